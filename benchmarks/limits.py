@@ -8,7 +8,7 @@ import psutil
 
 from benchmarks.measuring import show, show_ratio
 from benchmarks.study import study_seconds
-from simstudy.study.store import ResultWriter
+from simstudy.store.parts import ResultWriter
 
 _SMALL = "sizes=[30,20]", "n_jobs=2"
 _STUDIES = {

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from simstudy.cli.run import run as run
     from simstudy.data.reader import read_panel as read_panel
     from simstudy.errors import InputError as InputError
     from simstudy.errors import RunStoppedError as RunStoppedError
@@ -19,8 +18,9 @@ if TYPE_CHECKING:
     from simstudy.estimators.quantile_regression import quantile_regression as quantile_regression
     from simstudy.estimators.rts import rts as rts
     from simstudy.estimators.rts_refined import rts_refined as rts_refined
-    from simstudy.metrics import subspace_distance as subspace_distance
-    from simstudy.study.results import load_results as load_results
+    from simstudy.metrics.errors import subspace_distance as subspace_distance
+    from simstudy.running import run as run
+    from simstudy.store.results import load_results as load_results
 
 # Each name is imported on first use, so `--help` and workers pay only for what they need.
 _HOMES = {
@@ -29,16 +29,16 @@ _HOMES = {
     "RunStoppedError": "errors",
     "huber_pca": "estimators.huber_pca",
     "huber_regression": "estimators.huber_regression",
-    "load_results": "study.results",
+    "load_results": "store.results",
     "pca": "estimators.pca",
     "quantile_regression": "estimators.quantile_regression",
     "read_panel": "data.reader",
     "rts": "estimators.rts",
     "rts_refined": "estimators.rts_refined",
-    "run": "cli.run",
+    "run": "running",
     "select_n_factors": "estimators.factor_count",
     "spatial_kendall": "estimators.kendall",
-    "subspace_distance": "metrics",
+    "subspace_distance": "metrics.errors",
 }
 __all__ = list(_HOMES)
 

@@ -13,12 +13,12 @@ except ImportError as error:
         "simstudy.sklearn needs scikit-learn 1.6 or later. In a clone: pip install '.[sklearn]'"
     ) from error
 
+from simstudy.analysis.fitting import fit_with
 from simstudy.arrays import Floats
 from simstudy.config.folders import ConfigFolders
 from simstudy.errors import InputError, check_choice, check_integer
-from simstudy.fitting import fit_with
-from simstudy.study.lookup import find_plugins
-from simstudy.study.plugin import process_state_kept
+from simstudy.plugins.lookup import find_plugins
+from simstudy.plugins.plugin import process_state_kept
 
 _CENTRES: dict[str, Any] = {"median": np.median, "mean": np.mean}
 

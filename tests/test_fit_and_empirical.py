@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import simstudy
+from simstudy.analysis.empirical.portfolio import performance, rolling_weights
 from simstudy.config.folders import ConfigFolders
-from simstudy.empirical.portfolio import performance, rolling_weights
-from simstudy.study.lookup import find_plugins
+from simstudy.plugins.lookup import find_plugins
 from tests.support import REAL_FILES, ROOT, factor_panel, needs_real_files
 
 NAMES = ["=SUM(A1)", "<b>$x$", *(f"s{number}" for number in range(18))]

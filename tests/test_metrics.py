@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simstudy
-from simstudy.metrics import Truth
+from simstudy.metrics.errors import Truth
 from tests import oracles
 
 

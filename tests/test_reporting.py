@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.reporting.comparison import published_values
-from simstudy.reporting.rates import log_log_fit
-from simstudy.reporting.summary import measure, paired_difference
+from simstudy.reporting.studies.comparison import published_values
+from simstudy.reporting.studies.rates import log_log_fit
+from simstudy.reporting.studies.summary import measure, paired_difference
 from tests.support import needs_program
 
 LABEL = "my_fit_50%&<b>$"
@@ -101,7 +101,7 @@ def test_the_papers_values_are_reproduced(run_small):
 
 
 def test_a_wrong_value_differs(run_small, monkeypatch):
-    from simstudy.reporting import comparison
+    from simstudy.reporting.studies import comparison
 
     monkeypatch.setattr(
         comparison, "published_values", lambda: published_values().assign(value=9.0)

@@ -9,7 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import simstudy
-from simstudy.study import cell, runner, schedule, seeds, store, worker
+from simstudy.store import parts as store
+from simstudy.study import cell, runner, schedule, seeds, worker
 from tests.support import DATA, numbers
 
 assert_same = lambda left, right: pd.testing.assert_frame_equal(left, right, check_exact=True)  # noqa: E731

@@ -7,20 +7,20 @@ from pathlib import Path
 
 import pandas as pd
 
+from simstudy.analysis.empirical import example
+from simstudy.analysis.empirical.analysis import analyse, make_plan, simple_returns
+from simstudy.analysis.empirical.diagnostics import diagnose, sum_up
+from simstudy.analysis.fitting import factor_counts
 from simstudy.cli.arguments import split_path
 from simstudy.cli.reading import output_folder, read_and_tell, tell_counts
-from simstudy.cli.terminal import frame_text, print_files
 from simstudy.config.compose import compose_single, to_yaml
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.schema import EmpiricalConfig, as_list
-from simstudy.empirical import example
-from simstudy.empirical.analysis import analyse, make_plan, simple_returns
-from simstudy.empirical.diagnostics import diagnose, sum_up
-from simstudy.fitting import factor_counts
-from simstudy.reporting.empirical_report import PERFORMANCE_NOTE, write_empirical_report
-from simstudy.reporting.fit_report import counts_parts
+from simstudy.plugins.lookup import find_plugins
+from simstudy.reporting.analyses.empirical import PERFORMANCE_NOTE, write_empirical_report
+from simstudy.reporting.analyses.fit import counts_parts
 from simstudy.reporting.page import Listing, Part
-from simstudy.study.lookup import find_plugins
+from simstudy.reporting.terminal import frame_text, print_files
 from simstudy.study.worker import one_blas_thread
 from simstudy.text import counted
 

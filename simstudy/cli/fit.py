@@ -6,16 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from simstudy.cli.arguments import required_path, split_path
-from simstudy.cli.reading import output_folder, read_and_tell, tell_counts
-from simstudy.cli.terminal import print_files
-from simstudy.config.compose import compose_single, to_yaml
-from simstudy.config.folders import ConfigFolders
-from simstudy.config.schema import FitConfig, as_list
-from simstudy.data.transforms import looks_like_levels
-from simstudy.errors import InputError
-from simstudy.estimators.factor_count import RULES
-from simstudy.fitting import (
+from simstudy.analysis.fitting import (
     AUTOMATIC_RULE,
     check_size,
     chosen_count,
@@ -24,9 +15,18 @@ from simstudy.fitting import (
     fit_with,
     standardised,
 )
-from simstudy.reporting.fit_report import counts_parts, write_fit_report
+from simstudy.cli.arguments import required_path, split_path
+from simstudy.cli.reading import output_folder, read_and_tell, tell_counts
+from simstudy.config.compose import compose_single, to_yaml
+from simstudy.config.folders import ConfigFolders
+from simstudy.config.schema import FitConfig, as_list
+from simstudy.data.transforms import looks_like_levels
+from simstudy.errors import InputError
+from simstudy.estimators.factor_count import RULES
+from simstudy.plugins.lookup import find_plugins
+from simstudy.reporting.analyses.fit import counts_parts, write_fit_report
 from simstudy.reporting.page import Part
-from simstudy.study.lookup import find_plugins
+from simstudy.reporting.terminal import print_files
 from simstudy.text import counted, some_of
 
 

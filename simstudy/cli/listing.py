@@ -5,7 +5,7 @@ from importlib.metadata import entry_points
 
 from simstudy.config.folders import ConfigFolders
 from simstudy.estimators.factor_count import RULES
-from simstudy.study.lookup import ENTRY_POINTS
+from simstudy.plugins.lookup import ENTRY_POINTS
 
 _GROUPS = {
     "scenario": "Scenarios (scenario=NAME)",

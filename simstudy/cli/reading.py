@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from simstudy.analysis.fitting import FactorCounts
 from simstudy.config.schema import ReadingConfig
 from simstudy.data.gaps import handle_gaps
 from simstudy.data.reader import read_panel
 from simstudy.errors import InputError, check_choice
 from simstudy.files import check_writable_folder
-from simstudy.fitting import FactorCounts
 from simstudy.text import counted, label_text
 
 

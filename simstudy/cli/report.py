@@ -4,13 +4,12 @@ from argparse import Namespace
 from pathlib import Path
 
 from simstudy.cli.arguments import required_path
-from simstudy.cli.terminal import print_findings
 from simstudy.config.compose import override_stored
-from simstudy.config.schema import ReportCommandConfig, ReportConfig
+from simstudy.config.schema import ReportCommandConfig
 from simstudy.files import check_writable_folder
-from simstudy.reporting.findings import Findings
-from simstudy.reporting.options import check_report_options
-from simstudy.study.results import StoredRun, open_run
+from simstudy.reporting.studies.options import check_report_options
+from simstudy.running import report_on
+from simstudy.store.results import open_run
 
 
 def command(options: Namespace) -> int:
@@ -24,12 +23,3 @@ def command(options: Namespace) -> int:
     check_writable_folder("reports_dir", target)
     report_on(stored, config.report, target)
     return 0
-
-
-def report_on(stored: StoredRun, options: ReportConfig, folder: Path) -> Findings:
-    # Imported late: bad input is refused, and the workers start, without waiting for matplotlib.
-    from simstudy.reporting.study_report import write_report
-
-    findings = write_report(stored, options, folder)
-    print_findings(findings, stored.folder, folder)
-    return findings

@@ -4,8 +4,7 @@ import re
 import unicodedata
 from dataclasses import replace
 
-from simstudy.reporting.labels import Label
-from simstudy.reporting.layout import Entry, Table
+from simstudy.reporting.table import Entry, Label, Table
 
 # Lines that fit on a page at this size, headings included.
 _LINES_PER_FLOAT = 40

@@ -10,7 +10,7 @@ import pandas as pd
 
 from simstudy.files import write_text
 from simstudy.reporting.figures import Picture
-from simstudy.reporting.layout import Table
+from simstudy.reporting.table import Table
 
 _MAX_ROWS = 2000
 

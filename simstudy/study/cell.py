@@ -11,9 +11,10 @@ from simstudy.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.panels import as_matrix
 from simstudy.generator.model import Model, Sample, draw_sample
-from simstudy.study.code import Function
-from simstudy.study.plugin import Plugin, isolated
-from simstudy.study.seeds import short_digest, stream, stream_version
+from simstudy.plugins.code import Function
+from simstudy.plugins.plugin import Plugin, isolated
+from simstudy.streams import short_digest, stream
+from simstudy.study.seeds import stream_version
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,10 @@ from simstudy.errors import (
     suggestion,
 )
 from simstudy.generator.model import Model, default_neighbours
+from simstudy.plugins.lookup import find_plugins, find_rules
+from simstudy.plugins.plugin import Kind, Plugin
+from simstudy.streams import MAX_SEED
 from simstudy.study.cell import Cell
-from simstudy.study.lookup import find_plugins, find_rules
-from simstudy.study.plugin import Kind, Plugin
-from simstudy.study.seeds import MAX_SEED
 
 MAX_CELLS = 100_000
 _MODEL_CHECKS: dict[str, Callable[[str, Any], Any]] = {

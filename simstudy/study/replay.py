@@ -8,12 +8,12 @@ from typing import Any, cast
 
 from simstudy.errors import InputError, check_choice, check_integer
 from simstudy.generator.model import Model, Sample
-from simstudy.metrics import Truth
+from simstudy.metrics.errors import Truth
+from simstudy.plugins.lookup import build_plugin
+from simstudy.plugins.plugin import Kind, LoadedEstimator, Plugin
+from simstudy.plugins.references import find_code
+from simstudy.store.manifest import Manifest, StoredCell, StoredPlugin, read_manifest
 from simstudy.study.cell import Cell
-from simstudy.study.lookup import build_plugin
-from simstudy.study.manifest import Manifest, StoredCell, StoredPlugin, read_manifest
-from simstudy.study.plugin import Kind, LoadedEstimator, Plugin
-from simstudy.study.references import find_code
 from simstudy.study.worker import estimate, measure, one_blas_thread
 from simstudy.text import short_number, some_of
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.config.compose import to_yaml
+from simstudy.plugins.plugin import Plugin
 from simstudy.study.design import Study
-from simstudy.study.plugin import Plugin
 
 
 def resolved_yaml(study: Study) -> str:

@@ -9,19 +9,18 @@ import joblib
 
 from simstudy.errors import RunStoppedError
 from simstudy.files import write_text
-from simstudy.study.design import Study
-from simstudy.study.manifest import (
+from simstudy.store.manifest import (
     CONFIG,
     MANIFEST,
-    describe_study,
-    history_entry,
     read_manifest,
     write_manifest,
 )
+from simstudy.store.parts import ResultWriter, locked, stored_tables
+from simstudy.study.describe import describe_study, history_entry
+from simstudy.study.design import Study
 from simstudy.study.pool import Pool, open_pool
 from simstudy.study.resolved import resolved_yaml
 from simstudy.study.schedule import Schedule
-from simstudy.study.store import ResultWriter, locked, stored_tables
 from simstudy.study.worker import run_batch
 
 # Results are written once they stand for this much computing by each worker.

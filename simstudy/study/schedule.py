@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from simstudy.store.parts import key_numbers
 from simstudy.study.design import Study
-from simstudy.study.store import key_numbers
 from simstudy.study.worker import Batch, BatchResult, own_versions
 
 _BATCH_SECONDS = 0.4

@@ -1,6 +1,5 @@
-"""Random streams, and the version of what is drawn from them."""
+"""The version of what is drawn from the random streams."""
 
-import hashlib
 from functools import cache, partial
 
 import numpy as np
@@ -8,20 +7,8 @@ import numpy as np
 from simstudy.estimators.fit import FactorFit
 from simstudy.generator import distributions
 from simstudy.generator.model import Distribution, Model, draw_sample
-from simstudy.metrics import Truth
-
-BIT_GENERATOR = np.random.PCG64
-MAX_SEED = 2**63 - 1
-
-
-def short_digest(*parts: object) -> str:
-    return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()[:20]
-
-
-def stream(seed: int, *path: object) -> np.random.Generator:
-    """A generator that depends on the seed and the path, and on nothing else."""
-    entropy = int(short_digest(seed, *path), 16)
-    return np.random.Generator(BIT_GENERATOR(np.random.SeedSequence(entropy)))
+from simstudy.metrics.errors import Truth
+from simstudy.streams import short_digest, stream
 
 
 @cache

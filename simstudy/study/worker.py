@@ -15,12 +15,13 @@ from threadpoolctl import ThreadpoolController
 from simstudy.arrays import Floats
 from simstudy.errors import RunStoppedError, describe_exception
 from simstudy.estimators.fit import FactorFit
-from simstudy.metrics import Truth
+from simstudy.metrics.errors import Truth
+from simstudy.plugins.code import Function
+from simstudy.plugins.plugin import LoadedEstimator, Plugin, process_state_kept
+from simstudy.plugins.sources import digest_of_package
+from simstudy.store.outcome import Outcome
 from simstudy.study.cell import Cell
-from simstudy.study.code import Function
-from simstudy.study.plugin import LoadedEstimator, Plugin, process_state_kept
 from simstudy.study.seeds import stream_version
-from simstudy.study.sources import digest_of_package
 
 Caught = list[warnings.WarningMessage]
 
@@ -29,24 +30,6 @@ _MAX_MESSAGE = 500
 _MAX_BATCH_SECONDS = 2.0
 # Warnings, global generators and BLAS threads belong to the process, and Dask may run threads.
 _ONE_BATCH_AT_A_TIME = threading.RLock()
-
-
-class Outcome(NamedTuple):
-    """One stored row: an estimator's three errors, a rule's count, or a failure."""
-
-    cell: str
-    method: str
-    replication: int
-    cc_error: float | None = None
-    loading_error: float | None = None
-    score_error: float | None = None
-    factor_count: int | None = None
-    seconds: float | None = None
-    iterations: int | None = None
-    converged: bool | None = None
-    warnings: int = 0
-    warning: str | None = None
-    error: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""A user's panel: preparing, fitting and describing it, and the paper's Section 5."""

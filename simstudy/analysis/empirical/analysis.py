@@ -1,0 +1,113 @@
+"""Section 5 from a panel of returns to its tables."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from simstudy.analysis.empirical.portfolio import (
+    net_values,
+    performance,
+    periods_per_year,
+    rolling_weights,
+)
+from simstudy.analysis.empirical.sensitivity import sensitivity
+from simstudy.analysis.fitting import check_size
+from simstudy.config.schema import EmpiricalConfig, as_list
+from simstudy.data.transforms import looks_like_levels
+from simstudy.errors import InputError, check_integer, check_number
+from simstudy.plugins.plugin import Plugin
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The checked keys."""
+
+    estimators: list[Plugin]
+    n_factors: list[int]
+    shares: list[float]
+    window: int
+    replications: int
+    seed: int
+
+    def n_fits(self, n_rows: int) -> int:
+        each = n_rows - self.window + len(self.shares) * (self.replications + 1)
+        return each * len(self.estimators) * len(self.n_factors)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`opening` is the date on which every net value is 1."""
+
+    portfolio: pd.DataFrame
+    performance: pd.DataFrame
+    sensitivity: pd.DataFrame
+    opening: object
+
+
+def make_plan(config: EmpiricalConfig, estimators: list[Plugin]) -> Plan:
+    if config.transform == "fred":
+        raise InputError(
+            "transform=fred gives no returns to invest. Use `simstudy fit` for FRED data."
+        )
+    counts = [check_integer("n_factors", m, 1) for m in as_list("n_factors", config.n_factors)]
+    shares = [
+        check_number("contamination", share, lambda x: 0 <= x <= 1, "from 0 to 1, as 0.05 for 5%")
+        for share in as_list("contamination", config.contamination)
+    ]
+    return Plan(
+        estimators=estimators,
+        n_factors=list(dict.fromkeys(counts)),
+        shares=sorted(set(shares)),
+        window=check_integer("window", config.window, max(counts) + 2),
+        replications=check_integer("replications", config.replications, 1, 10**6),
+        seed=check_integer("seed", config.seed, 0),
+    )
+
+
+def simple_returns(returns: pd.DataFrame, transform: str, plan: Plan) -> pd.DataFrame:
+    """What a holder earns in each period; also refuses a panel that cannot be invested in."""
+    check_size(returns)
+    if len(returns) <= plan.window:
+        raise InputError(
+            f"window={plan.window} leaves none of the panel's {len(returns)} rows to invest in. "
+            "Set a shorter window, or give a longer panel."
+        )
+    if max(plan.n_factors) >= returns.shape[1]:
+        raise InputError(
+            f"n_factors={max(plan.n_factors)} needs more than the panel's "
+            f"{returns.shape[1]} series."
+        )
+    if transform == "none" and looks_like_levels(returns):
+        raise InputError(
+            "with transform=none the file must hold returns, but these look like prices."
+        )
+    if transform == "none" and (lowest := returns.min().min()) < -1:
+        raise InputError(
+            f"with transform=none the file must hold simple returns as fractions, but "
+            f"'{returns.min().idxmin()}' has {lowest:g}. If they are percentages, "
+            "set percent=true."
+        )
+    return returns.transform(np.expm1) if transform == "log-returns" else returns
+
+
+def analyse(returns: pd.DataFrame, earned: pd.DataFrame, plan: Plan) -> Analysis:
+    curves, results, distances = [], [], []
+    for n_factors, estimator in itertools.product(plan.n_factors, plan.estimators):
+        keys = {"estimator": estimator.label, "n_factors": n_factors}
+        weights = rolling_weights(returns, estimator, n_factors, plan.window, plan.seed)
+        values = net_values(weights, earned)
+        curves.append(pd.DataFrame({"date": values.index, **keys, "net_value": values.to_numpy()}))
+        results.append(keys | performance(values, periods_per_year(returns.index)))
+        for share in plan.shares:
+            mean, mcse = sensitivity(
+                returns, estimator, n_factors, share, plan.replications, plan.seed
+            )
+            distances.append(keys | {"contamination": share, "distance": mean, "mcse": mcse})
+    return Analysis(
+        pd.concat(curves, ignore_index=True),
+        pd.DataFrame(results),
+        pd.DataFrame(distances),
+        returns.index[plan.window - 1],
+    )

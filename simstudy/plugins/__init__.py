@@ -1,0 +1,1 @@
+"""A user's function: finding, checking, fingerprinting and shipping it."""

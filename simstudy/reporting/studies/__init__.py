@@ -1,0 +1,1 @@
+"""The report on a study, from its stored results alone."""

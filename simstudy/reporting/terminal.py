@@ -1,0 +1,51 @@
+"""Tables and findings as plain text."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+
+from simstudy.reporting.table import Entry, Table
+
+_MAX_LINES = 200
+_GAP = "  "
+
+
+def print_files(folder: Path) -> None:
+    print(f"Tables and figures: {folder}\nPage: {folder / 'index.html'}", flush=True)
+
+
+def frame_text(frame: pd.DataFrame, digits: int) -> str:
+    return frame.to_string(
+        index=False, float_format=f"{{:z.{digits}f}}".format, max_rows=_MAX_LINES
+    )
+
+
+def table_text(table: Table) -> str:
+    """Two sizes side by side as in the paper, or one where the terminal is narrow."""
+    columns = shutil.get_terminal_size((120, 24)).columns
+    lines = [line for block in table.blocks(2) for line in _block_lines(block)]
+    if max(map(len, lines)) > columns:
+        lines = [line for block in table.blocks(1) for line in _block_lines(block)]
+    if len(lines) > _MAX_LINES:
+        lines[_MAX_LINES:] = [f"… and {len(lines) - _MAX_LINES:,} more lines, on the page."]
+    return "\n".join([table.caption, *lines])
+
+
+def _block_lines(block: Table) -> list[str]:
+    headings = [label.text for label in block.stub_headings] + block.columns * len(block.sizes)
+    rows = [
+        [label.text for label in stub] + [_entry(entry) for size in row.entries for entry in size]
+        for stub, row in zip(block.stubs(), block.rows, strict=True)
+    ]
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    body = [_GAP.join(map(str.ljust, row, widths)).rstrip() for row in [headings, *rows]]
+    sizes = ""
+    for position, size in enumerate(block.sizes):
+        before = widths[: len(block.stub_headings) + position * len(block.columns)]
+        sizes = sizes.ljust(sum(before) + len(_GAP) * len(before)) + size.text
+    return ["", sizes, body[0], "-" * max(map(len, body)), *body[1:]]
+
+
+def _entry(entry: Entry) -> str:
+    return entry.text + ("" if entry.rests_on is None else f" †{entry.rests_on}")
