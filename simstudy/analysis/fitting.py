@@ -7,9 +7,10 @@ import pandas as pd
 
 from simstudy.arrays import Floats
 from simstudy.errors import InputError, check_choice, check_integer, describe_exception
-from simstudy.estimators.factor_count import RULES, FactorCounter
+from simstudy.estimators.factor_count import RULES, count_factors
 from simstudy.estimators.fit import FactorFit
 from simstudy.estimators.regressions import MAD_OF_NORMAL
+from simstudy.estimators.spectra import Spectra
 from simstudy.plugins.plugin import LoadedEstimator, Plugin
 from simstudy.streams import stream
 from simstudy.text import counted, some_of
@@ -27,6 +28,7 @@ class FactorCounts:
     limit: int
     kendall: Floats
     covariance: Floats
+    doubts: dict[str, str]
 
     def heading(self) -> str:
         skipped = (
@@ -73,16 +75,22 @@ def dominant_series(panel: pd.DataFrame) -> list[str]:
     return list(spreads.index[spreads > 20 * spreads.quantile(0.5, interpolation="lower")])
 
 
-def factor_counts(panel: pd.DataFrame, max_factors: int, needs_rank: bool = False) -> FactorCounts:
-    counter = FactorCounter(panel)
+def factor_counts(
+    panel: pd.DataFrame, max_factors: int | None, needs_rank: bool = False
+) -> FactorCounts:
+    spectra = Spectra(panel)
     rules = [
         rule for rule in RULES if rule != "rank" or needs_rank or panel.size <= _RANK_RULE_ENTRIES
     ]
-    by_rule = {rule: counter.count(rule, max_factors) for rule in rules}
-    shares = (
-        values / values.sum() for values in (counter.kendall_spectrum, counter.covariance_spectrum)
+    counts = {rule: count_factors(spectra, rule, max_factors) for rule in rules}
+    kendall, covariance = (s / s.sum() for s in (spectra.kendall(), spectra.covariance()))
+    return FactorCounts(
+        {rule: count.value for rule, count in counts.items()},
+        max(count.cap for count in counts.values()),
+        kendall,
+        covariance,
+        {rule: count.doubt for rule, count in counts.items() if count.doubt},
     )
-    return FactorCounts(by_rule, min(max_factors, min(panel.shape) - 1), *shares)
 
 
 def chosen_count(n_factors: object, counts: dict[str, int]) -> int:

@@ -53,6 +53,11 @@ def command(options: Namespace) -> int:
     counts = factor_counts(prepared, config.max_factors, needs_rank=config.n_factors == "rank")
     tell_counts(counts)
     n_factors = chosen_count(config.n_factors, counts.by_rule)
+    if doubt := counts.doubts.get(
+        AUTOMATIC_RULE if config.n_factors == "auto" else config.n_factors
+    ):
+        print(f"Warning: {doubt}", file=sys.stderr)
+        about_file.append(f"Warning: {doubt}")
     fit = fit_with(estimator, prepared.to_numpy(), n_factors, seed=config.seed)
 
     by_rule = f", as {AUTOMATIC_RULE} counts" if config.n_factors == "auto" else ""

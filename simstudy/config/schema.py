@@ -91,7 +91,7 @@ class ReadingConfig:
 class FitConfig(ReadingConfig):
     estimator: OneOrMany
     n_factors: OneOrMany
-    max_factors: int
+    max_factors: int | None
     center: str
     scale: str
     seed: int
@@ -102,7 +102,7 @@ class FitConfig(ReadingConfig):
 class EmpiricalConfig(ReadingConfig):
     estimators: OneOrMany
     n_factors: OneOrMany
-    max_factors: int
+    max_factors: int | None
     window: int
     contamination: OneOrMany
     replications: int

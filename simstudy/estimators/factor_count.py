@@ -1,8 +1,9 @@
 """Rules for the number of factors."""
 
 import math
+import warnings
 from collections.abc import Callable
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,93 +12,108 @@ from simstudy.arrays import Floats
 from simstudy.errors import InputError, check_choice, check_integer, check_non_negative
 from simstudy.estimators.fit import FactorFit
 from simstudy.estimators.huber_regression import huber_regression
-from simstudy.estimators.kendall import kendall_eigenvalues
-from simstudy.estimators.panels import as_panel, safely_scaled
-from simstudy.estimators.pca import covariance_eigenvalues
+from simstudy.estimators.panels import safely_scaled
+from simstudy.estimators.spectra import DEMEANINGS, Spectra
+from simstudy.text import counted
 
-RULES = ("er", "gr", "ic1", "ic2", "ic3", "mker", "mktcr", "rank")
+RULES = ("er", "gr", "ic1", "ic2", "ic3", "pc1", "pc2", "pc3", "mker", "mktcr", "rank")
+USUAL_MAX_FACTORS = 8
 _KENDALL_RULES = ("mker", "mktcr")
+
+Estimator = Callable[[Floats, int], FactorFit]
+
+
+class Count(NamedTuple):
+    """A rule's answer, the most that it could have said, and why to doubt it, if one should."""
+
+    value: int
+    cap: int
+    doubt: str | None = None
 
 
 def select_n_factors(
-    panel: ArrayLike,
+    panel: ArrayLike | Spectra,
     method: str = "mker",
-    max_factors: int = 8,
+    max_factors: int | None = None,
     *,
     ridge: float = 0.0,
-    estimator: Callable[[Floats, int], FactorFit] = huber_regression,
+    estimator: Estimator = huber_regression,
+    demean: str = "none",
+    min_factors: int = 1,
 ) -> int:
-    """The number of factors, from 1 to `max_factors`, of an n × p panel, which is not centred.
+    """The number of factors of an n × p panel, from `min_factors` (1 or 0) to `max_factors`.
 
-    `er` and `gr` are Ahn and Horenstein's ratios, `ic1` to `ic3` Bai and Ng's criteria, and
+    `er` and `gr` are Ahn and Horenstein's ratios, `ic1` to `pc3` Bai and Ng's criteria, and
     `mker` and `mktcr` Yu, He and Zhang's ratios on the spatial Kendall's tau matrix, to each
     eigenvalue of which they add `ridge`/√min(n, p). `rank` counts the strong factors in a fit by
-    `estimator` with `max_factors` of them.
+    `estimator` with `max_factors` of them. `demean` is "none", "series" or "both".
 
-    Where `max_factors` reaches the panel's rank, the search stops one short of the rank, and at
-    half the longer side: a nearly square panel has eigenvalues next to zero, which would win. A
-    rank of at most half the shorter side means that there is no noise, and is the answer.
+    By default the search ends at 8, or at half the panel's shorter side: a last tiny eigenvalue,
+    as from a series that averages the others, would otherwise win. A `max_factors` that reaches
+    the last eigenvalue is cut to that half too. A count that sits at its cap gives a warning.
     """
-    return FactorCounter(panel).count(method, max_factors, ridge, estimator)
+    spectra = panel if isinstance(panel, Spectra) else Spectra(panel)
+    count = count_factors(spectra, method, max_factors, ridge, estimator, demean, min_factors)
+    if count.doubt and spectra is not panel:  # a study reports on its counts as a whole
+        warnings.warn(count.doubt, stacklevel=2)
+    return count.value
 
 
-class FactorCounter:
-    """A panel with its two spectra, each computed once however many rules ask for it."""
+def count_factors(
+    spectra: Spectra,
+    method: str,
+    max_factors: int | None = None,
+    ridge: float = 0.0,
+    estimator: Estimator = huber_regression,
+    demean: str = "none",
+    min_factors: int = 1,
+) -> Count:
+    check_choice("method", method, RULES)
+    check_choice("demean", demean, DEMEANINGS)
+    check_non_negative("ridge", ridge)
+    check_integer("min_factors", min_factors, 0, 1)
+    asked = USUAL_MAX_FACTORS if max_factors is None else max_factors
+    check_integer("max_factors", asked, 1)
+    n, p = spectra.panel.shape
+    values = spectra.kendall(demean) if method in _KENDALL_RULES else spectra.covariance(demean)
+    rank = len(values)
+    if rank == 0:
+        raise InputError("the panel does not vary, so it has no factors to count.")
+    if rank <= asked and (rank == 1 or 2 * rank <= spectra.distinct_side()):
+        return Count(rank, asked)  # no noise
 
-    def __init__(self, panel: ArrayLike) -> None:
-        self._y = as_panel(panel, 1, spare_rows=1)
-
-    @cached_property
-    def kendall_spectrum(self) -> Floats:
-        return kendall_eigenvalues(self._y)
-
-    @cached_property
-    def covariance_spectrum(self) -> Floats:
-        return covariance_eigenvalues(self._y)
-
-    def count(
-        self,
-        method: str,
-        max_factors: int,
-        ridge: float = 0.0,
-        estimator: Callable[[Floats, int], FactorFit] = huber_regression,
-    ) -> int:
-        check_choice("method", method, RULES)
-        check_integer("max_factors", max_factors, 1)
-        check_non_negative("ridge", ridge)
-        n, p = self._y.shape
-        values = self.kendall_spectrum if method in _KENDALL_RULES else self.covariance_spectrum
-        rank = len(values)
-        if rank == 0:
-            raise InputError("the panel does not vary, so it has no factors to count.")
-        if max_factors >= rank:
-            shorter, longer = _distinct_sides(self._y)
-            if rank == 1 or 2 * rank <= shorter:
-                return rank
-            max_factors = max(1, min(rank - 1, longer // 2))
-        if method == "rank":
-            return _strong_factors(estimator(self._y, max_factors).scores, min(n, p))
+    # Repeated series or rows do not lengthen a side.
+    side = min(n, p) if rank >= min(n, p) - 1 else rank
+    reaches_the_end = asked >= min(side - 1, rank)
+    cap = min(asked, side // 2) if max_factors is None or reaches_the_end else asked
+    if method == "rank":
+        value = _strong_factors(estimator(spectra.demeaned(demean), cap).scores, min(n, p))
+    else:
         if method in _KENDALL_RULES and ridge:
             values = np.pad(values, (0, min(n, p) - rank)) + ridge / math.sqrt(min(n, p))
-        return int(np.argmax(_merits(method, values, max_factors, n, p))) + 1
+        value = min_factors + int(np.argmax(_merits(method, values, cap, n, p)[min_factors:]))
+    return Count(value, cap, _doubt(method, value, cap, asked, values))
 
 
-def _merits(method: str, values: Floats, max_factors: int, n: int, p: int) -> Floats:
-    """What the rule maximises, for k = 1…max_factors. `values[k − 1]` is μ_k, `tails[k]` V_k."""
-    tails = np.append(np.cumsum(values[::-1])[::-1], 0.0)
-    k = np.arange(1, max_factors + 1)
+def _merits(method: str, values: Floats, cap: int, n: int, p: int) -> Floats:
+    """What the rule maximises, for k = 0…cap, from the eigenvalues μ and their tail sums V."""
     c, q = (n + p) / (n * p), min(n, p)
-    penalties = {"ic1": c * math.log(1 / c), "ic2": c * math.log(q), "ic3": math.log(q) / q}
+    # Ahn and Horenstein's mock eigenvalue μ₀ lets a ratio choose 0.
+    mu = np.concatenate([[values.sum() / math.log(q)], values, [0.0]])
+    tails = np.cumsum(mu[::-1])[::-1]
+    k = np.arange(cap + 1)
+    before, v, after = tails[k], tails[k + 1], tails[k + 2]  # V_(k−1), V_k, V_(k+1)
     merits: Floats
-    if method in penalties:
-        merits = -(np.log(tails[k]) + k * penalties[method])
+    if method[:2] in ("ic", "pc"):
+        penalty = {"1": c * math.log(1 / c), "2": c * math.log(q), "3": math.log(q) / q}[method[2]]
+        merits = -(np.log(v) + k * penalty) if method[:2] == "ic" else -(v + k * v[-1] * penalty)
     elif method == "gr":
         with np.errstate(divide="ignore"):  # V_rank is 0, which makes the last ratio 0
-            merits = np.log(tails[k - 1] / tails[k]) / np.log(tails[k] / tails[k + 1])
+            merits = np.log(before / v) / np.log(v / after)
     elif method == "mktcr":
-        merits = np.log1p(values[k - 1] / tails[k - 1]) / np.log1p(values[k] / tails[k])
+        merits = np.log1p(mu[k] / before) / np.log1p(mu[k + 1] / v)
     else:
-        merits = values[k - 1] / values[k]
+        merits = mu[k] / mu[k + 1]
     return merits
 
 
@@ -106,7 +122,19 @@ def _strong_factors(scores: Floats, smaller_side: int) -> int:
     return int((strengths > strengths.max() * smaller_side ** (-1 / 3)).sum())
 
 
-def _distinct_sides(panel: Floats) -> list[int]:
-    """The numbers of distinct rows and of distinct varying series, ascending."""
-    varying = panel[:, (panel != panel[0]).any(axis=0)]
-    return sorted([len(np.unique(varying, axis=0)), np.unique(varying, axis=1).shape[1]])
+def _doubt(method: str, value: int, cap: int, asked: int, values: Floats) -> str | None:
+    answer = f"{method} counts {counted(value, 'factor')}"
+    half = "half the panel's shorter side"
+    # Two or more eigenvalues below a gap are a floor of noise, not a last tiny one.
+    leading = values[: min(asked + 1, max(cap + 1, len(values) - 1))]
+    widest = 1 + int(np.argmax(leading[:-1] / leading[1:]))
+    if widest > cap:
+        return (
+            f"{answer} within its cap of {cap}, {half}, but the widest gap follows eigenvalue "
+            f"{widest}. If so many factors are plausible, set max_factors={widest}."
+        )
+    if value < cap:
+        return None
+    if cap < asked:
+        return f"{answer}, which is its cap, {half}; there may be more."
+    return f"{answer}, which is its cap; there may be more. A larger max_factors would tell."

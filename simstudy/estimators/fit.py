@@ -5,11 +5,19 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats, Labelled
 from simstudy.errors import InputError
-from simstudy.estimators.panels import as_matrix, frame, is_frame
+from simstudy.estimators.panels import as_matrix
+from simstudy.frames import (
+    NamedRows,
+    column_labels,
+    frame,
+    is_frame,
+    is_series,
+    matching_order,
+    row_labels,
+)
 
 
 def least_squares_scores(panel: Floats, loadings: Floats) -> Floats:
@@ -38,32 +46,37 @@ class FactorFit:
         """The fitted panel, n × p."""
         return self.scores @ self.loadings.T
 
-    def transform(self, rows: ArrayLike) -> Labelled:
-        """The scores of new rows (k × p), k × m."""
-        labelled: Any = rows
-        if is_frame(rows) and is_frame(self.loadings):
-            if set(labelled.columns) != set(self.loadings.index):
-                raise InputError("the rows must have the series of the fitted panel, by name.")
-            if not labelled.columns.equals(self.loadings.index):
-                labelled = labelled[self.loadings.index]
-        matrix = as_matrix(labelled, "the rows")
+    def transform(self, rows: Any) -> Labelled:
+        """The scores of new rows (k × p), k × m; or of one row, as a vector."""
+        if is_series(rows):
+            return self.transform(rows.to_frame().T).iloc[0]
+        if np.ndim(rows) == 1:
+            return self.transform(np.asanyarray(rows)[None])[0]
+        order = matching_order(
+            column_labels(rows), row_labels(self.loadings), "the rows", "the fit"
+        )
+        matrix = as_matrix(rows, "the rows")[:, order]
         if matrix.shape[1] != len(self.loadings):
             raise InputError(
                 f"the rows have {matrix.shape[1]} series, and the fit has {len(self.loadings)}."
             )
         scores = self.score_rule(matrix, np.asarray(self.loadings))
-        return frame(scores, labelled.index, _factor_names(scores)) if is_frame(rows) else scores
+        return frame(scores, rows.index, _factor_names(scores)) if is_frame(rows) else scores
 
     def labelled_like(self, panel: Any) -> Self:
-        """This fit with the dates and series names of `panel`, if that is a DataFrame."""
-        if not is_frame(panel):
+        """This fit with the dates and series names of `panel`, if that is a data frame."""
+        if is_frame(panel):
+            names = _factor_names(self.scores)
+            return replace(
+                self,
+                loadings=frame(self.loadings, panel.columns, names),
+                scores=frame(self.scores, panel.index, names),
+            )
+        if (series := column_labels(panel)) is None:
             return self
-        names = _factor_names(self.scores)
-        return replace(
-            self,
-            loadings=frame(self.loadings, panel.columns, names),
-            scores=frame(self.scores, panel.index, names),
-        )
+        loadings = self.loadings.view(NamedRows)
+        loadings.names = series
+        return replace(self, loadings=loadings)
 
 
 def checked_fit(returned: Any, n: int, p: int, n_factors: int) -> FactorFit:
@@ -81,9 +94,10 @@ def checked_fit(returned: Any, n: int, p: int, n_factors: int) -> FactorFit:
     elif isinstance(returned, tuple | list) and len(returned) == 2:
         fit = FactorFit(*returned)
     else:
-        raise InputError(
-            f"expected a fit or (loadings, scores), with {expected}; got {type(returned).__name__}."
-        )
+        got = type(returned).__name__
+        if isinstance(returned, tuple | list):
+            got = f"{len(returned)} items. Further results go in simstudy.FactorFit(..., extras=)"
+        raise InputError(f"expected a fit or (loadings, scores), with {expected}; got {got}.")
     shapes = np.shape(fit.loadings), np.shape(fit.scores)
     if shapes != ((p, n_factors), (n, n_factors)):
         raise InputError(f"expected {expected}; got {shapes[0]} and {shapes[1]}.")

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats
 from simstudy.estimators.fit import FactorFit, least_squares_scores
-from simstudy.estimators.iteration import Iteration, Start
-from simstudy.estimators.pca import pca, principal_directions
-from simstudy.estimators.regressions import huber_weights, scale_floors
+from simstudy.estimators.iteration import Problem, Solution, Start
+from simstudy.estimators.pca import principal_directions
+from simstudy.estimators.regressions import huber_loss, huber_weights, scale_floors
 
 
 def huber_pca(
@@ -20,21 +20,37 @@ def huber_pca(
 ) -> FactorFit:
     """PCA in which rows with a large residual count for less; scores by least squares.
 
-    Takes an n × p panel and returns loadings (p × m) and scores (n × m). From `start` (a fit or
-    loadings; PCA by default) it iterates until the common component changes by less than `tol`.
+    Takes an n × p panel and returns loadings (p × m) and scores (n × m). It iterates until the
+    common component changes by less than `tol`. The loss has local minima, so it starts from PCA
+    and from RTS and keeps the lower one. `start` picks one: "pca", as the authors do, "rts", a
+    fit, or loadings.
     """
-    iteration = Iteration(panel, n_factors, tol, max_iter)
-    y = iteration.y
-    basis = iteration.starting_loadings(start, pca)
+    problem = Problem(panel, n_factors, tol, max_iter)
+    solutions = [_reweighted(problem, basis) for basis in problem.starts(start)]
+    return problem.finish(problem.best(solutions, _losses), least_squares_scores)
+
+
+def _reweighted(problem: Problem, basis: Floats) -> Solution:
+    """PCA with the weights min(1, τ/r_t), for the residual norms r_t, until it settles."""
+    y, settling = problem.y, problem.settling()
     floors = scale_floors(y)
-    while iteration.goes_on(common := y @ basis @ basis.T):
-        weights = _row_weights(y - common, floors)
-        basis = principal_directions(np.sqrt(weights) * y, n_factors)
-    return iteration.finish(basis, y @ basis, least_squares_scores)
+    while settling.goes_on(common := y @ basis @ basis.T):
+        norms = _row_norms(y - common)
+        weights = huber_weights(norms[:, None], np.maximum(_cutoff(norms), floors))
+        basis = principal_directions(np.sqrt(weights) * y, basis.shape[1])
+    return Solution(basis, y @ basis, settling)
 
 
-def _row_weights(residuals: Floats, floors: Floats) -> Floats:
-    """min(1, τ/r_t), n × 1, with τ the floor(n/2)-th smallest of the residual norms r_t."""
-    norms = np.sqrt(np.einsum("ij,ij->i", residuals, residuals))
-    cutoff = np.sort(norms)[max(len(norms) // 2 - 1, 0)]
-    return huber_weights(norms[:, None], np.maximum(cutoff, floors))
+def _losses(residuals: list[Floats]) -> list[float]:
+    norms = [_row_norms(own) for own in residuals]
+    return [huber_loss(own, min(map(_cutoff, norms))) for own in norms]
+
+
+def _row_norms(residuals: Floats) -> Floats:
+    norms: Floats = np.sqrt(np.einsum("ij,ij->i", residuals, residuals))
+    return norms
+
+
+def _cutoff(norms: Floats) -> float:
+    """τ, the floor(n/2)-th smallest."""
+    return float(np.sort(norms)[max(len(norms) // 2 - 1, 0)])

@@ -2,13 +2,19 @@
 
 from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from simstudy.arrays import Floats
 from simstudy.errors import check_positive
 from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.iteration import Iteration, Start, alternate
-from simstudy.estimators.pca import pca
-from simstudy.estimators.regressions import huber_coefficients
+from simstudy.estimators.iteration import Problem, Start
+from simstudy.estimators.regressions import (
+    MAD_OF_NORMAL,
+    huber_coefficients,
+    huber_loss,
+    row_medians,
+)
 
 
 def huber_regression(
@@ -22,10 +28,21 @@ def huber_regression(
 ) -> FactorFit:
     """Alternating Huber regressions, each with its own scale median|residual|/0.6745.
 
-    Takes an n × p panel and returns loadings (p × m) and scores (n × m). From `start` (a fit or
-    loadings; PCA by default) it iterates until the common component changes by less than `tol`.
+    Takes an n × p panel and returns loadings (p × m) and scores (n × m). It iterates until the
+    common component changes by less than `tol`. The loss has local minima, so it starts from PCA
+    and from RTS and keeps the lower one. `start` picks one: "pca", as the authors do, "rts", a
+    fit, or loadings.
     """
     rule = partial(huber_coefficients, threshold=check_positive("threshold", threshold))
-    iteration = Iteration(panel, n_factors, tol, max_iter)
-    basis = iteration.starting_loadings(start, pca)
-    return alternate(iteration, basis, partial(rule, tol=tol), rule)
+    problem = Problem(panel, n_factors, tol, max_iter)
+    solutions = [
+        problem.alternate(basis, partial(rule, tol=tol)) for basis in problem.starts(start)
+    ]
+    return problem.finish(problem.best(solutions, partial(_losses, threshold)), rule)
+
+
+def _losses(threshold: float, residuals: list[Floats]) -> list[float]:
+    """Huber's loss of each fit, all at the smallest of their scales."""
+    sizes = [np.abs(own).reshape(1, -1) for own in residuals]
+    scale = min(row_medians(own).item() for own in sizes) / MAD_OF_NORMAL
+    return [huber_loss(own, threshold * scale) for own in sizes]

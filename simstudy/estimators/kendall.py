@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from simstudy.arrays import Floats, Labelled
 from simstudy.estimators.eigen import leading_eigenvectors
 from simstudy.estimators.laplacian import Term, laplacian_terms, tiled_pair_sum
-from simstudy.estimators.panels import as_panel, frame, is_frame, rank_error
+from simstudy.estimators.panels import as_panel, rank_error
+from simstudy.frames import frame, is_frame
 
 # Eigenvalues below this share of the largest cannot be told from rounding.
 _ZERO = 1e-13

@@ -1,18 +1,21 @@
-"""Checking a caller's panel, scaling it safely, and giving its labels back."""
+"""Checking a caller's panel, and scaling it safely."""
 
 import math
-import sys
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy.arrays import Floats, Labelled
+from simstudy.arrays import Floats
 from simstudy.errors import InputError, check_integer
+from simstudy.frames import is_frame, through_pandas
 
 
 def as_matrix(values: ArrayLike, name: str = "the panel") -> Floats:
     """A finite, row-major float64 matrix. It may be the caller's own array: never write to it."""
+    if hasattr(values, "toarray"):
+        raise InputError(f"{name} is a sparse matrix. Pass its .toarray(): zeros count as values.")
+    values = through_pandas(values)
     try:
         matrix = np.asarray(_real_values(values), dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
@@ -59,22 +62,12 @@ def safely_scaled(values: Floats) -> tuple[Floats, int]:
     return np.ldexp(values, -exponent), exponent
 
 
-def is_frame(panel: object) -> bool:
-    # A DataFrame can exist only if its owner has imported pandas.
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(panel, pandas.DataFrame)
-
-
-def frame(values: Floats, index: Any, columns: Any) -> Labelled:
-    return sys.modules["pandas"].DataFrame(values, index=index, columns=columns)
-
-
 def _real_values(values: Any) -> Any:
     """The values, with gaps of every kind as NaN. NumPy would cast dates and complex numbers."""
     if is_frame(values):
         for name, dtype in values.dtypes.items():
             if dtype.kind in "cmM":
-                raise TypeError(f"column {name!r} is of type {dtype}")
+                raise TypeError(f"column {name!r} is of type {dtype}; leave it out")
         return values.to_numpy(dtype=np.float64, na_value=np.nan)
     array = np.asanyarray(values)
     if array.dtype.kind in "cmM":

@@ -40,11 +40,15 @@ def principal_directions(panel: Floats, count: int) -> Floats:
     return directions[:count].T
 
 
-def covariance_eigenvalues(panel: Floats) -> Floats:
-    """The positive eigenvalues of YᵀY, descending, up to a common factor."""
+def covariance_eigenvalues(panel: Floats, most: int) -> Floats:
+    """The positive eigenvalues of YᵀY, descending, up to a common factor; at most so many."""
     y = safely_scaled(panel)[0]
+    values: Floats = np.linalg.eigvalsh(y @ y.T if len(y) < y.shape[1] else y.T @ y)[::-1][:most]
+    if not most or values[-1] > 1e-8 * values[0]:
+        return values
+    # The small ones have drowned in the rounding of the squares.
     singular_values = np.linalg.svd(y, compute_uv=False)
-    values: Floats = singular_values[: _rank(y, singular_values, min(y.shape))] ** 2
+    values = singular_values[: min(most, _rank(y, singular_values, most))] ** 2
     return values[values > 0]
 
 

@@ -65,6 +65,12 @@ def huber_weights(absolute_residuals: Floats, cutoffs: Floats) -> Floats:
     return np.divide(cutoffs, absolute_residuals, out=absolute_residuals)
 
 
+def huber_loss(sizes: Floats, cutoff: float) -> float:
+    """Huber's loss of absolute residuals, over the cutoff: so at 0 it is their sum."""
+    inner = np.minimum(sizes, cutoff)
+    return float((sizes - inner).sum() + (np.vdot(inner, inner) / (2 * cutoff) if cutoff else 0))
+
+
 def huber_coefficients(
     responses: Floats, design: Floats, threshold: float, tol: float = 1e-8, max_steps: int = 200
 ) -> Floats:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from simstudy.arrays import Floats
 from simstudy.errors import check_positive
 from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.iteration import Iteration, Start
+from simstudy.estimators.iteration import Problem, Solution, Start
 from simstudy.estimators.regressions import (
     Design,
     huber_coefficients,
@@ -20,7 +20,6 @@ from simstudy.estimators.regressions import (
     robust_scales,
     scale_floors,
 )
-from simstudy.estimators.rts import rts
 
 # The variance of log scales that is put down to estimation noise rather than to heavy tails.
 _SCALE_NOISE = 0.04
@@ -39,14 +38,14 @@ def rts_refined(
 ) -> FactorFit:
     """RTS, then Huber regressions in which every row is weighed by its residual scale.
 
-    Takes an n × p panel and returns loadings (p × m) and scores (n × m). From `start` (a fit or
-    loadings; RTS by default) it iterates until the common component, each row over its scale,
-    changes by less than `tol`.
+    Takes an n × p panel and returns loadings (p × m) and scores (n × m). From `start` ("rts" by
+    default, "pca", a fit or loadings) it iterates until the common component, each row over its
+    scale, changes by less than `tol`.
     """
     rule = partial(huber_coefficients, threshold=check_positive("threshold", threshold))
-    iteration = Iteration(panel, n_factors, tol, max_iter)
-    y = iteration.y
-    basis = iteration.starting_loadings(start, rts)
+    problem = Problem(panel, n_factors, tol, max_iter)
+    y, settling = problem.y, problem.settling()
+    (basis,) = problem.starts(start, default=["rts"])
     scores = rule(y, basis, tol=0.05)
     common = scores @ basis.T
     # Fixed from here on: re-estimated, a well-fitted row would gain weight until it took over.
@@ -55,7 +54,7 @@ def rts_refined(
     precisions = _row_precisions(scales)
     means = np.zeros(y.shape[1])
 
-    while iteration.goes_on(common * precisions):
+    while settling.goes_on(common * precisions):
         # Loadings. An intercept keeps skewed errors out of them, as differencing does in RTS.
         residuals = y - common - means
         design = np.column_stack([scores, np.ones(len(y))]) * precisions
@@ -69,7 +68,7 @@ def rts_refined(
         residuals = y - scores @ basis.T
         scores += Design(basis).weighted_fit(residuals, huber_weights(np.abs(residuals), cutoffs))
         common = scores @ basis.T
-    return iteration.finish(basis, scores, rule)
+    return problem.finish(Solution(basis, scores, settling), rule)
 
 
 def _row_scales(residuals: Floats, floors: Floats) -> Floats:

@@ -12,6 +12,7 @@ from simstudy.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.fit import FactorFit
 from simstudy.estimators.panels import as_matrix, safely_scaled, sum_of_squares
+from simstudy.frames import matching_order, row_labels
 
 
 class Errors(NamedTuple):
@@ -23,11 +24,13 @@ class Errors(NamedTuple):
 def subspace_distance(a: ArrayLike, b: ArrayLike) -> float:
     """The paper's D between two column spaces: 0 if they are the same, 1 if orthogonal.
 
-    `a` is k × q₁ and `b` is k × q₂, or either a vector. The columns need not be orthonormal.
+    `a` is k × q₁ and `b` is k × q₂, or either a vector. The columns need not be orthonormal. Rows
+    that have labels on both sides are matched by them.
     """
     first, second = as_matrix(_as_columns(a), "a"), as_matrix(_as_columns(b), "b")
     if len(first) != len(second):
         raise InputError(f"a has {len(first)} rows and b has {len(second)}; they must agree.")
+    second = second[matching_order(row_labels(b), row_labels(a), "a", "b")]
     return _distance(_column_basis(first), _column_basis(second))
 
 
@@ -60,7 +63,7 @@ class Truth:
 
 
 def _as_columns(values: Any) -> Any:
-    return np.asarray(values)[:, None] if np.ndim(values) == 1 else values
+    return np.asanyarray(values)[:, None] if np.ndim(values) == 1 else values
 
 
 def _column_basis(columns: Floats) -> Floats:

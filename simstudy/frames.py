@@ -1,0 +1,92 @@
+"""Data frames: recognising them, matching their labels, and giving labels back."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from simstudy.arrays import Floats, Labelled
+from simstudy.errors import InputError
+from simstudy.text import some_of
+
+
+class NamedRows(np.ndarray[Any, Any]):
+    """An array that knows its rows' names, for a frame that has no index to hold them."""
+
+    names: list[Any] | None = None
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else array.view(np.ndarray)
+
+
+def is_frame(values: object) -> bool:
+    # A DataFrame can exist only if its owner has imported pandas.
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(values, pandas.DataFrame)
+
+
+def is_series(values: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(values, pandas.Series)
+
+
+def frame(values: Floats, index: Any, columns: Any) -> Labelled:
+    return sys.modules["pandas"].DataFrame(values, index=index, columns=columns)
+
+
+def through_pandas(values: Any) -> Any:
+    """Another library's frame, such as polars', as pandas'; anything else as it is."""
+    if not _is_other_frame(values):
+        return values
+    import pyarrow
+
+    return pyarrow.table(values).to_pandas(date_as_object=False)
+
+
+def row_labels(values: Any) -> list[Any] | None:
+    if is_frame(values) or is_series(values):
+        return list(values.index)
+    return values.names if isinstance(values, NamedRows) else None
+
+
+def column_labels(values: Any) -> list[Any] | None:
+    if _is_other_frame(values):
+        return list(getattr(values, "column_names", None) or values.columns)
+    return list(values.columns) if is_frame(values) else None
+
+
+def labelled_like(values: Floats, panel: Any) -> Labelled:
+    """An n × p array with the panel's labels, if that is a pandas frame."""
+    return frame(values, panel.index, panel.columns) if is_frame(panel) else values
+
+
+def matching_order(
+    labels: list[Any] | None, wanted: list[Any] | None, name: str, other: str
+) -> list[int] | slice:
+    """The index that puts `labels` in the order `wanted`; by position where either has none."""
+    if labels is None or wanted is None or labels == wanted:
+        return slice(None)
+    known, needed = set(labels), set(wanted)
+    if known != needed:
+        if any(side == list(range(len(side))) for side in (labels, wanted)):
+            return slice(None)  # pandas' stand-in for no labels
+        lone = [label for label in (*labels, *wanted) if (label in known) != (label in needed)]
+        raise InputError(
+            f"{name} and {other} are matched by name, but only one of them has {some_of(lone)}. "
+            "Give both the same labels, or pass arrays to match by position."
+        )
+    if len(known) < max(len(labels), len(wanted)):
+        repeated = dict.fromkeys(
+            label for side in (labels, wanted) for label in side if side.count(label) > 1
+        )
+        raise InputError(
+            f"{name} and {other} cannot be matched by name, as the label {some_of(repeated)} is "
+            "repeated. Make the labels distinct, or put both in the same order."
+        )
+    positions = {label: position for position, label in enumerate(labels)}
+    return [positions[label] for label in wanted]
+
+
+def _is_other_frame(values: object) -> bool:
+    is_table = hasattr(values, "__arrow_c_stream__") and hasattr(values, "columns")
+    return is_table and not is_frame(values)
