@@ -8,7 +8,7 @@ SIMSTUDY := $(BIN)/python -m simstudy
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league empirical test lint bench install
+.PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league bai-ng coverage empirical test lint bench install
 
 help: ## Show this list
 	@grep -E '^[A-Za-z0-9-]+:.*## ' Makefile | awk -F ':.*## ' '{printf "  make %-11s %s\n", $$1, $$2}'
@@ -35,6 +35,9 @@ rates: install ## Theorems 1 to 3: error against size
 
 league: install ## All six estimators: accuracy beside time per fit
 	@$(SIMSTUDY) run scenario=league $(value ARGS)
+
+bai-ng: install ## Bai and Ng (2002): six criteria for the number of factors
+	@$(SIMSTUDY) run scenario=bai_ng $(value ARGS)
 
 empirical: $(VENV)/.has-$(if $(DATA),core,example-data) ## Section 5 on DATA=prices.csv, or on example prices
 	@$(SIMSTUDY) empirical $(if $(DATA),"$(DATA)") $(value ARGS)

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from simstudy.estimators.quantile_regression import quantile_regression as quantile_regression
     from simstudy.estimators.rts import rts as rts
     from simstudy.estimators.rts_refined import rts_refined as rts_refined
-    from simstudy.metrics.errors import subspace_distance as subspace_distance
+    from simstudy.metrics.distance import subspace_distance as subspace_distance
+    from simstudy.plugins.paper import get_distribution as get_distribution
+    from simstudy.plugins.paper import paper_model as paper_model
     from simstudy.running import run as run
     from simstudy.store.results import load_results as load_results
 
@@ -30,6 +32,8 @@ _HOMES = {
     "huber_pca": "estimators.huber_pca",
     "huber_regression": "estimators.huber_regression",
     "load_results": "store.results",
+    "paper_model": "plugins.paper",
+    "get_distribution": "plugins.paper",
     "pca": "estimators.pca",
     "quantile_regression": "estimators.quantile_regression",
     "read_panel": "data.reader",
@@ -38,7 +42,7 @@ _HOMES = {
     "run": "running",
     "select_n_factors": "estimators.factor_count",
     "spatial_kendall": "estimators.kendall",
-    "subspace_distance": "metrics.errors",
+    "subspace_distance": "metrics.distance",
 }
 __all__ = list(_HOMES)
 

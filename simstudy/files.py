@@ -1,7 +1,9 @@
-"""Writing files so that a crash or a full disk never leaves half of one."""
+"""Finding and decoding files, and writing them so that a crash never leaves half of one."""
 
+import codecs
+import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -9,6 +11,13 @@ from typing import BinaryIO
 from simstudy.errors import InputError
 
 UNFINISHED_SUFFIX = ".unfinished"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
 
 
 @contextmanager
@@ -37,3 +46,46 @@ def check_writable_folder(key: str, folder: Path) -> None:
         raise InputError(f"{key}: {nearest} is a file, not a folder. Give another {key}.")
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{key}: {nearest} cannot be written to. Give another {key}.")
+
+
+def user_path(text: str | Path) -> Path:
+    """A path with ~ expanded. `Path.expanduser` raises on a name such as ~p.csv."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111
+
+
+def visible_files(folder: Path, pattern: str) -> list[Path]:
+    """Sorted, and without hidden files, such as the ._NAME that macOS leaves beside each."""
+    return sorted(p for p in folder.glob(pattern) if not p.name.startswith(".") and p.is_file())
+
+
+def find_file(name: str, folders: Sequence[Path]) -> Path | None:
+    candidates = (folder / user_path(name) for folder in folders)
+    return next((path.resolve() for path in candidates if path.exists()), None)
+
+
+def decode(raw: bytes) -> str:
+    """A small text file as editors save it: marked Unicode, UTF-8, or else Windows-1252."""
+    encoding = marked_encoding(raw)
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeError:
+        text = raw.decode(encoding or "cp1252", errors="replace")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def marked_encoding(head: bytes) -> str | None:
+    for mark, name in _MARKS.items():
+        if head.startswith(mark):
+            return name
+    if head.count(0) > len(head) / 4:  # UTF-16 without its mark
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
+def digest_of_files(path: Path) -> str:
+    """Of a file's content, or of all the files in a folder."""
+    digest = hashlib.sha256()
+    for file in visible_files(path, "**/*") if path.is_dir() else [path]:
+        with file.open("rb") as stream:
+            digest.update(hashlib.file_digest(stream, "sha256").digest())
+    return digest.hexdigest()

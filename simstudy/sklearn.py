@@ -15,10 +15,9 @@ except ImportError as error:
 
 from simstudy.analysis.fitting import fit_with
 from simstudy.arrays import Floats
-from simstudy.config.folders import ConfigFolders
 from simstudy.errors import InputError, check_choice, check_integer
-from simstudy.plugins.lookup import find_plugins
-from simstudy.plugins.plugin import process_state_kept
+from simstudy.plugins.calls import process_state_kept
+from simstudy.plugins.lookup import Catalogue
 
 _CENTRES: dict[str, Any] = {"median": np.median, "mean": np.mean}
 
@@ -74,7 +73,7 @@ class RobustFactorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self.center_ = np.zeros(panel.shape[1]) if centre is None else centre(panel, axis=0)
         entry = {"function": self.estimator, **(self.estimator_params or {})}
         with process_state_kept():
-            (plugin,) = find_plugins("estimator", [entry], ConfigFolders())
+            plugin = Catalogue().one("estimator", entry)
             self._fit = fit_with(
                 plugin, panel - self.center_, self.n_components, seed=self.random_state
             )

@@ -1,6 +1,6 @@
 """Small pieces of wording shared by messages and reports."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
@@ -32,3 +32,13 @@ def label_text(label: object) -> str:
     if isinstance(label, tuple):
         return " ".join(map(label_text, label))
     return str(label).removesuffix(" 00:00:00")
+
+
+def with_setting(label: str, setting: Mapping[str, object]) -> str:
+    values = ",".join(f"{name}={short_number(value)}" for name, value in setting.items())
+    return f"{label}({values})" if values else label
+
+
+def listed(items: Sequence[str]) -> str:
+    """a, b and c."""
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))

@@ -3,3 +3,4 @@ model:
   rho: 0.5
   beta: 0.2
   J: auto
+published: he_2022.csv

@@ -11,7 +11,8 @@ from simstudy.estimators.factor_count import RULES, count_factors
 from simstudy.estimators.fit import FactorFit
 from simstudy.estimators.regressions import MAD_OF_NORMAL
 from simstudy.estimators.spectra import Spectra
-from simstudy.plugins.plugin import LoadedEstimator, Plugin
+from simstudy.plugins.calls import LoadedPlugin
+from simstudy.plugins.plugin import Plugin
 from simstudy.streams import stream
 from simstudy.text import counted, some_of
 
@@ -112,7 +113,7 @@ def fit_with(
         )
     own_stream = partial(stream, seed, plugin.identity, *stream_path)
     try:
-        return LoadedEstimator(plugin).fit(panel, n_factors, own_stream)
+        return LoadedPlugin(plugin).fit(own_stream, panel, n_factors)
     except InputError as error:
         raise InputError(f"{plugin.label}: {error}") from None
     except (Exception, SystemExit) as error:

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from simstudy.errors import InputError
+from simstudy.files import user_path
 
 _SETTING = re.compile(r"\+*[A-Za-z_][\w.]*=")
 
@@ -11,7 +12,7 @@ _SETTING = re.compile(r"\+*[A-Za-z_][\w.]*=")
 def split_path(arguments: list[str]) -> tuple[Path | None, list[str]]:
     for position, argument in enumerate(arguments):
         if not _SETTING.match(argument) or (len(argument) < 255 and Path(argument).exists()):
-            return Path(argument).expanduser(), arguments[:position] + arguments[position + 1 :]
+            return user_path(argument), arguments[:position] + arguments[position + 1 :]
     return None, arguments
 
 

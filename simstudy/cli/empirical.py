@@ -16,7 +16,7 @@ from simstudy.cli.reading import output_folder, read_and_tell, tell_counts
 from simstudy.config.compose import compose_single, to_yaml
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.schema import EmpiricalConfig, as_list
-from simstudy.plugins.lookup import find_plugins
+from simstudy.plugins.lookup import Catalogue
 from simstudy.reporting.analyses.empirical import PERFORMANCE_NOTE, write_empirical_report
 from simstudy.reporting.analyses.fit import counts_parts
 from simstudy.reporting.page import Listing, Part
@@ -35,7 +35,7 @@ def command(options: Namespace) -> int:
     if options.cfg:
         print(to_yaml(config), end="")
         return 0
-    estimators = find_plugins("estimator", as_list("estimators", config.estimators), folders)
+    estimators = Catalogue(folders).find("estimator", as_list("estimators", config.estimators))
     plan = make_plan(config, estimators)
     source = path or Path("example")
     folder = output_folder(config.out, f"empirical-{source.stem}", source, _WRITTEN)

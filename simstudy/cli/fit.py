@@ -23,7 +23,7 @@ from simstudy.config.schema import FitConfig, as_list
 from simstudy.data.transforms import looks_like_levels
 from simstudy.errors import InputError
 from simstudy.estimators.factor_count import RULES
-from simstudy.plugins.lookup import find_plugins
+from simstudy.plugins.lookup import Catalogue
 from simstudy.reporting.analyses.fit import counts_parts, write_fit_report
 from simstudy.reporting.page import Part
 from simstudy.reporting.terminal import print_files
@@ -38,7 +38,9 @@ def command(options: Namespace) -> int:
         return 0
     path, settings = required_path(options.arguments, "fit prices.csv transform=log-returns")
     config = compose_single("fit", FitConfig, settings, folders)
-    estimator, *others = find_plugins("estimator", as_list("estimator", config.estimator), folders)
+    estimator, *others = Catalogue(folders).find(
+        "estimator", as_list("estimator", config.estimator)
+    )
     if others:
         raise InputError("estimator has several entries; `simstudy fit` takes one.")
     chosen_count(config.n_factors, dict.fromkeys(RULES, 1))  # a mistyped one, before any work

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from simstudy import __version__
+from simstudy.console import PLAIN_SPELLING, note
 from simstudy.errors import InputError, RunStoppedError, suggestion
 
 BAD_INPUT = 2
@@ -54,7 +55,18 @@ _COMMANDS = {
         "the paper's Section 5 on a panel of prices",
         ["prices.csv resample=weekly start=2018 end=2019"],
     ),
-    "list": ("listing", "", "show the scenarios, distributions and estimators", [""]),
+    "merge": (
+        "merge",
+        "RUN... out=RUN",
+        "join the shards of a study into one run",
+        ["runs/A-shard-* out=runs/A"],
+    ),
+    "list": (
+        "listing",
+        "[RUN]",
+        "show the scenarios and plugins, or the studies that a run holds",
+        ["", "runs/A"],
+    ),
 }
 
 
@@ -67,7 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that lacks α must not end the command
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors=PLAIN_SPELLING)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return _dispatch(arguments)
@@ -130,9 +142,8 @@ def _parser(name: str) -> argparse.ArgumentParser:
         epilog="examples:\n" + "\n".join(f"  simstudy {name} {example}" for example in examples),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    if name != "list":
-        parser.add_argument("arguments", nargs="*", help=argparse.SUPPRESS)
-    if name not in ("report", "replay"):
+    parser.add_argument("arguments", nargs="*", help=argparse.SUPPRESS)
+    if name not in ("report", "replay", "merge"):
         parser.add_argument(
             "--config-dir", "-cd", metavar="DIR", help="a folder of your YAML files"
         )
@@ -149,5 +160,5 @@ def _parser(name: str) -> argparse.ArgumentParser:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"simstudy: {message}", file=sys.stderr)
+    note(f"simstudy: {message}")
     return status

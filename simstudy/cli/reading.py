@@ -10,12 +10,12 @@ from simstudy.config.schema import ReadingConfig
 from simstudy.data.gaps import handle_gaps
 from simstudy.data.reader import read_panel
 from simstudy.errors import InputError, check_choice
-from simstudy.files import check_writable_folder
+from simstudy.files import check_writable_folder, user_path
 from simstudy.text import counted, label_text
 
 
 def output_folder(out: str | None, default: str, source: Path, written: tuple[str, ...]) -> Path:
-    folder = Path(out).expanduser() if out else Path("reports", default)
+    folder = user_path(out) if out else Path("reports", default)
     check_writable_folder("out", folder)
     if any((folder / name).resolve() == source.resolve() for name in written):
         raise InputError(f"out={folder} would overwrite {source}. Give another folder.")

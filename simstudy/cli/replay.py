@@ -2,20 +2,22 @@
 
 import traceback
 from argparse import Namespace
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
 from simstudy.arrays import Floats
 from simstudy.cli.arguments import required_path
+from simstudy.console import note, say
 from simstudy.errors import InputError
-from simstudy.files import check_writable_folder, replacing
+from simstudy.files import check_writable_folder, replacing, user_path
+from simstudy.plugins.plugin import Plugin
+from simstudy.store.blocks import open_run
+from simstudy.store.outcome import FAILURE, Outcome, metric_of
 from simstudy.study.replay import prepare_replay, reload_plugin
-
-Result = TypeVar("Result")
+from simstudy.study.replication import Attempt, Replicator, Step, Task, Work
+from simstudy.study.worker import one_blas_thread
 
 
 def command(options: Namespace) -> int:
@@ -24,37 +26,60 @@ def command(options: Namespace) -> int:
         raise InputError(f"'{malformed[0]}' is not of the form KEY=VALUE.")
     keys = dict(setting.split("=", 1) for setting in settings)
     target = _panel_path(keys.pop("save")) if "save" in keys else None
-    replay = prepare_replay(folder, keys)
+    study: Any = keys.pop("study", None)
+    run = open_run(folder, int(study) if str(study).isdecimal() else study)
+    replay = prepare_replay(run, keys)
     if not replay.is_unchanged:
-        print("Note: the distribution's code has changed, so the panel may not be the stored one.")
-    sample = _with_traceback(replay.draw)
-    if sample is None:
-        return 1
-    if target is not None:
-        _save_panel(sample.panel, target)
-        print(f"Saved the {' × '.join(map(str, sample.panel.shape))} panel to {target}")
-    has_failed = False
-    for stored in replay.methods:
-        method = reload_plugin(stored, folder)
-        if method.key != stored.key:
-            print(f"Note: the code of {method.label} has changed; this is the present code.")
-        columns = _with_traceback(partial(replay.evaluate, method, sample))
-        has_failed |= columns is None
-        shown = [f"{key}={value!r}" for key, value in (columns or {}).items() if value is not None]
-        print(f"{method.label}: {' '.join(shown) or 'failed'}")
+        say("Note: the code that draws has changed, so the panel may not be the stored one.")
+    with one_blas_thread():
+        drawn = _Loud(replay.cell, [], []).draw_and_fit(replay.replication).drawn
+        if drawn.error:
+            return 1
+        if target is not None:
+            _save_panel(drawn.value[0].panel, target)
+            say(f"Saved the {' × '.join(map(str, drawn.value[0].panel.shape))} panel to {target}")
+        # A metric that was a Python callable is left out.
+        metrics = tuple(reload_plugin(m, folder) for m in run.manifest.metrics if m.reference)
+        has_failed = False
+        for stored in replay.methods:
+            method = reload_plugin(stored, folder)
+            if stored.key not in (method.key, method.former_key):
+                say(f"Note: the code of {method.label} has changed; this is the present code.")
+            replicator = _Loud(replay.cell, [Task(method, metrics)], [])
+            (outcome,) = replicator.measure(replicator.draw_and_fit(replay.replication))
+            has_failed |= replicator.has_failed
+            say(f"{method.label}: {_shown(outcome, metrics) or 'failed'}")
     return int(has_failed)
 
 
-def _with_traceback(work: Callable[[], Result]) -> Result | None:
-    try:
-        return work()
-    except (Exception, SystemExit):
-        traceback.print_exc()
-        return None
+class _Loud(Replicator):
+    """Prints a failure's traceback."""
+
+    has_failed = False
+
+    def call(self, step: Step, plugins: list[Plugin], work: Work) -> Attempt:
+        try:
+            return Attempt(work())
+        except (Exception, SystemExit):
+            note(traceback.format_exc().rstrip())
+            self.has_failed = True
+            return Attempt(error="failed")
+
+
+def _shown(outcome: Outcome, metrics: tuple[Plugin, ...]) -> str:
+    labels = {metric.key: metric.label for metric in metrics}
+    columns: dict[str, Any] = {
+        labels[metric_of(name)] + name.removeprefix(metric_of(name)).removesuffix(FAILURE): value
+        for name, value in outcome.values.items()
+    }
+    columns |= {
+        name: getattr(outcome, name) for name in ("factor_count", "iterations", "converged")
+    }
+    return " ".join(f"{name}={value!r}" for name, value in columns.items() if value is not None)
 
 
 def _panel_path(text: str) -> Path:
-    path = Path(text).expanduser()
+    path = user_path(text)
     if path.suffix not in (".csv", ".npy"):
         raise InputError(f"save={text} is not allowed: give a file that ends in .csv or .npy.")
     check_writable_folder("save", path.parent)

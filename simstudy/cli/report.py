@@ -1,25 +1,37 @@
 """`simstudy report`."""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from simstudy.cli.arguments import required_path
-from simstudy.config.compose import override_stored
+from simstudy.config.compose import from_plain, single_values
+from simstudy.config.folders import package_defaults
 from simstudy.config.schema import ReportCommandConfig
-from simstudy.files import check_writable_folder
+from simstudy.files import check_writable_folder, user_path
+from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.studies.options import check_report_options
-from simstudy.running import report_on
-from simstudy.store.results import open_run
+from simstudy.reporting.studies.published import find_published
+from simstudy.reporting.studies.report import write_report
+from simstudy.reporting.studies.terminal import print_findings
+from simstudy.store.blocks import open_run
 
 
 def command(options: Namespace) -> int:
     folder, settings = required_path(options.arguments, "report runs/A")
-    stored = open_run(folder)
+    given = single_values(ReportCommandConfig, settings)
+    stored = open_run(folder, given.get("study"))
     # Where to write is the reader's choice: a run may come from someone else.
-    defaults = {"reports_dir": "reports", "report": stored.manifest.report}
-    config = override_stored(ReportCommandConfig, defaults, settings)
-    check_report_options(config.report, stored.manifest.labels("estimator"))
-    target = Path(config.reports_dir).expanduser() / folder.resolve().name
+    keys = package_defaults("run")["report"] | stored.manifest.report
+    values = {"reports_dir": "reports"} | {f"report.{key}": value for key, value in keys.items()}
+    config = from_plain(ReportCommandConfig, values | given)
+    if "published" in given:
+        published = find_published(config.published, [Path()])
+        stored = replace(stored, manifest=replace(stored.manifest, published=published))
+    check_report_options(config.report, stored.manifest)
+    target = user_path(config.reports_dir) / folder.resolve().name
     check_writable_folder("reports_dir", target)
-    report_on(stored, config.report, target)
+    findings = Findings(stored, config.report)
+    write_report(findings, target)
+    print_findings(findings, target)
     return 0

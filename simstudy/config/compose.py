@@ -5,7 +5,7 @@ import math
 import tempfile
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,9 +16,9 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from simstudy.config.folders import ConfigFolders
+from simstudy.config.folders import ConfigFolders, package_defaults
 from simstudy.config.overrides import Setting, parse_setting, plain_value, quoted
-from simstudy.config.schema import RunConfig, key_types, unknown_key
+from simstudy.config.schema import OpenKeys, RunConfig, key_types, unknown_key
 from simstudy.errors import InputError, check_choice
 
 Config = TypeVar("Config")
@@ -26,10 +26,14 @@ Config = TypeVar("Config")
 # A scenario's keys land at the top of the config, with or without a `# @package` line.
 _RUN_GROUPS = {"scenario": "scenario@_global_", "parallel": "parallel"}
 _MAX_JOBS = 1000
+# A config without defaults: what it has, the scenario or the arguments gave it.
+_BARE = "_bare"
+_BARE_TEXT = "defaults: [_self_, parallel: null, scenario@_global_: null]"
 _EXPECTED = {
     int: "a whole number",
     int | None: "a whole number",
     float: "a number",
+    float | None: "a number",
     bool: "true or false",
     bool | None: "true or false",
 }
@@ -37,15 +41,21 @@ _EXPECTED = {
 
 @dataclass(frozen=True)
 class Job:
-    """One composed config of a sweep, with the arguments that give just this one."""
+    """One composed config of a sweep, with the arguments that give just this one.
+
+    `model_keys` are those that the user chose, rather than the defaults of the paper's model.
+    """
 
     config: RunConfig
     scenario: str
     name: str
     arguments: tuple[str, ...]
+    model_keys: frozenset[str]
 
 
-def compose_jobs(arguments: Sequence[str], folders: ConfigFolders) -> list[Job]:
+def compose_jobs(
+    arguments: Sequence[str], folders: ConfigFolders, has_own_model: bool = False
+) -> list[Job]:
     """The configs of `simstudy run`: one, or one for each point of a sweep."""
     parsed = [(text, parse_setting(text, RunConfig, tuple(_RUN_GROUPS))) for text in arguments]
     latest = {setting.key: (text, setting) for text, setting in parsed}
@@ -69,6 +79,8 @@ def compose_jobs(arguments: Sequence[str], folders: ConfigFolders) -> list[Job]:
             raise InputError(f"{folders.path('scenario', scenario)} sets no key. Is it saved?")
         where = f" in {folders.path('scenario', scenario)}"
         config = _typed(RunConfig, _compose("run", overrides, folders, where), where)
+        is_own = has_own_model or config.model.get("function") is not None
+        chosen = _compose(_BARE, overrides, folders, where).get("model", {}) if is_own else {}
 
         name = scenario if config.name is None else config.name
         for key, value in swept.items():
@@ -81,7 +93,7 @@ def compose_jobs(arguments: Sequence[str], folders: ConfigFolders) -> list[Job]:
         if swept and name != scenario:
             typed["name"] = f"name={name}"
         config.name = name
-        jobs.append(Job(config, scenario, name, tuple(typed.values())))
+        jobs.append(Job(config, scenario, name, tuple(typed.values()), frozenset(chosen)))
     return jobs
 
 
@@ -93,14 +105,24 @@ def compose_single(
     return _typed(schema, _compose(command, overrides, folders, ""), "")
 
 
-def override_stored(
-    schema: type[Config], stored: dict[str, Any], arguments: Sequence[str]
-) -> Config:
-    """A config from plain values, with arguments on top. Nothing stored is interpolated."""
-    config = OmegaConf.create(_escaped(stored))
-    for setting in _single_settings(arguments, schema):
-        OmegaConf.update(config, setting.key, plain_value(setting.values[0]))
-    return _typed(schema, config, "")
+def single_values(schema: Any, arguments: Sequence[str]) -> dict[str, Any]:
+    """The arguments of a command without a config file, by their dotted keys."""
+    return {item.key: plain_value(item.values[0]) for item in _single_settings(arguments, schema)}
+
+
+def from_plain(schema: type[Config], values: dict[str, Any], prefix: str = "") -> Config:
+    """A config from dotted keys. Stored values pass here, so OmegaConf must never see them."""
+    found: dict[str, Any] = {}
+    for field in fields(cast(Any, schema)):
+        key, kind = prefix + field.name, cast(Any, field.type)
+        value = values.get(key)
+        if is_dataclass(kind):
+            inner = {f"{key}.{name}": item for name, item in (value or {}).items()}
+            value = from_plain(cast(Any, kind), values | inner, f"{key}.")
+        elif kind is not Any and not isinstance(value, kind):
+            raise InputError(f"{key}={value} is not allowed: give {_EXPECTED.get(kind, 'text')}.")
+        found[field.name] = value
+    return schema(**found)
 
 
 def to_yaml(config: Any) -> str:
@@ -128,12 +150,11 @@ def _single_settings(arguments: Sequence[str], schema: Any) -> list[Setting]:
     return settings
 
 
-def _escaped(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _escaped(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_escaped(item) for item in value]
-    return value.replace("\\${", "${").replace("${", "\\${") if isinstance(value, str) else value
+def _with_defaults(values: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    for key, default in defaults.items():
+        if isinstance(values.setdefault(key, default), dict) and isinstance(default, dict):
+            _with_defaults(values[key], default)
+    return values
 
 
 def _compose(primary: str, overrides: list[str], folders: ConfigFolders, where: str) -> DictConfig:
@@ -143,8 +164,13 @@ def _compose(primary: str, overrides: list[str], folders: ConfigFolders, where: 
         with tempfile.TemporaryDirectory() as merged, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Hydra's advice on `_self_` and on its own upgrades
             folders.copy_into(Path(merged))
+            Path(merged, f"{_BARE}.yaml").write_text(_BARE_TEXT)
             with hydra.initialize_config_dir(config_dir=merged, version_base=None):
-                return hydra.compose(primary, overrides)
+                composed = hydra.compose(primary, overrides)
+        if primary == _BARE:
+            return composed
+        values = cast(dict[str, Any], OmegaConf.to_container(composed))
+        return OmegaConf.create(_with_defaults(values, package_defaults(primary)))
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
         cause = " ".join(str(error).split("\n\n")[0].split())
         raise InputError(f"the config{where} cannot be composed: {cause}") from None
@@ -172,11 +198,15 @@ def _check_keys(values: dict[str, Any], types: dict[str, Any], prefix: str, wher
         key = f"{prefix}{name}"
         if key not in types:
             raise unknown_key(key, list(types), where)
-        if is_dataclass(types[key]):
+        if key == "model" or is_dataclass(types[key]):
             if not isinstance(value, dict):
-                raise InputError(f"'{key}'{where} is a group of keys, and cannot be {value!r}.")
-            _check_keys(value, types, f"{key}.", where)
-        elif types[key] == dict[str, Any]:
+                example = ", such as model.theta and model.function," if key == "model" else ","
+                raise InputError(
+                    f"'{key}'{where} is a group of keys{example} and cannot be {value!r}."
+                )
+            if key != "model":
+                _check_keys(value, types, f"{key}.", where)
+        elif types[key] == OpenKeys:
             by_label = isinstance(value, dict) and all(isinstance(v, dict) for v in value.values())
             if not by_label:
                 raise InputError(

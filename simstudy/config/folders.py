@@ -1,6 +1,5 @@
 """The YAML files of the package and of the user, seen as one config folder."""
 
-import codecs
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +8,20 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.errors import InputError
+from simstudy.files import decode, user_path, visible_files
 
 _PACKAGE = Path(__file__).parents[1]
 # Inside the package in a wheel, beside it in a clone.
-_OWN_FOLDER = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-_GROUPS = ("scenario", "distribution", "estimator", "parallel")
+OWN_FOLDER = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_GROUPS = ("scenario", "distribution", "estimator", "factor_rule", "metric", "model", "parallel")
 
 
 class ConfigFolders:
     """A user's file wins over the package's of the same name. Hydra alone would ignore it."""
 
     def __init__(self, user_folder: str | Path | None = None) -> None:
-        self.user_folder = None if user_folder is None else Path(user_folder).expanduser()
-        self._files = {group: _yaml_files(_OWN_FOLDER / group) for group in ("", *_GROUPS)}
+        self.user_folder = None if user_folder is None else user_path(user_folder)
+        self._files = {group: _yaml_files(OWN_FOLDER / group) for group in ("", *_GROUPS)}
         if self.user_folder is None:
             return
         if not self.user_folder.is_dir():
@@ -45,14 +45,11 @@ class ConfigFolders:
         return self._files[group][name]
 
     def text(self, group: str, name: str) -> str:
-        path = self.path(group, name)
-        raw = path.read_bytes()
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        try:
-            return raw.decode("utf-16" if wide else "utf-8-sig").replace("\r\n", "\n")
-        except UnicodeDecodeError as error:
-            line = raw[: error.start].count(b"\n") + 1
-            raise InputError(f"{path}, line {line}, is not UTF-8. Save it as UTF-8.") from None
+        return decode(self.path(group, name).read_bytes())
+
+    def search_path(self) -> list[Path]:
+        """Where the files that a config names are looked for."""
+        return [Path(), *filter(None, [self.user_folder]), OWN_FOLDER.with_name("papers")]
 
     def description(self, group: str, name: str) -> str:
         """The file's opening comment."""
@@ -80,13 +77,16 @@ class ConfigFolders:
         for group in ("", "scenario", "parallel"):
             (folder / group).mkdir(exist_ok=True)
             for name in self.names(group):
-                try:
-                    content = self.text(group, name).encode()
-                except InputError:  # matters only if the file is used, and is reported then
-                    content = self.path(group, name).read_bytes()
-                (folder / group / f"{name}.yaml").write_bytes(content)
+                (folder / group / f"{name}.yaml").write_text(self.text(group, name), "utf-8")
+
+
+def package_defaults(command: str) -> dict[str, Any]:
+    """A command's keys as shipped. A user's copy of the file may be older, and lack some."""
+    values: dict[str, Any] = yaml.safe_load((OWN_FOLDER / f"{command}.yaml").read_bytes())
+    shared = package_defaults("reading") if "reading" in values.pop("defaults", []) else {}
+    return shared | values
 
 
 def _yaml_files(folder: Path) -> dict[str, Path]:
-    paths = [path for path in folder.glob("*") if path.suffix.lower() in (".yaml", ".yml")]
-    return {path.stem: path for path in sorted(paths) if path.is_file()}
+    files = visible_files(folder, "*")
+    return {path.stem: path for path in files if path.suffix.lower() in (".yaml", ".yml")}

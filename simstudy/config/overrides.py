@@ -1,17 +1,21 @@
 """KEY=VALUE arguments in Hydra's syntax: checked, quoted where its grammar needs it, and swept."""
 
+import math
 import re
 from dataclasses import dataclass, is_dataclass
+from decimal import Decimal
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.core.override_parser.types import Glob, Override, Quote, QuotedString, RangeSweep, Sweep
 from hydra.errors import HydraException
 
-from simstudy.config.schema import OneOrMany, key_types, unknown_key
+from simstudy.config.schema import OneOrMany, OpenKeys, key_types, unknown_key
 from simstudy.errors import InputError
 
+GRID = "grid"
 _MAX_SWEEP = 10_000
+_TOKEN = re.compile(r"""'[^']*'|"[^"]*"|(?<![\w./-])range\s*\([^()]*\)|[\[\]{}()]""")
 _PIECE = re.compile(r"""\s*'[^']*'\s*|\s*"[^"]*"\s*|[\[\]{},]|(?:\$\{[^}]*\}|[^\[\]{},])+""")
 _PLAIN = re.compile(r"""\s*(?:[A-Za-z0-9_.+-]*|'.*'|".*")\s*""")
 
@@ -33,7 +37,9 @@ def parse_setting(argument: str, schema: Any, groups: tuple[str, ...] = ()) -> S
             "put quotes around a value with spaces, and a list in brackets."
         )
     types = key_types(schema) | dict.fromkeys(groups, "group")
-    kind = OneOrMany if types.get(key.split(".")[0]) == dict[str, Any] else types.get(key)
+    group = key.split(".")[0]
+    is_open = types.get(group) == OpenKeys
+    kind = OneOrMany if is_open else types.get(key)
     if kind is None:
         raise unknown_key(key, list(types))
     if not value.strip() and key != "delimiter":
@@ -44,6 +50,7 @@ def parse_setting(argument: str, schema: Any, groups: tuple[str, ...] = ()) -> S
     if kind in (str, str | None):
         is_null = value == "null" and kind is not str
         return Setting(key, (value if is_null or _is_quoted(value) else quoted(value),))
+    value = _with_ranges_listed(argument, value)
     override = _parse(value) or _parse(_with_words_quoted(value))
     if override is None:
         raise InputError(
@@ -51,12 +58,18 @@ def parse_setting(argument: str, schema: Any, groups: tuple[str, ...] = ()) -> S
             "[[150,100],[250,100]], and a value with spaces needs quotes in the shell."
         )
     if not override.is_sweep_override():
+        if _holds_sweep(override.value()):
+            raise InputError(f"{argument}: inside brackets, list the values or use range(...).")
         value = override.get_value_element_as_str()
         # Hydra would merge a lone mapping into the list that it is meant to replace.
         is_lone_mapping = types.get(key) is OneOrMany and value.startswith("{")
         return Setting(key, (f"[{value}]" if is_lone_mapping else value,))
     values = _sweep_values(argument, override)
-    return Setting(key, (f"[{','.join(values)}]",) if kind is OneOrMany else values)
+    if kind is not OneOrMany:
+        return Setting(key, values)
+    listed = f"[{','.join(values)}]"
+    # To a plugin, a list is one value.
+    return Setting(key, (f"{{{GRID}:{listed}}}" if is_open and group != "model" else listed,))
 
 
 def plain_value(value: str) -> Any:
@@ -81,6 +94,8 @@ def _parse(value: str) -> Override | None:
 
 
 def _sweep_values(argument: str, override: Override) -> tuple[str, ...]:
+    if isinstance(override.value(), Glob):
+        raise InputError(f"{argument}: glob(...) is not supported. List the names, as in a,b,c.")
     try:
         values = zip(range(_MAX_SWEEP + 1), override.sweep_string_iterator(), strict=False)
         found = tuple(value for _, value in values)
@@ -89,6 +104,47 @@ def _sweep_values(argument: str, override: Override) -> tuple[str, ...]:
     if not 0 < len(found) <= _MAX_SWEEP:
         raise InputError(f"{argument}: a sweep needs from 1 to {_MAX_SWEEP:,} listed values.")
     return found
+
+
+def _holds_sweep(value: Any) -> bool:
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else []
+    return isinstance(value, Sweep | Glob) or any(map(_holds_sweep, items))
+
+
+def _with_ranges_listed(argument: str, value: str) -> str:
+    """Each range(...) as its values. Hydra's own overshoots by rounding, and sorts wrongly."""
+    brackets: list[str] = []
+
+    def listed(token: re.Match[str]) -> str:
+        text = token[0]
+        if text in "[{(":
+            brackets.append(text)
+        elif text in "]})":
+            del brackets[-1:]
+        elif text.startswith("range"):
+            forms = {"[": "{}", "{": f"{{{{{GRID}:[{{}}]}}}}", "(": "choice({})"}
+            is_grid = value[: token.start()].replace(" ", "").endswith(f"{{{GRID}:")
+            form = "[{}]" if is_grid else forms[brackets[-1] if brackets else "("]
+            return form.format(",".join(_range_values(argument, text)))
+        return text
+
+    return _TOKEN.sub(listed, value)
+
+
+def _range_values(argument: str, text: str) -> list[str]:
+    sweep = plain_value(text)
+    if isinstance(sweep, RangeSweep):
+        bounds = sweep.start, sweep.stop, sweep.step
+        start, stop, step = (Decimal(repr(bound)) for bound in bounds)
+        is_finite = all(bound.is_finite() for bound in (start, stop, step))
+        count = math.ceil((stop - start) / step) if is_finite and step else 0
+        kind = int if all(isinstance(bound, int) for bound in bounds) else float
+        if 0 < count <= _MAX_SWEEP:
+            return [repr(kind(start + number * step)) for number in range(count)]
+    raise InputError(
+        f"{argument}: range(START,STOP,STEP) must give from 1 to {_MAX_SWEEP:,} values, so its "
+        "step must lead from the start towards the stop, which is left out."
+    )
 
 
 def _with_words_quoted(value: str) -> str:

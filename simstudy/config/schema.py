@@ -7,16 +7,10 @@ from simstudy.errors import InputError, suggestion
 
 # One value or a list of them; the code that uses the key checks the values.
 OneOrMany: TypeAlias = Any
+# The model's parameters, or plugins' parameters by label: only their functions know the names.
+OpenKeys: TypeAlias = dict[str, Any]
 
-
-@dataclass
-class ModelConfig:
-    n_factors: OneOrMany
-    theta: OneOrMany
-    rho: OneOrMany
-    beta: OneOrMany
-    J: OneOrMany
-    snr: OneOrMany
+_PAPERS_KEYS = ("n_factors", "theta", "rho", "beta", "J", "snr", "missing", "outliers")
 
 
 @dataclass
@@ -33,30 +27,51 @@ class ReportConfig:
     standard_errors: bool
     baseline: str | None
     figures: OneOrMany
+    x: OneOrMany
+    down: OneOrMany
+    across: OneOrMany
+    columns: OneOrMany
 
 
 @dataclass
-class ReportCommandConfig:
+class ReportKeys:
     reports_dir: str
     report: ReportConfig
+    published: str | None
 
 
 @dataclass
-class RunConfig(ReportCommandConfig):
+class ReportCommandConfig(ReportKeys):
+    study: int | None
+
+
+@dataclass
+class MergeConfig:
+    out: str | None
+
+
+@dataclass
+class RunConfig(ReportKeys):
     name: str | None
     replications: int
     seed: int
     n_jobs: int
     retry_failures: bool
+    timeout: float | None
+    shard: str | None
     runs_dir: str
     distributions: OneOrMany
     sizes: OneOrMany
     estimators: OneOrMany
     factor_rules: OneOrMany
     max_factors: int
-    model: ModelConfig
-    distribution: dict[str, Any]
-    estimator: dict[str, Any]
+    metrics: OneOrMany
+    model: OpenKeys
+    cells: OneOrMany
+    distribution: OpenKeys
+    estimator: OpenKeys
+    factor_rule: OpenKeys
+    metric: OpenKeys
     parallel: ParallelConfig
 
 
@@ -121,6 +136,7 @@ def key_types(schema: Any) -> dict[str, Any]:
 
 
 def unknown_key(key: str, known: list[str], where: str = "") -> InputError:
+    known = known + [f"model.{name}" for name in _PAPERS_KEYS if "model" in known]
     nested = [name for name in known if name.lower().endswith("." + key.lower())]
     hint = f"Did you mean '{nested[0]}'?" if nested else suggestion(key, known)
     return InputError(f"unknown key '{key}'{where}. {hint}")

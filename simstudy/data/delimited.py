@@ -1,6 +1,5 @@
 """A text file to a grid, decoded and split as it streams past."""
 
-import codecs
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -17,14 +16,8 @@ from simstudy.data.grid import Grid, check_cells, in_threads
 from simstudy.data.options import Options
 from simstudy.data.records import HIDDEN_DELIMITER, given_delimiter, guess_delimiter, records
 from simstudy.errors import InputError
+from simstudy.files import marked_encoding
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _OPENING_LINES = 300
 _CHUNK_CHARACTERS = 2**20
 
@@ -38,7 +31,8 @@ class _Chunk(NamedTuple):
 
 
 def read_delimited(path: Path, options: Options, notes: list[str]) -> Grid:
-    encoding = options.encoding or _marked_encoding(path)
+    with path.open("rb") as stream:
+        encoding = options.encoding or marked_encoding(stream.read(4096))
     try:
         return _read(path, encoding or "utf-8", "strict", options)
     except LookupError:
@@ -53,17 +47,6 @@ def read_delimited(path: Path, options: Options, notes: list[str]) -> Grid:
         "code page, as in encoding=cp1251."
     )
     return _read(path, "cp1252", "replace", options)
-
-
-def _marked_encoding(path: Path) -> str | None:
-    with path.open("rb") as stream:
-        head = stream.read(4096)
-    for mark, name in _MARKS.items():
-        if head.startswith(mark):
-            return name
-    if head.count(0) > len(head) / 4:  # UTF-16 without its mark
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return None
 
 
 def _read(path: Path, encoding: str, errors: str, options: Options) -> Grid:

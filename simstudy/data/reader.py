@@ -23,6 +23,7 @@ from simstudy.data.table import Table, cut_table
 from simstudy.data.transforms import TRANSFORMS, transform_panel
 from simstudy.data.typed_files import read_parquet, read_workbook
 from simstudy.errors import InputError, check_choice, suggestion
+from simstudy.files import user_path
 from simstudy.text import counted
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -77,7 +78,7 @@ def read_panel(
         na_values=_texts("na_values", na_values),
         duplicates=duplicates,
     )
-    file = Path(path).expanduser()
+    file = user_path(path)
     notes: list[str] = []
     try:
         raw = _read_file(file, options, notes)

@@ -99,8 +99,8 @@ def _merits(method: str, values: Floats, cap: int, n: int, p: int) -> Floats:
     """What the rule maximises, for k = 0…cap, from the eigenvalues μ and their tail sums V."""
     c, q = (n + p) / (n * p), min(n, p)
     # Ahn and Horenstein's mock eigenvalue μ₀ lets a ratio choose 0.
-    mu = np.concatenate([[values.sum() / math.log(q)], values, [0.0]])
-    tails = np.cumsum(mu[::-1])[::-1]
+    mu: Floats = np.concatenate([[values.sum() / math.log(q)], values, [0.0]])
+    tails: Floats = np.cumsum(mu[::-1])[::-1]
     k = np.arange(cap + 1)
     before, v, after = tails[k], tails[k + 1], tails[k + 2]  # V_(k−1), V_k, V_(k+1)
     merits: Floats

@@ -8,7 +8,7 @@ import numpy as np
 
 from simstudy.arrays import Floats, Labelled
 from simstudy.errors import InputError
-from simstudy.estimators.panels import as_matrix
+from simstudy.estimators.panels import as_matrix, owned_matrix
 from simstudy.frames import (
     NamedRows,
     column_labels,
@@ -30,13 +30,14 @@ class FactorFit:
     """Estimated loadings (p × m) and scores (n × m).
 
     `iterations` is None for an estimator that does not iterate. `score_rule` maps rows and
-    loadings to scores, as the estimator itself does.
+    loadings to scores, as the estimator itself does. `extras` is for a metric to read.
     """
 
     loadings: Labelled
     scores: Labelled
     iterations: int | None = field(default=None, kw_only=True)
     converged: bool = field(default=True, kw_only=True)
+    extras: dict[str, Any] = field(default_factory=dict, kw_only=True, repr=False)
     score_rule: Callable[[Floats, Floats], Floats] = field(
         default=least_squares_scores, kw_only=True, repr=False
     )
@@ -79,40 +80,37 @@ class FactorFit:
         return replace(self, loadings=loadings)
 
 
-def checked_fit(returned: Any, n: int, p: int, n_factors: int) -> FactorFit:
+def checked_fit(returned: Any, n: int, p: int) -> FactorFit:
     """A plugin's result, a fit or `(loadings, scores)`, as a fit of finite arrays."""
-    expected = f"loadings of shape {(p, n_factors)} and scores of shape {(n, n_factors)}"
-    if isinstance(returned, FactorFit):
-        fit = returned
-    elif hasattr(returned, "loadings") and hasattr(returned, "scores"):
-        fit = FactorFit(
-            returned.loadings,
-            returned.scores,
-            iterations=getattr(returned, "iterations", None),
-            converged=getattr(returned, "converged", True),
+    expected = f"loadings of shape ({p}, m) and scores of shape ({n}, m)"
+    if isinstance(returned, tuple | list) and not hasattr(returned, "loadings"):
+        if len(returned) != 2:
+            raise InputError(
+                f"expected (loadings, scores), but got {len(returned)} items. Further results go "
+                "in simstudy.FactorFit(loadings, scores, extras={...})."
+            )
+        returned = FactorFit(*returned)
+    if not (hasattr(returned, "loadings") and hasattr(returned, "scores")):
+        raise InputError(
+            f"expected a fit or (loadings, scores), with {expected}; got {type(returned).__name__}."
         )
-    elif isinstance(returned, tuple | list) and len(returned) == 2:
-        fit = FactorFit(*returned)
-    else:
-        got = type(returned).__name__
-        if isinstance(returned, tuple | list):
-            got = f"{len(returned)} items. Further results go in simstudy.FactorFit(..., extras=)"
-        raise InputError(f"expected a fit or (loadings, scores), with {expected}; got {got}.")
-    shapes = np.shape(fit.loadings), np.shape(fit.scores)
-    if shapes != ((p, n_factors), (n, n_factors)):
+    shapes = np.shape(returned.loadings), np.shape(returned.scores)
+    m = shapes[0][-1] if shapes[0] else None
+    if shapes != ((p, m), (n, m)):
         raise InputError(f"expected {expected}; got {shapes[0]} and {shapes[1]}.")
-    try:  # copies, since a plugin may use its buffers again
-        loadings = as_matrix(fit.loadings, "the loading matrix").copy()
-        scores = as_matrix(fit.scores, "the score matrix").copy()
+    try:
+        loadings = owned_matrix(returned.loadings, "the loading matrix")
+        scores = owned_matrix(returned.scores, "the score matrix")
     except InputError as error:
         raise InputError(f"expected finite {expected}, but {str(error).split(';')[0]}") from None
-    iterations = None if fit.iterations is None else int(fit.iterations)
+    iterations = getattr(returned, "iterations", None)
     return FactorFit(
         loadings,
         scores,
-        iterations=iterations,
-        converged=bool(fit.converged),
-        score_rule=fit.score_rule,
+        iterations=None if iterations is None else int(iterations),
+        converged=bool(getattr(returned, "converged", True)),
+        extras=getattr(returned, "extras", {}),
+        score_rule=returned.score_rule if isinstance(returned, FactorFit) else least_squares_scores,
     )
 
 

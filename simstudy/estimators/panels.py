@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy.arrays import Floats
+from simstudy.arrays import Flags, Floats
 from simstudy.errors import InputError, check_integer
-from simstudy.frames import is_frame, through_pandas
+from simstudy.frames import is_frame, matching_order, row_labels, through_pandas
 
 
-def as_matrix(values: ArrayLike, name: str = "the panel") -> Floats:
-    """A finite, row-major float64 matrix. It may be the caller's own array: never write to it."""
+def as_matrix(values: ArrayLike, name: str = "the panel", *, gaps: bool = False) -> Floats:
+    """A row-major float64 matrix, finite but for any `gaps`, which are NaN.
+
+    It may be the caller's own array: never write to it.
+    """
     if hasattr(values, "toarray"):
         raise InputError(f"{name} is a sparse matrix. Pass its .toarray(): zeros count as values.")
     values = through_pandas(values)
@@ -22,9 +25,20 @@ def as_matrix(values: ArrayLike, name: str = "the panel") -> Floats:
         raise InputError(f"{name} must hold real numbers only, but {error}.") from None
     if matrix.ndim != 2 or matrix.size == 0:
         raise InputError(f"{name} must have rows and columns, but its shape is {matrix.shape}.")
-    if not math.isfinite(sum_of_squares(matrix)) and not np.isfinite(matrix).all():
-        raise InputError(_describe_non_finite(matrix, values, name))
+    if not math.isfinite(sum_of_squares(matrix)):
+        is_bad = np.isinf(matrix) if gaps else ~np.isfinite(matrix)
+        if is_bad.any():
+            raise InputError(_describe_non_finite(matrix, is_bad, values, name))
     return matrix
+
+
+def owned_matrix(values: Any, name: str, *, gaps: bool = False) -> Floats:
+    """A copy of what a plugin returned, as it may use its buffers again. It may have no columns."""
+    if np.ndim(values) == 2 and not np.shape(values)[1]:
+        return np.empty(np.shape(values))
+    matrix = as_matrix(values, name, gaps=gaps)
+    labels, numbers = row_labels(values), list(range(len(matrix)))
+    return np.array(matrix[matching_order(labels, numbers, name, "the panel")])
 
 
 def as_panel(panel: ArrayLike, n_factors: int, spare_rows: int = 0) -> Floats:
@@ -56,7 +70,7 @@ def sum_of_squares(values: Floats) -> float:
 
 def safely_scaled(values: Floats) -> tuple[Floats, int]:
     """`values / 2**exponent` and the exponent, such that squares neither overflow nor vanish."""
-    if 1e-60 < sum_of_squares(values) < 1e60:
+    if 1e-60 < sum_of_squares(values) < 1e60 or not values.size:
         return values, 0
     exponent = math.frexp(max(values.max(), -values.min()))[1]
     return np.ldexp(values, -exponent), exponent
@@ -77,8 +91,7 @@ def _real_values(values: Any) -> Any:
     return array
 
 
-def _describe_non_finite(matrix: Floats, original: Any, name: str) -> str:
-    bad = ~np.isfinite(matrix)
+def _describe_non_finite(matrix: Floats, bad: Flags, original: Any, name: str) -> str:
     row, column = np.unravel_index(bad.argmax(), bad.shape)
     place = f"row {row}, column {column} (counting from 0)"
     if is_frame(original):

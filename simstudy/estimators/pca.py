@@ -43,13 +43,14 @@ def principal_directions(panel: Floats, count: int) -> Floats:
 def covariance_eigenvalues(panel: Floats, most: int) -> Floats:
     """The positive eigenvalues of YᵀY, descending, up to a common factor; at most so many."""
     y = safely_scaled(panel)[0]
-    values: Floats = np.linalg.eigvalsh(y @ y.T if len(y) < y.shape[1] else y.T @ y)[::-1][:most]
+    gram = y @ y.T if len(y) < y.shape[1] else y.T @ y
+    values: Floats = np.linalg.eigvalsh(gram)[::-1][:most].astype(float)
     if not most or values[-1] > 1e-8 * values[0]:
         return values
     # The small ones have drowned in the rounding of the squares.
     singular_values = np.linalg.svd(y, compute_uv=False)
-    values = singular_values[: min(most, _rank(y, singular_values, most))] ** 2
-    return values[values > 0]
+    values = singular_values[: min(most, _rank(y, singular_values, most))].astype(float) ** 2
+    return np.trim_zeros(values)
 
 
 def _rank(panel: Floats, singular_values: NDArray[np.floating], enough: int) -> int:

@@ -1,5 +1,7 @@
 """A panel's eigenvalues, each set computed once however many rules ask for it."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,9 +15,13 @@ DEMEANINGS = ("none", "series", "both")
 
 class Spectra:
     def __init__(self, panel: ArrayLike) -> None:
-        self.panel = as_panel(panel, 1, spare_rows=1)
+        self._given = panel
         self._kendall: dict[bool, Floats] = {}
         self._covariance: dict[str, Floats] = {}
+
+    @cached_property
+    def panel(self) -> Floats:
+        return as_panel(self._given, 1, spare_rows=1)
 
     def demeaned(self, demean: str) -> Floats:
         """The panel less the means of its series, and with "both" those of its rows too."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from simstudy.arrays import Floats
+from simstudy.generator.damage import add_gaps, add_outliers
 
 Distribution = Callable[[np.random.Generator, int, int, int], tuple[Floats, Floats]]
 
@@ -30,6 +31,10 @@ class Model:
     beta: float = 0.0
     J: int = 0
     snr: float | None = None
+    missing: float = 0.0
+    missing_pattern: str = "random"
+    outliers: float = 0.0
+    outlier_size: float = 10.0
 
     @property
     def burn_in(self) -> int:
@@ -45,20 +50,19 @@ class Sample:
     factors: Floats
 
 
-def default_neighbours(p: int) -> int:
-    """The paper's J."""
-    return max(10, p // 20)
-
-
 def draw_sample(model: Model, distribution: Distribution, rng: np.random.Generator) -> Sample:
     loadings = rng.standard_normal((model.p, model.n_factors))
     factors, innovations = distribution(rng, model.burn_in + model.n, model.p, model.n_factors)
     factors = factors[model.burn_in :]
     if model.snr is not None:
-        factors[:, -1] *= math.sqrt(model.snr)
+        factors[:, -1:] *= math.sqrt(model.snr)
     errors = idiosyncratic_errors(innovations, model)
     # errors + F Lᵀ, added in place; BLAS sees the transposes.
     panel = blas.dgemm(1.0, loadings.T, factors.T, 1.0, errors.T, trans_a=1, overwrite_c=1).T
+    if model.outliers:
+        add_outliers(panel, model.outliers, model.outlier_size, rng)
+    if model.missing:
+        add_gaps(panel, model.missing, model.missing_pattern, rng)
     return Sample(panel, loadings, factors)
 
 

@@ -1,4 +1,4 @@
-"""Code for a callable that was given from Python, as from a notebook or from `__main__`."""
+"""The fingerprint of a callable that was given from Python, as from a notebook."""
 
 import dis
 import hashlib
@@ -8,34 +8,28 @@ from importlib import import_module
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-import cloudpickle
-import joblib
 import numpy as np
 
-from simstudy.plugins.code import Function, PickledCode
+from simstudy.plugins import pickling
+from simstudy.plugins.code import Code, Function
+from simstudy.plugins.reach import GENERATORS, named_globals, nested_code
 from simstudy.plugins.sources import (
+    Fingerprint,
+    SourceFile,
     collect_sources,
-    digest_of_package,
-    digest_of_sources,
-    is_users_file,
+    fingerprint_of_sources,
     locate,
     users_folders,
 )
+from simstudy.plugins.versions import FIRST_RELEASE
 
 
-def pickled_code(function: Function) -> PickledCode:
+def pickled_code(function: Function) -> tuple[Code, Fingerprint]:
     description = _Description()
-    fingerprint = description.digest(function)
-    # By value, so that workers need not find the user's modules, nor find them unedited.
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [sys.modules[name] for name in description.users_modules - registered]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return PickledCode(cloudpickle.dumps(function), fingerprint)
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
+    digest = description.digest(function)
+    payload = pickling.dumps(function, description.users_modules)
+    words = description.words if "simstudy" in description.words else ()
+    return Code(payload, tuple(description.files.values())), Fingerprint(digest, frozenset(words))
 
 
 def digest_of_value(value: object) -> str:
@@ -51,6 +45,8 @@ class _Description:
 
     def __init__(self) -> None:
         self.users_modules: set[str] = set()
+        self.files: dict[str, SourceFile] = {}
+        self.words: set[str] = set()
         # The values being described, and the code that has been; both can recur.
         self._met: dict[int, object] = {}
 
@@ -65,6 +61,8 @@ class _Description:
 
     def _parts(self, value: Any) -> object:
         kind = type(value)
+        if kind is str and value.isidentifier():
+            self.words.add(value)
         if kind in (type(None), bool, int, float, complex, str, bytes):
             return value
         if kind in (list, tuple):
@@ -92,68 +90,69 @@ class _Description:
         closure = [cell.cell_contents for cell in function.__closure__ or ()]
         state = closure, function.__defaults__, function.__kwdefaults__, vars(function)
         if not self._is_users(function.__module__):
-            name = function.__module__, function.__qualname__, _library_version(function.__module__)
+            name = function.__module__, function.__qualname__, self._library(function.__module__)
+            self.words.add(function.__name__)
             is_made_to_order = "<" in function.__qualname__
             return name, self.digest(
                 state if is_made_to_order else [f for f in closure if type(f) is FunctionType]
             )
-        codes = list(_nested(function.__code__))
-        names = sorted(
-            {name for code in codes for name in code.co_names} & function.__globals__.keys()
-        )
-        reached = [(name, function.__globals__[name]) for name in names]
         imported = [
             self._import(step.argval)
-            for code in codes
+            for code in nested_code(function.__code__)
             for step in dis.get_instructions(code)
             if step.opname == "IMPORT_NAME"
         ]
-        return self.digest((function.__code__, state, reached, imported))
+        return self.digest((function.__code__, state, named_globals(function), imported))
 
     def _namespace(self, module: str, name: str, members: dict[str, Any]) -> object:
         """A module or a class: the user's by what it holds now, which its file may not say."""
         if not self._is_users(module):
-            return module, name, _library_version(module)
+            return module, name, self._library(module)
         return self.digest({key: item for key, item in members.items() if _matters(key, item)})
 
     def _instance(self, value: Any) -> object:
         if hasattr(value, "__wrapped__") and not self._is_users(type(value).__module__):
             return self.digest(value.__wrapped__)  # static methods, caches, compiled functions
+        if isinstance(value, GENERATORS):
+            return "seeded anew for every call"
         if isinstance(value, np.ndarray):
-            return joblib.hash(value)
+            return _data_digest(value)
         try:
             reduced = value.__reduce_ex__(2)
         except TypeError:
-            return joblib.hash(value)
+            return _data_digest(value)
         if isinstance(reduced, str):
             return getattr(value, "__module__", None), reduced
         return self.digest([list(part) if isinstance(part, Iterator) else part for part in reduced])
 
     def _import(self, name: str) -> str:
-        """A module imported inside a function, which workers read from its file."""
-        files = locate(name, users_folders())
-        if not files:
-            return _library_version(name)
-        return digest_of_sources(collect_sources(*files[-1])) + self.digest(import_module(name))
+        """A module imported inside a function, whose files travel with it."""
+        located = locate(name, users_folders())
+        if not located:
+            return self._library(name)
+        files = collect_sources(*located[-1])
+        self.files |= {file.module: file for file in files}
+        fingerprint = fingerprint_of_sources(files)
+        self.words |= fingerprint.words
+        return fingerprint.digest + self.digest(import_module(name))
+
+    def _library(self, module: str) -> str:
+        if module.split(".")[0] != "simstudy":
+            return ""
+        self.words.add("simstudy")
+        return FIRST_RELEASE
 
     def _is_users(self, module: str | None) -> bool:
-        if module is None or module == "__main__" or module not in sys.modules:
-            return True
-        if is_users_file(getattr(sys.modules[module], "__file__", None)):
+        is_users = pickling.is_users_module(module)
+        if is_users and module and module != "__main__" and module in sys.modules:
             self.users_modules.add(module)
-            return True
-        return False
+        return is_users
 
 
-def _library_version(module: str) -> str:
-    return digest_of_package("simstudy") if module.split(".")[0] == "simstudy" else ""
+def _data_digest(value: Any) -> object:
+    import joblib  # slow to import, and a worker never gets here
 
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
+    return joblib.hash(value)
 
 
 def _matters(name: str, member: object) -> bool:

@@ -1,73 +1,49 @@
-"""The three ways in which a plugin's code reaches a worker, each with a fingerprint."""
+"""A plugin's code as it reaches a worker."""
 
-import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, wraps
+from functools import lru_cache
 from importlib import import_module
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
-from simstudy.plugins.sources import SourceFile, SourceImporter, digest_of_package
+from simstudy.plugins import pickling
+from simstudy.plugins.sources import SourceFile, SourceImporter, fingerprint_of_package
 
 Function = Callable[..., Any]
 
 
-@dataclass(frozen=True)
-class InstalledCode:
-    """A function that every worker imports for itself."""
+class Loaded(NamedTuple):
+    """Call the function while the importer is active, for the imports inside it."""
 
-    module: str
-    attribute: str
-    fingerprint: str
-
-    def load(self) -> Function:
-        function: Function = attrgetter(self.attribute)(import_module(self.module))
-        if self.fingerprint not in ("", digest_of_package(self.module.split(".")[0])):
-            raise ImportError(
-                f"the code of {self.module} differs from the one the study began with"
-            )
-        return function
+    function: Function
+    importer: SourceImporter
 
 
 @dataclass(frozen=True)
-class SourceCode:
-    """A function in the first of the user's files, all of which travel with it."""
+class Code:
+    """The user's files, and the way in: `module:attribute`, or the pickle of a callable.
 
-    files: tuple[SourceFile, ...]
-    attribute: str
-    fingerprint: str
+    The pickle goes to workers only, never into the store. Installed code has no files; a worker
+    imports its own copy, which must have the digest `installed`.
+    """
 
-    def load(self) -> Function:
-        return _load_from_sources(self.files, self.attribute)
+    entry: str | bytes
+    files: tuple[SourceFile, ...] = ()
+    installed: str | None = None
 
-
-@dataclass(frozen=True)
-class PickledCode:
-    """A callable given from Python. The pickle goes to workers only, never into the store."""
-
-    payload: bytes
-    fingerprint: str
-
-    def load(self) -> Function:
-        function: Function = pickle.loads(self.payload)
-        return function
-
-
-Code = InstalledCode | SourceCode | PickledCode
+    def load(self) -> Loaded:
+        return _load(self)
 
 
 @lru_cache(maxsize=64)
-def _load_from_sources(files: tuple[SourceFile, ...], attribute: str) -> Function:
-    importer = SourceImporter(files)
+def _load(code: Code) -> Loaded:
+    importer = SourceImporter(code.files)
     with importer.active():
-        function: Function = attrgetter(attribute)(import_module(files[0].module))
-    if not callable(function):
-        return function
-
-    @wraps(function)
-    def with_its_files(*args: Any, **kwargs: Any) -> Any:
-        with importer.active():  # for imports inside the function
-            return function(*args, **kwargs)
-
-    return with_its_files
+        if isinstance(code.entry, bytes):
+            return Loaded(pickling.loads(code.entry), importer)
+        module, _, attribute = code.entry.rpartition(":")
+        function = attrgetter(attribute)(import_module(module))
+    if code.installed and code.installed != fingerprint_of_package(module.split(".")[0]).digest:
+        raise ImportError(f"the code of {module} differs from the one the study began with")
+    return Loaded(function, importer)

@@ -1,23 +1,26 @@
-"""A plugin as the workers get it, and a call of it that cannot disturb anything else."""
+"""A plugin as the workers get it."""
 
-import copy
 import os
-import random
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import chdir, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
-from simstudy.arrays import Floats
-from simstudy.estimators.fit import FactorFit, checked_fit
-from simstudy.plugins.code import Code, Function, SourceCode
+from simstudy.plugins.code import Code
 from simstudy.plugins.sources import import_root
 
-Kind = Literal["distribution", "estimator", "rule"]
+Kind = Literal["distribution", "estimator", "rule", "model", "metric"]
+# What each kind of function is given before its own parameters.
+LEADING: dict[Kind, tuple[str, ...]] = {
+    "estimator": ("panel", "n_factors"),
+    "distribution": ("rng", "n", "p", "n_factors"),
+    "model": ("rng", "n", "p", "n_factors"),
+    "metric": ("fit", "truth"),
+    "rule": ("panel", "max_factors"),
+}
+
+
+def config_key(kind: Kind) -> str:
+    return "factor_rule" if kind == "rule" else kind
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,11 @@ class Plugin:
 
     `identity` covers the function's name and parameters and seeds its random streams, so an
     edit to its source draws the same numbers; `key` covers the source too and files its results.
+    `former_key` is where the first release filed the same numbers, if that was elsewhere.
     `reference` finds the function again, and is None for a callable given from Python.
+    `setting` is its point in a grid, and `options` say how a metric is summarised.
+    `n_factors` is what an estimator fits: a number, a rule, or None for the model's.
+    `depends` has the digests of the other files that it reads.
     """
 
     kind: Kind
@@ -37,73 +44,37 @@ class Plugin:
     reference: str | None
     identity: str
     key: str
-    takes_rng: bool
+    former_key: str | None
+    versions: dict[str, int]
+    arguments: frozenset[str]
+    description: str
     is_built_in: bool
-    has_own_label: bool
+    has_own_label: bool = False
+    setting: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    n_factors: "int | Plugin | None" = None
+    depends: dict[Path, str] = field(default_factory=dict)
+
+    @property
+    def runs_users_code(self) -> bool:
+        is_counted_by_user = isinstance(self.n_factors, Plugin) and not self.n_factors.is_built_in
+        return not self.is_built_in or is_counted_by_user
 
     def reference_from(self, folder: Path) -> str | None:
         """The reference with a file's path relative to `folder`, so that a project can move."""
         place, _, attribute = (self.reference or "").rpartition(":")
-        return (
-            f"{_relative(Path(place), folder)}:{attribute}"
-            if Path(place).is_absolute()
-            else self.reference
-        )
+        if not Path(place).is_absolute():
+            return self.reference
+        return f"{relative(Path(place), folder)}:{attribute}"
 
     def root_from(self, folder: Path) -> str | None:
         """Where the user's module is imported from, relative to `folder`."""
-        if not isinstance(self.code, SourceCode):
+        if not (self.reference and self.code.files):
             return None
         main = self.code.files[0]
-        return _relative(import_root(main.module, Path(main.path)), folder)
+        return relative(import_root(main.module, Path(main.path)), folder)
 
 
-def _relative(path: Path, folder: Path) -> str:
+def relative(path: Path, folder: Path) -> str:
     is_on_one_drive = path.anchor == folder.resolve().anchor
     return Path(os.path.relpath(path, folder.resolve()) if is_on_one_drive else path).as_posix()
-
-
-class LoadedEstimator:
-    """An estimator or a rule for the number of factors, ready to be called."""
-
-    def __init__(self, plugin: Plugin) -> None:
-        self.plugin = plugin
-        self._function: Function = plugin.code.load()
-
-    def fit(
-        self, panel: Floats, n_factors: int, stream: Callable[[], np.random.Generator]
-    ) -> FactorFit:
-        if self.plugin.is_built_in:
-            fit: FactorFit = self._function(panel, n_factors, **self.plugin.params)
-            return fit
-        rng = stream()
-        params = copy.deepcopy(self.plugin.params) | ({"rng": rng} if self.plugin.takes_rng else {})
-        with isolated(rng):
-            returned = self._function(panel.copy(), n_factors, **params)
-        return checked_fit(returned, panel.shape[0], panel.shape[1], n_factors)
-
-    def count(self, panel: Floats) -> int:
-        return int(self._function(panel, **self.plugin.params))
-
-
-@contextmanager
-def isolated(rng: np.random.Generator) -> Iterator[None]:
-    """Around a user's function: it finds the global generators seeded from its own stream,
-    whatever ran before, and what it does to warnings or the working directory is undone."""
-    seed = int(rng.spawn(1)[0].integers(2**32))
-    np.random.seed(seed)  # noqa: NPY002
-    random.seed(seed)
-    with warnings.catch_warnings(), np.errstate(), chdir(Path.cwd()):
-        yield
-
-
-@contextmanager
-def process_state_kept() -> Iterator[None]:
-    """Give the caller's global generators and working directory back as they were."""
-    numpy_state, python_state = np.random.get_state(), random.getstate()  # noqa: NPY002
-    try:
-        with chdir(Path.cwd()):
-            yield
-    finally:
-        np.random.set_state(numpy_state)  # noqa: NPY002
-        random.setstate(python_state)

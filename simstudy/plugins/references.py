@@ -3,25 +3,28 @@
 import sys
 import traceback
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
 from simstudy.errors import InputError, describe_exception, suggestion
+from simstudy.files import find_file, user_path, visible_files
 from simstudy.plugins.callables import pickled_code
-from simstudy.plugins.code import Code, Function, InstalledCode, PickledCode, SourceCode
-from simstudy.plugins.plugin import process_state_kept
+from simstudy.plugins.calls import process_state_kept
+from simstudy.plugins.code import Code, Function
 from simstudy.plugins.sources import (
+    Fingerprint,
     collect_sources,
-    digest_of_package,
-    digest_of_sources,
+    fingerprint_of_package,
+    fingerprint_of_sources,
     is_users_file,
     locate,
 )
 
+# In keys, a file goes by this name, so that it can be renamed.
 _FILE_MODULE = "_simstudy_plugin"
-_BUILT_IN = ("simstudy.estimators.", "simstudy.generator.")
+_BUILT_IN = ("simstudy.estimators.", "simstudy.generator.", "simstudy.metrics.")
 
 
 @dataclass(frozen=True)
@@ -30,20 +33,11 @@ class Found:
     code: Code
     function: Function
     reference: str | None
-
-    @property
-    def version(self) -> str:
-        """Tells apart two functions of one name, in two modules or classes of the same files."""
-        if isinstance(self.code, PickledCode):
-            return self.code.fingerprint
-        module = (
-            self.code.files[0].module if isinstance(self.code, SourceCode) else self.code.module
-        )
-        return f"{module}:{self.code.attribute} {self.code.fingerprint}"
+    fingerprint: Fingerprint
 
     @property
     def is_built_in(self) -> bool:
-        return isinstance(self.code, InstalledCode) and self.code.module.startswith(_BUILT_IN)
+        return (self.reference or "").startswith(_BUILT_IN)
 
 
 def find_code(target: str | Function, folders: Sequence[Path]) -> Found:
@@ -53,15 +47,15 @@ def find_code(target: str | Function, folders: Sequence[Path]) -> Found:
     place, _, attribute = target.rpartition(":")
     try:
         with process_state_kept():
-            code, reference = _code_at(place, attribute, folders)
-            function = code.load()
+            code, reference, fingerprint = _code_at(place, attribute, folders)
+            function = code.load().function
     except InputError:
         raise
     except (Exception, SystemExit) as error:
         raise InputError(_import_failure(target, attribute, error)) from None
     if not callable(function):
         raise InputError(f"{target} is not a function: it is of type {type(function).__name__}.")
-    return Found(attribute.rpartition(".")[2], code, function, reference)
+    return Found(attribute.rpartition(".")[2], code, function, reference, fingerprint)
 
 
 def _find_callable(function: Function) -> Found:
@@ -70,39 +64,56 @@ def _find_callable(function: Function) -> Found:
     if module.startswith(_BUILT_IN) and getattr(sys.modules[module], name, None) is function:
         return find_code(f"{module}:{name}", [])
     try:
-        return Found(name, pickled_code(function), function, None)
+        code, fingerprint = pickled_code(function)
     except Exception as error:
         raise InputError(
             f"{name} cannot be sent to workers ({describe_exception(error)}). Create open files, "
             "locks and connections inside the function, or name it as file.py:function."
         ) from None
+    return Found(name, code, function, None, fingerprint)
 
 
-def _code_at(place: str, attribute: str, folders: Sequence[Path]) -> tuple[Code, str]:
-    if place.lower().endswith(".py") or "/" in place or "\\" in place:
-        candidates = [folder / Path(place).expanduser() for folder in folders]
-        path = next((file.resolve() for file in candidates if file.is_file()), None)
-        if path is None:
-            near = [file.name for file in candidates[0].parent.glob("*.py")]
+def _code_at(place: str, attribute: str, folders: Sequence[Path]) -> tuple[Code, str, Fingerprint]:
+    """The code, the reference that finds it again, and a fingerprint that includes its name."""
+    is_python = place.lower().endswith(".py")
+    path = find_file(place, folders)
+    if not is_python and (place.endswith(".R") or (path and path.suffix and path.is_file())):
+        raise InputError(
+            f"{place} is not a Python file. A plugin is a Python function, which may call another "
+            "language: see 'An estimator in R' in docs/extending.md."
+        )
+    if is_python or "/" in place or "\\" in place:
+        if path is None or not path.is_file():
+            folder = (folders[0] / user_path(place)).parent
+            near = [file.name for file in visible_files(folder, "*.py")]
             hint = suggestion(Path(place).name, near) if near else "Give its path from here."
-            raise InputError(
-                f"there is no file {place} in {candidates[0].parent.resolve()}. {hint}"
-            )
-        return _source_code(_FILE_MODULE, path, attribute), f"{path}:{attribute}"
-    reference = f"{place}:{attribute}"
-    file = _module_file(place, folders)
-    if file is not None:
-        return _source_code(place, file, attribute), reference
-    import_module(place)
-    # The built-in distributions are versioned by what they draw, not by their source.
-    is_distribution = place.startswith("simstudy.generator.")
-    fingerprint = "" if is_distribution else digest_of_package(place.split(".")[0])
-    return InstalledCode(place, attribute, fingerprint), reference
+            raise InputError(f"there is no file {place} in {folder.resolve()}. {hint}")
+        module, reference = _FILE_MODULE, f"{path}:{attribute}"
+    else:
+        module, reference, path = place, f"{place}:{attribute}", _module_file(place, folders)
+
+    if path is None:
+        import_module(place)
+        digest, words = fingerprint_of_package(place.split(".")[0])
+        code = Code(reference, installed=digest)
+        if place.startswith("simstudy.generator."):  # versioned by what they draw
+            digest = ""
+    else:
+        main, *others = collect_sources(module, path)
+        digest, words = fingerprint_of_sources([main, *others])
+        # Under its own name, the processes that it starts can import it.
+        if module == _FILE_MODULE and _is_free(path, [file.module for file in others]):
+            main = replace(main, module=path.stem)
+        code = Code(f"{main.module}:{attribute}", (main, *others))
+    return code, reference, Fingerprint(f"{module}:{attribute} {digest}", words)
 
 
-def _source_code(module: str, path: Path, attribute: str) -> SourceCode:
-    files = collect_sources(module, path)
-    return SourceCode(files, attribute, digest_of_sources(files))
+def _is_free(path: Path, taken: list[str]) -> bool:
+    """Whether importing the file's stem would find no other module."""
+    if not path.stem.isidentifier() or path.stem.startswith("__") or path.stem in taken:
+        return False
+    spec = find_spec(path.stem)
+    return spec is None or spec.origin == str(path)
 
 
 def _module_file(module: str, folders: Sequence[Path]) -> Path | None:

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import re
 import sys
 import sysconfig
 from collections.abc import Iterator, Sequence
@@ -12,6 +13,10 @@ from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import resolve_name, spec_from_file_location
 from pathlib import Path
 from types import CodeType, ModuleType
+from typing import NamedTuple
+
+from simstudy.files import visible_files
+from simstudy.plugins.versions import FIRST_RELEASE
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -76,27 +81,45 @@ def locate(module: str, roots: Sequence[Path]) -> list[tuple[str, Path]]:
     return []
 
 
-def digest_of_sources(files: Sequence[SourceFile]) -> str:
+class Fingerprint(NamedTuple):
+    """A digest of code, and its words if it uses simstudy: they tell which built-ins it calls."""
+
+    digest: str
+    words: frozenset[str] = frozenset()
+
+
+def words_in(text: str) -> frozenset[str]:
+    return frozenset(re.findall(r"\w+", text))
+
+
+def fingerprint_of_sources(files: Sequence[SourceFile]) -> Fingerprint:
     digest = hashlib.sha256()
     for file in sorted(files, key=lambda file: file.module):
         digest.update(hashlib.sha256(file.module.encode() + b"\0" + file.content).digest())
-    if any(b"simstudy" in file.content for file in files):
-        digest.update(digest_of_package("simstudy").encode())
-    return digest.hexdigest()
+    words = _words_if_simstudy([file.content for file in files])
+    if words:
+        digest.update(FIRST_RELEASE.encode())
+    return Fingerprint(digest.hexdigest(), words)
 
 
 @cache
-def digest_of_package(name: str) -> str:
-    """The digest of an imported package's Python files; for this one, of its estimators."""
+def fingerprint_of_package(name: str) -> Fingerprint:
+    """Of an imported package's Python files. This one's built-ins declare versions instead."""
+    if name == "simstudy":
+        return Fingerprint(FIRST_RELEASE)
     module = sys.modules[name]
-    folders = [_PACKAGE / "estimators"] if name == "simstudy" else getattr(module, "__path__", [])
-    files = [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
+    folders = getattr(module, "__path__", [])
+    files = [file for folder in folders for file in visible_files(Path(folder), "**/*.py")]
     if not files and getattr(module, "__file__", None):
         files = [Path(str(module.__file__))]
-    digest = hashlib.sha256()
-    for file in files:
-        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()
+    contents = [file.read_bytes().replace(b"\r\n", b"\n") for file in files]
+    return Fingerprint(hashlib.sha256(b"".join(contents)).hexdigest(), _words_if_simstudy(contents))
+
+
+def _words_if_simstudy(contents: list[bytes]) -> frozenset[str]:
+    if not any(b"simstudy" in content for content in contents):
+        return frozenset()
+    return words_in(b"\n".join(contents).decode(errors="replace"))
 
 
 class SourceImporter:
@@ -105,6 +128,8 @@ class SourceImporter:
     def __init__(self, files: Sequence[SourceFile]) -> None:
         self._files = {file.module: file for file in files}
         self._loaded: dict[str, ModuleType] = {}
+        # For the processes that a plugin starts itself, which have to import from the disk.
+        self._roots = list({str(import_root(f.module, Path(f.path))): None for f in files})
 
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
@@ -119,9 +144,13 @@ class SourceImporter:
         shadowed = self._take_modules()
         sys.modules.update(self._loaded)
         sys.meta_path.insert(0, self)
+        search_path, sys.path = sys.path, [*sys.path, *self._roots]
         try:
             yield
         finally:
+            sys.path = search_path + [
+                entry for entry in sys.path if entry not in search_path + self._roots
+            ]
             sys.meta_path.remove(self)
             self._loaded = self._take_modules()
             sys.modules.update(shadowed)

@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from simstudy.files import replacing
+from simstudy.reporting.charts import Picture
 
 WIDTH = 7.0
 # Okabe and Ito's palette. Markers and dashes repeat what colours say.
@@ -42,12 +42,6 @@ _STYLE = {
 }
 
 
-@dataclass(frozen=True)
-class Picture:
-    png: Path
-    caption: str
-
-
 def series_style(position: int, **changes: Any) -> dict[str, Any]:
     return {
         "color": _COLOURS[position % len(_COLOURS)],
@@ -67,15 +61,17 @@ def house_style() -> Iterator[None]:
 
 
 def panels(
-    count: int, columns: int, height: float, share_y: bool = False
+    count: int, columns: int, height: float, share_y: bool = False, share_x: bool = False
 ) -> tuple[Figure, list[Axes]]:
     """A figure of `count` panels, `height` inches each."""
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = Figure(figsize=(WIDTH, rows * height + 0.4), layout="constrained")
-    axes = list(figure.subplots(rows, columns, sharey=share_y, squeeze=False).flat)
+    axes = list(figure.subplots(rows, columns, sharex=share_x, sharey=share_y, squeeze=False).flat)
     for unused in axes[count:]:
         unused.remove()
+    for ax in axes[max(0, count - columns) : count]:  # no panel stands below these
+        ax.tick_params(labelbottom=True)
     return figure, axes[:count]
 
 

@@ -93,11 +93,11 @@ def _escape(character: str) -> str:
 
 def _pages(table: Table) -> list[list[Table]]:
     """The blocks, cut and gathered so that each float fits a page."""
-    n_methods = sum(row.group == 0 for row in table.rows)
+    per_group = sum(row.group == 0 for row in table.rows)
     room = _LINES_PER_FLOAT - 4
-    height = room // n_methods * n_methods or room
+    height = room // per_group * per_group or room
     pages: list[list[Table]] = [[]]
-    for block in table.blocks():
+    for block in table.blocks(table.spans_per_block()):
         for start in range(0, len(block.rows), height):
             part = replace(block, rows=block.rows[start : start + height])
             if sum(len(piece.rows) + 4 for piece in [*pages[-1], part]) > _LINES_PER_FLOAT:
@@ -108,16 +108,18 @@ def _pages(table: Table) -> list[list[Table]]:
 
 def _tabular(blocks: list[Table]) -> list[str]:
     n_stub, width = len(blocks[0].stub_headings), len(blocks[0].columns)
-    n_columns = width * len(blocks[0].sizes)
+    n_columns = width * max(len(block.spans) for block in blocks)
     lines = [rf"\begin{{tabular}}{{{'l' * n_stub}{'c' * n_columns}}}"]
     for number, block in enumerate(blocks):
-        starts = [n_stub + 1 + width * position for position in range(len(block.sizes))]
-        sizes = [rf"\multicolumn{{{width}}}{{c}}{{{_label(size)}}}" for size in block.sizes]
+        starts = [n_stub + 1 + width * position for position in range(len(block.spans))]
+        sizes = [rf"\multicolumn{{{width}}}{{c}}{{{_label(size)}}}" for size in block.spans]
+        rules = " ".join(rf"\cmidrule(lr){{{start}-{start + width - 1}}}" for start in starts)
         lines += [
             r"\midrule[\heavyrulewidth]" if number else r"\toprule",
-            _line([""] * n_stub + sizes),
-            " ".join(rf"\cmidrule(lr){{{start}-{start + width - 1}}}" for start in starts),
-            _line([*map(_label, block.stub_headings), *block.columns * len(block.sizes)]),
+            *([_line([""] * n_stub + sizes), rules] if block.has_spans else []),
+            _line(
+                [*map(_label, block.stub_headings), *map(_label, block.columns * len(block.spans))]
+            ),
             r"\midrule",
         ]
         for position, (stub, row) in enumerate(zip(block.stubs(), block.rows, strict=True)):

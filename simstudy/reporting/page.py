@@ -9,10 +9,17 @@ import jinja2
 import pandas as pd
 
 from simstudy.files import write_text
-from simstudy.reporting.figures import Picture
+from simstudy.reporting.charts import Picture
 from simstudy.reporting.table import Table
 
 _MAX_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Lead:
+    """A finding, set large."""
+
+    text: str
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Listing:
     frame: pd.DataFrame
     digits: int = 3
     summary: str = ""
+    has_header: bool = True
 
     def rows(self) -> list[list[str]]:
         shown = self.frame.head(_MAX_ROWS).itertuples(index=False)
@@ -44,7 +52,7 @@ class Listing:
         return f"{value:z.{self.digits}f}" if isinstance(value, float) else str(value)
 
 
-Part = str | Code | Listing | Picture | Table
+Part = str | Lead | Code | Listing | Picture | Table
 
 
 def write_page(

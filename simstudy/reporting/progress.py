@@ -9,6 +9,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from simstudy.console import note
 from simstudy.text import counted
 
 _FIRST_LINE_SECONDS = 5.0
@@ -36,7 +37,7 @@ class ProgressReporter:
             self.note(f"{self._name}: computed {counted(self._n_done, 'fit')} in {seconds:.1f} s.")
 
     def note(self, text: str) -> None:
-        print(text, file=sys.stderr, flush=True)
+        note(text)
 
     def begin(self, n_missing: int, n_results: int, work: float, n_workers: int) -> None:
         if not n_missing:

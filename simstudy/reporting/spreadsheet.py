@@ -11,8 +11,10 @@ _STARTS_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    texts = [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]
-    safe = table.assign(**{str(name): table[name].map(_as_text) for name in texts})
+    safe = table.copy(deep=False)
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O":
+            safe.isetitem(position, table.iloc[:, position].map(_as_text).array)
     write_text(path, safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n"))
 
 

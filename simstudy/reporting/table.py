@@ -23,7 +23,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Row:
-    """`entries` has a list for each size. `group` is shared by the methods of one cell."""
+    """`entries` has a list for each span. `group` is shared by rows that belong together."""
 
     stub: list[Label]
     group: int
@@ -32,23 +32,32 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
+    """Each of the `spans`, such as a size, stands over all the `columns`."""
+
     caption: str
     stub_headings: list[Label]
-    sizes: list[Label]
-    columns: list[str]
+    spans: list[Label]
+    columns: list[Label]
     rows: list[Row]
 
-    def blocks(self, width: int = 2) -> list["Table"]:
-        """The table cut into parts of `width` sizes, which the paper stacks."""
-        parts = [slice(start, start + width) for start in range(0, len(self.sizes), width)]
+    def blocks(self, width: int) -> list["Table"]:
+        """The table cut into parts of `width` spans, which the paper stacks."""
+        parts = [slice(start, start + width) for start in range(0, len(self.spans), width)]
         return [
             replace(
                 self,
-                sizes=self.sizes[part],
+                spans=self.spans[part],
                 rows=[replace(row, entries=row.entries[part]) for row in self.rows],
             )
             for part in parts
         ]
+
+    @property
+    def has_spans(self) -> bool:
+        return any(span.text for span in self.spans)
+
+    def spans_per_block(self) -> int:
+        return max(1, 6 // len(self.columns))
 
     def stubs(self) -> list[list[Label]]:
         """The rows' stubs, blank where they repeat the row above."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from simstudy.console import printable, say
 from simstudy.reporting.table import Entry, Table
 
 _MAX_LINES = 200
@@ -12,7 +13,7 @@ _GAP = "  "
 
 
 def print_files(folder: Path) -> None:
-    print(f"Tables and figures: {folder}\nPage: {folder / 'index.html'}", flush=True)
+    say(f"Tables and figures: {folder}", f"Page: {folder / 'index.html'}")
 
 
 def frame_text(frame: pd.DataFrame, digits: int) -> str:
@@ -22,9 +23,11 @@ def frame_text(frame: pd.DataFrame, digits: int) -> str:
 
 
 def table_text(table: Table) -> str:
-    """Two sizes side by side as in the paper, or one where the terminal is narrow."""
+    """Spans side by side as in the paper, or one at a time where the terminal is narrow."""
     columns = shutil.get_terminal_size((120, 24)).columns
-    lines = [line for block in table.blocks(2) for line in _block_lines(block)]
+    lines = [
+        line for block in table.blocks(table.spans_per_block()) for line in _block_lines(block)
+    ]
     if max(map(len, lines)) > columns:
         lines = [line for block in table.blocks(1) for line in _block_lines(block)]
     if len(lines) > _MAX_LINES:
@@ -33,18 +36,22 @@ def table_text(table: Table) -> str:
 
 
 def _block_lines(block: Table) -> list[str]:
-    headings = [label.text for label in block.stub_headings] + block.columns * len(block.sizes)
+    headings = [label.text for label in (*block.stub_headings, *block.columns * len(block.spans))]
     rows = [
-        [label.text for label in stub] + [_entry(entry) for size in row.entries for entry in size]
+        [label.text for label in stub] + [_entry(entry) for span in row.entries for entry in span]
         for stub, row in zip(block.stubs(), block.rows, strict=True)
     ]
-    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    body = [_GAP.join(map(str.ljust, row, widths)).rstrip() for row in [headings, *rows]]
-    sizes = ""
-    for position, size in enumerate(block.sizes):
+    # Spelled for the terminal first, as that can change their lengths.
+    rows = [[*map(printable, row)] for row in (headings, *rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    body = [_GAP.join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    spans = ""
+    for position, span in enumerate(block.spans):
         before = widths[: len(block.stub_headings) + position * len(block.columns)]
-        sizes = sizes.ljust(sum(before) + len(_GAP) * len(before)) + size.text
-    return ["", sizes, body[0], "-" * max(map(len, body)), *body[1:]]
+        spans = (spans + " " * bool(spans)).ljust(
+            sum(before) + len(_GAP) * len(before)
+        ) + printable(span.text)
+    return ["", *[spans] * block.has_spans, body[0], "-" * max(map(len, body)), *body[1:]]
 
 
 def _entry(entry: Entry) -> str:

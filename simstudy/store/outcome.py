@@ -2,16 +2,21 @@
 
 from typing import NamedTuple
 
+# A metric's columns are KEY, or KEY.PART for each part of a dict; KEY! holds its failure.
+PART = "."
+FAILURE = "!"
+
 
 class Outcome(NamedTuple):
-    """One stored row: an estimator's three errors, a rule's count, or a failure."""
+    """A fit with its metrics' columns in `values`, a rule's count, or a failure.
+
+    `draw` is a digest of what a user's model or distribution drew.
+    """
 
     cell: str
     method: str
     replication: int
-    cc_error: float | None = None
-    loading_error: float | None = None
-    score_error: float | None = None
+    values: dict[str, float | str]
     factor_count: int | None = None
     seconds: float | None = None
     iterations: int | None = None
@@ -19,3 +24,8 @@ class Outcome(NamedTuple):
     warnings: int = 0
     warning: str | None = None
     error: str | None = None
+    draw: int | None = None
+
+
+def metric_of(column: str) -> str:
+    return column.removesuffix(FAILURE) if PART not in column else column.partition(PART)[0]

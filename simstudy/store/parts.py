@@ -2,99 +2,98 @@
 
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-import filelock
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from simstudy.arrays import Indices
-from simstudy.errors import InputError
-from simstudy.files import UNFINISHED_SUFFIX, replacing
-from simstudy.store.manifest import CONFIG, MANIFEST
-from simstudy.store.outcome import Outcome
+from simstudy.files import replacing, visible_files
+from simstudy.store.outcome import FAILURE, PART, Outcome
 
-SCHEMA = pa.schema(
-    [
-        ("cell", pa.string()),
-        ("method", pa.string()),
-        ("replication", pa.int64()),
-        ("cc_error", pa.float64()),
-        ("loading_error", pa.float64()),
-        ("score_error", pa.float64()),
-        ("factor_count", pa.int64()),
-        ("seconds", pa.float64()),
-        ("iterations", pa.int64()),
-        ("converged", pa.bool_()),
-        ("warnings", pa.int64()),
-        ("warning", pa.string()),
-        ("error", pa.string()),
-    ]
-)
-_RESULTS = "results"
-_LOCK = ".lock"
+RESULTS = "results"
+# The other columns are the metrics'. A file may lack any column but the first three.
+COLUMNS = {
+    "cell": pa.string(),
+    "method": pa.string(),
+    "replication": pa.int64(),
+    "factor_count": pa.int64(),
+    "seconds": pa.float64(),
+    "iterations": pa.int64(),
+    "converged": pa.bool_(),
+    "warnings": pa.int64(),
+    "warning": pa.string(),
+    "error": pa.string(),
+    "draw": pa.int64(),
+}
 # A slow estimator fills a file with a few rows; such files are merged, this many at a time.
 _FILES_PER_MERGE = 100
 _SMALL_FILE_ROWS = 200
+_PAUSES_BEFORE_READING_AGAIN = (0.05, 0.5)
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The sole right to write to a run. The system takes it back if the process dies."""
-    names = {path.name for path in folder.glob("[!.]*")}
-    if names and MANIFEST not in names and not names <= {CONFIG, _RESULTS}:
-        raise InputError(f"{folder} holds other files than a run's. Give another name or runs_dir.")
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(folder / _LOCK)
-    try:
-        lock.acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(
-            f"another simstudy process is running {folder}. Wait for it, or give another name."
-        ) from None
-    try:
-        for leftover in folder.rglob(f".*{UNFINISHED_SUFFIX}"):
-            leftover.unlink()
-        yield
-    finally:
-        lock.release()
+def part_files(folder: Path) -> list[Path]:
+    return visible_files(folder / RESULTS, "*.parquet")
 
 
 def stored_tables(folder: Path, on_damage: Callable[[Path], None]) -> Iterator[pa.Table]:
     """Each file's rows, oldest first. A result can recur, after a retry or a crash in a merge."""
     seen: set[Path] = set()
     # A running study may merge files away, so look until there is no new one.
-    while paths := sorted(set((folder / _RESULTS).glob("*.parquet")) - seen):
+    while paths := [path for path in part_files(folder) if path not in seen]:
         seen.update(paths)
         for path in paths:
             try:
-                table = _read(path)
+                table = read_part(path)
             except FileNotFoundError:
                 continue
-            except (PermissionError, MemoryError):
-                raise
-            except (OSError, pa.ArrowException, KeyError, ValueError):
+            if table is None:
                 on_damage(path)
             else:
                 yield table
 
 
-def key_numbers(keys: pa.ChunkedArray, numbers: dict[str, int]) -> Indices:
-    """Each key's number, or -1 for a key of some other study that was stored in the same run."""
-    encoded = keys.combine_chunks().dictionary_encode()
-    found = np.array([numbers.get(key, -1) for key in encoded.dictionary.to_pylist()], np.intp)
-    numbered: Indices = found[encoded.indices.to_numpy()]
-    return numbered
+def read_part(path: Path) -> pa.Table | None:
+    """None if the content is damaged. A network's passing errors are not damage."""
+    for pause in (*_PAUSES_BEFORE_READING_AGAIN, None):
+        try:
+            with path.open("rb") as stream:
+                content = stream.read()
+            return _parsed(content)
+        except OSError as error:
+            if pause is None or isinstance(error, FileNotFoundError):
+                error.filename = str(path)
+                raise
+            time.sleep(pause)
+    raise AssertionError
+
+
+def locate_rows(
+    table: pa.Table, cells: dict[str, int], methods: dict[str, int], replications: int
+) -> tuple[pa.Table, tuple[Indices, Indices, Indices]]:
+    """A study's rows, and their numbers of cell, method and replication."""
+    cell, method = _key_numbers(table["cell"], cells), _key_numbers(table["method"], methods)
+    replication = table["replication"].to_numpy()
+    wanted = (cell >= 0) & (method >= 0) & (replication >= 0) & (replication < replications)
+    return table.filter(wanted), (cell[wanted], method[wanted], replication[wanted])
+
+
+def number_keys(keys: Iterable[tuple[str, str | None]]) -> dict[str, int]:
+    """A number for each distinct key, which its former key shares."""
+    numbers: dict[str, int] = {}
+    formers = {}
+    for key, former in keys:
+        formers[former or key] = numbers.setdefault(key, len(numbers))
+    return formers | numbers
 
 
 class ResultWriter:
     """Buffers outcomes and writes each lot as a new file, at a cost that never grows."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder / _RESULTS
+        self._folder = folder / RESULTS
         self._folder.mkdir(exist_ok=True)
         self._buffer: list[Outcome] = []
         self._small_files: dict[Path, pa.Table] = {}
@@ -106,14 +105,19 @@ class ResultWriter:
         if not self._buffer:
             return
         columns = dict(zip(Outcome._fields, zip(*self._buffer, strict=True), strict=True))
-        table = pa.table(columns, schema=SCHEMA)
+        values = columns.pop("values")
+        for name in {name: None for row in values for name in row}:
+            columns[name] = tuple(row.get(name) for row in values)
+        table = pa.table(columns, schema=_schema(columns))
         path = self._write(table)
         self._buffer = []
         if len(table) < _SMALL_FILE_ROWS:
             self._small_files[path] = table
         if len(self._small_files) >= _FILES_PER_MERGE:
             merged, self._small_files = self._small_files, {}
-            self._write(pa.concat_tables(merged.values()).combine_chunks())
+            self._write(
+                pa.concat_tables(merged.values(), promote_options="default").combine_chunks()
+            )
             for small_file in merged:
                 small_file.unlink(missing_ok=True)
 
@@ -124,7 +128,33 @@ class ResultWriter:
         return path
 
 
-def _read(path: Path) -> pa.Table:
-    with path.open("rb") as stream:
-        table = pq.ParquetFile(stream, page_checksum_verification=True).read(use_threads=False)
-    return table.select(SCHEMA.names).cast(SCHEMA)
+def _parsed(content: bytes) -> pa.Table | None:
+    try:
+        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        table = file.read(use_threads=False)
+        if any(table[name].null_count for name in ("cell", "method", "replication")):
+            return None
+        # A later release's columns, of whatever type, are no damage.
+        known = [f.name for f in table.schema if f.name in COLUMNS or f.type == _type_of(f.name)]
+        return table.select(known).cast(_schema(known))
+    except (OSError, pa.ArrowException, KeyError, ValueError) as error:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None):
+            raise
+        return None
+
+
+def _schema(names: Iterable[str]) -> pa.Schema:
+    return pa.schema([(name, _type_of(name)) for name in names])
+
+
+def _type_of(name: str) -> pa.DataType:
+    is_message = name.endswith(FAILURE) and PART not in name
+    return COLUMNS.get(name, pa.string() if is_message else pa.float64())
+
+
+def _key_numbers(keys: pa.ChunkedArray, numbers: dict[str, int]) -> Indices:
+    """Each key's number, or -1 for a key of some other study that was stored in the same run."""
+    encoded = keys.combine_chunks().dictionary_encode()
+    found = np.array([numbers.get(key, -1) for key in encoded.dictionary.to_pylist()], np.intp)
+    numbered: Indices = found[encoded.indices.to_numpy()]
+    return numbered

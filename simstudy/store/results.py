@@ -1,103 +1,69 @@
-"""Stored results as tables. Nothing that a run names is imported or run here."""
+"""A study's results as one table."""
 
-import itertools
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from simstudy.store.manifest import Manifest, read_manifest
-from simstudy.store.parts import SCHEMA, key_numbers, stored_tables
-
-ERROR_COLUMNS = ["cc_error", "loading_error", "score_error"]
-_COMMON_COLUMNS = ["seconds", "error", "warnings", "warning"]
-_OWN_COLUMNS = {
-    "estimator": [*ERROR_COLUMNS, *_COMMON_COLUMNS, "iterations", "converged"],
-    "rule": ["factor_count", *_COMMON_COLUMNS],
-}
+from simstudy.store.blocks import Block, damage_note, open_run
+from simstudy.store.columns import Parameters
+from simstudy.store.manifest import Manifest
+from simstudy.store.studies import study_files
 
 
-@dataclass(frozen=True)
-class StoredRun:
-    """`cells` has a row per cell; `fits` and `counts` refer to it by their column `cell`."""
-
-    folder: Path
-    manifest: Manifest
-    cells: pd.DataFrame
-    fits: pd.DataFrame
-    counts: pd.DataFrame
-    damaged: list[Path]
-
-    def with_parameters(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The table with its cells' parameters in front."""
-        parameters = self.cells.iloc[table["cell"]].reset_index(drop=True)
-        return pd.concat([parameters, table.drop(columns="cell").reset_index(drop=True)], axis=1)
-
-
-def load_results(run: str | Path, *, factor_counts: bool = False) -> pd.DataFrame:
+def load_results(
+    run: str | Path, *, factor_counts: bool = False, study: int | None = None
+) -> pd.DataFrame:
     """A row per cell, replication and estimator of the study last run in the folder `run`.
 
     A failed fit has its message in `error`. With `factor_counts`, the rows are instead those of
-    the rules for the number of factors.
+    the rules for the number of factors. `study` picks an earlier study, counted from 0.
     """
-    stored = open_run(run)
-    for path in stored.damaged:
+    stored = open_run(run, study)
+    manifest, kind = stored.manifest, "rule" if factor_counts else "estimator"
+    tables, n_stored = [], 0
+    for block in stored.blocks():
+        tables.append(_rows(block, manifest, kind))
+        n_stored += int(block.is_stored.sum())
+    for path in sorted(stored.damaged):
         warnings.warn(damage_note(path), stacklevel=2)
-    return stored.with_parameters(stored.counts if factor_counts else stored.fits)
+    n_studies = len(study_files(stored.folder))
+    if study is None and n_studies > 1 and n_stored < stored.n_expected():
+        warnings.warn(
+            f"The latest study in {stored.folder} has only {n_stored:,} of its "
+            f"{stored.n_expected():,} results. The one before it is study={n_studies - 2}.",
+            stacklevel=2,
+        )
+    return Parameters(manifest).spelled_out(pd.concat(tables, ignore_index=True), [kind])
 
 
-def damage_note(path: Path) -> str:
-    return f"{path} is damaged and left out; the run's command computes its results again."
-
-
-def open_run(run: str | Path) -> StoredRun:
-    folder = Path(run).expanduser()
-    manifest = read_manifest(folder)
-    cells = pd.DataFrame(
-        {"scenario": manifest.scenario, "distribution": cell.distribution} | cell.model
-        for cell in manifest.cells
-    ).astype({"snr": float})
-    damaged: list[Path] = []
-    results = _read_results(folder, manifest, damaged)
-    fits, counts = (_labelled(results, manifest, kind) for kind in ("estimator", "rule"))
-    return StoredRun(folder, manifest, cells, fits, counts, damaged)
-
-
-def _numbers(keys: list[str]) -> dict[str, int]:
-    return {key: number for number, key in enumerate(dict.fromkeys(keys))}
-
-
-def _read_results(folder: Path, manifest: Manifest, damaged: list[Path]) -> pd.DataFrame:
-    cell_numbers = _numbers([cell.key for cell in manifest.cells])
-    method_numbers = _numbers([method.key for method in manifest.methods])
-    tables = []
-    for table in itertools.chain([SCHEMA.empty_table()], stored_tables(folder, damaged.append)):
-        cells = key_numbers(table["cell"], cell_numbers)
-        methods = key_numbers(table["method"], method_numbers)
-        wanted = (cells >= 0) & (methods >= 0)
-        wanted &= table["replication"].to_numpy() < manifest.replications
-        table = table.set_column(0, "cell_key", pa.array(cells))
-        tables.append(table.set_column(1, "method_key", pa.array(methods)).filter(wanted))
-    results: pd.DataFrame = pa.concat_tables(tables).to_pandas()
-    results = results.astype(
-        {"factor_count": "Int64", "iterations": "Int64", "converged": "boolean"}
-    )
-    # Of repeats, a success counts, and else the latest failure.
-    successes_last = results.iloc[results["error"].isna().to_numpy().argsort(kind="stable")]
-    return successes_last.drop_duplicates(["cell_key", "method_key", "replication"], keep="last")
-
-
-def _labelled(results: pd.DataFrame, manifest: Manifest, kind: str) -> pd.DataFrame:
-    """The results of one kind of method, once for each label that their keys have."""
-    cell_numbers = _numbers([cell.key for cell in manifest.cells])
-    method_numbers = _numbers([method.key for method in manifest.methods])
-    cells = pd.DataFrame({"cell_key": [cell_numbers[cell.key] for cell in manifest.cells]})
-    methods = pd.DataFrame(
-        [(method_numbers[m.key], m.label) for m in manifest.methods if m.kind == kind],
-        columns=["method_key", kind],
-    ).astype({"method_key": int})
-    table = results.merge(methods.reset_index(names="order")).merge(cells.reset_index(names="cell"))
-    table = table.sort_values(["cell", "replication", "order"], ignore_index=True)
-    return table[["cell", "replication", kind, *_OWN_COLUMNS[kind]]]
+def _rows(block: Block, manifest: Manifest, kind: str) -> pd.DataFrame:
+    methods = np.array(manifest.numbers(kind), dtype=np.intp)
+    cell, replication, position = np.nonzero(block.is_stored[:, methods].transpose(0, 2, 1))
+    at = cell, methods[position], replication
+    texts = pd.Series(block.texts, dtype=pd.Series([""]).dtype).array
+    columns: dict[str, Any] = {
+        "cell": cell + block.cells.start,
+        "method": at[1],
+        "replication": replication,
+    }
+    failures = {}
+    for metric in manifest.metrics if kind == "estimator" else []:
+        for part, values in (block.parts(metric) or {"": block.numbers(metric.key)}).items():
+            columns[metric.full_label + part] = values[at]
+        if (codes := block.metric_failures(metric)).any():
+            failures[f"error.{metric.full_label}"] = texts[codes[at]]
+    counts = {"factor_count": pd.Series(block.numbers("factor_count")[at]).astype("Int64")}
+    columns |= counts if kind == "rule" else {}
+    columns |= {
+        "seconds": block.numbers("seconds")[at],
+        "error": texts[block.messages("error")[at]],
+        "warnings": np.nan_to_num(block.numbers("warnings")[at]).astype(int),
+        "warning": texts[block.messages("warning")[at]],
+    }
+    if kind == "estimator":
+        columns["iterations"] = pd.Series(block.numbers("iterations")[at]).astype("Int64")
+        columns["converged"] = pd.Series(block.numbers("converged")[at]).astype("boolean")
+    return pd.DataFrame(columns | counts | failures)

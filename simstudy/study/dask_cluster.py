@@ -1,31 +1,100 @@
-"""joblib's Dask back end, connected to a running scheduler."""
+"""Workers on a running Dask cluster."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from concurrent.futures import CancelledError
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import distributed
-from distributed.utils import silence_logging_cmgr
-from joblib._dask import DaskDistributedBackend
 
 from simstudy.errors import InputError, RunStoppedError, describe_exception
+from simstudy.study.design import Study
+from simstudy.study.guard import close_guards
+from simstudy.study.limits import available_memory, check_panels_fit
+from simstudy.study.pool import Pool
+
+_RECOUNT_SECONDS = 1.0
 
 
-@dataclass(frozen=True)
-class Cluster:
-    backend: Any
-    n_workers: int
-    worker_memory: int | None
+class DaskPool(Pool):
+    is_local = False
+
+    def __init__(self, client: Any) -> None:
+        super().__init__()
+        self._client = client
+        self._counted = (-_RECOUNT_SECONDS, 1)
+
+    def n_workers(self) -> int:
+        """Asked again and again, as workers come and go."""
+        if time.monotonic() - self._counted[0] >= _RECOUNT_SECONDS:
+            with _lost_cluster_reported():
+                self._counted = time.monotonic(), max(1, len(self._client.nthreads()))
+        return self._counted[1]
+
+    def capacity(self) -> int:
+        return 2 * self.n_workers()
+
+    def check(self, study: Study) -> None:
+        workers = self._client.scheduler_info()["workers"].values()
+        limit = min(filter(None, (worker["memory_limit"] for worker in workers)), default=None)
+        check_panels_fit(study, 1, limit or available_memory())
+
+    def result(self, future: Any) -> Any:
+        try:
+            with _lost_cluster_reported():
+                return future.result()
+        except distributed.KilledWorker as error:
+            raise BrokenProcessPool(str(error)) from None
+
+    def _start(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        # As one callable, so that Dask looks for no futures or keys among the arguments.
+        with _lost_cluster_reported():
+            return self._client.submit(lambda: work(*arguments), pure=False)
 
 
 @contextmanager
-def connect(address: str, timeout: float) -> Iterator[Cluster]:
-    # Dask would print tracebacks for what is reported here in a sentence.
-    with silence_logging_cmgr(logging.CRITICAL + 1), closing(_client(address, timeout)) as client:
-        yield _cluster(client, address, timeout)
+def connect(address: str, timeout: float) -> Iterator[DaskPool]:
+    with _quiet(), closing(_client(address, timeout)) as client:
+        try:
+            client.wait_for_workers(1, timeout=timeout)
+        except TimeoutError:
+            raise InputError(
+                f"the scheduler at {address} has no worker after {timeout:g} s. Start one with "
+                f"'dask worker {address} --nthreads 1', or allow longer with parallel.timeout."
+            ) from None
+        yield DaskPool(client)
+        with suppress(OSError):
+            client.run(close_guards, on_error="ignore")
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask would print tracebacks for what is reported here in a sentence."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado")]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+@contextmanager
+def _lost_cluster_reported() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, RunStoppedError, distributed.KilledWorker):
+        raise
+    except (Exception, CancelledError) as error:
+        cause = describe_exception(error).splitlines()[0]
+        raise RunStoppedError(
+            f"the cluster is lost, or lost a batch ({cause}). See its logs."
+        ) from None
 
 
 def _client(address: str, timeout: float) -> Any:
@@ -36,39 +105,3 @@ def _client(address: str, timeout: float) -> Any:
             f"no Dask scheduler answers at parallel.address={address} ({error}). Check the "
             "address, which looks like tcp://HOST:8786, or allow longer with parallel.timeout."
         ) from None
-
-
-def _cluster(client: Any, address: str, timeout: float) -> Cluster:
-    try:
-        client.wait_for_workers(1, timeout=timeout)
-    except TimeoutError:
-        raise InputError(
-            f"the scheduler at {address} has no worker after {timeout:g} s. Start one with "
-            f"'dask worker {address} --nthreads 1', or allow longer with parallel.timeout."
-        ) from None
-    limits = [worker["memory_limit"] for worker in client.scheduler_info()["workers"].values()]
-    memory = min(filter(None, limits), default=None)
-    return Cluster(_Backend(client=client), len(client.nthreads()), memory)
-
-
-class _Backend(DaskDistributedBackend):  # type: ignore[misc]
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        """At least two: with one, joblib would run the batches here instead of on the cluster."""
-        return max(2, n_jobs)
-
-    def submit(self, func: Any, callback: Callable[[Any], None]) -> Any:
-        """joblib never hears of a task that the scheduler gave up on, and would wait for ever."""
-
-        def report_failure(done: Future[Any]) -> None:
-            if done.exception() is not None:
-                callback(done.exception())
-
-        future = super().submit(func, callback)
-        future.add_done_callback(report_failure)
-        return future
-
-    def retrieve_result_callback(self, out: Any) -> Any:
-        if isinstance(out, BaseException):
-            cause = describe_exception(out).splitlines()[0]
-            raise RunStoppedError(f"the cluster lost a batch ({cause}). See the workers' logs.")
-        return super().retrieve_result_callback(out)

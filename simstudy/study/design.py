@@ -1,40 +1,25 @@
-"""From a composed config to a checked study: its cells and its estimators."""
+"""From a composed config to a checked study: its cells, its methods and its metrics."""
 
-import itertools
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from simstudy.config.compose import Job
 from simstudy.config.folders import ConfigFolders
-from simstudy.config.schema import ModelConfig, RunConfig, as_list
-from simstudy.errors import (
-    InputError,
-    check_integer,
-    check_non_negative,
-    check_number,
-    check_positive,
-    suggestion,
-)
-from simstudy.generator.model import Model, default_neighbours
-from simstudy.plugins.lookup import find_plugins, find_rules
-from simstudy.plugins.plugin import Kind, Plugin
+from simstudy.config.schema import RunConfig, as_list
+from simstudy.errors import InputError, check_integer, check_positive, suggestion
+from simstudy.files import user_path
+from simstudy.plugins.lookup import Catalogue
+from simstudy.plugins.plugin import Kind, Plugin, config_key
+from simstudy.store.columns import RESERVED
 from simstudy.streams import MAX_SEED
 from simstudy.study.cell import Cell
+from simstudy.study.grid import ModelChoice, build_cells
 
-MAX_CELLS = 100_000
-_MODEL_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "n_factors": lambda key, value: check_integer(key, value, 1),
-    "theta": check_non_negative,
-    "rho": lambda key, value: check_number(key, value, lambda x: abs(x) < 1, "with |rho| < 1"),
-    "beta": lambda key, value: check_number(
-        key, value, lambda x: abs(x) <= 1e6, "up to 1e6 in size"
-    ),
-    "J": lambda key, value: value if value == "auto" else check_integer(key, value, 0, 10**9),
-    "snr": lambda key, value: None if value is None else check_positive(key, value),
-}
+MAX_METRICS = 62
+_KINDS: tuple[Kind, ...] = ("distribution", "estimator", "rule", "metric")
+_NOT_ON_WINDOWS = re.compile(r'(?i)(con|prn|aux|nul|(com|lpt)\d) *(\..*)?|.*[<>:"|?*].*|.*[. ]')
 
 
 @dataclass(frozen=True)
@@ -46,10 +31,17 @@ class Study:
     config: RunConfig
     cells: list[Cell]
     methods: list[Plugin]
+    metrics: list[Plugin]
+    shard: list[int] | None
 
     @property
     def folder(self) -> Path:
-        return Path(self.config.runs_dir).expanduser() / self.name
+        return user_path(self.config.runs_dir) / self.name
+
+    @property
+    def distributions(self) -> list[Plugin]:
+        laws = (cell.distribution for cell in self.cells if cell.distribution)
+        return list({id(law): law for law in laws}.values())
 
 
 def design_study(
@@ -57,96 +49,102 @@ def design_study(
 ) -> Study:
     """Check everything that can be checked before any work.
 
-    `from_python` may hold `estimators` and `distributions` with callables, which Hydra cannot.
+    `from_python` may hold `estimators`, `model` and the like with callables, which Hydra cannot.
     """
-    config = job.config
-    _check_name(job.name)
+    config, given = job.config, from_python or {}
+    shard = _shard(config.shard)
+    name = job.name + (f"-shard-{shard[0]}-of-{shard[1]}" if shard else "")
+    _check_name(name, user_path(config.runs_dir))
     check_integer("replications", config.replications, 1)
     check_integer("seed", config.seed, 0, MAX_SEED)
-    entries = {"estimators": config.estimators, "distributions": config.distributions}
-    entries |= from_python or {}
-    rules = find_rules(
-        as_list("factor_rules", config.factor_rules, may_be_empty=True), config.max_factors
-    )
-    estimators = _plugins("estimator", entries, job, folders, may_be_empty=bool(rules))
-    distributions = _plugins("distribution", entries, job, folders, may_be_empty=False)
-    sizes = _sizes(config.sizes)
-    grid = _grid(config.model)
+    check_integer("max_factors", config.max_factors, 1)
+    if config.timeout is not None:
+        check_positive("timeout", config.timeout)
 
-    n_cells = len(distributions) * len(sizes) * math.prod(map(len, grid.values()))
-    if n_cells > MAX_CELLS:
-        raise InputError(
-            f"the grid has {n_cells:,} cells, and at most {MAX_CELLS:,} are allowed. Shorten the "
-            "lists: every list multiplies the number of cells."
-        )
-    shown = [key for key, values in grid.items() if len(values) > 1 or (key == "snr" and values[0])]
-    cells = []
-    for point in itertools.product(*grid.values()):
-        values = dict(zip(grid, point, strict=True))
-        models = [_model(p, n, values) for p, n in sizes]
-        setting = {key: values[key] for key in shown}
-        cells += [
-            Cell(model, law, config.seed, setting) for law in distributions for model in models
+    def entries(kind: Kind, may_be_empty: bool) -> list[Any]:
+        key = f"{config_key(kind)}s"
+        return as_list(key, given.get(key, getattr(config, key)), may_be_empty=may_be_empty)
+
+    settings = {kind: getattr(config, config_key(kind)) for kind in _KINDS}
+    catalogue = Catalogue(folders, settings, config.max_factors, entries("rule", True))
+    rules = catalogue.find("rule", catalogue.rules)
+    estimators = catalogue.find("estimator", entries("estimator", bool(rules)))
+    metrics = catalogue.find("metric", entries("metric", not estimators))
+    choice = ModelChoice(job, catalogue, given.get("model"))
+    laws = entries("distribution", False) if choice.takes_distribution else []
+    cells = build_cells(job, choice, catalogue.find("distribution", laws))
+    # Format 1 counted otherwise only where the search reached a panel's last eigenvalues.
+    narrowest = min(min(cell.model.p, cell.model.n) for cell in cells)
+    rules = [
+        replace(rule, former_key=None) if rule.params["max_factors"] >= narrowest - 1 else rule
+        for rule in rules
+    ]
+    study = Study(name, job.scenario, config, cells, estimators + rules, metrics, shard)
+    counters = [e.n_factors for e in estimators if isinstance(e.n_factors, Plugin)]
+    used = [*study.distributions, *study.methods, *counters, *metrics]
+    for kind in _KINDS:
+        names = [
+            entry for entry in entries(kind, True) if isinstance(entry, str) and ":" not in entry
         ]
-    return Study(job.name, job.scenario, config, cells, estimators + rules)
+        _check_settings(kind, job, folders, names + [p.label for p in used if p.kind == kind])
+    _check_metrics(metrics, cells)
+    return study
 
 
-def _check_name(name: str) -> None:
+def _shard(text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(
+            f"shard={text} is not allowed: give K/N with K from 1 to N, as in shard=3/10."
+        )
+    return [int(match[1]), int(match[2])]
+
+
+def _check_name(name: str, runs_dir: Path) -> None:
     is_plain = PureWindowsPath(name).name == name and name.isprintable() and name.strip(". ")
     if not is_plain or len(name.encode()) > 200:
         raise InputError(
             f"name={name} is not allowed: it names one folder, so give up to 200 characters "
             "without slashes. To store the run elsewhere, set runs_dir."
         )
+    if _NOT_ON_WINDOWS.fullmatch(name) and not (runs_dir / name).is_dir():
+        raise InputError(
+            f"name={name} is not allowed: Windows could not open such a folder. Give a name that "
+            'is no device (CON, NUL, COM1), has none of <>:"|?* and ends in no dot or space.'
+        )
 
 
-def _plugins(
-    kind: Kind, entries: dict[str, Any], job: Job, folders: ConfigFolders, may_be_empty: bool
-) -> list[Plugin]:
-    listed = as_list(f"{kind}s", entries[f"{kind}s"], may_be_empty=may_be_empty)
-    settings = getattr(job.config, kind)
-    plugins = find_plugins(kind, listed, folders, settings)
-    labels = [entry for entry in listed if isinstance(entry, str) and ":" not in entry]
-    labels += [plugin.label for plugin in plugins]
+def _check_settings(kind: Kind, job: Job, folders: ConfigFolders, labels: list[str]) -> None:
+    key = config_key(kind)
+    settings = getattr(job.config, key)
     for label in settings.keys() - labels:
         # A scenario may hold settings that this run does not use; the command line should not.
-        typed = any(text.lstrip("+").startswith(f"{kind}.{label}") for text in job.arguments)
-        is_unknown = label not in folders.names(kind) and "function" not in settings[label]
+        typed = any(text.lstrip("+").startswith(f"{key}.{label}") for text in job.arguments)
+        is_unknown = label not in folders.names(key) and "function" not in settings[label]
         is_mistyped = is_unknown and suggestion(label, labels).startswith("Did you mean")
         if (typed or is_mistyped) and "label" not in settings[label]:
             raise InputError(
-                f"{kind}.{label} is set, but no {kind} of this study has that label. "
+                f"{key}.{label} is set, but no {kind} of this study has that label. "
                 + suggestion(label, labels)
             )
-    return plugins
 
 
-def _sizes(value: Any) -> list[tuple[int, int]]:
-    listed = as_list("sizes", value)
-    pairs = listed if any(isinstance(item, list) for item in listed) else [listed]
-    for pair in pairs:
-        is_pair = isinstance(pair, list) and len(pair) == 2
-        if not is_pair or not all(type(side) is int and 1 <= side <= 10**12 for side in pair):
-            raise InputError(
-                f"sizes has {pair}, which is no size: each is [p,n], two whole numbers of at "
-                "least 1, as in sizes=[[150,100],[250,100]]."
-            )
-    return list(dict.fromkeys((p, n) for p, n in pairs))
-
-
-def _grid(model: ModelConfig) -> dict[str, list[Any]]:
-    grid = {}
-    for name, check in _MODEL_CHECKS.items():
-        key = f"model.{name}"
-        grid[name] = list(dict.fromkeys(check(key, v) for v in as_list(key, getattr(model, name))))
-    return grid
-
-
-def _model(p: int, n: int, values: dict[str, Any]) -> Model:
-    if values["n_factors"] > min(p, n - 1):
+def _check_metrics(metrics: list[Plugin], cells: list[Cell]) -> None:
+    if len(metrics) > MAX_METRICS:
         raise InputError(
-            f"model.n_factors={values['n_factors']} is more than the size [{p},{n}] allows: at "
-            f"most min(p, n - 1) = {min(p, n - 1)}. Ask for fewer factors or a larger panel."
+            f"the study has {len(metrics)} metrics, and at most {MAX_METRICS} are allowed. Let one "
+            "function return a dict of them."
         )
-    neighbours = default_neighbours(p) if values["J"] == "auto" else values["J"]
-    return Model(p=p, n=n, **(values | {"J": neighbours}))
+    titles = {metric.label: metric.options["title"] for metric in metrics}
+    for label, title in titles.items():
+        if (
+            label in RESERVED
+            or label in cells[0].parameters
+            or list(titles.values()).count(title) > 1
+        ):
+            raise InputError(
+                f"the metric '{label}' has the name of another column of the results. Give it "
+                "another, as in {function:FUNCTION,label:other}."
+            )

@@ -1,5 +1,7 @@
 """Refusing a study that the machine cannot hold, before anything is allocated."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -12,28 +14,30 @@ from simstudy.text import byte_size, counted
 # Peak memory in copies of the panel, rounded up from measurements.
 _COPIES = {"quantile_regression": 30, "huber_regression": 12, "rts_refined": 12}
 _USUAL_COPIES = 8
-_BYTES_PER_REPORTED_RESULT = 600
+# A report holds one cell's results at a time, and the schedule a flag for each result.
+_BYTES_PER_RESULT_OF_A_CELL = 100
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
 def available_memory() -> int:
     """What is free on the machine, or less under a container's or a job's limit."""
-    available: int = psutil.virtual_memory().available
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            available = min(available, int(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return available
+    limits: list[int] = [psutil.virtual_memory().available]
+    for path in _limit_files():
+        with suppress(OSError, ValueError):
+            limits.append(int(path.read_text()))
+    return min(limits)
 
 
 def check_report_fits(study: Study) -> None:
-    n_results = len(study.cells) * study.config.replications * len(study.methods)
-    needed, available = n_results * _BYTES_PER_REPORTED_RESULT, available_memory()
-    if needed > available:
+    per_cell = study.config.replications * len(study.methods)
+    needed = per_cell * (_BYTES_PER_RESULT_OF_A_CELL + len(study.cells))
+    if needed > (available := available_memory()):
         raise InputError(
             f"{counted(len(study.cells), 'cell')} × {study.config.replications:,} replications "
-            f"give {n_results:,} results. Reporting on them takes about {byte_size(needed)} of "
-            f"memory, and {byte_size(available)} is available. Ask for fewer replications or cells."
+            f"give {per_cell * len(study.cells):,} results. Reporting on them takes about "
+            f"{byte_size(needed)} of memory, and {byte_size(available)} is available. Ask for "
+            "fewer replications or cells."
         )
 
 
@@ -57,3 +61,14 @@ def check_panels_fit(study: Study, n_workers: int, available: int) -> None:
 
 def _entries(model: Model) -> int:
     return (model.n + model.burn_in) * model.p
+
+
+def _limit_files() -> Iterator[Path]:
+    """Of this process's control groups and all above them: Slurm limits a job, not its steps."""
+    groups = ["/"]
+    with suppress(OSError):
+        groups += [line.split(":", 2)[-1] for line in _OWN_CGROUPS.read_text().splitlines()]
+    for group in (Path(name.lstrip("/")) for name in groups):
+        for folder in (group, *group.parents):
+            yield _CGROUPS / folder / "memory.max"
+            yield _CGROUPS / "memory" / folder / "memory.limit_in_bytes"

@@ -1,34 +1,89 @@
 """Where batches run: in this process, in local workers, or on a Dask cluster."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import queue
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import closing, contextmanager
 from typing import Any
-
-import joblib
-from joblib.parallel import LokyBackend
 
 from simstudy.config.schema import RunConfig
 from simstudy.errors import InputError, check_choice, check_positive
 from simstudy.study.design import Study
+from simstudy.study.guard import close_guards
 from simstudy.study.limits import available_memory, check_panels_fit
-from simstudy.study.watchdog import follow_parent
+from simstudy.study.watchdog import WORKER_ENVIRONMENT, follow_parent
 
 
-@dataclass(frozen=True)
 class Pool:
-    n_workers: int
-    backend: Any
+    """This process alone. Whatever finishes is put on `finished`."""
 
-    def parallel(self) -> joblib.Parallel:
-        return joblib.Parallel(
-            n_jobs=self.n_workers,
-            backend=self.backend,
-            batch_size=1,
-            max_nbytes=None,
-            return_as="generator_unordered",
+    is_local = True
+
+    def __init__(self) -> None:
+        self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def n_workers(self) -> int:
+        return 1
+
+    def capacity(self) -> int:
+        """How many tasks to keep under way."""
+        return 1
+
+    def check(self, study: Study) -> None:
+        """Refuse a study that the workers cannot hold."""
+
+    def submit(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        future = self._start(work, *arguments)
+        future.add_done_callback(self.finished.put)
+        return future
+
+    def result(self, future: Any) -> Any:
+        return future.result()
+
+    def run_each(self, work: Callable[..., Any], calls: list[tuple[Any, ...]]) -> None:
+        for future in [self._start(work, *arguments) for arguments in calls]:
+            future.result()
+
+    def close(self) -> None:
+        close_guards()
+
+    def _start(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        future: Future[Any] = Future()
+        future.set_result(work(*arguments))
+        return future
+
+
+class LocalPool(Pool):
+    """Workers of joblib's loky that are this pool's own: joblib's shared ones may be in use."""
+
+    def __init__(self, n_workers: int) -> None:
+        super().__init__()
+        self._n_workers = n_workers
+        self._executor: Any = None
+
+    def n_workers(self) -> int:
+        return self._n_workers
+
+    def capacity(self) -> int:
+        return 2 * self._n_workers
+
+    def close(self) -> None:
+        """End the workers. A later task starts new ones."""
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=True)
+        self._executor = None
+
+    def _start(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        from joblib.externals import loky  # not for a study that is finished already
+
+        self._executor = self._executor or loky.ProcessPoolExecutor(
+            self._n_workers,
+            initializer=follow_parent,
+            initargs=(os.getpid(),),
+            env=WORKER_ENVIRONMENT,
         )
+        return self._executor.submit(work, *arguments)
 
 
 def check_pool(study: Study) -> None:
@@ -51,13 +106,12 @@ def check_pool(study: Study) -> None:
 
 
 @contextmanager
-def open_pool(study: Study) -> Iterator[Pool]:
-    parallel = study.config.parallel
+def open_pool(config: RunConfig) -> Iterator[Pool]:
+    parallel = config.parallel
     if parallel.backend == "local":
-        backend = _LocalBackend(
-            inner_max_num_threads=1, initializer=follow_parent, initargs=(os.getpid(),)
-        )
-        yield Pool(_local_workers(study.config), backend)
+        n_workers = _local_workers(config)
+        with closing(LocalPool(n_workers) if n_workers > 1 else Pool()) as pool:
+            yield pool
         return
     try:
         from simstudy.study.dask_cluster import connect
@@ -66,16 +120,13 @@ def open_pool(study: Study) -> Iterator[Pool]:
             "parallel=dask needs the dask extra. In a clone: pip install '.[dask]'"
         ) from None
     with connect(str(parallel.address), parallel.timeout) as cluster:
-        check_panels_fit(study, 1, cluster.worker_memory or available_memory())
-        yield Pool(cluster.n_workers, cluster.backend)
+        yield cluster
 
 
 def _local_workers(config: RunConfig) -> int:
-    return config.n_jobs if config.n_jobs > 0 else max(1, joblib.cpu_count() + 1 + config.n_jobs)
+    if config.n_jobs > 0:
+        return config.n_jobs
+    import joblib
 
-
-class _LocalBackend(LokyBackend):  # type: ignore[misc]
-    def terminate(self) -> None:
-        """End the workers; joblib would keep them for five minutes."""
-        if self._workers is not None:
-            self.abort_everything(ensure_ready=False)
+    n_cores: int = joblib.cpu_count()
+    return max(1, n_cores + 1 + config.n_jobs)

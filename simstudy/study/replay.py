@@ -1,98 +1,102 @@
 """One stored replication again, in this process."""
 
 import shlex
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
 from simstudy.errors import InputError, check_choice, check_integer
-from simstudy.generator.model import Model, Sample
-from simstudy.metrics.errors import Truth
-from simstudy.plugins.lookup import build_plugin
-from simstudy.plugins.plugin import Kind, LoadedEstimator, Plugin
+from simstudy.generator.model import Model
+from simstudy.plugins.building import build_plugin
+from simstudy.plugins.plugin import Kind, Plugin
 from simstudy.plugins.references import find_code
-from simstudy.store.manifest import Manifest, StoredCell, StoredPlugin, read_manifest
+from simstudy.store.blocks import StoredRun
+from simstudy.store.manifest import Manifest, StoredCell, StoredPlugin, record
+from simstudy.store.studies import MANIFEST
 from simstudy.study.cell import Cell
-from simstudy.study.worker import estimate, measure, one_blas_thread
 from simstudy.text import short_number, some_of
+
+_OWN_KEYS = ("replication", "estimator", "save", "study")
+_SIZE = ("p", "n", "n_factors")
 
 
 @dataclass(frozen=True)
 class Replay:
-    folder: Path
     cell: Cell
     is_unchanged: bool
     replication: int
     methods: list[StoredPlugin]
 
-    def draw(self) -> Sample:
-        law = self.cell.distribution.code.load()
-        with one_blas_thread():
-            return self.cell.draw(self.cell.stream(self.replication), law)
 
-    def evaluate(self, method: Plugin, sample: Sample) -> dict[str, Any]:
-        estimator = LoadedEstimator(method)
-        with one_blas_thread():
-            answer = estimate(estimator, self.cell, self.replication, sample.panel)
-            return measure(answer, Truth(sample.loadings, sample.factors))
-
-
-def replay_command(folder: Path, cell: StoredCell, replication: int, label: str) -> str:
-    keys = {"distribution": cell.distribution, "p": cell.model["p"], "n": cell.model["n"]}
-    keys |= {name: cell.model[name] for name in cell.setting}
-    keys |= {"replication": replication, "estimator": label}
+def replay_command(run: StoredRun, cell: StoredCell, replication: int, label: str) -> str:
+    keys = {"distribution": cell.distribution} if cell.distribution else {}
+    keys |= {"p": cell.model["p"], "n": cell.model["n"]}
+    for name, value in cell.setting.items():
+        keys[f"model.{name}" if name in _OWN_KEYS else name] = cell.model.get(name, value)
     arguments = [f"{key}={short_number(value)}" for key, value in keys.items()]
-    return shlex.join(["simstudy", "replay", str(folder), *arguments])
+    arguments += [f"replication={replication}", f"estimator={label}"]
+    arguments += [] if run.file.name == MANIFEST else [f"study={run.file.stem}"]
+    return shlex.join(["simstudy", "replay", str(run.folder), *arguments])
 
 
-def prepare_replay(folder: Path, keys: dict[str, str]) -> Replay:
+def prepare_replay(run: StoredRun, keys: dict[str, str]) -> Replay:
     """The replication that `keys` picks: the cell's parameters, `replication` and `estimator`."""
-    manifest = read_manifest(folder)
-    keys = {key.removeprefix("model."): value for key, value in keys.items()}
-    for key in keys:
-        known = ["distribution", *manifest.cells[0].model, "replication", "estimator", "save"]
-        check_choice("key", key, known)
+    manifest, keys = run.manifest, dict(keys)
     number = keys.pop("replication", "0")
     replication = check_integer(
         "replication", int(number) if number.isdecimal() else number, 0, manifest.replications - 1
     )
     methods = manifest.methods
     if "estimator" in keys:
-        label = check_choice("estimator", keys.pop("estimator"), [m.label for m in methods])
-        methods = [method for method in methods if method.label == label]
-    stored = _pick_cell(manifest, keys)
-    law = next(item for item in manifest.distributions if item.label == stored.distribution)
-    cell = Cell(Model(**stored.model), reload_plugin(law, folder), manifest.seed, stored.setting)
-    return Replay(folder, cell, cell.key == stored.key, replication, methods)
+        labels = dict.fromkeys(label for m in methods for label in (m.label, m.full_label))
+        label = check_choice("estimator", keys.pop("estimator"), labels)
+        methods = [method for method in methods if label in (method.label, method.full_label)]
+    stored = _pick_cell(
+        manifest, {key.removeprefix("model."): value for key, value in keys.items()}
+    )
+    law = next((d for d in manifest.distributions if d.full_label == stored.distribution), None)
+    function, values = None, stored.model
+    if manifest.model:
+        params = {name: value for name, value in values.items() if name not in _SIZE}
+        function = reload_plugin(manifest.model, run.folder, params)
+        values = {name: values[name] for name in _SIZE}
+    distribution = reload_plugin(law, run.folder) if law else None
+    cell = Cell(Model(**values), function, distribution, manifest.seed, stored.setting)
+    return Replay(cell, cell.key == stored.key, replication, methods)
 
 
-def reload_plugin(stored: StoredPlugin, folder: Path) -> Plugin:
+def reload_plugin(
+    stored: StoredPlugin, folder: Path, params: dict[str, Any] | None = None
+) -> Plugin:
     if stored.reference is None:
         way_out = "Save the panel with save=panel.csv and call the function on it"
+        is_method = stored.kind in ("estimator", "rule")
         raise InputError(
             f"the {stored.kind} {stored.label} was a Python callable, and a run stores no code. "
-            + (way_out if stored.kind == "estimator" else "Run it as file.py:function to replay it")
-            + "."
+            f"{way_out if is_method else 'Run it as file.py:function to replay it'}."
         )
-    found = find_code(
-        stored.reference, [folder.resolve(), folder.resolve() / (stored.root or ""), Path()]
-    )
-    return build_plugin(cast(Kind, stored.kind), found, stored.params, stored.label)
+    folders = [folder.resolve(), folder.resolve() / (stored.root or ""), Path()]
+    given = (params or stored.params) | ({"depends": stored.depends} if stored.depends else {})
+    if isinstance(count := stored.n_factors, dict):
+        count = reload_plugin(record(StoredPlugin, count), folder)
+    given |= {} if count is None else {"n_factors": count}
+    found = find_code(stored.reference, folders)
+    return build_plugin(cast(Kind, stored.kind), found, given, stored.full_label, folders)
 
 
 def _pick_cell(manifest: Manifest, keys: dict[str, str]) -> StoredCell:
-    cells: Sequence[StoredCell] = manifest.cells
+    cells = manifest.cells
     for key, wanted in keys.items():
-        values = [_parameters(cell)[key] for cell in cells]
+        check_choice("key", key, [*_parameters(cells[0]), *_OWN_KEYS])
+        values = [_parameters(cell).get(key) for cell in cells]
         cells = [cell for cell, value in zip(cells, values, strict=True) if _same(value, wanted)]
         if not cells:
             options = some_of(dict.fromkeys(map(short_number, values)), 12)
             raise InputError(f"no cell has {key}={wanted}. Choose from: {options}.")
     open_keys = [
-        f"{key} ({some_of(map(short_number, choices))})"
+        f"{key} ({some_of(choices)})"
         for key in _parameters(cells[0])
-        if len(choices := dict.fromkeys(_parameters(cell)[key] for cell in cells)) > 1
+        if len(choices := dict.fromkeys(short_number(_parameters(c).get(key)) for c in cells)) > 1
     ]
     if open_keys:
         raise InputError(f"{len(cells)} cells match. Say which, with: {'; '.join(open_keys)}.")
@@ -100,7 +104,7 @@ def _pick_cell(manifest: Manifest, keys: dict[str, str]) -> StoredCell:
 
 
 def _parameters(cell: StoredCell) -> dict[str, Any]:
-    return {"distribution": cell.distribution} | cell.model
+    return {"distribution": cell.distribution} | cell.setting | cell.model
 
 
 def _same(value: object, text: str) -> bool:

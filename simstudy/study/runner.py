@@ -1,29 +1,28 @@
 """Compute what a study is missing, and store it as it arrives."""
 
-import warnings
+import queue
+import time
+from collections.abc import Iterator
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
-
-import joblib
+from typing import Any, Protocol
 
 from simstudy.errors import RunStoppedError
-from simstudy.files import write_text
-from simstudy.store.manifest import (
-    CONFIG,
-    MANIFEST,
-    read_manifest,
-    write_manifest,
-)
-from simstudy.store.parts import ResultWriter, locked, stored_tables
-from simstudy.study.describe import describe_study, history_entry
+from simstudy.plugins import pickling
+from simstudy.plugins.versions import CORRECTIONS
+from simstudy.store.lock import locked
+from simstudy.store.manifest import Manifest
+from simstudy.store.parts import ResultWriter, stored_tables
+from simstudy.store.studies import latest_study, record_study
+from simstudy.study.describe import history_entry
 from simstudy.study.design import Study
-from simstudy.study.pool import Pool, open_pool
+from simstudy.study.guard import run_guarded
+from simstudy.study.pool import Pool
 from simstudy.study.resolved import resolved_yaml
-from simstudy.study.schedule import Schedule
-from simstudy.study.worker import run_batch
+from simstudy.study.schedule import Piece, Schedule
+from simstudy.study.worker import BatchResult, run_batch
 
-# Results are written once they stand for this much computing by each worker.
 _UNSAVED_SECONDS = 1.0
 _MAX_RESTARTS = 3
 
@@ -36,20 +35,27 @@ class Observer(Protocol):
     def advance(self, n_results: int, work: float) -> None: ...
 
 
-def run_study(study: Study, command: str, observer: Observer) -> None:
+def run_study(study: Study, manifest: Manifest, pool: Pool, observer: Observer) -> None:
     folder = study.folder
-    if (folder / MANIFEST).exists():
-        read_manifest(folder)  # a newer format is refused before anything is touched
+    latest_study(folder)  # a newer format is refused before anything is touched
+    pool.check(study)
     try:
-        with open_pool(study) as pool, locked(folder):
+        with locked(folder):
+            before = latest_study(folder)
             schedule = _missing_from(study, observer)
-            _record(study, command, adds_results=schedule.n_missing > 0)
-            observer.begin(
-                schedule.n_missing, schedule.n_results, schedule.work_left, pool.n_workers
-            )
-            _compute(schedule, pool, ResultWriter(folder), observer)
+            n_missing, work = schedule.left()
+            history = before.history if before else []
+            if n_missing or not history:
+                history = [*history, history_entry(manifest.command)]
+            if before and (reasons := "; ".join(_why_again(before, manifest, schedule))):
+                observer.note(f"Computing again: {reasons}. The earlier results stay in the run.")
+            record_study(folder, replace(manifest, history=history), resolved_yaml(study))
+            observer.begin(n_missing, schedule.n_results, work, pool.n_workers())
+            if n_missing:
+                _compute(schedule, pool, ResultWriter(folder), observer, study.config.timeout)
     except OSError as error:
-        raise RunStoppedError(f"cannot use {folder}: {error.strerror or error}.") from None
+        place = error.filename or folder
+        raise RunStoppedError(f"cannot use {place}: {error.strerror or error}.") from None
 
 
 def _missing_from(study: Study, observer: Observer) -> Schedule:
@@ -60,46 +66,87 @@ def _missing_from(study: Study, observer: Observer) -> Schedule:
     schedule = Schedule(study)
     for table in stored_tables(study.folder, set_aside):
         schedule.mark_stored(table)
+    schedule.begin()
     return schedule
 
 
-def _record(study: Study, command: str, adds_results: bool) -> None:
-    history = read_manifest(study.folder).history if (study.folder / MANIFEST).exists() else []
-    if adds_results or not history:
-        history = [*history, history_entry(command)]
-    write_text(study.folder / CONFIG, resolved_yaml(study))
-    write_manifest(study.folder, describe_study(study, command, history))
-
-
-def _compute(schedule: Schedule, pool: Pool, writer: ResultWriter, observer: Observer) -> None:
-    for restarts in range(_MAX_RESTARTS + 1):
-        if restarts:
-            observer.note("A worker died; carrying on with new workers.")
-        try:
-            while schedule.n_missing:  # workers may hand back parts of slow batches
-                _run_batches(schedule, pool, writer, observer)
-        except BrokenProcessPool:
+def _why_again(before: Manifest, now: Manifest, schedule: Schedule) -> Iterator[str]:
+    """The plugins that are asked for as before, and whose stored results no longer hold."""
+    old, new = ([m.model, *m.distributions, *m.methods, *m.metrics] for m in (before, now))
+    earlier = {(p.kind, p.full_label): p for p in old if p}
+    reasons: dict[str, list[str]] = {}
+    for plugin in filter(None, new):
+        was = earlier.get((plugin.kind, plugin.full_label))
+        if not was or was.key in (plugin.key, plugin.former_key) or was.params != plugin.params:
             continue
-        return
-    raise RunStoppedError(
-        f"workers died {_MAX_RESTARTS + 1} times, as when memory runs out or a plugin crashes "
-        "Python itself. Try fewer workers (n_jobs), or the estimators one at a time."
-    )
+        is_method = plugin.kind in ("estimator", "rule")
+        if not (schedule.is_missing(plugin.key) if is_method else schedule.left()[0]):
+            continue
+        raised = [name for name, at in plugin.versions.items() if at != was.versions.get(name)]
+        reason = (
+            f"corrected, as {CORRECTIONS[raised[0]][-1]}"
+            if raised
+            else "its code, files or n_factors changed"
+        )
+        reasons.setdefault(reason, []).append(plugin.full_label)
+    return (f"{', '.join(labels)} ({reason})" for reason, labels in reasons.items())
 
 
-def _run_batches(schedule: Schedule, pool: Pool, writer: ResultWriter, observer: Observer) -> None:
-    results = pool.parallel()(joblib.delayed(run_batch)(batch) for batch in schedule.batches())
-    unsaved = 0.0
+def _compute(
+    schedule: Schedule, pool: Pool, writer: ResultWriter, observer: Observer, timeout: float | None
+) -> None:
+    saved = time.monotonic()
     try:
-        for result in results:
-            writer.add(result.outcomes)
-            observer.advance(len(result.outcomes), schedule.mark_computed(result))
-            unsaved += result.seconds
-            if unsaved >= _UNSAVED_SECONDS * pool.n_workers:
+        for piece, result in _results(schedule, pool, observer, timeout):
+            if piece and result:
+                writer.add(result.outcomes)
+                observer.advance(*schedule.size(piece, result.n_done))
+            if time.monotonic() - saved >= _UNSAVED_SECONDS:
                 writer.flush()
-                unsaved = 0.0
+                saved = time.monotonic()
     finally:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # joblib's remark on the batches that were cancelled
-            results.close()
         writer.flush()
+
+
+def _results(
+    schedule: Schedule, pool: Pool, observer: Observer, timeout: float | None
+) -> Iterator[tuple[Piece | None, BatchResult | None]]:
+    """Each batch as it ends, and a pair of None for every second in which none does."""
+    under_way: dict[Any, Piece] = {}
+    n_deaths = 0
+    guards_all = timeout is not None
+    while True:
+        piece = None
+        try:
+            while len(under_way) < pool.capacity() and (piece := schedule.take()):
+                batch = schedule.batch(piece)
+                if guards_all or any(plugin.runs_users_code for plugin in batch.plugins):
+                    future = pool.submit(
+                        run_guarded, pickling.dumps(batch), batch.replications, timeout
+                    )
+                else:
+                    future = pool.submit(run_batch, batch)
+                under_way[future], piece = piece, None
+            if not under_way:
+                return
+            future = pool.finished.get(timeout=_UNSAVED_SECONDS or 1.0)
+            if future in under_way:
+                result = pool.result(future)
+                done, n_deaths = under_way.pop(future), 0
+                schedule.hand_back(done, result)
+                yield done, result
+        except queue.Empty:
+            yield None, None
+        except BrokenProcessPool:
+            n_deaths += 1
+            if n_deaths > _MAX_RESTARTS:
+                raise RunStoppedError(
+                    f"workers died {n_deaths} times in a row, as when memory runs out. Try fewer "
+                    "workers (n_jobs)."
+                ) from None
+            observer.note("A worker died; carrying on with new workers.")
+            guards_all = True  # if a built-in did it, this finds the fit
+            for unfinished in filter(None, [*under_way.values(), piece]):
+                schedule.hand_back(unfinished)
+            under_way.clear()
+            pool.close()

@@ -4,34 +4,32 @@ from functools import cache, partial
 
 import numpy as np
 
-from simstudy.estimators.fit import FactorFit
 from simstudy.generator import distributions
 from simstudy.generator.model import Distribution, Model, draw_sample
-from simstudy.metrics.errors import Truth
 from simstudy.streams import short_digest, stream
+
+_FIRST_VERSION = "0a7bc7e56a0b3abc2a0f"
+# A trial draw through each branch of the generator, and what it gave when it was added.
+_PROBES: list[tuple[Model, Distribution, float]] = [
+    (Model(40, 30, 3, 2.0, 0.5, 0.2, 3, 0.5), distributions.gaussian, -13.0671825),
+    (Model(9, 8), partial(distributions.student_t, df=1.0), -5.59711373),
+    (Model(9, 8), partial(distributions.skew_t, df=3.0, slant=0.1), -9.76947767),
+    (Model(9, 8), partial(distributions.stable, alpha=1.8), 8.07505222),
+    (Model(150, 8, beta=0.2, J=40), distributions.gaussian, 48.8529431),
+    (Model(20, 20, outliers=0.1, missing=0.2), distributions.gaussian, -67.3843806),
+    (Model(20, 20, missing=0.2, missing_pattern="late"), distributions.gaussian, -2.43331988),
+]
 
 
 @cache
 def stream_version() -> str:
-    """A digest of small draws from every distribution, and of their errors.
-
-    It is part of every cell's key. NumPy does not promise that its samplers stay the same, and if
-    one changes, or the model or an error measure does, no old result is mixed with new ones.
-    """
-    model = Model(p=40, n=30, theta=2.0, rho=0.5, beta=0.2, J=3, snr=0.5)
-    laws: list[Distribution] = [
-        distributions.gaussian,
-        partial(distributions.student_t, df=1.0),
-        partial(distributions.skew_t, df=3.0, slant=0.1),
-        partial(distributions.stable, alpha=1.8),
-    ]
-    probes: list[float] = []
-    for number, law in enumerate(laws):
-        sample = draw_sample(model, law, stream(0, number))
-        crude = FactorFit(sample.panel[:3].T, sample.panel[:, :3])
-        probes += [
-            np.abs(sample.panel).sum(),
-            *Truth(sample.loadings, sample.factors).errors_of(crude),
-        ]
-    # Six digits: the last ones depend on the processor.
-    return short_digest(*(f"{value:.5e}" for value in probes))
+    """Part of every cell's key. NumPy does not promise that its samplers stay the same, and if
+    one changes, or the model does, no old result is mixed with new ones."""
+    changed = []
+    for number, (model, law, recorded) in enumerate(_PROBES):
+        panel = draw_sample(model, law, stream(0, number)).panel
+        value = np.nansum(panel.ravel() * np.sin(np.arange(panel.size)))
+        # Six digits: the last ones depend on the processor.
+        if abs(value - recorded) > 1e-6 * abs(recorded):
+            changed.append(f"{number} {value:.5e}")
+    return short_digest(*changed) if changed else _FIRST_VERSION

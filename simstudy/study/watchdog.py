@@ -2,16 +2,32 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
+
+_THREADS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
+# One thread each, and no working directory on the path: a signal.py there would hide Python's own.
+WORKER_ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in _THREADS} | {
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "PYTHONSAFEPATH": "1",
+}
+
+
+def libraries_first(search_path: list[str]) -> list[str]:
+    """The import path, with the user's own folders moved behind the standard library."""
+    standard = [entry for entry in search_path if Path(entry, "os.py").is_file()]
+    return list(dict.fromkeys([*standard, *(entry or str(Path.cwd()) for entry in search_path)]))
 
 
 def follow_parent(parent_id: int) -> None:
     """Leave Ctrl-C to the parent, and exit when it is gone, even by `kill -9`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.path[:] = libraries_first(sys.path)
     threading.Thread(target=_exit_after, args=(parent_id,), daemon=True).start()
 
 
@@ -20,4 +36,7 @@ def _exit_after(parent_id: int) -> None:
         parent = psutil.Process(parent_id)
         while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.25)
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
     os._exit(1)

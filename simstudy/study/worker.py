@@ -1,68 +1,124 @@
-"""What runs in a worker: draw a panel, give it to every estimator, measure the errors."""
+"""What runs in a worker: a batch of one cell's replications."""
 
-import math
 import sys
 import threading
 import time
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
-from typing import Any, NamedTuple
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from simstudy.arrays import Floats
 from simstudy.errors import RunStoppedError, describe_exception
-from simstudy.estimators.fit import FactorFit
-from simstudy.metrics.errors import Truth
-from simstudy.plugins.code import Function
-from simstudy.plugins.plugin import LoadedEstimator, Plugin, process_state_kept
-from simstudy.plugins.sources import digest_of_package
+from simstudy.files import digest_of_files
+from simstudy.plugins.calls import process_state_kept
+from simstudy.plugins.plugin import Plugin
+from simstudy.plugins.versions import CORRECTIONS, version
 from simstudy.store.outcome import Outcome
 from simstudy.study.cell import Cell
+from simstudy.study.replication import Replicator, Task
 from simstudy.study.seeds import stream_version
 
-Caught = list[warnings.WarningMessage]
+Loaded = TypeVar("Loaded", bound=Replicator)
 
-_MAX_MESSAGE = 500
 # A batch that turns out slow is cut short, so that its work is stored; the rest comes again.
-_MAX_BATCH_SECONDS = 2.0
+MAX_BATCH_SECONDS = 2.0
 # Warnings, global generators and BLAS threads belong to the process, and Dask may run threads.
 _ONE_BATCH_AT_A_TIME = threading.RLock()
+_NO_PANEL = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
 class Batch:
     cell: Cell
-    methods: tuple[Plugin, ...]
+    tasks: tuple[Task, ...]
     replications: range
-    versions: tuple[str, str]
+    versions: tuple[object, ...]
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        methods = (
+            p for method, metrics in self.tasks for p in (method, method.n_factors, *metrics)
+        )
+        return [*self.cell.plugins, *(p for p in methods if isinstance(p, Plugin))]
 
 
 class BatchResult(NamedTuple):
+    """The first `n_done` of a batch's replications."""
+
     outcomes: list[Outcome]
+    n_done: int
     seconds: float
 
 
 def run_batch(batch: Batch) -> BatchResult:
+    """For built-ins alone: seed, then draw and fit, then measure.
+
+    Each panel pushes the small steps' code out of the processor's cache, so they run faster
+    in loops of their own.
+    """
+    with replicating(batch, Replicator) as replicator:
+        start = time.perf_counter()
+        streams = [batch.cell.stream(replication) for replication in batch.replications]
+        fitted = []
+        for replication, rng in zip(batch.replications, streams, strict=True):
+            fitted.append(replicator.draw_and_fit(replication, rng))
+            if drawn := fitted[-1].drawn.value:
+                drawn[0].panel = _NO_PANEL  # which no built-in metric needs
+            if time.perf_counter() - start > MAX_BATCH_SECONDS:
+                break
+        outcomes = [outcome for own in fitted for outcome in replicator.measure(own)]
+        return BatchResult(outcomes, len(fitted), time.perf_counter() - start)
+
+
+@contextmanager
+def replicating(batch: Batch, make: Callable[..., Loaded]) -> Iterator[Loaded]:
+    """The batch's code, loaded, in a process that is set up for it."""
     with _ONE_BATCH_AT_A_TIME, process_state_kept():
         _keep_freed_memory()
-        with process_state_kept():
-            law, estimators = _load(batch)
+        caught: list[warnings.WarningMessage] = []
+        try:
+            if batch.versions != own_versions():
+                raise ImportError("it draws other random numbers, or has other built-in estimators")
+            with process_state_kept():
+                replicator = make(batch.cell, batch.tasks, caught)
+        except Exception as error:
+            raise RunStoppedError(
+                f"a worker cannot run the study: {describe_exception(error)}. Workers "
+                "need the same "
+                "versions of simstudy, NumPy and whatever the plugins import."
+            ) from None
         with (
             one_blas_thread(),
             np.errstate(all="warn", under="ignore"),
-            warnings.catch_warnings(record=True, action="always") as caught,
+            warnings.catch_warnings(action="always"),
         ):
-            start = time.perf_counter()
-            outcomes = _replicate(batch, law, estimators, caught)
-            return BatchResult(outcomes, time.perf_counter() - start)
+            warnings.showwarning = lambda *details: caught.append(warnings.WarningMessage(*details))
+            yield replicator
 
 
-def own_versions() -> tuple[str, str]:
+def check_dependencies(batch: Batch) -> None:
+    """Results from an edited file must not be filed under its old digest."""
+    for plugin in batch.plugins:
+        for path, digest in plugin.depends.items():
+            # On another machine the file may lie elsewhere.
+            if (
+                path.exists()
+                and _digest_at(path, path.stat().st_mtime_ns, path.stat().st_size) != digest
+            ):
+                raise RunStoppedError(
+                    f"{path}, on which {plugin.label} depends, has changed since the start."
+                )
+
+
+def own_versions() -> tuple[object, ...]:
     """What every worker must share with the parent."""
-    return stream_version(), digest_of_package("simstudy")
+    return stream_version(), *((name, version(name)) for name in CORRECTIONS)
 
 
 def one_blas_thread() -> Any:
@@ -70,107 +126,9 @@ def one_blas_thread() -> Any:
     return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
-def estimate(
-    estimator: LoadedEstimator, cell: Cell, replication: int, panel: Floats
-) -> FactorFit | int:
-    if estimator.plugin.kind == "rule":
-        return estimator.count(panel)
-    stream = partial(cell.stream, replication, estimator.plugin.identity)
-    return estimator.fit(panel, cell.model.n_factors, stream)
-
-
-def measure(answer: FactorFit | int, truth: Truth) -> dict[str, Any]:
-    """The columns of an outcome."""
-    if isinstance(answer, int):
-        return {"factor_count": answer}
-    errors = truth.errors_of(answer)
-    if not math.isfinite(sum(errors)):
-        raise OverflowError("expected a fit of the panel's magnitude, but its error overflows")
-    return errors._asdict() | {"iterations": answer.iterations, "converged": answer.converged}
-
-
-def _load(batch: Batch) -> tuple[Function, list[LoadedEstimator]]:
-    try:
-        if batch.versions != own_versions():
-            raise ImportError("it draws other random numbers, or has other built-in estimators")
-        return batch.cell.distribution.code.load(), [LoadedEstimator(m) for m in batch.methods]
-    except Exception as error:
-        raise RunStoppedError(
-            f"a worker cannot run the study: {describe_exception(error)}. Workers need the same "
-            "versions of simstudy, NumPy and whatever the plugins import."
-        ) from None
-
-
-@dataclass
-class _Attempt:
-    """A call's value or else its failure, with its time and its warnings."""
-
-    value: Any = None
-    error: str | None = None
-    seconds: float | None = None
-    warnings: int = 0
-    warning: str | None = None
-
-
-def _attempt(caught: Caught, work: Function, *arguments: Any) -> _Attempt:
-    start = time.perf_counter()
-    try:
-        attempt = _Attempt(work(*arguments), seconds=time.perf_counter() - start)
-    except (Exception, SystemExit) as error:
-        attempt = _Attempt(error=describe_exception(error)[:_MAX_MESSAGE])
-    if caught:
-        attempt.warnings = len(caught)
-        first = caught[0].message
-        attempt.warning = describe_exception(
-            first if isinstance(first, Warning) else Warning(first)
-        )[:_MAX_MESSAGE]
-        caught.clear()
-    return attempt
-
-
-def _replicate(
-    batch: Batch, law: Function, estimators: list[LoadedEstimator], caught: Caught
-) -> list[Outcome]:
-    """Seed, then draw and fit, then measure.
-
-    Each panel pushes the small steps' code out of the processor's cache, so they run faster
-    in loops of their own.
-    """
-    cell = batch.cell
-    streams = [cell.stream(replication) for replication in batch.replications]
-    fitted = []
-    deadline = time.perf_counter() + _MAX_BATCH_SECONDS
-    for replication, rng in zip(batch.replications, streams, strict=True):
-        drawn = _attempt(caught, cell.draw, rng, law)
-        if drawn.error:
-            fits = [_Attempt(error=f"drawing the panel: {drawn.error}")] * len(estimators)
-        else:
-            panel = drawn.value.panel
-            fits = [_attempt(caught, estimate, e, cell, replication, panel) for e in estimators]
-            drawn.value = drawn.value.loadings, drawn.value.factors
-        fitted.append((replication, drawn, fits))
-        if time.perf_counter() > deadline:
-            break
-
-    outcomes = []
-    for replication, drawn, fits in fitted:
-        truth = drawn if drawn.error else _attempt(caught, Truth, *drawn.value)
-        for estimator, fit in zip(estimators, fits, strict=True):
-            measured = fit if fit.error else _attempt(caught, measure, fit.value, truth.value)
-            outcomes.append(
-                Outcome(
-                    cell.key,
-                    estimator.plugin.key,
-                    replication,
-                    **(measured.value or {}),
-                    seconds=fit.seconds,
-                    warnings=fit.warnings + drawn.warnings,
-                    warning=fit.warning
-                    or (drawn.warning and f"drawing the panel: {drawn.warning}"),
-                    error=measured.error,
-                )
-            )
-    return outcomes
+@lru_cache(maxsize=256)
+def _digest_at(path: Path, modified: int, size: int) -> str:
+    return digest_of_files(path)
 
 
 @lru_cache(maxsize=1)

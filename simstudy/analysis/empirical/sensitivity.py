@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.fitting import fit_with
-from simstudy.metrics.errors import subspace_distance
+from simstudy.metrics.distance import subspace_distance
 from simstudy.plugins.plugin import Plugin
 from simstudy.streams import stream
 

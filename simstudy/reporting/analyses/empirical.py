@@ -11,7 +11,8 @@ from matplotlib.ticker import FuncFormatter
 
 from simstudy.analysis.empirical.analysis import Analysis
 from simstudy.reporting.analyses.fit import time_axis
-from simstudy.reporting.figures import Picture, add_legend, house_style, panels, save, series_style
+from simstudy.reporting.charts import Picture
+from simstudy.reporting.figures import add_legend, house_style, panels, save, series_style
 from simstudy.reporting.page import Listing, Part, write_page
 from simstudy.reporting.spreadsheet import write_csv
 from simstudy.reporting.titles import estimator_title

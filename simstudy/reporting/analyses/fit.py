@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from simstudy.analysis.fitting import FactorCounts
 from simstudy.estimators.fit import FactorFit
+from simstudy.reporting.charts import Picture
 from simstudy.reporting.figures import (
-    Picture,
     house_style,
     panels,
     plain_log_ticks,

@@ -1,166 +1,150 @@
-"""Boxplots of the three errors, on a log scale so that heavy tails stay readable."""
-
-from pathlib import Path
-from typing import Any
+"""Boxplots of the metrics; errors on a log scale, so that heavy tails stay readable."""
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from simstudy.arrays import Floats
-from simstudy.reporting.figures import (
-    Picture,
-    add_legend,
-    panels,
-    plain_log_ticks,
-    save,
-    series_style,
-)
+from simstudy.reporting.charts import Box, Chart, Panel, file_stem
 from simstudy.reporting.studies.labels import (
     distribution_labels,
-    method_labels,
+    method_label,
     setting_text,
     size_label,
 )
-from simstudy.reporting.studies.summary import by_replication, present
-from simstudy.store.results import StoredRun
+from simstudy.reporting.studies.statistics import Z
+from simstudy.reporting.studies.summary import MAX_BOXES, Measure, Summary
+from simstudy.store.manifest import Manifest
 
-ERROR_TITLES = {
+_ERROR_TITLES = {
     "cc_error": "Common-component error",
     "loading_error": "Loading error",
     "score_error": "Score error",
 }
 _ROWS_PER_FIGURE = 4
 _MAX_PANELS = 32
-_MAX_DISTRIBUTIONS = 8
+_MAX_PER_PANEL = 8
 _HOW_TO_READ = (
     "Boxes span the quartiles, with a marker at the median; whiskers reach 1.5 box lengths on "
-    "the log scale, and dots lie beyond."
+    "the axis' scale, and dots lie beyond."
 )
+_HOW_TO_READ_SHARES = "A marker at the share, and a box over its 95% Monte Carlo interval."
 
-Facet = tuple[str, list[int]]
+# A panel's heading, and its cells with their names.
+Facet = tuple[str, dict[int, str]]
 
 
-def draw_boxplots(run: StoredRun, folder: Path) -> list[Picture]:
-    """For each error, a panel per size and setting."""
-    facets = _facets(run)
-    widest = max(len(cells) for _, cells in facets) * len(run.manifest.labels("estimator"))
+def boxplot_charts(summary: Summary, measures: list[Measure]) -> list[Chart]:
+    """For each measure, a panel per size and setting."""
+    facets = _facets(summary.manifest)
+    shown = [facet for facet in facets if max(facet[1]) < MAX_BOXES][:_MAX_PANELS]
+    left_out = f" Only the first {len(shown)} of {len(facets):,} panels are drawn."
+    widest = max(len(cells) for _, cells in facets) * len(summary.manifest.numbers("estimator"))
     columns = 2 if widest <= 18 else 1
     per_figure = _ROWS_PER_FIGURE * columns
-    shown = facets[:_MAX_PANELS]
-    left_out = f" Only the first {len(shown)} of {len(facets):,} panels are drawn."
-    pictures = []
-    for column, title in ERROR_TITLES.items():
-        errors = by_replication(run, column)
+    charts = []
+    for measure in measures:
         for number, start in enumerate(range(0, len(shown), per_figure), start=1):
-            page = shown[start : start + per_figure]
-            figure, axes = panels(len(page), columns, 2.1 if len(page) > 2 else 2.8, share_y=True)
-            for ax, (heading, cells) in zip(axes, page, strict=True):
-                _draw_panel(ax, run, errors, cells, is_narrow=min(columns, len(page)) == 2)
-                ax.set_title(heading)
-            for ax in axes[::columns]:
-                ax.set_ylabel(title)
-            _finish(figure, axes, run)
-            name = f"boxplot_{column}" + (f"_{number}" if number > 1 else "")
-            caption = f"{title}. {_HOW_TO_READ}" + left_out * (len(shown) < len(facets))
-            pictures.append(save(figure, folder, name, caption))
-    return pictures
+            panels = [
+                _panel(summary, measure, facet) for facet in shown[start : start + per_figure]
+            ]
+            name = file_stem("boxplot", measure.column) + (f"_{number}" if number > 1 else "")
+            how = _HOW_TO_READ_SHARES if _is_yes_or_no(summary, measure) else _HOW_TO_READ
+            caption = f"{panels[0].y_label}. {how}" + left_out * (len(shown) < len(facets))
+            height = 2.1 if len(panels) > 2 else 2.8
+            charts.append(_chart(summary, name, caption, panels, columns, height, shares_y=True))
+    return charts
 
 
-def draw_figure1(run: StoredRun, folder: Path) -> list[Picture]:
+def figure1_charts(summary: Summary, measures: list[Measure]) -> list[Chart]:
     """The paper's Figure 1: loading and score errors side by side, a row per size and setting."""
-    facets = _facets(run)[: 2 * _ROWS_PER_FIGURE]
-    figure, axes = panels(2 * len(facets), 2, 2.8)
-    for side, column in enumerate(("loading_error", "score_error")):
-        errors = by_replication(run, column)
-        for ax, (heading, cells) in zip(axes[side::2], facets, strict=True):
-            _draw_panel(ax, run, errors, cells, is_narrow=True)
-            ax.set(title=heading, ylabel=ERROR_TITLES[column])
-    _finish(figure, axes, run)
-    return [save(figure, folder, "figure1", f"Loading and score errors. {_HOW_TO_READ}")]
+    pair = [m for m in summary.measures if m.column in ("loading_error", "score_error")]
+    facets = [facet for facet in _facets(summary.manifest) if max(facet[1]) < MAX_BOXES]
+    panels = [_panel(summary, m, facet) for facet in facets[: 2 * _ROWS_PER_FIGURE] for m in pair]
+    caption = f"Loading and score errors. {_HOW_TO_READ}"
+    return [_chart(summary, "figure1", caption, panels, 2, 2.8, shares_y=False)] if panels else []
 
 
-def _facets(run: StoredRun) -> list[Facet]:
-    by_heading: dict[str, list[int]] = {}
-    for number, cell in enumerate(run.manifest.cells):
+def _chart(
+    summary: Summary,
+    name: str,
+    caption: str,
+    panels: list[Panel],
+    columns: int,
+    height: float,
+    shares_y: bool,
+) -> Chart:
+    manifest = summary.manifest
+    legend = [method_label(manifest.methods[at]).text for at in manifest.numbers("estimator")]
+    footnote = (
+        f"After †: the replications, of {manifest.replications:,}, that a box rests on. "
+        "The others failed or are not computed yet."
+    ) * any(box.flag for panel in panels for box in panel.boxes)
+    return Chart(name, caption, panels, columns, height, legend, shares_y, footnote=footnote)
+
+
+def _facets(manifest: Manifest) -> list[Facet]:
+    """The distributions stand side by side; without any, the settings do."""
+    laws = distribution_labels(manifest)
+    by_heading: dict[str, list[tuple[int, str]]] = {}
+    for number, cell in enumerate(manifest.cells):
         parts = [setting_text(cell.setting), size_label(cell.model["p"], cell.model["n"]).text]
-        by_heading.setdefault(", ".join(filter(None, parts)), []).append(number)
+        name = laws[cell.distribution].text.replace("Skewed ", "Skewed\n") if laws else parts.pop(0)
+        by_heading.setdefault(", ".join(filter(None, parts)), []).append((number, name))
     return [
-        (heading, cells[start : start + _MAX_DISTRIBUTIONS])
+        (heading, dict(cells[start : start + _MAX_PER_PANEL]))
         for heading, cells in by_heading.items()
-        for start in range(0, len(cells), _MAX_DISTRIBUTIONS)
+        for start in range(0, len(cells), _MAX_PER_PANEL)
     ]
 
 
-def _draw_panel(
-    ax: Axes, run: StoredRun, errors: Floats, cells: list[int], is_narrow: bool
-) -> None:
-    ax.set_yscale("log")
-    n_estimators = errors.shape[1]
-    step = min(0.3, 0.8 / n_estimators)
-    for position in range(n_estimators):
-        places = np.arange(len(cells)) + (position - (n_estimators - 1) / 2) * step
-        samples = [present(errors[cell, position]) for cell in cells]
-        _draw_boxes(ax, places, samples, 0.82 * step, position)
-        for place, sample in zip(places, samples, strict=True):
-            if len(sample) < run.manifest.replications:
-                ax.text(
-                    place, 0.99, f"† {len(sample)}", transform=ax.get_xaxis_transform(),
-                    rotation=90, ha="center", va="top", fontsize=6.5,
-                    bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
-                )  # fmt: skip
-    laws = distribution_labels(run.manifest)
-    names = [laws[run.manifest.cells[cell].distribution].text for cell in cells]
-    names = [name.replace("Skewed ", "Skewed\n") for name in names]
-    longest = max(len(line) for name in names for line in name.splitlines())
-    is_crowded = longest * len(names) > (50 if is_narrow else 100)
-    slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
-    ax.set_xticks(range(len(cells)), names, fontsize=7.5, **slanted)
-    ax.set_xlim(-0.6, len(cells) - 0.4)
+def _panel(summary: Summary, measure: Measure, facet: Facet) -> Panel:
+    heading, cells = facet
+    estimators = summary.manifest.numbers("estimator")
+    is_own = measure.column not in _ERROR_TITLES
+    samples = _samples(summary, measure)
+    is_logarithmic = not is_own or (measure.best == "low" and all(s[0] > 0 for s in samples))
+    is_yes_or_no = _is_yes_or_no(summary, measure)
+    rows = summary.fits[
+        (summary.fits["metric"] == measure.title) & summary.fits["cell"].isin(cells)
+    ]
+    step = min(0.3, 0.8 / len(estimators))
+    boxes = []
+    for cell, method, value, mcse, count in rows[
+        ["cell", "method", "value", "mcse", "replications"]
+    ].itertuples(index=False):
+        style = estimators.index(method)
+        place = list(cells).index(cell) + (style - (len(estimators) - 1) / 2) * step
+        levels: list[float] = []
+        beyond: list[float] = []
+        if count and is_yes_or_no:
+            levels = np.clip(
+                value + Z * np.nan_to_num(mcse) * np.array([-1, -1, 0, 1, 1]), 0, 1
+            ).tolist()
+        elif count:
+            levels, beyond = _levels(summary.samples[cell, method, measure.column], is_logarithmic)
+        flag = f"† {count}" * (count < summary.manifest.replications)
+        boxes.append(Box(place, 0.82 * step, style, levels, beyond, flag))
+    title = _ERROR_TITLES.get(measure.column, measure.column)
+    ticks = [(float(place), name) for place, name in enumerate(cells.values())]
+    return Panel(heading, y_label=title, boxes=boxes, ticks=ticks, log_y=is_logarithmic)
 
 
-def _draw_boxes(
-    ax: Axes, places: Floats, samples: list[Floats], width: float, position: int
-) -> None:
-    style = series_style(position)
-    colour = style["color"]
-    boxes, far_places, far_values = [], [], []
-    for place, sample in zip(places, samples, strict=True):
-        if len(sample):
-            logs = np.log(np.maximum(sample, 1e-35))  # a noise-free panel can give exactly 0
-            low, median, high = np.quantile(logs, [0.25, 0.5, 0.75])
-            is_far = np.abs(logs - (low + high) / 2) > 2 * (high - low)
-            near = np.append(logs[~is_far], median)
-            boxes.append([place, *np.exp([near.min(), low, median, high, near.max()])])
-            far_values += list(np.exp(logs[is_far]))
-            far_places += [place] * int(is_far.sum())
-    if not boxes:
-        return
-    x, bottom, low, median, high, top = np.array(boxes).T
-    ax.vlines([*x, *x], [*bottom, *high], [*low, *top], color=colour, linewidth=0.8)
-    bars = ax.bar(
-        x, high - low, width, low, color=to_rgba(colour, 0.4), edgecolor=colour, linewidth=0.8
+def _samples(summary: Summary, measure: Measure) -> list[Floats]:
+    return [own for key, own in summary.samples.items() if key[2] == measure.column and len(own)]
+
+
+def _is_yes_or_no(summary: Summary, measure: Measure) -> bool:
+    samples = _samples(summary, measure)
+    return measure.summary == "share" and all(np.isin(own, (0, 1)).all() for own in samples)
+
+
+def _levels(sample: Floats, is_logarithmic: bool) -> tuple[list[float], list[float]]:
+    # A noise-free panel can give exactly 0.
+    values = np.log(np.maximum(sample, 1e-35)) if is_logarithmic else sample
+    low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
+    is_far = np.abs(values - (low + high) / 2) > 2 * (high - low)
+    near = np.append(values[~is_far], median)
+    levels, far = np.array([near.min(), low, median, high, near.max()]), values[is_far]
+    return (
+        (np.exp(levels) if is_logarithmic else levels).tolist(),
+        (np.exp(far) if is_logarithmic else far).tolist(),
     )
-    for bar in bars:
-        bar.sticky_edges.y.clear()  # or the axis would end at the lowest box
-    ax.plot(x, median, style["marker"], color=colour, markersize=3.2, mec="black", mew=0.4)
-    ax.plot(far_places, far_values, ".", color=colour, markersize=2.2, mew=0, alpha=0.6)
-
-
-def _finish(figure: Figure, axes: list[Axes], run: StoredRun) -> None:
-    for ax in axes:
-        plain_log_ticks(ax.yaxis)
-    labels = [label.text for label in method_labels(run.manifest).values()]
-    handles = [
-        Line2D([], [], **series_style(position, linestyle="-"), mec="black", mew=0.4, ms=5)
-        for position in range(len(labels))
-    ]
-    add_legend(figure, handles, labels)
-    if any(ax.texts for ax in axes):
-        figure.supxlabel(
-            f"After †: the replications, of {run.manifest.replications:,}, that a box rests on. "
-            "The others failed or are not computed yet.",
-            fontsize=7.5,
-        )

@@ -1,53 +1,54 @@
 """Accuracy beside time per fit, over all cells of a study."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-from simstudy.reporting.figures import (
-    Picture,
-    add_legend,
-    panels,
-    plain_log_ticks,
-    save,
-    series_style,
-)
-from simstudy.reporting.studies.labels import method_labels
-from simstudy.reporting.studies.summary import METRICS
-from simstudy.store.results import StoredRun
+from simstudy.reporting.charts import Chart, Line, Panel
+from simstudy.reporting.studies.labels import method_label
+from simstudy.reporting.studies.layout import is_eligible
+from simstudy.reporting.studies.summary import Measure, Summary
 
 
-def league_table(summary: pd.DataFrame) -> pd.DataFrame:
-    """By estimator: time per fit, and each measure's worst ratio to the best in a cell."""
-    ratios = _with_ratios(summary)
-    worst = ratios.pivot_table("ratio", "estimator", "metric", aggfunc="max", dropna=False)
-    fits = summary.drop_duplicates(["cell", "estimator"]).groupby("estimator", sort=False)
+def league_table(summary: Summary, measures: list[Measure]) -> pd.DataFrame:
+    """By estimator: time per fit, and each error's worst ratio to the best in a cell."""
+    ratios = _with_ratios(summary, measures)
+    fits = summary.fits.drop_duplicates(["cell", "method"]).groupby("method")
     table = (1e3 * fits["seconds"].median()).to_frame("ms per fit")
-    for metric in METRICS:
-        table[f"worst {metric} / best"] = worst[metric]
-    return table.assign(**{"not converged": fits["not_converged"].sum()}).reset_index()
+    for title, rows in ratios.groupby("metric", sort=False):
+        table[f"worst {title} / best"] = rows.groupby("method")["ratio"].max()
+    table["not converged"], table["failed"] = fits["not_converged"].sum(), fits["failures"].sum()
+    table.insert(0, "estimator", [summary.manifest.methods[at].full_label for at in table.index])
+    return table.reset_index(drop=True)
 
 
-def draw_cost(run: StoredRun, summary: pd.DataFrame, folder: Path) -> list[Picture]:
-    ratios = _with_ratios(summary).dropna(subset=["ratio", "seconds"])
-    if ratios.empty:
-        return []
-    methods = method_labels(run.manifest)
-    figure, axes = panels(len(METRICS), len(METRICS), 2.6)
-    for ax, metric in zip(axes, METRICS, strict=True):
-        handles = []
-        for position, label in enumerate(methods):
-            rows = ratios[(ratios["estimator"] == label) & (ratios["metric"] == metric)]
-            style = series_style(position, linestyle="none")
-            handles += ax.loglog(1e3 * rows["seconds"], rows["ratio"], alpha=0.8, **style)
-        ax.set(xlabel="Milliseconds per fit", ylabel=f"{metric} over the best in the cell")
-        plain_log_ticks(ax.xaxis)
-        plain_log_ticks(ax.yaxis)
-    add_legend(figure, handles, [label.text for label in methods.values()])
-    return [save(figure, folder, "cost", "Error against time, a point for each cell.")]
+def cost_charts(summary: Summary, measures: list[Measure]) -> list[Chart]:
+    ratios = _with_ratios(summary, measures).dropna(subset=["ratio", "seconds"])
+    estimators = summary.manifest.numbers("estimator")
+    panels = [
+        Panel(
+            x_label="Milliseconds per fit",
+            y_label=f"{title} over the best in the cell",
+            lines=[
+                Line(list(1e3 * own["seconds"]), list(own["ratio"]), style, form="points")
+                for style, own in enumerate(rows[rows["method"] == at] for at in estimators)
+            ],
+            log_x=True,
+            log_y=True,
+        )
+        for title, rows in ratios.groupby("metric", sort=False)
+    ]
+    legend = [method_label(summary.manifest.methods[at]).text for at in estimators]
+    caption = "Error against time, a point for each cell."
+    return [Chart("cost", caption, panels, 3, 2.6, legend)] if panels else []
 
 
-def _with_ratios(summary: pd.DataFrame) -> pd.DataFrame:
-    best = summary.groupby(["cell", "metric"])["value"].transform("min")
-    return summary.assign(ratio=summary["value"] / best.replace(0, np.nan))
+def _with_ratios(summary: Summary, measures: list[Measure]) -> pd.DataFrame:
+    fits = summary.fits
+    fits = fits[fits["metric"].isin([m.title for m in measures if m.best == "low"])]
+    best = (
+        fits["value"]
+        .where(is_eligible(fits))
+        .groupby([fits["cell"], fits["metric"]])
+        .transform("min")
+    )
+    return fits.assign(ratio=fits["value"] / best.where(best > 0, np.nan))

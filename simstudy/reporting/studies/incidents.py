@@ -1,70 +1,137 @@
-"""Failures, warnings and fits that did not converge, in words."""
+"""Failures, warnings and whatever else should make a reader doubt a value, in words."""
 
-from dataclasses import dataclass
+from collections import Counter
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from simstudy.reporting.studies.summary import tally
-from simstudy.store.results import StoredRun, damage_note
+from simstudy.store.blocks import Block, StoredRun, damage_note
+from simstudy.store.commands import checked_command
 from simstudy.study.replay import replay_command
-from simstudy.text import counted
+from simstudy.text import counted, some_of
 
 
-@dataclass(frozen=True)
 class Incidents:
-    """`failures` has a row per cell and method that failed, with its first message."""
+    """Gathered block by block. Methods go by their numbers."""
 
-    lines: list[str]
-    failures: pd.DataFrame
-    replay: str | None
-    some_method_never_succeeded: bool
+    def __init__(self, run: StoredRun) -> None:
+        self._run = run
+        self._totals: Counter[tuple[str, int]] = Counter()
+        self._first_warning: dict[int, str | None] = {}
+        self._failures: list[tuple[Any, ...]] = []
+        self._repeating: list[tuple[int, int]] = []
+        self.odd_shares: set[str] = set()
 
+    def add(self, block: Block) -> None:
+        manifest, texts = self._run.manifest, block.texts
+        counts = block.numbers("factor_count")
+        true = np.array([[manifest.cells[cell].model["n_factors"]] for cell in block.cells])
+        failures = [("", block.messages("error"))]
+        failures += [
+            (metric.full_label, block.metric_failures(metric)) for metric in manifest.metrics
+        ]
+        for number, method in enumerate(manifest.methods):
+            own, stored, failed = (
+                counts[:, number],
+                block.is_stored[:, number],
+                block.has_failed[:, number],
+            )
+            cap = method.params.get("max_factors") if method.kind == "rule" else None
+            flags: dict[str, Any] = {
+                "stored": stored,
+                "hopeless": failed.any(axis=1) & (failed == stored).all(axis=1),
+                "warnings": np.nan_to_num(block.numbers("warnings")[:, number]),
+                "unsettled": block.numbers("converged")[:, number] == 0,
+                "at cap": own == cap if isinstance(cap, int) else 0,
+                "other count": (abs(own - true) > 0) & (method.kind == "estimator"),
+            }
+            self._totals.update({(name, number): int(np.sum(v)) for name, v in flags.items()})
+            if (codes := block.messages("warning")[:, number]).any():
+                self._first_warning.setdefault(number, texts[codes[codes > 0][0]])
+            for metric, all_codes in failures:
+                codes = all_codes[:, number]
+                for position in np.flatnonzero(codes.any(axis=1)):
+                    where = np.flatnonzero(codes[position])
+                    first = where[0], texts[codes[position, where[0]]]
+                    self._failures.append(
+                        (block.cells[position], number, metric, len(where), *first)
+                    )
+        for digests in np.fmax.reduce(block.numbers("draw"), axis=1):
+            known = digests[~np.isnan(digests)]
+            if n_repeats := len(known) - len(np.unique(known)):
+                self._repeating.append((n_repeats, len(known)))
 
-def collect_incidents(run: StoredRun) -> Incidents:
-    lines = [damage_note(path) for path in run.damaged]
-    failed_rows = []
-    n_hopeless = n_stored = 0
-    for kind, results in (("estimator", run.fits), ("rule", run.counts)):
-        counts = tally(run, kind)
-        n_stored += len(results)
-        counts["hopeless"] = (counts["replications"] == 0) & (counts["failures"] > 0)
-        n_hopeless += int(counts["hopeless"].sum())
-        for label, totals in counts.groupby(kind, sort=False).sum().iterrows():
-            if totals[["failures", "warnings", "not_converged"]].any():
-                lines += _method_lines(str(label), totals, results[results[kind] == label])
-        failed = results.loc[results["error"].notna(), ["cell", kind, "replication", "error"]]
-        failed_rows.append(failed.rename(columns={kind: "method"}))
-
-    n_expected = len(run.cells) * len(run.manifest.methods) * run.manifest.replications
-    if n_stored < n_expected:
-        lines.append(
-            f"Only {n_stored:,} of {n_expected:,} results are stored. To compute the rest: "
-            + run.manifest.command
+    @property
+    def failures(self) -> pd.DataFrame:
+        """A row per cell, method and metric that failed, with its first message."""
+        columns = ["cell", "method", "metric", "failures", "first replication", "message"]
+        return pd.DataFrame(
+            sorted(self._failures, key=lambda row: (bool(row[2]), row[:2])), columns=columns
         )
-    failures = (
-        pd.concat(failed_rows)
-        .groupby(["cell", "method"], sort=False)
-        .agg(failures=("error", "size"), first=("replication", "first"), message=("error", "first"))
-        .reset_index()
-    )
-    replay = None
-    if len(failures):
-        cell, method, _, replication, _ = failures.iloc[0]
-        replay = replay_command(run.folder, run.manifest.cells[cell], replication, method)
-    return Incidents(lines, failures, replay, n_hopeless > 0)
 
+    @property
+    def some_method_never_succeeded(self) -> bool:
+        return self._total("hopeless") > 0
 
-def _method_lines(label: str, totals: "pd.Series[float]", results: pd.DataFrame) -> list[str]:
-    lines = []
-    of_all = f"of {counted(len(results), 'fit')}"
-    if totals["failures"]:
-        line = f"{label} failed in {totals['failures']:,.0f} {of_all}"
-        if totals["hopeless"]:
-            line += f", and never succeeded in {counted(int(totals['hopeless']), 'cell')}"
-        lines.append(f"{line}. First: {results['error'].dropna().iloc[0]}")
-    if totals["warnings"]:
-        first = results["warning"].dropna().iloc[0]
-        lines.append(f"{label} gave {counted(int(totals['warnings']), 'warning')}. First: {first}")
-    if totals["not_converged"]:
-        lines.append(f"{label} did not converge in {totals['not_converged']:,.0f} {of_all}.")
-    return lines
+    def replay(self) -> str | None:
+        if not self._failures:
+            return None
+        cell, number, _, _, replication, _ = self.failures.iloc[0]
+        manifest = self._run.manifest
+        return replay_command(
+            self._run, manifest.cells[cell], replication, manifest.methods[number].full_label
+        )
+
+    def lines(self) -> list[str]:
+        manifest = self._run.manifest
+        lines = [damage_note(path) for path in sorted(self._run.damaged)]
+        if self._repeating:
+            repeats, total = np.sum(self._repeating, axis=0)
+            lines.append(
+                f"Warning: in {counted(len(self._repeating), 'cell')}, {repeats:,} of {total:,} "
+                "replications are identical to an earlier one in what was drawn, so the standard "
+                "errors are too small. Let the model or distribution draw from its `rng`."
+            )
+        if self.odd_shares:
+            lines.append(
+                f"Warning: {some_of(sorted(self.odd_shares))} is summarised as a share, but has "
+                "values outside 0 to 1. Their mean is shown."
+            )
+        failures = self.failures
+        for number, method in enumerate(manifest.methods):
+            own = failures[failures["method"] == number]
+            lines += self._method_lines(number, method.full_label, own)
+        if (n_stored := self._total("stored")) < (n_expected := self._run.n_expected()):
+            command = checked_command(manifest.command)
+            lines.append(
+                f"Only {n_stored:,} of {n_expected:,} results are stored."
+                + " The rest come from the recorded command, which runs the code that it "
+                f"names: {command}" * bool(command)
+            )
+        return lines
+
+    def _total(self, name: str) -> int:
+        return sum(count for (kind, _), count in self._totals.items() if kind == name)
+
+    def _method_lines(self, number: int, label: str, failures: pd.DataFrame) -> list[str]:
+        lines = []
+        of_all = f"of {counted(self._totals['stored', number], 'fit')}"
+        for metric, rows in failures.groupby("metric", sort=False):
+            subject = f"The metric {metric!s} of {label}" if metric else label
+            line = f"{subject} failed in {rows['failures'].sum():,} {of_all}"
+            if not metric and (n_hopeless := self._totals["hopeless", number]):
+                line += f", and never succeeded in {counted(n_hopeless, 'cell')}"
+            lines.append(f"{line}. First: {rows['message'].iloc[0]}")
+        if count := self._totals["warnings", number]:
+            first = self._first_warning.get(number)
+            lines.append(f"{label} gave {counted(count, 'warning')}. First: {first}")
+        phrases = {
+            "unsettled": "did not converge",
+            "at cap": "sat at its cap, max_factors,",
+            "other count": "fitted another number of factors than the model has",
+        }
+        for name, phrase in phrases.items():
+            if count := self._totals[name, number]:
+                lines.append(f"{label} {phrase} in {count:,} {of_all}.")
+        return lines

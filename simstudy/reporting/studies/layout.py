@@ -1,6 +1,7 @@
-"""Tables in the layout of the paper's, ready for the terminal, LaTeX or a page."""
+"""A study's tables."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,118 +9,199 @@ from typing import Any
 import pandas as pd
 
 from simstudy.config.schema import ReportConfig
-from simstudy.reporting.studies.labels import (
-    distribution_labels,
-    method_labels,
-    parameter_label,
-    setting_value,
-    size_label,
-)
-from simstudy.reporting.studies.summary import METRICS
+from simstudy.reporting.studies.dimensions import Dimensions
+from simstudy.reporting.studies.labels import method_label, parameter_label
+from simstudy.reporting.studies.options import chosen_measures
+from simstudy.reporting.studies.summary import RULE_MEASURES, Measure, Summary
 from simstudy.reporting.table import Entry, Label, Row, Table, number
-from simstudy.store.manifest import Manifest
-from simstudy.text import counted
+from simstudy.text import counted, listed
+
+# The survivors of more failures than this are a chosen few, and may look better than they are.
+MOST_FAILURES = 0.05
+_RULE_HEADINGS = {
+    "mean": "Mean",
+    "exact": "Exact",
+    "under": "Under",
+    "over": "Over",
+    "rmse": "RMSE",
+}
+_RULE_CAPTIONS = {
+    "mean": "the mean number of factors chosen",
+    "exact": "the share of replications in which it is exact",
+    "under": "the share in which it is too low",
+    "over": "the share in which it is too high",
+    "rmse": "its root mean square error",
+}
 
 
-def results_table(manifest: Manifest, summary: pd.DataFrame, options: ReportConfig) -> Table:
-    # Standard errors are far smaller than the values, and would print as zeros.
-    column, extra = ("mcse", 2) if options.standard_errors else ("spread", 0)
-    shown = summary["value"].round(options.digits)
-    is_best = shown == shown.groupby([summary["cell"], summary["metric"]]).transform("min")
-    bold = options.bold and len(manifest.labels("estimator")) > 1
-
-    def entries(row: Any) -> list[Entry]:
-        text = number(row.value, options.digits)
-        if not math.isnan(spread := getattr(row, column)):
-            text += f" ({number(spread, options.digits + extra)})"
-        return [Entry(text, bold and row.is_best)]
-
-    inside = "interquartile ranges for MEE-CC and standard deviations for AVE-FL and AVE-FS"
-    caption = f"{_title(manifest)} In parentheses: "
-    caption += "Monte Carlo standard errors." if options.standard_errors else f"{inside}."
-    caption += " Bold marks the smallest value as printed." * bold
-    table = summary.assign(is_best=is_best)
-    return _arrange(manifest, "estimator", table, list(METRICS), entries, caption)
+def is_eligible(table: pd.DataFrame) -> "pd.Series[bool]":
+    """Whether a value may count as the best."""
+    return table["failures"] <= MOST_FAILURES * (table["failures"] + table["replications"])
 
 
-def counts_table(manifest: Manifest, counts: pd.DataFrame, options: ReportConfig) -> Table:
-    columns = ["mean", "exact", "under", "over"]
-
-    def entries(row: Any) -> list[Entry]:
-        return [Entry(number(getattr(row, name), options.digits)) for name in columns]
-
-    caption = f"{_title(manifest)} The mean number of factors chosen, and the shares of "
-    caption += "replications in which it is exact, under and over."
-    return _arrange(manifest, "rule", counts, [name.title() for name in columns], entries, caption)
-
-
-def differences_table(manifest: Manifest, differences: pd.DataFrame, digits: int) -> Table:
-    def entries(row: Any) -> list[Entry]:
-        return [
-            Entry(f"{number(row.difference, digits + 2, '+')} ({number(row.mcse, digits + 2)})")
-        ]
-
-    baseline = method_labels(manifest)[differences["baseline"].iloc[0]].text
-    caption = f"Each estimator minus {baseline}, on the same panels; below zero is better. "
-    caption += "In parentheses: Monte Carlo standard errors of the paired difference."
-    return _arrange(manifest, "estimator", differences, list(METRICS), entries, caption)
+def shortfalls(
+    table: pd.DataFrame, measures: list[Measure], values: "pd.Series[float]"
+) -> "pd.Series[float]":
+    """How far each value is from its measure's ideal, up to a shift; NaN where it has none."""
+    result = values * math.nan
+    for measure in measures:
+        own = table["metric"] == measure.title
+        if measure.best in ("low", "high"):
+            result[own] = values[own] * (1 if measure.best == "low" else -1)
+        elif isinstance(measure.best, float | int):
+            result[own] = (values[own] - measure.best).abs().round(12)
+    return result
 
 
-def precision_table(manifest: Manifest, summary: pd.DataFrame, digits: int) -> Table:
-    def entries(row: Any) -> list[Entry]:
-        needed = row.replications_needed
-        return [Entry("–" if math.isnan(needed) else f"{needed:,.0f}")]
+class Layout:
+    def __init__(self, summary: Summary, options: ReportConfig) -> None:
+        self._summary, self._options = summary, options
+        self._manifest = manifest = summary.manifest
+        self._dimensions = Dimensions(manifest, options)
+        self._measures = chosen_measures(summary.measures, options)
+        self._title = f"Study {manifest.name}, {counted(manifest.replications, 'replication')}."
 
-    caption = f"Replications needed for {counted(digits, 'decimal')}: with so many, the 95% "
-    caption += "Monte Carlo interval is one unit of the last digit wide."
-    return _arrange(manifest, "estimator", summary, list(METRICS), entries, caption)
+    def results(self) -> Table:
+        spreads: dict[str, list[str]] = defaultdict(list)
+        for measure in self._measures:
+            name = "interquartile ranges" if measure.summary == "median" else "standard deviations"
+            spreads["Monte Carlo standard errors" if measure.summary == "share" else name].append(
+                measure.title
+            )
+        inside = [f"{name} for {listed(titles)}" for name, titles in spreads.items()]
+        if self._options.standard_errors:
+            inside = ["Monte Carlo standard errors"]
+        only = f" {self._measures[0].title}." * (len(self._measures) == 1)
+        caption = f"{self._title}{only} In parentheses: {listed(inside)}."
+        return self._values(self._summary.fits, self._measures, caption, has_spreads=True)
 
+    def counts(self) -> Table:
+        measures = chosen_measures(RULE_MEASURES, self._options)
+        text = listed([_RULE_CAPTIONS[measure.title] for measure in measures])
+        caption = f"{self._title} {text[0].upper()}{text[1:]}."
+        caption += " In parentheses: Monte Carlo standard errors." * self._options.standard_errors
+        return self._values(self._summary.counts, measures, caption, has_spreads=False)
 
-def time_table(manifest: Manifest, summary: pd.DataFrame) -> Table:
-    def entries(row: Any) -> list[Entry]:
-        return [Entry(number(1e3 * row.seconds, 2))]
+    def differences(self, baseline: int) -> Table:
+        digits = self._options.digits + 2
 
-    fits = summary.drop_duplicates(["cell", "estimator"])
-    caption = "Median time per fit, on one core."
-    return _arrange(manifest, "estimator", fits, ["Milliseconds"], entries, caption)
+        def entry(row: Any) -> Entry:
+            return Entry(f"{number(row.difference, digits, '+')} ({number(row.mcse, digits)})")
 
+        caption = f"Each estimator minus {method_label(self._manifest.methods[baseline]).text}, on "
+        caption += "the same panels. In parentheses: Monte Carlo standard errors of the difference."
+        return self._arrange(self._shown(self._summary.differences, self._measures), entry, caption)
 
-def _title(manifest: Manifest) -> str:
-    return f"Study {manifest.name}, {counted(manifest.replications, 'replication')}."
+    def precision(self) -> Table:
+        def entry(row: Any) -> Entry:
+            needed = row.replications_needed
+            return Entry("–" if math.isnan(needed) else f"{needed:,.0f}")
 
+        caption = f"Replications needed for {counted(self._options.digits, 'decimal')}: with so "
+        caption += "many, the 95% Monte Carlo interval is one unit of the last digit wide."
+        return self._arrange(self._shown(self._summary.fits, self._measures), entry, caption)
 
-def _arrange(
-    manifest: Manifest,
-    kind: str,
-    values: pd.DataFrame,
-    columns: list[str],
-    entries_of: Callable[[Any], list[Entry]],
-    caption: str,
-) -> Table:
-    """Rows by setting, distribution and method; columns by size."""
-    laws, methods = distribution_labels(manifest), method_labels(manifest, kind)
-    sizes = list(dict.fromkeys((cell.model["p"], cell.model["n"]) for cell in manifest.cells))
-    grouped: dict[tuple[Label, ...], dict[Label, dict[tuple[int, int], list[Entry]]]] = {}
-    is_incomplete = False
-    record: Any
-    for record in values.itertuples():
-        cell = manifest.cells[record.cell]
-        stub = (*(Label(setting_value(v)) for v in cell.setting.values()), laws[cell.distribution])
-        by_size = grouped.setdefault(stub, {}).setdefault(methods[getattr(record, kind)], {})
-        entries = by_size.setdefault((cell.model["p"], cell.model["n"]), [])
-        entries += entries_of(record)
-        if record.replications < manifest.replications and len(entries) == len(columns):
-            entries[-1] = replace(entries[-1], rests_on=record.replications)
-            is_incomplete = True
-    rows = [
-        Row([*stub, method], group, [by_size[size] for size in sizes])
-        for group, (stub, by_method) in enumerate(grouped.items())
-        for method, by_size in by_method.items()
-    ]
-    if is_incomplete:
-        caption += (
-            " After † stands the number of replications that the values rest on; the others "
-            "failed or are not computed yet."
+    def times(self) -> Table:
+        fits = self._summary.fits.drop_duplicates(["cell", "method"]).assign(metric="Milliseconds")
+        return self._arrange(
+            fits,
+            lambda row: Entry(number(1e3 * row.seconds, 2)),
+            "Median time per fit, on one core.",
         )
-    headings = [*map(parameter_label, manifest.cells[0].setting), Label("Type"), Label("Method")]
-    return Table(caption, headings, [size_label(*size) for size in sizes], columns, rows)
+
+    def _values(
+        self, table: pd.DataFrame, measures: list[Measure], caption: str, has_spreads: bool
+    ) -> Table:
+        options, table = self._options, self._shown(table, measures)
+        distances = shortfalls(table, measures, table["value"].round(options.digits))
+        distances = distances.where(is_eligible(table))
+        is_best = distances == distances.groupby([table["cell"], table["metric"]]).transform("min")
+        is_bold = options.bold and table["method"].nunique() > 1
+        shares = {measure.title for measure in measures if measure.summary == "share"}
+
+        def entry(row: Any) -> Entry:
+            text = number(row.value, options.digits)
+            # Standard errors are far smaller than the values, and would print as zeros.
+            if options.standard_errors or (has_spreads and row.metric in shares):
+                inside, extra = row.mcse, 2 if options.standard_errors else 1
+            else:
+                inside, extra = row.spread if has_spreads else math.nan, 0
+            text += "" if math.isnan(inside) else f" ({number(inside, options.digits + extra)})"
+            return Entry(text, is_bold and row.is_best)
+
+        if is_bold:
+            is_lowest = all(measure.best == "low" for measure in measures)
+            caption += f" Bold marks the {'smallest' if is_lowest else 'best'} value as printed"
+            caption += (
+                "." if is_eligible(table).all() else ", among methods with at most 5% of failures."
+            )
+        table = table.assign(is_best=is_best)
+        if not has_spreads:
+            table["metric"] = table["metric"].map(_RULE_HEADINGS)
+        return self._arrange(table, entry, caption)
+
+    def _shown(self, table: pd.DataFrame, measures: list[Measure]) -> pd.DataFrame:
+        order = table["metric"].map({measure.title: at for at, measure in enumerate(measures)})
+        return (
+            table.assign(order=order)
+            .dropna(subset="order")
+            .sort_values(["cell", "method", "order"])
+        )
+
+    def _arrange(
+        self, values: pd.DataFrame, entry_of: Callable[[Any], Entry], caption: str
+    ) -> Table:
+        down, across = self._dimensions.down, self._dimensions.across
+        if self._options.across and len(across) > 1 and values["metric"].nunique() == 1:
+            across = [name for name in across if name != "metric"]  # the caption names it
+        ranks: dict[str, dict[Label, int]] = defaultdict(dict)
+        entries: dict[tuple[tuple[Label, ...], ...], Entry] = {}
+        record: Any
+        for record in values.itertuples():
+            place = record.cell, record.method, record.metric
+            stub = tuple(self._dimensions.label(name, *place, False) for name in down)
+            head = tuple(self._dimensions.label(name, *place, True) for name in across)
+            for name, label in zip(down + across, stub + head, strict=True):
+                ranks[name].setdefault(label, len(ranks[name]))
+            entry = entry_of(record)
+            if record.replications < self._manifest.replications:
+                entry = replace(entry, rests_on=record.replications)
+            entries[stub, head[:-1], head[-1:]] = entry
+
+        def ordered(side: int, names: list[str]) -> list[tuple[Label, ...]]:
+            return sorted(
+                {place[side] for place in entries},
+                key=lambda labels: [
+                    ranks[n][label] for n, label in zip(names, labels, strict=True)
+                ],
+            )
+
+        stubs, spans, columns = ordered(0, down), ordered(1, across[:-1]), ordered(2, across[-1:])
+        groups = {start: at for at, start in enumerate(dict.fromkeys(stub[:-1] for stub in stubs))}
+        rows = [
+            Row(
+                list(stub),
+                groups[stub[:-1]],
+                [
+                    [entries.get((stub, span, column), Entry("")) for column in columns]
+                    for span in spans
+                ],
+            )
+            for stub in stubs
+        ]
+        if any(entry.rests_on is not None for entry in entries.values()):
+            caption += (
+                " After † stands the number of replications that a value rests on; the others "
+                "failed or are not computed yet."
+            )
+        return Table(
+            caption,
+            [*map(parameter_label, down)],
+            [*map(_joined, spans)],
+            [*map(_joined, columns)],
+            rows,
+        )
+
+
+def _joined(labels: tuple[Label, ...]) -> Label:
+    return labels[0] if len(labels) == 1 else Label(", ".join(label.text for label in labels))

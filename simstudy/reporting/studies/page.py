@@ -1,32 +1,39 @@
 """What a study's index.html holds."""
 
+import math
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
-from simstudy.reporting.figures import Picture
-from simstudy.reporting.page import Code, Listing, Part, write_page
-from simstudy.reporting.studies.comparison import RULE, verdict
+from simstudy.reporting.charts import Picture
+from simstudy.reporting.page import Code, Lead, Listing, Part, write_page
+from simstudy.reporting.studies.comparison import RULE
 from simstudy.reporting.studies.findings import Findings
-from simstudy.reporting.studies.labels import setting_text
-from simstudy.reporting.studies.layout import differences_table, precision_table, time_table
-from simstudy.store.manifest import CONFIG
-from simstudy.store.results import StoredRun
-from simstudy.text import counted
-
-_MEASURES = (
-    "MEE-CC is the median relative squared error of the common component. AVE-FL and AVE-FS are "
-    "the mean distances, from 0 to 1, of the estimated loading and score spaces from the true ones."
+from simstudy.reporting.studies.labels import (
+    distribution_labels,
+    parameter_label,
+    setting_text,
+    setting_value,
 )
+from simstudy.store.commands import checked_command
+from simstudy.store.manifest import Manifest, StoredPlugin
+from simstudy.store.studies import config_text
+from simstudy.text import counted, some_of
+
+_PAPERS_MODEL = (
+    "Panels of n rows and p series are F Lᵀ + √θ·u, with m factors and standard normal loadings. "
+    "The errors u have serial correlation ρ, and take in J neighbours on each side with weight β."
+)
+_SUMMARIES = {"mean": "mean", "median": "median", "rms": "root mean square", "share": "share"}
 
 
-def write_study_page(
-    run: StoredRun, findings: Findings, pictures: list[Picture], digits: int, path: Path
-) -> None:
+def write_study_page(findings: Findings, pictures: list[Picture], path: Path) -> None:
+    run, layout = findings.run, findings.layout
     manifest = run.manifest
-    sections: dict[str, list[Part]] = {}
+    sections: dict[str, list[Part]] = {"What was simulated": [*_simulated(manifest)]}
     if findings.results_table:
-        sections["Results"] = [_MEASURES, findings.results_table]
+        sections["Results"] = [findings.results_table]
     if findings.counts_table:
         sections["Number of factors"] = [findings.counts_table]
     if (rates := findings.rate_listing()) is not None:
@@ -34,61 +41,112 @@ def write_study_page(
     if findings.league is not None:
         sections["Accuracy and cost"] = [Listing(findings.league, 2)]
     sections["Figures"] = [*pictures]
-    if findings.results_table:
-        sections["Comparison with the paper"] = _comparison(run, findings.comparison)
-        if len(findings.differences):
-            sections["Paired differences"] = [
-                differences_table(manifest, findings.differences, digits)
-            ]
-        sections["Precision"] = [precision_table(manifest, findings.summary, digits)]
-        sections["Time per fit"] = [time_table(manifest, findings.summary)]
-    sections["Failures and warnings"] = _incidents(run, findings)
-    if (run.folder / CONFIG).is_file():
-        sections["Config"] = [Code((run.folder / CONFIG).read_text("utf-8", errors="replace"))]
+    sections["Comparison with the paper"] = _comparison(manifest, findings.comparison)
+    if findings.baseline is not None:
+        if len(findings.summary.differences):
+            sections["Paired differences"] = [layout.differences(findings.baseline)]
+        sections["Precision"] = [layout.precision()]
+        sections["Time per fit"] = [layout.times()]
+    incidents = findings.incidents.lines()
+    sections["Failures and warnings"] = [*incidents] or ["None."]
+    if replay := findings.incidents.replay():
+        sections["Failures and warnings"] += [
+            "To raise the first failure again, by running the code that the run names:",
+            Code(replay),
+            Listing(_described(manifest, findings.incidents.failures)),
+        ]
+    sections["To reproduce"] = _command(manifest)
+    if config := config_text(run.folder, run.file):
+        sections["To reproduce"] += ["Every key, as resolved:", Code(config)]
     sections["Versions"] = [
         Code("\n".join(f"{key}: {value}" for key, value in entry.items()))
         for entry in manifest.history
     ]
-    lead: list[Part] = [
-        f"Scenario {manifest.scenario}: {counted(len(run.cells), 'cell')}, "
-        f"{counted(manifest.replications, 'replication')} each, seed {manifest.seed}. "
-        "To reproduce it:",
-        Code(manifest.command),
-    ]
+    lead: list[Part] = [*map(Lead, findings.verdict if len(findings.comparison) else [])]
+    lead += [Lead(line) for line in incidents if line.startswith("Warning")]
+    lead.append(
+        f"{counted(len(manifest.cells), 'cell')} of "
+        f"{counted(manifest.replications, 'replication')} "
+        f"each, with seed {manifest.seed}."
+        + " Some values need care: see Failures and warnings."
+        * bool(incidents)
+    )
+    lead += [] if len(findings.comparison) else findings.verdict
     write_page(path, f"Study {manifest.name}", lead, sections)
 
 
-def _comparison(run: StoredRun, comparison: pd.DataFrame) -> list[Part]:
-    parts: list[Part] = [*verdict(comparison)]
+def _simulated(manifest: Manifest) -> Iterator[Part]:
+    model, cells = manifest.model, manifest.cells
+    yield f"The model {model.label}. {model.description}" if model else _PAPERS_MODEL
+    rows = [("(p, n)", some_of({f"({c.model['p']}, {c.model['n']})": 0 for c in cells}, 40))]
+    for name in {name: None for cell in cells for name in cell.model if name not in ("p", "n")}:
+        values = dict.fromkeys(setting_value(name, cell.model.get(name)) for cell in cells)
+        rows.append((parameter_label(name).text, some_of(values, 12)))
+    if laws := distribution_labels(manifest):
+        rows.append(("distributions", some_of((label.text for label in laws.values()), 40)))
+    for plugin in {(p.kind, p.label): p for p in manifest.methods}.values():
+        rows.append((plugin.label, _about(plugin, manifest)))
+    for metric in {m.label: m for m in manifest.metrics if manifest.numbers("estimator")}.values():
+        summary = _SUMMARIES.get(str(metric.options.get("summary")), "mean")
+        rows.append(
+            (
+                str(metric.options.get("title")),
+                f"The {summary} of {metric.label}. {metric.description}",
+            )
+        )
+    yield Listing(pd.DataFrame(rows, columns=["", " "]), has_header=False)
+
+
+def _about(plugin: StoredPlugin, manifest: Manifest) -> str:
+    family = [m for m in manifest.methods if (m.kind, m.label) == (plugin.kind, plugin.label)]
+    grid = {
+        k: some_of({setting_value(k, m.setting[k]): 0 for m in family}, 12) for k in plugin.setting
+    }
+    count = (
+        plugin.n_factors.get("label") if isinstance(plugin.n_factors, dict) else plugin.n_factors
+    )
+    values = setting_text(plugin.params | ({} if count is None else {"n_factors": count}) | grid)
+    description = "" if plugin.kind == "rule" and plugin.is_built_in else plugin.description
+    return f"The {plugin.kind} {plugin.function}{f' with {values}' * bool(values)}. {description}"
+
+
+def _command(manifest: Manifest) -> list[Part]:
+    command = checked_command(manifest.command)
+    if command is None:
+        return ["The recorded command is not a plain call of simstudy, and is left out."]
+    return [
+        "The recorded command. It runs whatever code it names, so read it first.",
+        Code(command),
+    ]
+
+
+def _comparison(manifest: Manifest, comparison: pd.DataFrame) -> list[Part]:
     if comparison.empty:
-        return parts
-    columns = ["cell", "estimator", "metric", "published", "value", "mcse", "tolerance"]
-    table = _described(run, comparison[columns].rename(columns={"value": "ours"}))
-    table["published"] = comparison["published"].map("{:.2f}".format)
+        return []
+    columns = ["cell", "method", "metric", "published", "value", "mcse", "tolerance"]
+    table = _described(manifest, comparison[columns].rename(columns={"value": "ours"}))
+    table["published"] = [
+        f"{value:.{max(0, round(-math.log10(2 * rounding)))}f}"
+        for value, rounding in zip(comparison["published"], comparison["rounding"], strict=True)
+    ]
     table["verdict"] = comparison["agrees"].map({True: "agrees", False: "differs"})
     differing = table[table["verdict"] == "differs"]
-    parts.append(
-        f"A value agrees if {RULE}, where 0.005 is the paper's rounding, se is our Monte Carlo "
-        "standard error, and se₁₀₀₀ is that error at 1,000 replications."
-    )
-    parts += [Listing(differing, 4)] if len(differing) else []
-    return [*parts, Listing(table, 4, summary=f"All {len(table)} values")]
+    parts: list[Part] = [RULE]
+    if len(differing):
+        folded = f"The {len(differing):,} values that differ" * (len(differing) > 40)
+        parts.append(Listing(differing, 4, summary=folded))
+    return [*parts, Listing(table, 4, summary=f"All {len(table):,} values")]
 
 
-def _incidents(run: StoredRun, findings: Findings) -> list[Part]:
-    incidents = findings.incidents
-    parts: list[Part] = [*incidents.lines] or ["None."]
-    if incidents.replay:
-        failures = incidents.failures.rename(columns={"first": "first replication"})
-        parts += ["To raise the first failure again:", Code(incidents.replay)]
-        parts.append(Listing(_described(run, failures)))
-    return parts
-
-
-def _described(run: StoredRun, table: pd.DataFrame) -> pd.DataFrame:
-    """The table with the parameters that tell its cells apart."""
-    described = run.with_parameters(table)[["distribution", "p", "n", *table.columns.drop("cell")]]
-    if run.manifest.cells[0].setting:
-        settings = [setting_text(run.manifest.cells[cell].setting) for cell in table["cell"]]
-        described.insert(0, "setting", settings)
-    return described
+def _described(manifest: Manifest, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with the parameters that tell its cells and methods apart."""
+    cells = [manifest.cells[number] for number in table["cell"]]
+    columns = {
+        "setting": [setting_text(cell.setting) for cell in cells],
+        "distribution": [cell.distribution for cell in cells],
+        "p": [cell.model["p"] for cell in cells],
+        "n": [cell.model["n"] for cell in cells],
+        "method": [manifest.methods[number].full_label for number in table["method"]],
+    }
+    described = pd.DataFrame(columns, table.index).join(table.drop(columns=["cell", "method"]))
+    return described.loc[:, (described != "").any()]

@@ -4,73 +4,68 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.config.schema import ReportConfig
 from simstudy.files import replacing, write_text
-from simstudy.reporting.figures import Picture, house_style
+from simstudy.reporting.charts import Chart, Runner, draw_charts, one_by_one
 from simstudy.reporting.latex import table_to_latex
-from simstudy.reporting.studies.boxplots import draw_boxplots, draw_figure1
-from simstudy.reporting.studies.comparison import compare
-from simstudy.reporting.studies.cost import draw_cost, league_table
+from simstudy.reporting.studies.boxplots import boxplot_charts, figure1_charts
+from simstudy.reporting.studies.cost import cost_charts
+from simstudy.reporting.studies.curves import chosen_axes, curve_charts
 from simstudy.reporting.studies.findings import Findings
-from simstudy.reporting.studies.incidents import collect_incidents
-from simstudy.reporting.studies.layout import counts_table, results_table
-from simstudy.reporting.studies.options import chosen_figures
+from simstudy.reporting.studies.options import chosen_measures
 from simstudy.reporting.studies.page import write_study_page
-from simstudy.reporting.studies.rates import draw_rates, fitted_rates
-from simstudy.reporting.studies.summary import paired_differences, summarise, summarise_counts
-from simstudy.store.results import StoredRun
+from simstudy.reporting.studies.rates import rate_charts
+from simstudy.reporting.studies.summary import RULE_MEASURES
 
-# Files that only some studies have. Left from an earlier report, they would show old numbers.
-_OCCASIONAL_TABLES = ("table.tex", "factor_counts.tex", "factor_counts.parquet", "rates.parquet")
-_OCCASIONAL_FIGURES = ("rates", "cost", "figure1", "boxplot_*_error", "boxplot_*_error_[0-9]")
+_CHARTS = {
+    "boxplots": boxplot_charts,
+    "figure1": figure1_charts,
+    "rates": rate_charts,
+    "cost": cost_charts,
+}
+# The first release kept no list of the figures that it drew.
+_UNLISTED_FIGURES = ("rates", "cost", "figure1", "boxplot_*_error", "boxplot_*_error_[0-9]")
 
 
-def write_report(run: StoredRun, options: ReportConfig, folder: Path) -> Findings:
-    manifest = run.manifest
-    estimators = manifest.labels("estimator")
-    figures = chosen_figures(options) if estimators else []
-    summary = summarise(run, options.digits)
-    counts = summarise_counts(run)
-    findings = Findings(
-        summary=summary,
-        comparison=compare(run, summary),
-        differences=paired_differences(run, options.baseline or next(iter(estimators), None)),
-        results_table=results_table(manifest, summary, options) if estimators else None,
-        counts_table=counts_table(manifest, counts, options) if len(counts) else None,
-        rates=fitted_rates(run) if "rates" in figures else None,
-        league=league_table(summary) if "cost" in figures else None,
-        incidents=collect_incidents(run),
-    )
-
+def write_report(findings: Findings, folder: Path, run: Runner = one_by_one) -> None:
+    """Files that this study lacks are removed: left from an earlier one, they would mislead."""
+    name = findings.run.manifest.name
+    results, counts = findings.results_table, findings.counts_table
+    files = {
+        "summary.parquet": findings.fits_frame(),
+        "comparison.parquet": findings.comparison_frame(),
+        "differences.parquet": findings.differences_frame(),
+        "factor_counts.parquet": findings.counts_frame() if counts else None,
+        "rates.parquet": findings.rates,
+        "table.tex": results and table_to_latex(results, name),
+        "factor_counts.tex": counts and table_to_latex(counts, f"{name}-counts"),
+    }
     folder.mkdir(parents=True, exist_ok=True)
-    drawn = [f"{stem}.{suffix}" for stem in _OCCASIONAL_FIGURES for suffix in ("pdf", "png")]
-    for pattern in (*_OCCASIONAL_TABLES, *drawn):
-        for stale in folder.glob(pattern):
-            stale.unlink()
-    _write_parquet(run.with_parameters(summary), folder / "summary.parquet")
-    _write_parquet(run.with_parameters(findings.comparison), folder / "comparison.parquet")
-    _write_parquet(run.with_parameters(findings.differences), folder / "differences.parquet")
-    if findings.results_table:
-        write_text(folder / "table.tex", table_to_latex(findings.results_table, manifest.name))
-    if findings.counts_table:
-        latex = table_to_latex(findings.counts_table, f"{manifest.name}-counts")
-        write_text(folder / "factor_counts.tex", latex)
-        _write_parquet(run.with_parameters(counts), folder / "factor_counts.parquet")
-    if findings.rates is not None:
-        _write_parquet(findings.rates, folder / "rates.parquet")
-    with house_style():
-        pictures = [picture for name in figures for picture in _draw(name, run, summary, folder)]
-    write_study_page(run, findings, pictures, options.digits, folder / "index.html")
-    return findings
+    for file, content in files.items():
+        if isinstance(content, pd.DataFrame):
+            with replacing(folder / file) as stream:
+                content.to_parquet(stream, index=False)
+        elif isinstance(content, str):
+            write_text(folder / file, content)
+        else:
+            (folder / file).unlink(missing_ok=True)
+    charts = _charts(findings)
+    for pattern in _UNLISTED_FIGURES:
+        for path in folder.glob(f"{pattern}.p[dn][fg]"):
+            if path.stem not in {chart.name for chart in charts}:
+                path.unlink()
+    write_study_page(findings, draw_charts(charts, folder, run), folder / "index.html")
 
 
-def _draw(name: str, run: StoredRun, summary: pd.DataFrame, folder: Path) -> list[Picture]:
-    if name == "cost":
-        return draw_cost(run, summary, folder)
-    draw = {"boxplots": draw_boxplots, "figure1": draw_figure1, "rates": draw_rates}[name]
-    return draw(run, folder)
-
-
-def _write_parquet(table: pd.DataFrame, path: Path) -> None:
-    with replacing(path) as stream:
-        table.to_parquet(stream, index=False)
+def _charts(findings: Findings) -> list[Chart]:
+    summary, options = findings.summary, findings.options
+    of_rules = chosen_measures(RULE_MEASURES, options) if options.columns else RULE_MEASURES[:2]
+    charts = [
+        chart
+        for axis in chosen_axes(options, summary.manifest)
+        for table, measures in ((summary.fits, findings.measures), (summary.counts, of_rules))
+        if len(table)
+        for chart in curve_charts(axis, summary.manifest, table, measures)
+    ]
+    return charts + [
+        chart for name in findings.figures for chart in _CHARTS[name](summary, findings.measures)
+    ]

@@ -1,143 +1,179 @@
-"""The paper's measures over replications, with their Monte Carlo standard errors."""
+"""One pass over a study's results, cell by cell, that keeps only what the report shows."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simstudy.arrays import Floats
-from simstudy.store.results import StoredRun
+from simstudy.estimators.regressions import row_medians
+from simstudy.reporting.studies.incidents import Incidents
+from simstudy.reporting.studies.statistics import (
+    Z,
+    median_mcse,
+    paired_difference,
+    present,
+    summarise,
+)
+from simstudy.store.blocks import Block, StoredRun
+from simstudy.store.manifest import StoredPlugin
+from simstudy.text import with_setting
 
-METRICS = {"MEE-CC": "cc_error", "AVE-FL": "loading_error", "AVE-FS": "score_error"}
-_Z = 1.96
-_RESAMPLES = 200
-
-
-def median_mcse(values: Floats) -> float:
-    """The width of the distribution-free 95% interval over 2·1.96 (McKean and Schrader 1984).
-
-    It uses the middle of the sample alone, so heavy tails do not disturb it.
-    """
-    if len(values) < 2:
-        return np.nan
-    reach = min(0.5, _Z / (2 * np.sqrt(len(values))))
-    low, high = np.quantile(values, [0.5 - reach, 0.5 + reach])
-    return float((high - low) / (4 * reach * np.sqrt(len(values))))
-
-
-def measure(metric: str, values: Floats) -> tuple[float, float, float]:
-    """The value, its spread and its Monte Carlo standard error."""
-    if len(values) < 2:
-        return (values[0] if len(values) else np.nan), np.nan, np.nan
-    if metric == "MEE-CC":
-        low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
-        return median, high - low, median_mcse(values)
-    deviation = values.std(ddof=1)
-    return values.mean(), deviation, deviation / np.sqrt(len(values))
+MAX_BOXES = 256
+_SAMPLE_POINTS = 2001
+_TALLIES = ["failures", "warnings", "not_converged", "seconds", "factor_count"]
 
 
-def by_replication(run: StoredRun, column: str, kind: str = "estimator") -> Floats:
-    """A column as cells × methods × replications, with NaN where a fit failed or is missing."""
-    table = run.fits if kind == "estimator" else run.counts
-    labels = run.manifest.labels(kind)
-    n_replications = int(table["replication"].max()) + 1 if len(table) else 0
-    values = np.full((len(run.cells), len(labels), n_replications), np.nan)
-    methods = pd.Index(labels).get_indexer(pd.Index(table[kind]))
-    values[table["cell"], methods, table["replication"]] = table[column].astype(float)
-    return values
+@dataclass(frozen=True)
+class Measure:
+    """A column of the tables. `column` is its name in `load_results`."""
+
+    title: str
+    summary: str
+    best: Any = "none"
+    column: str = ""
+    metric: StoredPlugin | None = None
 
 
-def present(values: Floats) -> Floats:
-    kept: Floats = values[~np.isnan(values)]
-    return kept
+RULE_MEASURES = [
+    Measure("mean", "mean"),
+    Measure("exact", "share", "high"),
+    Measure("under", "share"),
+    Measure("over", "share"),
+    Measure("rmse", "rms", "low"),
+]
 
 
-def tally(run: StoredRun, kind: str = "estimator") -> pd.DataFrame:
-    """By cell and method: how many fits succeeded, failed, warned and did not converge."""
-    table = run.fits if kind == "estimator" else run.counts
-    failed = table["error"].notna()
-    unsettled = ~table["converged"].fillna(True) if "converged" in table else False
-    flags = table[["cell", kind, "warnings"]].assign(
-        replications=~failed, failures=failed, not_converged=unsettled
-    )
-    every = pd.MultiIndex.from_product(
-        [range(len(run.cells)), run.manifest.labels(kind)], names=["cell", kind]
-    )
-    counts = flags.groupby(["cell", kind]).sum().reindex(every, fill_value=0).astype(int)
-    counts = counts[["replications", "failures", "warnings", "not_converged"]]
-    return counts.assign(seconds=table.groupby(["cell", kind])["seconds"].median()).reset_index()
+class Summary:
+    """`fits` and `counts` have a row per cell, method and measure; `replications` counts the
+    values behind it. `samples` and `medians` are by cell, method and column, for the figures;
+    the medians are of the columns in `powers`, raised to those."""
 
-
-def summarise(run: StoredRun, digits: int) -> pd.DataFrame:
-    """A row per cell, estimator and metric. `replications` counts the fits that succeeded."""
-    errors = {metric: by_replication(run, column) for metric, column in METRICS.items()}
-    rows = [
-        (cell, label, metric, *measure(metric, present(errors[metric][cell, position])))
-        for cell in range(len(run.cells))
-        for position, label in enumerate(run.manifest.labels("estimator"))
-        for metric in METRICS
-    ]
-    summary = _frame(rows, ["estimator", "metric"], ["value", "spread", "mcse"])
-    summary = summary.merge(tally(run).astype({"estimator": summary["estimator"].dtype}))
-    # Enough for a 95% interval no wider than one unit of the last digit printed.
-    ratio = _Z * summary["mcse"] / (0.5 * 10.0**-digits)
-    summary["replications_needed"] = np.maximum(2, np.ceil(summary["replications"] * ratio**2))
-    return summary
-
-
-def paired_differences(run: StoredRun, baseline: str | None) -> pd.DataFrame:
-    """Each estimator's measure minus the baseline's, on the panels that both have fitted."""
-    labels = run.manifest.labels("estimator")
-    errors = {metric: by_replication(run, column) for metric, column in METRICS.items()}
-    rows = []
-    for cell in range(len(run.cells)):
-        for position, label in enumerate(labels):
-            if baseline is None or label == baseline:
-                continue
-            for metric, values in errors.items():
-                own, base = values[cell, position], values[cell, labels.index(baseline)]
-                both = ~np.isnan(own + base)
-                difference = paired_difference(metric, own[both], base[both])
-                rows.append((cell, label, baseline, metric, *difference, both.sum()))
-    table = _frame(
-        rows, ["estimator", "baseline", "metric"], ["difference", "mcse", "replications"]
-    )
-    return table.astype({"replications": int})
-
-
-def paired_difference(metric: str, own: Floats, base: Floats) -> tuple[float, float]:
-    if metric != "MEE-CC" or len(own) < 2:
-        value, _, mcse = measure("mean", own - base)
-        return value, mcse
-    # Medians have no formula that holds for nearly equal estimators, so resample the panels.
-    rng = np.random.default_rng(0)
-    pairs = np.array([own, base])
-    at_once = max(1, min(_RESAMPLES, 10**6 // len(own)))
-    medians = np.hstack(
-        [
-            np.median(pairs[:, rng.integers(len(own), size=(at_once, len(own)))], axis=2)
-            for _ in range(-(-_RESAMPLES // at_once))
+    def __init__(
+        self, run: StoredRun, baseline: int | None, digits: int, powers: dict[str, int]
+    ) -> None:
+        self.manifest = manifest = run.manifest
+        self._baseline, self._powers = baseline, powers
+        self._metric_failures: dict[tuple[int, int, object], int] = {}
+        self.incidents = Incidents(run)
+        self.samples: dict[tuple[int, int, str], Floats] = {}
+        self.medians: dict[tuple[int, int, str], tuple[float, float]] = {}
+        self._parts: list[dict[str, None]] = [{} for _ in manifest.metrics]
+        self._rows: dict[str, list[Any]] = {"estimator": [], "rule": [], "tally": [], "paired": []}
+        for block in run.blocks():
+            self._add(block)
+            del block  # before the next one is read
+        self.measures = [
+            _measure(metric, part)
+            for metric, parts in zip(manifest.metrics, self._parts, strict=True)
+            for part in parts or [""]
         ]
-    )
-    return float(np.median(own) - np.median(base)), float((medians[0] - medians[1]).std(ddof=1))
+        self.fits = self._table("estimator", self.measures)
+        # Enough for a 95% interval no wider than one unit of the last digit printed.
+        ratio = Z * self.fits["mcse"] / (0.5 * 10.0**-digits)
+        needed = np.maximum(2, np.ceil(self.fits["replications"] * ratio**2))
+        self.fits["replications_needed"] = needed
+        self.counts = self._table("rule", RULE_MEASURES)
+        self.differences = _frame(self._rows["paired"], ["difference", "mcse"], ["replications"])
+
+    def _add(self, block: Block) -> None:
+        self.incidents.add(block)
+        columns = []
+        for metric, parts in zip(self.manifest.metrics, self._parts, strict=True):
+            own = block.parts(metric)
+            parts |= dict.fromkeys(own)
+            columns += [(_measure(metric, part), values) for part, values in own.items()]
+        for position, cell in enumerate(block.cells):
+            for number, method in enumerate(self.manifest.methods):
+                at = position, number
+                counts = present(block.numbers("factor_count")[at])
+                seconds = present(block.numbers("seconds")[at])
+                self._rows["tally"].append(
+                    (
+                        cell,
+                        number,
+                        block.has_failed[at].sum(),
+                        np.nansum(block.numbers("warnings")[at]),
+                        (block.numbers("converged")[at] == 0).sum(),
+                        row_medians(seconds[None]).item() if len(seconds) else np.nan,
+                        counts.mean() if len(counts) else np.nan,
+                    )
+                )
+                if method.kind == "rule":
+                    self._add_rule(cell, number, counts)
+                    continue
+                for measure, values in columns:
+                    self._add_metric(cell, number, measure, values[position])
+        for metric in self.manifest.metrics:
+            failures = np.count_nonzero(block.metric_failures(metric), axis=2)
+            for position, number in np.argwhere(failures):
+                self._metric_failures[block.cells[position], number, metric.full_label] = failures[
+                    position, number
+                ]
+
+    def _add_rule(self, cell: int, number: int, counts: Floats) -> None:
+        excess = counts - self.manifest.cells[cell].model["n_factors"]
+        samples = counts, excess == 0, excess < 0, excess > 0, excess
+        for measure, values in zip(RULE_MEASURES, samples, strict=True):
+            statistics = summarise(measure.summary, values.astype(float))
+            self._rows["rule"].append((cell, number, measure.title, *statistics, len(counts)))
+
+    def _add_metric(self, cell: int, number: int, measure: Measure, values: Floats) -> None:
+        """`values` is methods × replications."""
+        own = present(values[number])
+        self._rows["estimator"].append(
+            (cell, number, measure.title, *summarise(measure.summary, own), len(own))
+        )
+        if measure.summary == "share" and ((own < 0) | (own > 1)).any():
+            self.incidents.odd_shares.add(measure.column)
+        if cell < MAX_BOXES:
+            picks = np.linspace(0, len(own) - 1, min(len(own), _SAMPLE_POINTS)).round().astype(int)
+            self.samples[cell, number, measure.column] = np.sort(own)[picks]
+        if measure.column in self._powers and own.any():
+            raised = own ** self._powers[measure.column]
+            self.medians[cell, number, measure.column] = np.median(raised), median_mcse(raised)
+        if self._baseline is not None and number != self._baseline:
+            both = ~np.isnan(values[number] + values[self._baseline])
+            paired = paired_difference(
+                measure.summary, values[number][both], values[self._baseline][both]
+            )
+            self._rows["paired"].append((cell, number, measure.title, *paired, both.sum()))
+
+    def _table(self, kind: str, measures: list[Measure]) -> pd.DataFrame:
+        """With a row even where nothing is stored."""
+        keys = [
+            (
+                cell,
+                number,
+                measure.title,
+                self._metric_failures.get(
+                    (cell, number, measure.metric and measure.metric.full_label), 0
+                ),
+            )
+            for cell in range(len(self.manifest.cells))
+            for number in self.manifest.numbers(kind)
+            for measure in measures
+        ]
+        every = _frame(keys, [], ["own_failures"])
+        table = every.merge(
+            _frame(self._rows[kind], ["value", "spread", "mcse"], ["replications"]), how="left"
+        )
+        tallies = pd.DataFrame(self._rows["tally"], columns=["cell", "method", *_TALLIES])
+        table = table.fillna({"replications": 0}).merge(tallies, how="left")
+        table["failures"] += table.pop("own_failures")
+        return table.astype(dict.fromkeys(["replications", *_TALLIES[:3]], int))
 
 
-def summarise_counts(run: StoredRun) -> pd.DataFrame:
-    """A row per cell and rule: the mean count, and the shares exact, under and over."""
-    counts = by_replication(run, "factor_count", "rule")
-    rows = []
-    for cell, truth in enumerate(run.cells["n_factors"]):
-        for position, label in enumerate(run.manifest.labels("rule")):
-            found = present(counts[cell, position])
-            mean, _, mcse = measure("mean", found)
-            sides = (found == truth, found < truth, found > truth)
-            rows.append((cell, label, mean, mcse, *(measure("mean", s * 1.0)[0] for s in sides)))
-    table = _frame(rows, ["rule"], ["mean", "mcse", "exact", "under", "over"])
-    counted = tally(run, "rule").drop(columns="not_converged")
-    return table.merge(counted.astype({"rule": table["rule"].dtype}))
+def _measure(metric: StoredPlugin, part: str) -> Measure:
+    options = metric.options
+    title = with_setting(str(options.get("title", metric.label)), metric.setting) + part
+    summary = str(options.get("summary", "mean"))
+    return Measure(title, summary, options.get("best", "low"), metric.full_label + part, metric)
 
 
-def _frame(rows: list[Any], texts: list[str], numbers: list[str]) -> pd.DataFrame:
+def _frame(rows: list[Any], numbers: list[str], counts: list[str]) -> pd.DataFrame:
     """Typed even when it has no rows."""
-    types = {"cell": int} | dict.fromkeys(texts, str) | dict.fromkeys(numbers, float)
+    types = {"cell": int, "method": int, "metric": str}
+    types |= dict.fromkeys(numbers, float) | dict.fromkeys(counts, int)
     return pd.DataFrame(rows, columns=list(types)).astype(types)

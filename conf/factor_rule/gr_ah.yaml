@@ -1,0 +1,4 @@
+# gr in Ahn and Horenstein's own form: demeaned twice, with 0 as an answer.
+function: gr
+demean: both
+min_factors: 0

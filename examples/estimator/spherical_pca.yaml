@@ -1,0 +1,3 @@
+# Spherical PCA, computed in R.
+function: in_r.py:spherical_pca
+depends: [spherical.R]

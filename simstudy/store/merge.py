@@ -1,0 +1,97 @@
+"""Joining runs of one study, such as its shards, into one."""
+
+import hashlib
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from simstudy.errors import InputError
+from simstudy.files import check_writable_folder, replacing
+from simstudy.store.blocks import StoredRun, open_run
+from simstudy.store.commands import with_keys
+from simstudy.store.lock import locked
+from simstudy.store.manifest import Manifest, StoredPlugin
+from simstudy.store.parts import RESULTS, part_files, read_part
+from simstudy.store.studies import config_text, latest_study, record_study
+
+
+def merge_runs(folders: list[Path], out: Path) -> list[StoredRun]:
+    """Copy the runs' results into `out`, and return the runs. They are only read."""
+    first, *others = runs = [open_run(folder) for folder in folders]
+    for run in runs:
+        if out.resolve().is_relative_to(run.folder.resolve()):
+            raise InputError(f"out={out} would write into {run.folder}. Give a new folder.")
+    for run in others:
+        _check_same(first, run)
+    check_writable_folder("out", out)
+    if (before := latest_study(out)) is not None:
+        _check_same(first, open_run(out))
+
+    with locked(out):
+        (out / RESULTS).mkdir(exist_ok=True)
+        for run in runs:
+            for path in part_files(run.folder):
+                _copy(path, out / RESULTS, run)
+        entries = (e for m in (before, *(r.manifest for r in runs)) if m for e in m.history)
+        manifest = _moved(first.manifest, first.folder, out)
+        command = with_keys(manifest.command, shard=None, name=out.name, runs_dir=str(out.parent))
+        history = list({repr(entry): entry for entry in entries}.values())
+        manifest = replace(manifest, name=out.name, command=command, history=history, shard=None)
+        config = config_text(first.folder, first.file)
+        lines = (config or "").splitlines(keepends=True)
+        config = config and "".join(line for line in lines if not line.startswith("shard:"))
+        record_study(out, manifest, config)
+    return runs
+
+
+def _check_same(first: StoredRun, other: StoredRun) -> None:
+    names = ("numbers of replications", "cells", "estimators or rules", "metrics")
+    pairs = zip(names, first.manifest.content(), other.manifest.content(), strict=True)
+    if differing := [name for name, own, theirs in pairs if own != theirs]:
+        seeds = first.manifest.seed != other.manifest.seed
+        raise InputError(
+            f"{first.folder} and {other.folder} hold different studies: their "
+            f"{'seeds' if seeds else ' and '.join(differing)} differ, in keys or in code. Merge "
+            "only runs of one command, which may differ in shard and name."
+        )
+
+
+def _copy(path: Path, target: Path, run: StoredRun) -> None:
+    try:
+        if read_part(path) is None:
+            run.damaged.add(path)
+            return
+        content = path.read_bytes()
+    except FileNotFoundError:  # merged away by a shard that still runs
+        return
+    # Named by content too, so that merging twice adds nothing and no file replaces another.
+    copy = (
+        target / f"{path.stem.partition('-')[0]}-{hashlib.sha256(content).hexdigest()[:8]}.parquet"
+    )
+    if not copy.exists():
+        with replacing(copy) as stream:
+            stream.write(content)
+
+
+def _moved(manifest: Manifest, source: Path, out: Path) -> Manifest:
+    """With its plugins' paths starting at the new folder."""
+
+    def path(text: str) -> str:
+        return Path(os.path.relpath(source.resolve() / text, out.resolve())).as_posix()
+
+    def moved(plugin: StoredPlugin) -> StoredPlugin:
+        place, _, attribute = (plugin.reference or "").rpartition(":")
+        return replace(
+            plugin,
+            reference=f"{path(place)}:{attribute}" if place.endswith(".py") else plugin.reference,
+            root=plugin.root and path(plugin.root),
+            depends=[path(name) for name in plugin.depends],
+        )
+
+    return replace(
+        manifest,
+        distributions=[*map(moved, manifest.distributions)],
+        methods=[*map(moved, manifest.methods)],
+        metrics=[*map(moved, manifest.metrics)],
+        model=manifest.model and moved(manifest.model),
+    )
