@@ -1,4 +1,4 @@
-"""A whole study of your own: a model, an estimator and a metric. own_study.yaml puts them together."""
+"""A whole study of your own: the functions that scenario/own_study.yaml puts together."""
 
 import numpy as np
 

@@ -39,22 +39,27 @@ def distance(a, b):
     return math.sqrt(1 - trace / max(a.shape[1], b.shape[1]))
 
 
-def factor_count(panel, method, max_factors, ridge=0.0):
+def factor_count(panel, method, max_factors, ridge=0.0, demean="none", min_factors=1):
     n, p = panel.shape
+    if demean != "none":
+        panel = panel - panel.mean(axis=0)
+    if demean == "both":
+        panel = panel - panel.mean(axis=1, keepdims=True)
     q, c = min(n, p), (n + p) / (n * p)
     matrix = kendall(panel) if method.startswith("mk") else panel.T @ panel / (n * p)
-    mu = [None, *(np.linalg.eigvalsh(matrix)[::-1][:q] + ridge / math.sqrt(q))]
-    V = [sum(mu[k + 1 :]) for k in range(q + 1)]
+    mu = list(np.linalg.eigvalsh(matrix)[::-1][:q] + ridge / math.sqrt(q))
+    mu.insert(0, sum(mu) / math.log(q))
+    V = {k: sum(mu[k + 1 :]) for k in range(-1, q + 1)}
+    g = {"1": c * math.log(1 / c), "2": c * math.log(q), "3": math.log(q) / q}.get(method[-1])
     merit = {
         "er": lambda k: mu[k] / mu[k + 1],
         "mker": lambda k: mu[k] / mu[k + 1],
         "gr": lambda k: math.log(V[k - 1] / V[k]) / math.log(V[k] / V[k + 1]),
         "mktcr": lambda k: math.log(1 + mu[k] / V[k - 1]) / math.log(1 + mu[k + 1] / V[k]),
-        "ic1": lambda k: -math.log(V[k]) - k * c * math.log(1 / c),
-        "ic2": lambda k: -math.log(V[k]) - k * c * math.log(q),
-        "ic3": lambda k: -math.log(V[k]) - k * math.log(q) / q,
+        "ic": lambda k: -math.log(V[k]) - k * g,
+        "pc": lambda k: -V[k] - k * V[max_factors] * g,
     }
-    return max(range(1, max_factors + 1), key=merit[method])
+    return max(range(min_factors, max_factors + 1), key=merit[method.rstrip("123")])
 
 
 def huber_fit(response, design, threshold):

@@ -1,13 +1,16 @@
 """Paths, small studies and waiting, shared by the tests."""
 
 import json
-import shutil
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import simstudy
@@ -26,14 +29,39 @@ SMALL = (
 needs_real_files = pytest.mark.skipif(not REAL_FILES.is_dir(), reason="no real data files")
 
 
-def needs_program(name):
-    return pytest.mark.skipif(shutil.which(name) is None, reason=f"{name} is not installed")
+def needs_program(name, *probe):
+    """Skips unless the program is there and works: it may be only partly installed."""
+    return pytest.mark.skipif(
+        not _works(name, *probe or ["--version"]), reason=f"no working {name}"
+    )
 
 
-def numbers(run):
+def needs_latex(*packages):
+    preamble = "".join(rf"\usepackage{{{name}}}" for name in ("booktabs", "graphicx", *packages))
+    document = rf"\documentclass{{article}}{preamble}\begin{{document}}\textless\textasciigrave"
+    document += r"\dag$t_1$\end{document}"
+    return needs_program("pdflatex", "-interaction=nonstopmode", document)
+
+
+@cache
+def _works(*command):
+    with tempfile.TemporaryDirectory() as folder, suppress(OSError, subprocess.TimeoutExpired):
+        done = subprocess.run(
+            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=120
+        )
+        return done.returncode == 0
+    return False
+
+
+def assert_same(left, right):
+    pd.testing.assert_frame_equal(left, right, check_exact=True)
+
+
+def numbers(run, **options):
     """A run's results without what differs from run to run."""
-    keys = ["distribution", "p", "n", "theta", "replication", "estimator"]
-    return simstudy.load_results(run).drop(columns="seconds").sort_values(keys, ignore_index=True)
+    results = simstudy.load_results(run, **options).drop(columns="seconds")
+    keys = ["distribution", "p", "n", "theta", "replication", "estimator", "rule"]
+    return results.sort_values([key for key in keys if key in results], ignore_index=True)
 
 
 def reference(name):

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 import simstudy
-from tests.support import SMALL, numbers
+from tests.support import DATA, SMALL, numbers
 
 
 @pytest.mark.parametrize(
@@ -54,6 +54,29 @@ from tests.support import SMALL, numbers
         ("model.rho=0.9999999999", "burn-in"),
         ("replications=100000000000", "of memory"),
         ("seed=-1", "seed=-1"),
+        ("model.theta=range(1,2,0)", "step"),
+        ("model.theta=range(3,1)", "step"),
+        ("model.theta=[choice(1,2)]", "inside brackets"),
+        ("estimators=glob(*)", "glob(...) is not supported"),
+        ("scenario=glob(*)", "glob(...) is not supported"),
+        ("name=CON", "Windows"),
+        ("name=nul.txt", "Windows"),
+        ("name=a?", "Windows"),
+        ("shard=3/2", "shard=3/10"),
+        ("timeout=0", "above 0"),
+        ("model.missing=30", "0.05 for 5%"),
+        ("model.missing_pattern=lat", "Did you mean 'late'"),
+        ("metrics=[trace_r]", "Did you mean 'trace_r2'"),
+        ("metrics={function:trace_r2,label:seconds}", "another column"),
+        ("metric.cc_error.summary=max", "Choose from: mean"),
+        ("estimator.rts.n_factors=mkr", "Did you mean 'mker'"),
+        ("estimator.rts.n_factors={grid:3}", "a grid is a list"),
+        ("report.x=theta", "no two values"),
+        ("report.across=[sise]", "Did you mean 'size'"),
+        ("report.columns=[AVE-F]", "Did you mean"),
+        ("published=absent.csv", "no such file"),
+        ("cells=[3]", "mapping of model parameters"),
+        ("model.function=nothing", "file.py:function"),
         ("seed=${nothing}", "nothing"),
         ("n_jobs=0", "n_jobs=0"),
         ("name=../out", "one folder"),
@@ -144,6 +167,8 @@ def test_paths_with_spaces_and_accents(run_small, cli, write):
         ("scenario/A.yaml", "utf-8-sig", "# @package _global_\r\n"),
         ("scenario/A.yml", "utf-16", "# Été\n"),
         ("A.yaml", "utf-8", ""),
+        ("A.yaml", "cp1252", "# Été\n"),
+        ("A.yaml", "utf-16-le", ""),
     ],
 )
 def test_a_users_scenario_wins(cli, write, name, encoding, start):
@@ -166,7 +191,6 @@ def test_a_users_scenario_wins(cli, write, name, encoding, start):
         ("distribution: {stabel: {alpha: 1.5}}", "Did you mean 'stable'"),
         ("defaults: [nothing]", "nothing"),
         ("seed: [1]", "whole number"),
-        (b"# \xe9t\xe9\nseed: 1", "UTF-8"),
     ],
 )
 def test_a_faulty_scenario_file(cli, write, content, phrase):
@@ -179,3 +203,28 @@ def test_commands_and_listing(cli):
     cli("repotr").assert_refused("Did you mean 'report'")
     cli("report", "absent").assert_refused("not a stored run")
     assert all(name in cli("list").out for name in ("figure1", "skew_t3", "rts_refined", "mktcr"))
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("range(0,0.9,0.3)", [0, 0.3, 0.6]),
+        ("range(0.1,0.45,0.1)", [0.1, 0.2, 0.3, 0.4]),
+        ("sort(range(1,6,2),reverse=true)", [5, 3, 1]),
+        ("sort(range(6,1,-2))", [2, 4, 6]),
+        ("[range(1,4)]", [1, 2, 3]),
+        ("[0.5,range(2,4)]", [0.5, 2, 3]),
+    ],
+)
+def test_ranges_are_exact(cli, text, values):
+    assert (
+        yaml.safe_load(cli("run", f"model.theta={text}", "--cfg").out)["model"]["theta"] == values
+    )
+
+
+def test_a_users_older_copy_of_the_defaults_still_works(run_small, write):
+    stored = yaml.safe_load((DATA / "runs" / "format_1" / "config.yaml").read_text())
+    keys = stored | {"estimators": ["rts"], "estimator": {}, "distribution": {}, "runs_dir": "runs"}
+    defaults = {"defaults": ["_self_", {"parallel": "local"}, {"scenario@_global_": "A"}]}
+    write("conf/run.yaml", yaml.safe_dump(defaults | keys))
+    assert run_small("--config-dir=conf").status == 0

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,9 @@ from hypothesis import strategies as st
 import simstudy
 from simstudy.estimators.factor_count import RULES
 from tests import oracles
-from tests.support import factor_panel, reference
+from tests.support import DATA, factor_panel, reference
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*its cap")
 
 
 @pytest.mark.parametrize("name", ["tall", "wide", "cauchy"])
@@ -79,8 +83,40 @@ def test_narrow_and_square_panels(method):
     rng = np.random.default_rng(0)
     directions = np.linalg.qr(rng.normal(size=(8, 5)))[0]
     narrow = rng.normal(size=(500, 5)) @ directions.T + 0.01 * rng.normal(size=(500, 8))
-    assert simstudy.select_n_factors(narrow, method) == 5
+    with pytest.warns(UserWarning, match="set max_factors=5"):
+        assert simstudy.select_n_factors(narrow, method) <= 4
+    assert simstudy.select_n_factors(narrow, method, 5) == 5
     counts = [
         simstudy.select_n_factors(factor_panel(20, 20, seed=s), method, 20) for s in range(20)
     ]
     assert max(counts) == 3
+
+
+@given(st.integers(0, 10**6), st.integers(0, 2), st.sampled_from(["none", "series", "both"]))
+def test_demeaning_and_zero_as_an_answer(seed, m, demean):
+    panel = factor_panel(25, 20, m, seed)
+    for method in RULES[:-1]:
+        found = simstudy.select_n_factors(panel, method, 8, demean=demean, min_factors=0)
+        assert found == oracles.factor_count(panel, method, 8, demean=demean, min_factors=0)
+
+
+@pytest.mark.parametrize("max_factors", [None, 8])
+def test_a_last_tiny_eigenvalue_does_not_win(max_factors):
+    rng = np.random.default_rng(0)
+    seven = rng.normal(size=(300, 1)) + 0.5 * rng.normal(size=(300, 7))
+    with_average = np.column_stack([seven, seven.mean(axis=1).round(3)])
+    quiet = simstudy.read_panel(DATA / "cases" / "one_quiet_series.csv")
+    with warnings.catch_warnings(action="error"):
+        for panel in (with_average, quiet - quiet.median()):
+            assert simstudy.select_n_factors(panel, max_factors=max_factors) == 1
+
+
+def test_a_yield_curve_keeps_its_three_factors_and_a_cap_is_told():
+    rng = np.random.default_rng(0)
+    decay = np.array([0.25, 1, 2, 3, 5, 7, 10, 30]) * 0.6
+    slope = (1 - np.exp(-decay)) / decay
+    shapes = np.array([np.ones(8), slope, slope - np.exp(-decay)])
+    yields = rng.normal(size=(400, 3)) @ shapes + 0.003 * rng.normal(size=(400, 8))
+    assert simstudy.select_n_factors(yields) == 3
+    with pytest.warns(UserWarning, match="counts 2 factors, which is its cap"):
+        simstudy.select_n_factors(factor_panel(90, 60, m=5), "ic2", 2)

@@ -7,8 +7,7 @@ from scipy import stats
 
 import simstudy
 from simstudy.analysis.empirical.portfolio import performance, rolling_weights
-from simstudy.config.folders import ConfigFolders
-from simstudy.plugins.lookup import find_plugins
+from simstudy.plugins.lookup import Catalogue
 from tests.support import REAL_FILES, ROOT, factor_panel, needs_real_files
 
 NAMES = ["=SUM(A1)", "<b>$x$", *(f"s{number}" for number in range(18))]
@@ -99,7 +98,7 @@ def test_empirical_is_the_papers_scheme(cli, prices):
 
 
 def test_the_future_does_not_change_the_weights():
-    (rts,) = find_plugins("estimator", ["rts"], ConfigFolders())
+    rts = Catalogue().one("estimator", "rts")
     altered = RETURNS.copy()
     altered.iloc[60:] *= -3
     original, changed = (rolling_weights(table, rts, 2, 52, seed=0) for table in (RETURNS, altered))

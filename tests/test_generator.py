@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from simstudy.generator import distributions
-from simstudy.generator.model import Model, default_neighbours, draw_sample, idiosyncratic_errors
+from simstudy.generator.model import Model, draw_sample, idiosyncratic_errors
+from simstudy.generator.parameters import paper_parameters
 from tests import oracles
 
 LEVEL = 1e-3
@@ -95,4 +96,4 @@ def test_snr_is_the_variance_of_the_last_factor(rng):
 
 
 def test_the_papers_j():
-    assert [default_neighbours(p) for p in (150, 250, 1000)] == [10, 12, 50]
+    assert [paper_parameters(p, 9, {}).J for p in (150, 250, 1000)] == [10, 12, 50]

@@ -29,7 +29,7 @@ def their_common(expected, estimator):
 @pytest.mark.parametrize("estimator", ["huber_pca", "huber_regression"])
 def test_huber_estimators_match_the_authors_package(name, estimator):
     panel, expected = reference(name)
-    fit = getattr(simstudy, estimator)(panel, 3, tol=1e-7, max_iter=500)
+    fit = getattr(simstudy, estimator)(panel, 3, start="pca", tol=1e-7, max_iter=500)
     assert fit.converged
     assert relative_error(fit.common_component, their_common(expected, estimator)) < 1e-3
 
@@ -144,3 +144,33 @@ def test_refined_beats_rts_under_both_kinds_of_tails(law):
         for fit in (simstudy.rts_refined, simstudy.rts)
     )
     assert refined < 0.9 * plain
+
+
+def persistent_panel(rng, n=100, p=100):
+    """AR(1) factors under independent t₂ errors, where PCA often spends a factor on one entry."""
+    factors = rng.standard_normal((n, 3))
+    for t in range(1, n):
+        factors[t] += [0.8, 0.5, 0.2] * factors[t - 1]
+    loadings = rng.standard_normal((p, 3))
+    return factors @ loadings.T + rng.standard_t(2, (n, p)), loadings
+
+
+@pytest.mark.parametrize("name", ["huber_pca", "huber_regression", "quantile_regression"])
+def test_two_starts_escape_the_local_minimum_of_one(name):
+    rng, estimator = np.random.default_rng(0), getattr(simstudy, name)
+    errors = []
+    for panel, loadings in (persistent_panel(rng) for _ in range(12)):
+        fits = [estimator(panel, 3, start=start) for start in (None, "pca", "rts")]
+        assert any(np.array_equal(fits[0].loadings, fit.loadings) for fit in fits[1:])
+        losses = [np.abs(panel - fit.common_component).sum() for fit in fits]
+        assert name != "quantile_regression" or losses[0] == pytest.approx(min(losses))
+        errors.append([simstudy.subspace_distance(fit.loadings, loadings) for fit in fits])
+    both, from_pca, _ = np.mean(errors, axis=0)
+    # huber_pca weighs whole rows, and so cannot shed single entries from either start.
+    assert both < (0.9 if name == "huber_pca" else 0.6) * from_pca
+
+
+def test_a_start_is_a_key(run_small):
+    run_small("estimators=huber_regression", "estimator.huber_regression.start=pca,rts")
+    assert set(simstudy.load_results("runs/s")["start"]) == {"pca", "rts"}
+    run_small("estimators={function:huber_pca,start:rst}").assert_refused("Did you mean 'rts'")

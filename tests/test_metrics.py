@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simstudy
-from simstudy.metrics.errors import Truth
+from simstudy.metrics.errors import cc_error, loading_error, score_error
+from simstudy.metrics.trace_r2 import trace_r2
+from simstudy.metrics.truth import Truth
 from tests import oracles
 
 
@@ -28,12 +30,14 @@ def test_distance_at_its_edges():
         simstudy.subspace_distance(axes, axes[:3])
 
 
-@given(st.integers(0, 1000))
-def test_the_three_errors(seed):
+@given(st.integers(0, 1000), st.integers(0, 5))
+def test_the_metrics_with_any_number_of_factors(seed, m):
     rng = np.random.default_rng(seed)
-    L, L_hat, F, F_hat = (rng.standard_normal((rows, 3)) for rows in (20, 20, 15, 15))
+    L, L_hat, F, F_hat = (rng.standard_normal(s) for s in ((20, 3), (20, m), (15, 3), (15, m)))
+    fit, truth = simstudy.FactorFit(L_hat, F_hat), Truth(F @ L.T, L, F)
     expected = np.sum((F_hat @ L_hat.T - F @ L.T) ** 2) / np.sum((F @ L.T) ** 2)
-    errors = Truth(L, F).errors_of(simstudy.FactorFit(L_hat, F_hat))
-    assert errors == pytest.approx(
-        (expected, oracles.distance(L, L_hat), oracles.distance(F, F_hat))
-    )
+    assert cc_error(fit, truth) == pytest.approx(expected)
+    assert loading_error(fit, truth) == pytest.approx(oracles.distance(L, L_hat))
+    assert score_error(fit, truth) == pytest.approx(oracles.distance(F, F_hat))
+    explained = F.T @ F_hat @ np.linalg.inv(F_hat.T @ F_hat) @ F_hat.T @ F
+    assert trace_r2(fit, truth) == pytest.approx(np.trace(explained) / np.trace(F.T @ F))

@@ -68,6 +68,9 @@ def not_finite(panel, n_factors):
 def nothing(panel, n_factors):
     pass
 
+def three(panel, n_factors):
+    return *shrunk(panel, n_factors), 1
+
 def leaves(panel, n_factors):
     sys.exit(4)
 
@@ -149,6 +152,8 @@ def test_plugins_cannot_affect_one_another(run_small):
         ("imports.py:fit", "imports.py, line 2"),
         ("syntax.py:fit", "SyntaxError"),
         ("exits.py:fit", "SystemExit"),
+        ("fit.R:RTS", "not a Python file"),
+        ("{function:mine.py:plain,depends:absent.R}", "depends on absent.R"),
     ],
 )
 def test_a_broken_plugin_is_reported_before_the_run(run_small, write, entry, phrase):
@@ -162,10 +167,11 @@ def test_a_broken_plugin_is_reported_before_the_run(run_small, write, entry, phr
 @pytest.mark.parametrize(
     ("name", "phrase"),
     [
-        ("swapped", "expected loadings of shape (40, 3) and scores of shape (30, 3); got (30, 3)"),
+        ("swapped", "expected loadings of shape (40, m) and scores of shape (30, m); got (30, 3)"),
         ("not_finite", "expected finite"),
         ("nothing", "got NoneType"),
         ("leaves", "SystemExit: 4"),
+        ("three", "got 3 items"),
     ],
 )
 def test_a_wrong_result_is_a_failure(run_small, name, phrase):

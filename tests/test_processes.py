@@ -1,5 +1,6 @@
 """Real processes, really killed."""
 
+import os
 import signal
 import socket
 import subprocess
@@ -7,12 +8,14 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import joblib
 import pandas as pd
 import psutil
 import pytest
+from joblib.externals import loky
 
 import simstudy
-from tests.support import SMALL, numbers, start, wait_until
+from tests.support import SMALL, assert_same, numbers, start, wait_until
 
 SLOW = """
 import os, time
@@ -74,7 +77,8 @@ def test_a_stopped_run_leaves_no_worker_and_carries_on(undisturbed, launch, cli,
         assert "Traceback" not in errors
     assert len(children) >= 2
     wait_until(lambda: all(map(is_gone, children)), seconds=20)
-    assert 0 < len(simstudy.load_results("runs/s")) < len(undisturbed)
+    early = simstudy.load_results("runs/s")
+    assert 0 < len(early) < len(undisturbed)
     monkeypatch.delenv("PAUSE")
     assert "are stored already" in cli("run", *STUDY).err
     pd.testing.assert_frame_equal(numbers("runs/s"), undisturbed, check_exact=True)
@@ -89,11 +93,61 @@ def test_a_dead_worker_is_replaced(undisturbed, launch):
     pd.testing.assert_frame_equal(numbers("runs/s"), undisturbed, check_exact=True)
 
 
-def test_a_plugin_that_always_kills_its_worker(run_small, write):
-    write("crash.py", "import os\ndef crash(panel, n_factors):\n    os._exit(9)")
-    stopped = run_small("estimators=crash.py:crash", "n_jobs=2")
-    assert stopped.status == 3
-    assert "workers died" in stopped.err
+FATAL = """
+import os, signal, time, simstudy
+
+def fatal(panel, n_factors, how):
+    if panel[0, 0] > 1:
+        {"exit": lambda: os._exit(9), "kill": lambda: os.kill(os.getpid(), signal.SIGKILL),
+         "hang": lambda: time.sleep(600), "raise": lambda: 1 / 0}[how]()
+    return simstudy.pca(panel, n_factors)
+
+def fatal_metric(fit, truth):
+    return fatal(truth.panel, 1, "exit").scores[0, 0]
+"""
+
+
+def assert_only_the_fatal_fits_fail(run_small, how, phrase, *arguments):
+    study = "estimators=[rts,fatal.py:fatal]", "distributions=gaussian", "replications=8"
+    run_small(*study, "estimator.fatal.how=raise", "name=raising")
+    finished = run_small(*study, f"estimator.fatal.how={how}", *arguments)
+    assert finished.status == 0
+    assert "fatal failed in" in finished.out
+    assert "simstudy replay runs/s" in finished.out
+    results, expected = numbers("runs/s"), numbers("runs/raising")
+    assert 0 < results["error"].count() == results["error"].str.contains(phrase).sum() < 8
+    assert_same(results.drop(columns="error"), expected.drop(columns="error"))
+
+
+@pytest.mark.parametrize(
+    ("how", "phrase", "arguments"),
+    [
+        ("exit", "exit status 9", ["n_jobs=2"]),
+        ("kill", "Crash", ["n_jobs=1"]),
+        ("hang", "timeout=1.5", ["n_jobs=1", "timeout=1.5"]),
+    ],
+)
+def test_a_fit_that_crashes_or_hangs_is_a_failure(run_small, write, how, phrase, arguments):
+    write("fatal.py", FATAL)
+    assert_only_the_fatal_fits_fail(run_small, how, phrase, *arguments)
+
+
+def test_a_metric_that_crashes_spoils_only_itself(run_small, write):
+    write("fatal.py", FATAL)
+    finished = run_small(
+        "metrics=[cc_error,fatal.py:fatal_metric]", "estimators=rts", "distributions=gaussian"
+    )
+    assert "The metric fatal_metric of rts failed" in finished.out
+    assert numbers("runs/s")["cc_error"].count() == 6 > numbers("runs/s")["fatal_metric"].count()
+
+
+def test_the_callers_own_joblib_pool_lives_on():
+    with joblib.Parallel(2) as parallel:
+        before = set(parallel(joblib.delayed(os.getpid)() for _ in range(8)))
+        simstudy.run(*SMALL, "n_jobs=2")
+        assert all(psutil.pid_exists(pid) for pid in before)
+        assert parallel(joblib.delayed(abs)(-k) for k in (1, 2)) == [1, 2]
+    loky.get_reusable_executor().shutdown()
 
 
 def test_no_worker_outlives_a_call_from_python():
@@ -137,7 +191,7 @@ def cluster(undisturbed, tmp_path_factory):
 
 
 def test_dask_gives_the_local_numbers_though_a_worker_dies(
-    undisturbed, cluster, launch, cli, write
+    undisturbed, cluster, launch, cli, write, run_small
 ):
     on_cluster, (_, first_worker, last_worker) = cluster
     process = launch(*on_cluster)
@@ -150,9 +204,33 @@ def test_dask_gives_the_local_numbers_though_a_worker_dies(
     assert process.returncode == 0, errors
     pd.testing.assert_frame_equal(numbers("runs/s"), undisturbed, check_exact=True)
 
-    write("where.py", "import os\ndef where(panel, n_factors):\n    raise ValueError(os.getpid())")
+    write("where.py", "import os\ndef where(panel, n_factors):\n    raise ValueError(os.getppid())")
     cli("run", *SMALL, *on_cluster, "estimators=where.py:where")
     assert set(simstudy.load_results("runs/s")["error"]) == {f"ValueError: {last_worker.pid}"}
+
+    write("fatal.py", FATAL)
+    for how, phrase in (("exit", "exit status 9"), ("hang", "timeout=1.5")):
+        assert_only_the_fatal_fits_fail(run_small, how, phrase, *on_cluster, "timeout=1.5")
+    assert last_worker.poll() is None
+
+
+def test_dask_uses_workers_that_join_later(cluster, launch, write):
+    on_cluster, processes = cluster
+    processes[2].kill()
+    write(
+        "mark.py",
+        "import os, time, warnings, simstudy\n\ndef mark(y, m):\n    time.sleep(0.1)\n    "
+        "warnings.warn(str(os.getppid()))\n    return simstudy.pca(y, m)",
+    )
+    launch(*on_cluster, "estimators=mark.py:mark", "replications=100000")
+    processes.append(
+        subprocess.Popen(processes[1].args, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    )
+    wait_until(
+        lambda: (
+            f"UserWarning: {processes[3].pid}" in set(simstudy.load_results("runs/s")["warning"])
+        )
+    )
 
 
 def test_a_lost_scheduler_stops_the_run(cluster, launch):

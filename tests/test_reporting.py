@@ -9,10 +9,9 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.reporting.studies.comparison import published_values
 from simstudy.reporting.studies.rates import log_log_fit
-from simstudy.reporting.studies.summary import measure, paired_difference
-from tests.support import needs_program
+from simstudy.reporting.studies.statistics import paired_difference, summarise
+from tests.support import ROOT, needs_latex, needs_program
 
 LABEL = "my_fit_50%&<b>$"
 AWKWARD = [LABEL, "_a$x^2$#{}~", "[b]--é α"]
@@ -67,11 +66,12 @@ def test_the_summary_is_what_the_paper_defines(run_small):
     )
 
 
-@pytest.mark.parametrize("metric", ["MEE-CC", "AVE-FL"])
-def test_standard_errors_match_the_scatter_over_many_studies(metric):
+@pytest.mark.parametrize("summary", ["median", "mean", "rms", "share"])
+def test_standard_errors_match_the_scatter_over_many_studies(summary):
     rng = np.random.default_rng(0)
     samples = np.exp(0.5 * rng.standard_normal((1500, 400)))
-    values, _, errors = np.transpose([measure(metric, sample) for sample in samples])
+    samples = (samples > 2) * 1.0 if summary == "share" else samples
+    values, _, errors = np.transpose([summarise(summary, sample) for sample in samples])
     assert errors.mean() == pytest.approx(values.std(), rel=0.08)
 
 
@@ -81,7 +81,7 @@ def test_paired_intervals_for_medians_cover(noise):
     shared = rng.standard_normal((400, 100))
     own, base = (np.exp(shared + noise * rng.standard_normal(shared.shape)) for _ in range(2))
     pairs = zip(own, base, strict=True)
-    differences, errors = np.transpose([paired_difference("MEE-CC", *pair) for pair in pairs])
+    differences, errors = np.transpose([paired_difference("median", *pair) for pair in pairs])
     assert (np.abs(differences) < 1.96 * errors).mean() > 0.92
     assert errors.mean() < 1.5 * differences.std()
 
@@ -89,8 +89,8 @@ def test_paired_intervals_for_medians_cover(noise):
 def test_the_papers_values_are_reproduced(run_small):
     finished = run_small("scenario=B", "sizes=[150,100]", "replications=200")
     comparison = pd.read_parquet("reports/s/comparison.parquet")
-    published = published_values().query(
-        "scenario == 'B' and p == 150 and distribution in ('gaussian', 't1')"
+    published = pd.read_csv(ROOT / "conf/published/he_2022.csv").query(
+        "rho == 0.5 and p == 150 and distribution in ('gaussian', 't1')"
     )
     assert list(comparison["published"]) == list(published["value"])
     np.testing.assert_allclose(
@@ -100,13 +100,12 @@ def test_the_papers_values_are_reproduced(run_small):
     assert "Too few" not in finished.out
 
 
-def test_a_wrong_value_differs(run_small, monkeypatch):
-    from simstudy.reporting.studies import comparison
-
-    monkeypatch.setattr(
-        comparison, "published_values", lambda: published_values().assign(value=9.0)
+def test_a_wrong_value_differs(run_small):
+    table = pd.read_csv(ROOT / "conf/published/he_2022.csv").assign(value=9.01)
+    table.to_csv("wrong.csv", index=False)
+    assert (
+        "0 of 12 published values agree" in run_small("sizes=[150,100]", "published=wrong.csv").out
     )
-    assert "0 of 12 published values agree" in run_small("sizes=[150,100]").out
 
 
 @pytest.mark.parametrize(
@@ -118,6 +117,8 @@ def test_a_wrong_value_differs(run_small, monkeypatch):
         (["model.snr=0.4"], 0),
         (["distribution.t1.df=1.5"], 6),
         (["estimators={function:huber_pca,label:rts}"], 0),
+        (["estimator.rts.n_factors=4"], 6),
+        (["model.outliers=[0,0.01]"], 12),
     ],
 )
 def test_only_the_papers_cells_get_a_verdict(run_small, arguments, n_judged):
@@ -160,7 +161,7 @@ def test_table_options_and_stale_files(run_small, cli):
     cli("report", "runs/s", "replications=3").assert_refused("unknown key")
 
 
-@needs_program("pdflatex")
+@needs_latex()
 @pytest.mark.parametrize("n_sizes", [1, 5])
 def test_any_table_compiles_and_fits_the_page(run_small, n_sizes):
     sizes = ",".join(f"[{10 + extra},10]" for extra in range(n_sizes))
@@ -175,8 +176,8 @@ def test_any_table_compiles_and_fits_the_page(run_small, n_sizes):
     compile_table("reports/s/table.tex")
 
 
-@needs_program("pdflatex")
-@needs_program("pdftotext")
+@needs_latex("lmodern")
+@needs_program("pdftotext", "-v")
 def test_labels_come_out_as_typed_in_latex_and_figures(run_small):
     run_small(
         labelled(AWKWARD), "distributions={function:t3,label:'$t$_50%'}", "report.figures=figure1"

@@ -50,7 +50,7 @@ def covariance_eigenvalues(panel: Floats, most: int) -> Floats:
     # The small ones have drowned in the rounding of the squares.
     singular_values = np.linalg.svd(y, compute_uv=False)
     values = singular_values[: min(most, _rank(y, singular_values, most))].astype(float) ** 2
-    return np.trim_zeros(values)
+    return values[: np.count_nonzero(values)]
 
 
 def _rank(panel: Floats, singular_values: NDArray[np.floating], enough: int) -> int:

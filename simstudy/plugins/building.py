@@ -3,6 +3,7 @@
 import inspect
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +71,7 @@ def build_plugin(
         label=label,
         name=found.name,
         params=params,
-        code=found.code,
+        code=replace(found.code, depends=tuple(depends.values())),
         reference=found.reference,
         identity=identity,
         key=key,

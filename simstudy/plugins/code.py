@@ -25,12 +25,14 @@ class Code:
     """The user's files, and the way in: `module:attribute`, or the pickle of a callable.
 
     The pickle goes to workers only, never into the store. Installed code has no files; a worker
-    imports its own copy, which must have the digest `installed`.
+    imports its own copy, which must have the digest `installed`. Other digests in `depends` have it
+    loaded anew, as it may keep what it has read.
     """
 
     entry: str | bytes
     files: tuple[SourceFile, ...] = ()
     installed: str | None = None
+    depends: tuple[str, ...] = ()
 
     def load(self) -> Loaded:
         return _load(self)
