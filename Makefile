@@ -39,6 +39,9 @@ league: install ## All six estimators: accuracy beside time per fit
 bai-ng: install ## Bai and Ng (2002): six criteria for the number of factors
 	@$(SIMSTUDY) run scenario=bai_ng $(value ARGS)
 
+coverage: install ## How often the standard errors' 95% intervals hold the truth
+	@$(SIMSTUDY) run scenario=coverage $(value ARGS)
+
 empirical: $(VENV)/.has-$(if $(DATA),core,example-data) ## Section 5 on DATA=prices.csv, or on example prices
 	@$(SIMSTUDY) empirical $(if $(DATA),"$(DATA)") $(value ARGS)
 

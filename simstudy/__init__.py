@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from simstudy.data.reader import read_panel as read_panel
     from simstudy.errors import InputError as InputError
     from simstudy.errors import RunStoppedError as RunStoppedError
+    from simstudy.estimators.covariance import factor_covariance as factor_covariance
     from simstudy.estimators.factor_count import select_n_factors as select_n_factors
+    from simstudy.estimators.filling import with_gaps as with_gaps
     from simstudy.estimators.fit import FactorFit as FactorFit
     from simstudy.estimators.huber_pca import huber_pca as huber_pca
     from simstudy.estimators.huber_regression import huber_regression as huber_regression
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from simstudy.estimators.quantile_regression import quantile_regression as quantile_regression
     from simstudy.estimators.rts import rts as rts
     from simstudy.estimators.rts_refined import rts_refined as rts_refined
+    from simstudy.estimators.standard_errors import standard_errors as standard_errors
     from simstudy.metrics.distance import subspace_distance as subspace_distance
     from simstudy.plugins.paper import get_distribution as get_distribution
     from simstudy.plugins.paper import paper_model as paper_model
@@ -34,6 +37,9 @@ _HOMES = {
     "load_results": "store.results",
     "paper_model": "plugins.paper",
     "get_distribution": "plugins.paper",
+    "factor_covariance": "estimators.covariance",
+    "standard_errors": "estimators.standard_errors",
+    "with_gaps": "estimators.filling",
     "pca": "estimators.pca",
     "quantile_regression": "estimators.quantile_regression",
     "read_panel": "data.reader",

@@ -73,9 +73,7 @@ def test_the_papers_file_fixes_every_parameter_of_the_model():
 
 
 def test_bai_and_ng_at_one_size(cli):
-    assert (
-        cli("run", "scenario=bai_ng", "sizes=[100,60]", "replications=100", "n_jobs=1").status == 0
-    )
+    assert cli("run", "scenario=bai_ng", "sizes=[100,60]", "n_jobs=1").status == 0
     table = comparison("bai_ng")
     assert len(table) == 48
     first_six = table[~table["design"].isin(["VII", "VIII"])]

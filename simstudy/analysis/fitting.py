@@ -10,7 +10,7 @@ from simstudy.errors import InputError, check_choice, check_integer, describe_ex
 from simstudy.estimators.factor_count import RULES, count_factors
 from simstudy.estimators.fit import FactorFit
 from simstudy.estimators.regressions import MAD_OF_NORMAL
-from simstudy.estimators.spectra import Spectra
+from simstudy.estimators.spectra import Matrix, Spectra
 from simstudy.plugins.calls import LoadedPlugin
 from simstudy.plugins.plugin import Plugin
 from simstudy.streams import stream
@@ -84,7 +84,9 @@ def factor_counts(
         rule for rule in RULES if rule != "rank" or needs_rank or panel.size <= _RANK_RULE_ENTRIES
     ]
     counts = {rule: count_factors(spectra, rule, max_factors) for rule in rules}
-    kendall, covariance = (s / s.sum() for s in (spectra.kendall(), spectra.covariance()))
+    kendall, covariance = (
+        s / s.sum() for s in (spectra.eigenvalues(Matrix(k)) for k in (True, False))
+    )
     return FactorCounts(
         {rule: count.value for rule, count in counts.items()},
         max(count.cap for count in counts.values()),
@@ -106,6 +108,8 @@ def fit_with(
     plugin: Plugin, panel: Floats, n_factors: int, *stream_path: object, seed: int
 ) -> FactorFit:
     """One fit, by a built-in or a user's function, whose failure is the user's to mend."""
+    if plugin.n_factors is not None:
+        raise InputError(f"{plugin.label} has n_factors of its own. Here, set that key itself.")
     if n_factors > min(panel.shape):
         raise InputError(
             f"n_factors={n_factors} is more than {panel.shape[0]} rows × {panel.shape[1]} "

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from simstudy.errors import InputError, check_choice, check_integer, check_non_n
 from simstudy.estimators.fit import FactorFit
 from simstudy.estimators.huber_regression import huber_regression
 from simstudy.estimators.panels import safely_scaled
-from simstudy.estimators.spectra import DEMEANINGS, Spectra
+from simstudy.estimators.spectra import DEMEANINGS, Matrix, Spectra, demeaned
 from simstudy.text import counted
 
 RULES = ("er", "gr", "ic1", "ic2", "ic3", "pc1", "pc2", "pc3", "mker", "mktcr", "rank")
@@ -40,20 +41,24 @@ def select_n_factors(
     estimator: Estimator = huber_regression,
     demean: str = "none",
     min_factors: int = 1,
+    block_size: int | None = None,
 ) -> int:
     """The number of factors of an n × p panel, from `min_factors` (1 or 0) to `max_factors`.
 
     `er` and `gr` are Ahn and Horenstein's ratios, `ic1` to `pc3` Bai and Ng's criteria, and
     `mker` and `mktcr` Yu, He and Zhang's ratios on the spatial Kendall's tau matrix, to each
     eigenvalue of which they add `ridge`/√min(n, p). `rank` counts the strong factors in a fit by
-    `estimator` with `max_factors` of them. `demean` is "none", "series" or "both".
+    `estimator` with `max_factors` of them. `demean` is "none", "series" or "both", and `block_size`
+    is as in `rts`. Gaps are filled from as many factors as are counted.
 
     By default the search ends at 8, or at half the panel's shorter side: a last tiny eigenvalue,
     as from a series that averages the others, would otherwise win. A `max_factors` that reaches
     the last eigenvalue is cut to that half too. A count that sits at its cap gives a warning.
     """
     spectra = panel if isinstance(panel, Spectra) else Spectra(panel)
-    count = count_factors(spectra, method, max_factors, ridge, estimator, demean, min_factors)
+    count = count_factors(
+        spectra, method, max_factors, ridge, estimator, demean, min_factors, block_size
+    )
     if count.doubt and spectra is not panel:  # a study reports on its counts as a whole
         warnings.warn(count.doubt, stacklevel=2)
     return count.value
@@ -67,6 +72,7 @@ def count_factors(
     estimator: Estimator = huber_regression,
     demean: str = "none",
     min_factors: int = 1,
+    block_size: int | None = None,
 ) -> Count:
     check_choice("method", method, RULES)
     check_choice("demean", demean, DEMEANINGS)
@@ -75,7 +81,9 @@ def count_factors(
     asked = USUAL_MAX_FACTORS if max_factors is None else max_factors
     check_integer("max_factors", asked, 1)
     n, p = spectra.panel.shape
-    values = spectra.kendall(demean) if method in _KENDALL_RULES else spectra.covariance(demean)
+    is_kendall = method in _KENDALL_RULES
+    matrix = Matrix(is_kendall, demean, block_size if is_kendall else None)
+    values = spectra.eigenvalues(matrix)
     rank = len(values)
     if rank == 0:
         raise InputError("the panel does not vary, so it has no factors to count.")
@@ -86,13 +94,34 @@ def count_factors(
     side = min(n, p) if rank >= min(n, p) - 1 else rank
     reaches_the_end = asked >= min(side - 1, rank)
     cap = min(asked, side // 2) if max_factors is None or reaches_the_end else asked
+
+    @cache
+    def count_when_filled(n_factors: int) -> int:
+        values = spectra.eigenvalues(matrix, n_factors)
+        if len(values) <= cap:  # the fill has shown that there is no noise
+            return len(values)
+        if is_kendall and ridge:
+            values = np.pad(values, (0, min(n, p) - len(values))) + ridge / math.sqrt(min(n, p))
+        return min_factors + int(np.argmax(_merits(method, values, cap, n, p)[min_factors:]))
+
     if method == "rank":
-        value = _strong_factors(estimator(spectra.demeaned(demean), cap).scores, min(n, p))
+        value = _strong_factors(estimator(demeaned(spectra.panel, demean), cap).scores, min(n, p))
     else:
-        if method in _KENDALL_RULES and ridge:
-            values = np.pad(values, (0, min(n, p) - rank)) + ridge / math.sqrt(min(n, p))
-        value = min_factors + int(np.argmax(_merits(method, values, cap, n, p)[min_factors:]))
+        value = _consistent_count(count_when_filled, is_criterion=method[:2] in ("ic", "pc"))
     return Count(value, cap, _doubt(method, value, cap, asked, values))
+
+
+def _consistent_count(count_when_filled: Callable[[int], int], is_criterion: bool) -> int:
+    """From a fill without factors, count and fill anew until the count repeats: a panel filled
+    with `max_factors` factors would vote for them all. Without gaps, that is the first count."""
+    counts = [0]
+    while (count := count_when_filled(counts[-1])) not in counts:
+        counts.append(count)
+    # To a criterion, the pattern of late starts looks like further factors, which then sustain
+    # themselves. So it goes on down, as long as a fill with fewer finds no more.
+    while is_criterion and count > 1 and count_when_filled(count - 1) < count:
+        count = count_when_filled(count - 1)
+    return count
 
 
 def _merits(method: str, values: Floats, cap: int, n: int, p: int) -> Floats:
@@ -118,7 +147,7 @@ def _merits(method: str, values: Floats, cap: int, n: int, p: int) -> Floats:
 
 
 def _strong_factors(scores: Floats, smaller_side: int) -> int:
-    strengths = (safely_scaled(scores)[0] ** 2).mean(axis=0)
+    strengths = np.nanmean(safely_scaled(scores)[0] ** 2, axis=0)
     return int((strengths > strengths.max() * smaller_side ** (-1 / 3)).sum())
 
 

@@ -6,9 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from simstudy.arrays import Floats, Labelled
+from simstudy.arrays import Flags, Floats, Labelled
 from simstudy.errors import InputError
-from simstudy.estimators.panels import as_matrix, owned_matrix
+from simstudy.estimators.panels import as_matrix, has_gaps, owned_matrix
+from simstudy.estimators.regressions import Design, least_squares, orthonormalised
 from simstudy.frames import (
     NamedRows,
     column_labels,
@@ -19,10 +20,28 @@ from simstudy.frames import (
     row_labels,
 )
 
+ScoreRule = Callable[[Floats, Floats], Floats]
+
 
 def least_squares_scores(panel: Floats, loadings: Floats) -> Floats:
-    """Each row regressed on the loadings, n × m."""
-    return panel @ np.linalg.pinv(loadings).T
+    """Each row's observed entries regressed on the loadings, n × m."""
+    if not has_gaps(panel):
+        return panel @ np.linalg.pinv(loadings).T
+    basis, back = orthonormalised(loadings)
+    return least_squares(panel, basis) @ back
+
+
+def determined_rows(is_seen: Flags, design: Floats) -> Flags:
+    """The rows whose observed entries determine all the coefficients of a regression."""
+    if design.shape[1] == 0:
+        return np.ones(len(is_seen), dtype=bool)
+    # At length 1, so that one huge row of the design does not make the others look like nothing.
+    sizes = np.abs(design).max(axis=1, keepdims=True)
+    is_nothing = sizes <= 1e-12 * np.median(sizes)
+    directions = np.where(is_nothing, 0, design / np.where(is_nothing, 1, sizes))
+    grams = Design(np.linalg.qr(directions)[0]).weighted_grams(is_seen.astype(float))
+    is_determined: Flags = np.linalg.eigvalsh(grams)[:, 0] > 1e-11
+    return is_determined
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +49,8 @@ class FactorFit:
     """Estimated loadings (p × m) and scores (n × m).
 
     `iterations` is None for an estimator that does not iterate. `score_rule` maps rows and
-    loadings to scores, as the estimator itself does. `extras` is for a metric to read.
+    loadings to scores, as the estimator itself does. `equations` are what it solves, for
+    `standard_errors`. `extras` is for a metric to read.
     """
 
     loadings: Labelled
@@ -38,8 +58,9 @@ class FactorFit:
     iterations: int | None = field(default=None, kw_only=True)
     converged: bool = field(default=True, kw_only=True)
     extras: dict[str, Any] = field(default_factory=dict, kw_only=True, repr=False)
-    score_rule: Callable[[Floats, Floats], Floats] = field(
-        default=least_squares_scores, kw_only=True, repr=False
+    score_rule: ScoreRule = field(default=least_squares_scores, kw_only=True, repr=False)
+    equations: Callable[[Floats, Floats, Floats], Any] | None = field(
+        default=None, kw_only=True, repr=False
     )
 
     @property
@@ -48,7 +69,10 @@ class FactorFit:
         return self.scores @ self.loadings.T
 
     def transform(self, rows: Any) -> Labelled:
-        """The scores of new rows (k × p), k × m; or of one row, as a vector."""
+        """The scores of new rows (k × p), k × m; or of one row, as a vector.
+
+        A row with too few entries gets NaN.
+        """
         if is_series(rows):
             return self.transform(rows.to_frame().T).iloc[0]
         if np.ndim(rows) == 1:
@@ -56,12 +80,12 @@ class FactorFit:
         order = matching_order(
             column_labels(rows), row_labels(self.loadings), "the rows", "the fit"
         )
-        matrix = as_matrix(rows, "the rows")[:, order]
+        matrix = as_matrix(rows, "the rows", gaps=True)[:, order]
         if matrix.shape[1] != len(self.loadings):
             raise InputError(
                 f"the rows have {matrix.shape[1]} series, and the fit has {len(self.loadings)}."
             )
-        scores = self.score_rule(matrix, np.asarray(self.loadings))
+        scores = _scores(self.score_rule, matrix, np.asarray(self.loadings))
         return frame(scores, rows.index, _factor_names(scores)) if is_frame(rows) else scores
 
     def labelled_like(self, panel: Any) -> Self:
@@ -80,8 +104,11 @@ class FactorFit:
         return replace(self, loadings=loadings)
 
 
-def checked_fit(returned: Any, n: int, p: int) -> FactorFit:
-    """A plugin's result, a fit or `(loadings, scores)`, as a fit of finite arrays."""
+def checked_fit(returned: Any, n: int, p: int, *, gaps: bool = False) -> FactorFit:
+    """A plugin's result, a fit or `(loadings, scores)`, as a fit of finite arrays.
+
+    The fit of a panel with `gaps` may have NaN for some rows and series.
+    """
     expected = f"loadings of shape ({p}, m) and scores of shape ({n}, m)"
     if isinstance(returned, tuple | list) and not hasattr(returned, "loadings"):
         if len(returned) != 2:
@@ -99,19 +126,40 @@ def checked_fit(returned: Any, n: int, p: int) -> FactorFit:
     if shapes != ((p, m), (n, m)):
         raise InputError(f"expected {expected}; got {shapes[0]} and {shapes[1]}.")
     try:
-        loadings = owned_matrix(returned.loadings, "the loading matrix")
-        scores = owned_matrix(returned.scores, "the score matrix")
+        loadings = owned_matrix(returned.loadings, "the loading matrix", gaps=gaps)
+        scores = owned_matrix(returned.scores, "the score matrix", gaps=gaps)
     except InputError as error:
         raise InputError(f"expected finite {expected}, but {str(error).split(';')[0]}") from None
+    if m and (
+        np.isnan(loadings).any(axis=1).mean() > 0.5 or np.isnan(scores).any(axis=1).mean() > 0.5
+    ):
+        raise InputError(
+            "most of the fit is NaN. If the estimator cannot take gaps, wrap it in "
+            "simstudy.with_gaps."
+        )
     iterations = getattr(returned, "iterations", None)
-    return FactorFit(
-        loadings,
-        scores,
+    return replace(
+        returned if isinstance(returned, FactorFit) else FactorFit(loadings, scores),
+        loadings=loadings,
+        scores=scores,
         iterations=None if iterations is None else int(iterations),
         converged=bool(getattr(returned, "converged", True)),
         extras=getattr(returned, "extras", {}),
-        score_rule=returned.score_rule if isinstance(returned, FactorFit) else least_squares_scores,
     )
+
+
+def _scores(rule: ScoreRule, rows: Floats, loadings: Floats) -> Floats:
+    if not (has_gaps(rows) or has_gaps(loadings)):
+        return rule(rows, loadings)
+    is_fitted = ~np.isnan(loadings[:, 0])
+    rows, loadings = np.where(is_fitted, rows, np.nan), np.nan_to_num(loadings)
+    is_seen = ~np.isnan(rows)
+    is_known = is_seen.sum(axis=1) >= min(loadings.shape[1] + 1, is_fitted.sum())
+    is_known &= determined_rows(is_seen, loadings)
+    scores = np.full((len(rows), loadings.shape[1]), np.nan)
+    if is_known.any():
+        scores[is_known] = rule(rows[is_known], loadings)
+    return scores
 
 
 def _factor_names(scores: Floats) -> list[str]:

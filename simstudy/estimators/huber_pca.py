@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 from simstudy.arrays import Floats
 from simstudy.estimators.fit import FactorFit, least_squares_scores
 from simstudy.estimators.iteration import Problem, Solution, Start
+from simstudy.estimators.panels import has_gaps
 from simstudy.estimators.pca import principal_directions
-from simstudy.estimators.regressions import huber_loss, huber_weights, scale_floors
+from simstudy.estimators.regressions import huber_loss, huber_weights, least_squares, scale_floors
 
 
 def huber_pca(
@@ -33,12 +34,12 @@ def huber_pca(
 def _reweighted(problem: Problem, basis: Floats) -> Solution:
     """PCA with the weights min(1, τ/r_t), for the residual norms r_t, until it settles."""
     y, settling = problem.y, problem.settling()
-    floors = scale_floors(y)
-    while settling.goes_on(common := y @ basis @ basis.T):
+    floors, is_gap = scale_floors(y), np.isnan(y)
+    while settling.goes_on(common := least_squares(y, basis) @ basis.T):
         norms = _row_norms(y - common)
         weights = huber_weights(norms[:, None], np.maximum(_cutoff(norms), floors))
-        basis = principal_directions(np.sqrt(weights) * y, basis.shape[1])
-    return Solution(basis, y @ basis, settling)
+        basis = principal_directions(np.sqrt(weights) * np.where(is_gap, common, y), basis.shape[1])
+    return Solution(basis, least_squares(y, basis), settling)
 
 
 def _losses(residuals: list[Floats]) -> list[float]:
@@ -47,6 +48,9 @@ def _losses(residuals: list[Floats]) -> list[float]:
 
 
 def _row_norms(residuals: Floats) -> Floats:
+    """As if each row were complete."""
+    if has_gaps(residuals):
+        return np.asarray(np.sqrt(np.nanmean(residuals**2, axis=1) * residuals.shape[1]))
     norms: Floats = np.sqrt(np.einsum("ij,ij->i", residuals, residuals))
     return norms
 

@@ -13,6 +13,7 @@ from simstudy.estimators.regressions import (
     MAD_OF_NORMAL,
     huber_coefficients,
     huber_loss,
+    least_squares,
     row_medians,
 )
 
@@ -35,14 +36,19 @@ def huber_regression(
     """
     rule = partial(huber_coefficients, threshold=check_positive("threshold", threshold))
     problem = Problem(panel, n_factors, tol, max_iter)
+
+    def regress(responses: Floats, design: Floats, _: Floats) -> Floats:
+        return rule(responses, design, tol=tol)
+
     solutions = [
-        problem.alternate(basis, partial(rule, tol=tol)) for basis in problem.starts(start)
+        problem.alternate(basis, least_squares(problem.y, basis), regress)
+        for basis in problem.starts(start)
     ]
     return problem.finish(problem.best(solutions, partial(_losses, threshold)), rule)
 
 
 def _losses(threshold: float, residuals: list[Floats]) -> list[float]:
     """Huber's loss of each fit, all at the smallest of their scales."""
-    sizes = [np.abs(own).reshape(1, -1) for own in residuals]
+    sizes = [np.abs(own[~np.isnan(own)])[None] for own in residuals]
     scale = min(row_medians(own).item() for own in sizes) / MAD_OF_NORMAL
     return [huber_loss(own, threshold * scale) for own in sizes]

@@ -11,16 +11,22 @@ from numpy.typing import ArrayLike
 from simstudy.arrays import Floats
 from simstudy.errors import InputError, check_choice, check_integer, check_non_negative
 from simstudy.estimators.eigen import column_signs
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.panels import as_matrix, as_panel, safely_scaled, sum_of_squares
-from simstudy.estimators.pca import pca
-from simstudy.estimators.rts import rts
+from simstudy.estimators.filling import fit_by_filling
+from simstudy.estimators.fit import FactorFit, ScoreRule
+from simstudy.estimators.observed import Observed
+from simstudy.estimators.panels import as_matrix, safely_scaled, sum_of_squares
+from simstudy.estimators.pca import components
+from simstudy.estimators.rts import two_steps
 from simstudy.frames import column_labels, matching_order, row_labels
 
 Start = FactorFit | ArrayLike | str | None
-ScoreRule = Callable[[Floats, Floats], Floats]
+Regress = Callable[[Floats, Floats, Floats], Floats]
 
-_STARTS: dict[str, Callable[[Floats, int], FactorFit]] = {"pca": pca, "rts": rts}
+# With gaps, a start need not have settled.
+_STARTS = {
+    "pca": partial(fit_by_filling, components, has_levels=False, tol=1e-2, max_iter=20),
+    "rts": partial(fit_by_filling, two_steps, tol=1e-2, max_iter=20),
+}
 
 
 class Settling:
@@ -51,7 +57,8 @@ class Solution(NamedTuple):
 
 
 class Problem:
-    """One iterative fit. It works on `y`, the panel scaled so that squares are safe."""
+    """One iterative fit. It works on `y`, the panel scaled so that squares are safe, and
+    without the rows and series that are too thin."""
 
     def __init__(self, panel: ArrayLike, n_factors: int, tol: float, max_iter: int) -> None:
         check_non_negative("tol", tol)
@@ -59,29 +66,41 @@ class Problem:
         self.settling = partial(Settling, tol, max_iter)
         self._panel = panel
         self._n_factors = n_factors
-        self.y, self._exponent = safely_scaled(as_panel(panel, n_factors))
+        self._observed = Observed(panel, n_factors)
+        self.series = self._observed.series
+        self.y, self.exponent = safely_scaled(self._observed.y)
 
-    def starts(self, start: Any, default: Sequence[str] = ("pca", "rts")) -> list[Floats]:
-        """Orthonormal bases, p × m: of the loadings given, or of the fits that are named."""
+    def starts(
+        self, start: Any, default: Sequence[str] = ("pca", "rts"), units: Floats | None = None
+    ) -> list[Floats]:
+        """Orthonormal bases, p × m: of the loadings given, or of the fits that are named.
+
+        With `units`, they are for the panel whose series are divided by those.
+        """
+        units = np.ones(self.y.shape[1]) if units is None else units
         if start is not None and not isinstance(start, str):
-            return [np.linalg.qr(self._given_loadings(start))[0]]
+            return [np.linalg.qr(self._given_loadings(start) / units[:, None])[0]]
         bases = []
         for name in default if start is None else [check_choice("start", start, _STARTS)]:
             try:
-                bases.append(np.linalg.qr(_STARTS[name](self.y, self._n_factors).loadings)[0])
+                bases.append(
+                    np.linalg.qr(_STARTS[name](self.y / units, self._n_factors).loadings)[0]
+                )
             except InputError:  # RTS needs one more row and rank than PCA does
                 if not bases:
                     raise
         return bases
 
-    def alternate(self, basis: Floats, regress: ScoreRule) -> Solution:
-        """Regress every row on the loadings, then every column on the scores, until they settle."""
+    def alternate(self, basis: Floats, scores: Floats, regress: Regress) -> Solution:
+        """Regress every row on the loadings, then every column on the scores, until they settle.
+
+        `regress` takes the responses, the design and the coefficients so far.
+        """
         y, settling = self.y, self.settling()
         columns = np.ascontiguousarray(y.T)
-        scores = y @ basis
         while settling.goes_on(scores @ basis.T):
-            scores = regress(y, basis)
-            basis, triangle = np.linalg.qr(regress(columns, scores))
+            scores = regress(y, basis, scores)
+            basis, triangle = np.linalg.qr(regress(columns, scores, basis))
             scores = scores @ triangle.T
         return Solution(basis, scores, settling)
 
@@ -94,36 +113,40 @@ class Problem:
         residuals = [self.y - found.scores @ found.basis.T for found in solutions]
         return solutions[int(np.argmin(losses(residuals)))]
 
-    def finish(self, solution: Solution, score_rule: ScoreRule) -> FactorFit:
+    def finish(self, solution: Solution, score_rule: ScoreRule, equations: Any = None) -> FactorFit:
         """The fit, rotated to LᵀL/p = I and FᵀF diagonal and descending."""
         basis, scores, settling = solution
         rotation = np.linalg.svd(scores, full_matrices=False)[2].T
         rotation *= column_signs(basis @ rotation)
         root_p = math.sqrt(len(basis))
-        return FactorFit(
+        fit = FactorFit(
             basis @ rotation * root_p,
-            np.ldexp(scores @ rotation / root_p, self._exponent),
+            np.ldexp(scores @ rotation / root_p, self.exponent),
             iterations=settling.count,
             converged=settling.converged,
             score_rule=partial(_at_any_scale, score_rule),
-        ).labelled_like(self._panel)
+            equations=equations,
+        )
+        return self._observed.restored(fit)
 
     def _given_loadings(self, start: Any) -> Floats:
         if isinstance(start, tuple) and len(start) == 2 and np.ndim(start[0]) == 2:
             start = start[0]
         given = getattr(start, "loadings", start)
-        loadings = as_matrix(given, "start")
-        shape = (self.y.shape[1], self._n_factors)
+        loadings = as_matrix(given, "start", gaps=True)
+        shape = (len(self.series), self._n_factors)
+        loadings = np.nan_to_num(loadings)
         if loadings.shape != shape or np.linalg.matrix_rank(loadings) < self._n_factors:
             raise InputError(
                 f"start must be 'pca', 'rts', a fit, or loadings of shape {shape} with independent "
                 f"columns; got shape {loadings.shape} and rank {np.linalg.matrix_rank(loadings)}."
             )
         series = column_labels(self._panel)
-        return loadings[matching_order(row_labels(given), series, "start", "the panel")]
+        order = matching_order(row_labels(given), series, "start", "the panel")
+        return loadings[order][self.series]
 
 
 def _at_any_scale(rule: ScoreRule, rows: Floats, loadings: Floats) -> Floats:
     """A score rule applied to rows of any magnitude, each scaled on its own."""
-    exponents = np.frexp(np.abs(rows).max(axis=1, keepdims=True))[1]
+    exponents = np.frexp(np.fmax.reduce(np.abs(rows), axis=1, keepdims=True))[1]
     return np.ldexp(rule(np.ldexp(rows, -exponents), loadings), exponents)

@@ -6,10 +6,17 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from simstudy.arrays import Floats, Labelled
+from simstudy.arrays import Floats, Indices, Labelled
+from simstudy.errors import check_integer
 from simstudy.estimators.eigen import leading_eigenvectors
-from simstudy.estimators.laplacian import Term, laplacian_terms, tiled_pair_sum
-from simstudy.estimators.panels import as_panel, rank_error
+from simstudy.estimators.laplacian import (
+    Term,
+    centred,
+    laplacian_terms,
+    tiled_pair_sum,
+    tiled_product,
+)
+from simstudy.estimators.panels import as_matrix, as_panel, rank_error
 from simstudy.frames import frame, is_frame
 
 # Eigenvalues below this share of the largest cannot be told from rounding.
@@ -21,22 +28,23 @@ def spatial_kendall(panel: ArrayLike) -> Labelled:
 
     Takes an n × p panel and returns p × p. Tied rows add zero and still count as a pair.
     """
-    matrix = as_panel(panel, 1, spare_rows=1)
+    matrix, _ = as_panel(as_matrix(panel), 1, spare_rows=1)
     total = tiled_pair_sum(matrix)
     kendall = (total + total.T) / (2 * _n_pairs(matrix))
     labelled: Any = panel
     return frame(kendall, labelled.columns, labelled.columns) if is_frame(panel) else kendall
 
 
-def kendall_eigenvectors(panel: Floats, count: int) -> Floats:
+def kendall_eigenvectors(panel: Floats, count: int, block_size: int | None = None) -> Floats:
     """The leading eigenvectors of K, p × count. K is formed only for a long panel."""
     n, p = panel.shape
-    if n > max(1024, 2 * p):
+    blocks = row_blocks(n, block_size)
+    if n > max(1024, 2 * p) and len(blocks) == 1:
         total = tiled_pair_sum(panel)
         vectors = leading_eigenvectors(lambda block: block @ total, p, count)
         return _dense_eigenvectors(total, count) if vectors is None else vectors
 
-    first, *others = laplacian_terms(panel)
+    first, *others = (term for rows in blocks for term in laplacian_terms(panel[rows]))
 
     def multiply(block: Floats) -> Floats:
         image = first.multiply(block)
@@ -52,13 +60,37 @@ def kendall_eigenvectors(panel: Floats, count: int) -> Floats:
     return vectors if basis is None else basis @ vectors
 
 
-def kendall_eigenvalues(panel: Floats) -> Floats:
+def kendall_eigenvalues(panel: Floats, block_size: int | None = None) -> Floats:
     """The positive eigenvalues of K, descending."""
     n, p = panel.shape
-    total = tiled_pair_sum(panel) if n >= p else _compressed(laplacian_terms(panel))[0]
-    values = np.linalg.eigvalsh(total)[::-1][: n - 1] / _n_pairs(panel)
+    blocks = row_blocks(n, block_size)
+    if n >= p and len(blocks) == 1:
+        total = tiled_pair_sum(panel)
+    else:
+        total = _compressed([term for rows in blocks for term in laplacian_terms(panel[rows])])[0]
+    n_pairs = sum(_n_pairs(panel[rows, :1]) for rows in blocks)
+    values = np.linalg.eigvalsh(total)[::-1][: n - len(blocks)] / n_pairs
     positive: Floats = values[values > _ZERO * values[0]]
     return positive
+
+
+def laplacian_product(
+    panel: Floats, columns: Floats, block_size: int | None
+) -> tuple[Floats, Floats]:
+    """Λ · columns and the diagonal of Λ, up to a common factor."""
+    product, degrees = np.empty_like(columns), np.empty(len(panel))
+    rows = centred(panel)
+    for block in row_blocks(len(panel), block_size):
+        product[block], degrees[block] = tiled_product(rows[block], columns[block])
+    return product, degrees
+
+
+def row_blocks(n: int, block_size: int | None) -> list[Indices | slice]:
+    """Dealt by a fixed shuffle: a stride could meet a season, and neighbours are alike."""
+    if block_size is None or n <= check_integer("block_size", block_size, 8):
+        return [slice(None)]
+    shuffled = np.argsort(np.random.PCG64(0).random_raw(n))
+    return [np.sort(rows) for rows in np.array_split(shuffled, -(-n // block_size))]
 
 
 def _n_pairs(panel: Floats) -> float:

@@ -39,7 +39,7 @@ class Term:
 
 def laplacian_terms(panel: Floats) -> list[Term]:
     """Terms that add up to the sum over all pairs, in O(n²p) time and O(n² + np) memory."""
-    rows = _centred(panel)
+    rows = centred(panel)
     gram = rows @ rows.T
     norms = gram.diagonal().copy()
     _diagonal(gram)[:] = -np.inf  # a row is no neighbour of itself
@@ -51,7 +51,7 @@ def laplacian_terms(panel: Floats) -> list[Term]:
 def tiled_pair_sum(panel: Floats) -> Floats:
     """The sum over all pairs as a p × p matrix, without ever holding an n × n one."""
     n, p = panel.shape
-    rows = _centred(panel)
+    rows = centred(panel)
     norms = np.einsum("ij,ij->i", rows, rows)
     degrees = np.zeros(n)
     cross = np.zeros((p, p))
@@ -74,7 +74,20 @@ def tiled_pair_sum(panel: Floats) -> Floats:
     return total + cross + cross.T + rows.T @ (degrees[:, None] * rows)
 
 
-def _centred(panel: Floats) -> Floats:
+def tiled_product(rows: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    """Λ · columns and the diagonal of Λ, for centred rows. Close pairs are left out."""
+    norms = np.einsum("ij,ij->i", rows, rows)
+    product, degrees = np.empty_like(columns), np.empty(len(rows))
+    for start in range(0, len(rows), _TILE // 4):
+        part = slice(start, start + _TILE // 4)
+        weights = rows[part] @ rows.T
+        _gram_to_weights(weights, norms[part], norms)
+        degrees[part] = -weights.sum(axis=1)
+        product[part] = degrees[part, None] * columns[part] + weights @ columns
+    return product, degrees
+
+
+def centred(panel: Floats) -> Floats:
     """The rows, scaled, and shifted if they lie far from the origin; the sum ignores both.
 
     The centre decides only how many pairs count as close, so the median of a few rows will do.

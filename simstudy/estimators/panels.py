@@ -16,20 +16,7 @@ def as_matrix(values: ArrayLike, name: str = "the panel", *, gaps: bool = False)
 
     It may be the caller's own array: never write to it.
     """
-    if hasattr(values, "toarray"):
-        raise InputError(f"{name} is a sparse matrix. Pass its .toarray(): zeros count as values.")
-    values = through_pandas(values)
-    try:
-        matrix = np.asarray(_real_values(values), dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers only, but {error}.") from None
-    if matrix.ndim != 2 or matrix.size == 0:
-        raise InputError(f"{name} must have rows and columns, but its shape is {matrix.shape}.")
-    if not math.isfinite(sum_of_squares(matrix)):
-        is_bad = np.isinf(matrix) if gaps else ~np.isfinite(matrix)
-        if is_bad.any():
-            raise InputError(_describe_non_finite(matrix, is_bad, values, name))
-    return matrix
+    return _checked_matrix(values, name, gaps)[0]
 
 
 def owned_matrix(values: Any, name: str, *, gaps: bool = False) -> Floats:
@@ -41,9 +28,9 @@ def owned_matrix(values: Any, name: str, *, gaps: bool = False) -> Floats:
     return np.array(matrix[matching_order(labels, numbers, name, "the panel")])
 
 
-def as_panel(panel: ArrayLike, n_factors: int, spare_rows: int = 0) -> Floats:
-    """The panel as a matrix that has room for `n_factors` factors."""
-    matrix = as_matrix(panel)
+def as_panel(panel: ArrayLike, n_factors: int, spare_rows: int = 0) -> tuple[Floats, bool]:
+    """The panel as a matrix that has room for `n_factors` factors, and whether it has gaps."""
+    matrix, is_incomplete = _checked_matrix(panel, "the panel", gaps=True)
     n, p = matrix.shape
     check_integer("n_factors", n_factors, 1)
     if n < n_factors + spare_rows:
@@ -53,7 +40,7 @@ def as_panel(panel: ArrayLike, n_factors: int, spare_rows: int = 0) -> Floats:
         )
     if p < n_factors:
         raise InputError(f"n_factors={n_factors} is more than the panel's {p} series.")
-    return matrix
+    return matrix, is_incomplete
 
 
 def rank_error(rank: int, n_factors: int, subject: str = "the panel") -> InputError:
@@ -68,12 +55,34 @@ def sum_of_squares(values: Floats) -> float:
     return float(np.vdot(values, values))
 
 
+def has_gaps(panel: Floats) -> bool:
+    return math.isnan(sum_of_squares(panel))
+
+
 def safely_scaled(values: Floats) -> tuple[Floats, int]:
     """`values / 2**exponent` and the exponent, such that squares neither overflow nor vanish."""
     if 1e-60 < sum_of_squares(values) < 1e60 or not values.size:
         return values, 0
-    exponent = math.frexp(max(values.max(), -values.min()))[1]
+    exponent = math.frexp(max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)))[1]
     return np.ldexp(values, -exponent), exponent
+
+
+def _checked_matrix(values: Any, name: str, gaps: bool) -> tuple[Floats, bool]:
+    if hasattr(values, "toarray"):
+        raise InputError(f"{name} is a sparse matrix. Pass its .toarray(): zeros count as values.")
+    values = through_pandas(values)
+    try:
+        matrix = np.asarray(_real_values(values), dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers only, but {error}.") from None
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise InputError(f"{name} must have rows and columns, but its shape is {matrix.shape}.")
+    total = sum_of_squares(matrix)
+    if not math.isfinite(total):
+        is_bad = np.isinf(matrix) if gaps else ~np.isfinite(matrix)
+        if is_bad.any():
+            raise InputError(_describe_non_finite(matrix, is_bad, values, name))
+    return matrix, math.isnan(total)
 
 
 def _real_values(values: Any) -> Any:
@@ -97,7 +106,6 @@ def _describe_non_finite(matrix: Floats, bad: Flags, original: Any, name: str) -
     if is_frame(original):
         place += f", that is {original.columns[column]!r} at {original.index[row]}"
     value = "NaN" if np.isnan(matrix[row, column]) else "infinity"
-    return (
-        f"{name} has {value} at {place}; entries that are not finite: {bad.sum()}. "
-        "Drop or fill them first."
+    return f"{name} has {value} at {place}; entries that are not finite: {bad.sum()}. " + (
+        "Drop or fill them first." if value == "NaN" else "Make gaps of them: set them to NaN."
     )

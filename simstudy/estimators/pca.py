@@ -6,19 +6,33 @@ from numpy.typing import ArrayLike, NDArray
 
 from simstudy.arrays import Floats
 from simstudy.estimators.eigen import leading_eigenvectors, loadings_from
+from simstudy.estimators.equations import Equations, linear_equations
+from simstudy.estimators.filling import fit_panel
 from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.panels import as_panel, rank_error, safely_scaled
+from simstudy.estimators.panels import rank_error, safely_scaled
 
 
 def pca(panel: ArrayLike, n_factors: int) -> FactorFit:
     """Principal components of the panel as it is, not centred.
 
     Takes an n × p panel, rows being time, and returns loadings (p × m) with LᵀL/p = I and
-    scores (n × m).
+    scores (n × m). With gaps, it minimises the squared error of the observed entries.
     """
-    y = as_panel(panel, n_factors)
+    return fit_panel(components, panel, n_factors, has_levels=False, tol=1e-6)
+
+
+def components(y: Floats, n_factors: int) -> FactorFit:
+    """PCA of a complete panel."""
     loadings = loadings_from(principal_directions(y, n_factors))
-    return FactorFit(loadings, y @ (loadings / y.shape[1])).labelled_like(panel)
+    return FactorFit(loadings, y @ (loadings / y.shape[1]), equations=_equations)
+
+
+def _equations(y: Floats, loadings: Floats, scores: Floats) -> tuple[Equations, Equations]:
+    """Least squares both ways (Bai 2003)."""
+    residuals = y - scores @ loadings.T
+    return linear_equations(scores, scores, residuals.T), linear_equations(
+        loadings, loadings, residuals
+    )
 
 
 def principal_directions(panel: Floats, count: int) -> Floats:
@@ -50,7 +64,7 @@ def covariance_eigenvalues(panel: Floats, most: int) -> Floats:
     # The small ones have drowned in the rounding of the squares.
     singular_values = np.linalg.svd(y, compute_uv=False)
     values = singular_values[: min(most, _rank(y, singular_values, most))].astype(float) ** 2
-    return values[: np.count_nonzero(values)]
+    return np.asarray(values[values > 0])
 
 
 def _rank(panel: Floats, singular_values: NDArray[np.floating], enough: int) -> int:

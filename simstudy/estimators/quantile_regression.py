@@ -8,14 +8,29 @@ from numpy.typing import ArrayLike
 from simstudy.arrays import Floats
 from simstudy.errors import check_number
 from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.interior_point import quantile_coefficients
+from simstudy.estimators.interior_point import (
+    check_losses,
+    quantile_coefficients,
+    refined_coefficients,
+)
 from simstudy.estimators.iteration import Problem, Start
-from simstudy.estimators.regressions import Design, robust_scales, scale_floors
+from simstudy.estimators.panels import has_gaps, sum_of_squares
+from simstudy.estimators.regressions import (
+    Design,
+    least_squares,
+    observed_counts,
+    robust_scales,
+    scale_floors,
+)
 
 # The kink of the loss is rounded over these shares of a row's scale, in turn.
 _SMOOTHING = np.geomspace(0.5, 0.003, 30)
 # Any stretch of the reweighted step below 2 still lowers the loss, and this one gets there sooner.
 _OVERSHOOT = 1.6
+# Two fits have met if they differ by this many tolerances of the residuals' scale.
+_MET = 10
+
+Pair = tuple[Floats, Floats]
 
 
 def quantile_regression(
@@ -35,42 +50,65 @@ def quantile_regression(
     two named starts are first moved towards the optimum under a smoothed loss.
     """
     quantile = check_number("quantile", quantile, lambda q: 0 < q < 1, "above 0 and below 1")
-    rule = partial(quantile_coefficients, quantile=quantile)
     problem = Problem(panel, n_factors, tol, max_iter)
-    bases = problem.starts(start)
+    y = problem.y
+    starts = [(basis, least_squares(y, basis)) for basis in problem.starts(start)]
     if start is None or isinstance(start, str):
-        bases = [_smoothed(problem.y, basis, quantile) for basis in bases]
-    rough = partial(rule, tol=min(1e3 * tol**2, 1e-3))
-    solutions = [problem.alternate(basis, rough) for basis in bases]
-    return problem.finish(problem.best(solutions, partial(_losses, quantile)), rule)
+        starts = _smoothed(y, starts, quantile, tol)
+    regress = partial(refined_coefficients, quantile=quantile, tol=min(1e3 * tol**2, 1e-3))
+    solutions = [problem.alternate(basis, scores, regress) for basis, scores in starts]
+    best = problem.best(solutions, partial(_losses, quantile))
+    return problem.finish(best, partial(quantile_coefficients, quantile=quantile))
 
 
 def _losses(quantile: float, residuals: list[Floats]) -> list[float]:
-    return [float(np.vdot(own, quantile - (own < 0))) for own in residuals]
+    return [float(check_losses(own, quantile).sum()) for own in residuals]
 
 
-def _smoothed(y: Floats, loadings: Floats, quantile: float) -> Floats:
+def _smoothed(y: Floats, starts: list[Pair], quantile: float, tol: float) -> list[Pair]:
     """Reweighted least squares on an ever sharper check loss (Hunter and Lange 2000).
 
     These steps cost far less than exact ones. They also end lower: exact steps stall wherever
-    neither loadings nor scores can improve alone.
+    neither loadings nor scores can improve alone. Starts that have met go on as one.
     """
-    scores = y @ loadings
-    scales = robust_scales(np.abs(y - scores @ loadings.T), scale_floors(y))
-
-    def step(y: Floats, own: Floats, other: Floats, widths: Floats) -> tuple[Floats, Floats]:
-        basis, triangle = np.linalg.qr(other)
-        own = own @ triangle.T
-        design = Design(basis)
-        residuals = y - own @ design.rows
-        weights = 1 / np.maximum(np.abs(residuals), widths)
-        change = design.solve(
-            design.weighted_grams(weights), weights * residuals + (2 * quantile - 1)
-        )
-        return own + _OVERSHOOT * change, basis
-
-    columns = np.ascontiguousarray(y.T)
+    counts, floors = observed_counts(y), scale_floors(y)
+    scales = [
+        robust_scales(np.abs(y - scores @ basis.T), floors, counts) for basis, scores in starts
+    ]
+    rows, columns = (_SmoothedStep(side, quantile) for side in (y, np.ascontiguousarray(y.T)))
     for share in _SMOOTHING:
-        scores, loadings = step(y, scores, loadings, share * scales)
-        loadings, scores = step(columns, loadings, scores, share * scales.T)
-    return np.linalg.qr(loadings)[0]
+        for number, ((loadings, scores), scale) in enumerate(zip(starts, scales, strict=False)):
+            scores, loadings = rows(scores, loadings, share * scale)
+            starts[number] = columns(loadings, scores, share * scale.T)
+        if len(starts) == 2:
+            # Each row in its own scale, or the largest rows alone would decide.
+            first, second = ((scores / scales[0]) @ loadings.T for loadings, scores in starts)
+            if sum_of_squares(first - second) <= (_MET * tol) ** 2 * first.size:
+                del starts[1]
+    pairs = [(*np.linalg.qr(loadings), scores) for loadings, scores in starts]
+    return [(basis, scores @ triangle.T) for basis, triangle, scores in pairs]
+
+
+class _SmoothedStep:
+    """One step for the regressions of each row of `y`."""
+
+    def __init__(self, y: Floats, quantile: float) -> None:
+        self._y, self._tilt = np.nan_to_num(y), 2 * quantile - 1
+        self._seen = ~np.isnan(y) * 1.0 if has_gaps(y) else None
+        self._residuals, self._weights = np.empty_like(y), np.empty_like(y)
+
+    def __call__(self, own: Floats, other: Floats, widths: Floats) -> Pair:
+        basis, triangle = np.linalg.qr(other)
+        own, design = own @ triangle.T, Design(basis)
+        residuals = np.subtract(
+            self._y, np.matmul(own, design.rows, out=self._residuals), out=self._residuals
+        )
+        weights = np.maximum(np.abs(residuals, out=self._weights), widths, out=self._weights)
+        np.reciprocal(weights, out=weights)
+        residuals *= weights
+        if self._tilt:
+            residuals += self._tilt
+        if self._seen is not None:
+            weights *= self._seen
+            residuals *= self._seen
+        return own + _OVERSHOOT * design.solve(design.weighted_grams(weights), residuals), basis

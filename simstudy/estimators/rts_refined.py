@@ -10,21 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats
-from simstudy.errors import check_positive
+from simstudy.errors import InputError, check_positive
+from simstudy.estimators.equations import Equations, with_ones
 from simstudy.estimators.fit import FactorFit
 from simstudy.estimators.iteration import Problem, Solution, Start
-from simstudy.estimators.regressions import (
-    Design,
-    huber_coefficients,
-    huber_weights,
-    robust_scales,
-    scale_floors,
-)
+from simstudy.estimators.regressions import Design, huber_coefficients, reweighted_step
+from simstudy.estimators.scales import Scales, row_scales, series_spreads, two_way_scales
 
-# The variance of log scales that is put down to estimation noise rather than to heavy tails.
-_SCALE_NOISE = 0.04
-# No row counts as quieter than this share of the median row.
-_QUIETEST = 0.1
+_SCALE_PASSES = 2
 
 
 def rts_refined(
@@ -32,61 +25,91 @@ def rts_refined(
     n_factors: int,
     *,
     threshold: float = 2.0,
+    series_scales: bool = False,
     start: Start = None,
     tol: float = 3e-3,
     max_iter: int = 100,
 ) -> FactorFit:
     """RTS, then Huber regressions in which every row is weighed by its residual scale.
 
-    Takes an n × p panel and returns loadings (p × m) and scores (n × m). From `start` ("rts" by
-    default, "pca", a fit or loadings) it iterates until the common component, each row over its
-    scale, changes by less than `tol`.
+    Takes an n × p panel and returns loadings (p × m) and scores (n × m). With `series_scales`,
+    every series is weighed by its own too. From `start` ("rts" by default, "pca", a fit or
+    loadings) it iterates until the common component, each entry over its scale, changes by less
+    than `tol`.
     """
-    rule = partial(huber_coefficients, threshold=check_positive("threshold", threshold))
+    threshold = check_positive("threshold", threshold)
+    if not isinstance(series_scales, bool | np.bool_):
+        raise InputError(f"series_scales={series_scales!r} is not allowed: give true or false.")
     problem = Problem(panel, n_factors, tol, max_iter)
-    y, settling = problem.y, problem.settling()
-    (basis,) = problem.starts(start, default=["rts"])
-    scores = rule(y, basis, tol=0.05)
-    common = scores @ basis.T
-    # Fixed from here on: re-estimated, a well-fitted row would gain weight until it took over.
-    scales = _row_scales(y - common, scale_floors(y))
-    cutoffs = threshold * scales
-    precisions = _row_precisions(scales)
-    means = np.zeros(y.shape[1])
-
-    while settling.goes_on(common * precisions):
-        # Loadings. An intercept keeps skewed errors out of them, as differencing does in RTS.
-        residuals = y - common - means
-        design = np.column_stack([scores, np.ones(len(y))]) * precisions
-        step = _weighted_step(
-            design, (residuals * precisions).T, huber_weights(np.abs(residuals), cutoffs).T
+    y = problem.y
+    # In units of its own spread, no series can take a factor of the start for itself.
+    spreads = series_spreads(y) if series_scales else np.ones(y.shape[1])
+    (basis,) = problem.starts(start, ["rts"], spreads)
+    scores = huber_coefficients(y / spreads, basis, threshold, tol=0.05)
+    solution = Solution(basis * spreads[:, None], scores, problem.settling())
+    # Scales stay fixed while it iterates: re-estimated at every step, a well-fitted row would
+    # gain weight until it took over.
+    for _ in range(_SCALE_PASSES if series_scales else 1):
+        residuals = y - solution.scores @ solution.basis.T
+        scales = (
+            two_way_scales(y, residuals, spreads) if series_scales else row_scales(y, residuals)
         )
+        solution = _reweighted(problem, solution, scales, threshold)
+
+    everywhere = np.ones(len(problem.series))
+    everywhere[problem.series] = scales.series
+    rule = partial(_scores, everywhere, threshold)
+    equations = partial(_equations, np.ldexp(threshold * scales.rows, problem.exponent), scales)
+    return problem.finish(solution, rule, equations)
+
+
+def _reweighted(problem: Problem, start: Solution, scales: Scales, threshold: float) -> Solution:
+    y, settling = problem.y / scales.series, problem.settling()
+    basis, triangle = np.linalg.qr(start.basis / scales.series[:, None])
+    scores = start.scores @ triangle.T
+    precisions, cutoffs = scales.precisions, threshold * scales.rows
+    means = np.zeros(y.shape[1])
+    while settling.goes_on((common := scores @ basis.T) * precisions):
+        # Loadings. An intercept keeps skewed errors out of them, as differencing does in RTS.
+        residuals = ((y - common - means) * precisions).T
+        step = _scaled_step(with_ones(scores) * precisions, residuals, (cutoffs * precisions).T)
         means += step[:, -1]
         basis, triangle = np.linalg.qr(basis + step[:, :-1])
         scores = scores @ triangle.T
         # Scores.
-        residuals = y - scores @ basis.T
-        scores += Design(basis).weighted_fit(residuals, huber_weights(np.abs(residuals), cutoffs))
-        common = scores @ basis.T
-    return problem.finish(Solution(basis, scores, settling), rule)
+        scores += reweighted_step(Design(basis), y - scores @ basis.T, cutoffs)
+    basis, triangle = np.linalg.qr(basis * scales.series[:, None])
+    return Solution(basis, scores @ triangle.T, settling)
 
 
-def _row_scales(residuals: Floats, floors: Floats) -> Floats:
-    scales = robust_scales(np.abs(residuals), floors)
-    noisy = scales[scales > 1e3 * floors]
-    return np.maximum(scales, _QUIETEST * np.median(noisy) if noisy.size else 1e3 * floors.max())
-
-
-def _row_precisions(scales: Floats) -> Floats:
-    """1/scale, n × 1, flattened where the scales differ by little more than their noise."""
-    logs = np.log(scales)
-    trust = logs.var() / (logs.var() + _SCALE_NOISE)
-    precisions: Floats = np.exp(-trust * (logs - logs.min()))
-    return precisions
-
-
-def _weighted_step(design: Floats, residuals: Floats, weights: Floats) -> Floats:
-    """Weighted regressions on columns scaled to unit length: their units have nothing in common."""
+def _scaled_step(design: Floats, residuals: Floats, cutoffs: Floats) -> Floats:
+    """On columns scaled to unit length: their units have nothing in common."""
     lengths = np.maximum(np.linalg.norm(design, axis=0), 1e-290)
-    step: Floats = Design(design / lengths).weighted_fit(residuals, weights) / lengths
+    step: Floats = reweighted_step(Design(design / lengths), residuals, cutoffs) / lengths
     return step
+
+
+def _scores(series: Floats, threshold: float, rows: Floats, loadings: Floats) -> Floats:
+    return huber_coefficients(rows / series, loadings / series[:, None], threshold)
+
+
+def _equations(
+    row_cutoffs: Floats, scales: Scales, y: Floats, loadings: Floats, scores: Floats
+) -> tuple[Equations, Equations]:
+    """Huber's ψ and ψ′, with the weights of the two steps."""
+    cutoffs, weights = row_cutoffs * scales.series, scales.precisions**2
+    residuals = y - scores @ loadings.T
+    is_seen = ~np.isnan(y)
+    means = np.zeros(y.shape[1])
+    for _ in range(5):
+        pulls = np.nan_to_num(np.clip(residuals - means, -cutoffs, cutoffs))
+        means += (weights.T @ pulls)[0] / (weights.T @ is_seen)[0]
+
+    def huber(instruments: Floats, regressors: Floats, errors: Floats, limits: Floats) -> Equations:
+        pulls = np.nan_to_num(np.clip(errors, -limits, limits))
+        return Equations(instruments, regressors, pulls, (np.abs(errors) <= limits).astype(float))
+
+    return (
+        huber(with_ones(scores) * weights, with_ones(scores), (residuals - means).T, cutoffs.T),
+        huber(loadings / scales.series[:, None] ** 2, loadings, residuals, cutoffs),
+    )

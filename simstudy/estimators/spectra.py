@@ -1,49 +1,84 @@
 """A panel's eigenvalues, each set computed once however many rules ask for it."""
 
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats
+from simstudy.estimators.filling import Filler, fit_by_filling
 from simstudy.estimators.kendall import kendall_eigenvalues
-from simstudy.estimators.panels import as_panel
-from simstudy.estimators.pca import covariance_eigenvalues
+from simstudy.estimators.observed import Observed, fittable
+from simstudy.estimators.panels import has_gaps
+from simstudy.estimators.pca import components, covariance_eigenvalues
+from simstudy.estimators.rts import two_steps
 
 DEMEANINGS = ("none", "series", "both")
+
+
+class Matrix(NamedTuple):
+    """Kendall's or the second moments', of the panel less some means."""
+
+    is_kendall: bool
+    demean: str = "none"
+    block_size: int | None = None
 
 
 class Spectra:
     def __init__(self, panel: ArrayLike) -> None:
         self._given = panel
-        self._kendall: dict[bool, Floats] = {}
-        self._covariance: dict[str, Floats] = {}
+        self._values: dict[tuple[Matrix, int], Floats] = {}
 
     @cached_property
     def panel(self) -> Floats:
-        return as_panel(self._given, 1, spare_rows=1)
+        return Observed(self._given, 1, spare_rows=1).y
 
-    def demeaned(self, demean: str) -> Floats:
-        """The panel less the means of its series, and with "both" those of its rows too."""
-        y = self.panel if demean == "none" else self.panel - self.panel.mean(axis=0)
-        return y - y.mean(axis=1, keepdims=True) if demean == "both" else y
-
-    def kendall(self, demean: str = "none") -> Floats:
-        by_rows = demean == "both"  # the means of the series make no difference to it
-        if by_rows not in self._kendall:
-            self._kendall[by_rows] = kendall_eigenvalues(
-                self.demeaned("both" if by_rows else "none")
+    def eigenvalues(self, matrix: Matrix, n_factors: int = 0) -> Floats:
+        """The positive ones, descending. Any gaps are filled from so many factors."""
+        key = matrix, n_factors if has_gaps(self.panel) else 0
+        if key not in self._values:
+            y = demeaned(self._filled(*key), matrix.demean)
+            most = min(len(y) - (matrix.demean != "none"), y.shape[1] - (matrix.demean == "both"))
+            self._values[key] = (
+                kendall_eigenvalues(y, matrix.block_size)
+                if matrix.is_kendall
+                else covariance_eigenvalues(y, most)
             )
-        return self._kendall[by_rows]
-
-    def covariance(self, demean: str = "none") -> Floats:
-        if demean not in self._covariance:
-            n, p = self.panel.shape
-            rank = min(n - (demean != "none"), p - (demean == "both"))
-            self._covariance[demean] = covariance_eigenvalues(self.demeaned(demean), rank)
-        return self._covariance[demean]
+        return self._values[key]
 
     def distinct_side(self) -> int:
         """The smaller of the numbers of distinct rows and of distinct varying series."""
-        varying = self.panel[:, (self.panel != self.panel[0]).any(axis=0)]
+        y = self._filled(Matrix(True), 0)
+        varying = y[:, (y != y[0]).any(axis=0)]
         return min(len(np.unique(varying, axis=0)), np.unique(varying, axis=1).shape[1])
+
+    def _filled(self, matrix: Matrix, n_factors: int) -> Floats:
+        y, has_levels = self.panel, matrix.is_kendall or matrix.demean != "none"
+        if not has_gaps(y):
+            return y
+        filled = Filler(y, has_levels=True).first_fill()
+        rows, series = fittable(~np.isnan(y), n_factors)
+        if (
+            n_factors and min(rows.sum() - 1, series.sum()) >= n_factors
+        ):  # the rest keep their medians
+            y = y[rows][:, series]
+            estimator = (
+                partial(two_steps, block_size=matrix.block_size)
+                if matrix.is_kendall
+                else components
+            )
+            fit = fit_by_filling(
+                estimator, y, n_factors, has_levels=has_levels, tol=1e-2, max_iter=10
+            )
+            filler, basis = Filler(y, has_levels), np.linalg.qr(fit.loadings)[0]
+            filler.fill(basis)  # for the levels
+            filled[np.ix_(rows, series)] = filler.fill(basis)
+        return filled
+
+
+def demeaned(panel: Floats, demean: str) -> Floats:
+    """The panel less the means of its series, and with "both" those of its rows too."""
+    mean = np.nanmean if demean != "none" and has_gaps(panel) else np.mean
+    y = panel if demean == "none" else panel - mean(panel, axis=0)
+    return y - mean(y, axis=1, keepdims=True) if demean == "both" else y

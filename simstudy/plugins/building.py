@@ -11,7 +11,7 @@ import numpy as np
 
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError, check_choice, check_integer, check_number, suggestion
-from simstudy.estimators.fit import FactorFit
+from simstudy.estimators.pca import pca
 from simstudy.estimators.spectra import Spectra
 from simstudy.files import digest_of_files, find_file
 from simstudy.metrics.truth import Truth
@@ -199,10 +199,7 @@ def _try_built_in(kind: Kind, found: Found, params: dict[str, Any], label: str) 
         "distribution": (rng, 2, 2, 1),
         "estimator": (panel, 1),
         "rule": (Spectra(panel),),
-        "metric": (
-            FactorFit(panel.T[:, :1], panel[:, :1]),
-            Truth(panel, panel.T[:, :1], panel[:, :1]),
-        ),
+        "metric": (pca(panel, 1), Truth(panel, panel.T[:, :1], panel[:, :1])),
     }
     # Starting loadings fit the study's panels only.
     tried = {k: v for k, v in params.items() if k != "start" or isinstance(v, str)}

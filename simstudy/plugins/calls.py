@@ -14,6 +14,7 @@ import numpy as np
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.fit import FactorFit, checked_fit
+from simstudy.estimators.panels import has_gaps
 from simstudy.estimators.spectra import Spectra
 from simstudy.plugins import pickling
 from simstudy.plugins.plugin import Plugin
@@ -58,7 +59,7 @@ class LoadedPlugin:
         if self.plugin.is_built_in:
             fit: FactorFit = self(stream, panel, n_factors)
             return fit
-        return checked_fit(self(stream, panel.copy(), n_factors), n, p)
+        return checked_fit(self(stream, panel.copy(), n_factors), n, p, gaps=has_gaps(panel))
 
     def count(self, stream: Stream, panel: Floats, spectra: Spectra) -> int:
         answer = self(stream, spectra if self.plugin.is_built_in else panel.copy())

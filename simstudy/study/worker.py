@@ -30,7 +30,7 @@ Loaded = TypeVar("Loaded", bound=Replicator)
 MAX_BATCH_SECONDS = 2.0
 # Warnings, global generators and BLAS threads belong to the process, and Dask may run threads.
 _ONE_BATCH_AT_A_TIME = threading.RLock()
-_NO_PANEL = np.empty((0, 0))
+_ENTRIES_AT_ONCE = 400_000
 
 
 @dataclass(frozen=True)
@@ -57,23 +57,28 @@ class BatchResult(NamedTuple):
 
 
 def run_batch(batch: Batch) -> BatchResult:
-    """For built-ins alone: seed, then draw and fit, then measure.
+    """Seed, then draw and fit, then measure, a few replications at a time.
 
     Each panel pushes the small steps' code out of the processor's cache, so they run faster
     in loops of their own.
     """
+    at_once = max(1, _ENTRIES_AT_ONCE // (batch.cell.model.n * batch.cell.model.p))
     with replicating(batch, Replicator) as replicator:
         start = time.perf_counter()
         streams = [batch.cell.stream(replication) for replication in batch.replications]
+        outcomes: list[Outcome] = []
         fitted = []
-        for replication, rng in zip(batch.replications, streams, strict=True):
+        for n_done, (replication, rng) in enumerate(
+            zip(batch.replications, streams, strict=True), start=1
+        ):
             fitted.append(replicator.draw_and_fit(replication, rng))
-            if drawn := fitted[-1].drawn.value:
-                drawn[0].panel = _NO_PANEL  # which no built-in metric needs
-            if time.perf_counter() - start > MAX_BATCH_SECONDS:
+            is_last = n_done == len(streams) or time.perf_counter() - start > MAX_BATCH_SECONDS
+            if is_last or len(fitted) == at_once:
+                outcomes += [outcome for own in fitted for outcome in replicator.measure(own)]
+                fitted.clear()
+            if is_last:
                 break
-        outcomes = [outcome for own in fitted for outcome in replicator.measure(own)]
-        return BatchResult(outcomes, len(fitted), time.perf_counter() - start)
+        return BatchResult(outcomes, n_done, time.perf_counter() - start)
 
 
 @contextmanager

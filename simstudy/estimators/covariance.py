@@ -1,0 +1,66 @@
+"""The covariance matrix of a factor model, as in the paper's Section 5."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from simstudy.arrays import Floats, Labelled
+from simstudy.errors import InputError, check_positive
+from simstudy.estimators.fit import FactorFit
+from simstudy.estimators.fitted import FittedPanel
+from simstudy.estimators.regressions import MAD_OF_NORMAL
+from simstudy.frames import frame, is_frame
+from simstudy.text import some_of
+
+# The least residual variance, as a share of the series' own, that keeps the matrix invertible.
+_FLOOR = 1e-8
+
+
+def factor_covariance(panel: Any, fit: FactorFit, *, clip: float | None = None) -> Labelled:
+    """χᵀχ/n for the common component χ, plus the residual variances: p × p, positive definite.
+
+    The panel must be the centred one that was fitted, and may have gaps. With `clip`, residuals
+    are first cut back to so many robust scales of their series; 4 suits daily returns.
+    """
+    fitted = FittedPanel(panel, fit)
+    names = np.array(fitted.names, dtype=object)
+    if not fitted.series.all():
+        raise InputError(
+            f"the fit has no loadings for {some_of(names[~fitted.series])}, which have too few "
+            "entries. Leave them out of the panel."
+        )
+    squares = np.nanmean(fitted.y**2, axis=0)
+    if np.median(np.nanmean(fitted.y, axis=0) ** 2 - 0.25 * squares) > 0:
+        warnings.warn(
+            "the panel is not centred, so this is a matrix of second moments. Subtract each "
+            "series' mean or median before fitting.",
+            stacklevel=2,
+        )
+    exposures, variances = covariance_parts(fitted, clip)
+    floors = _FLOOR * np.where(squares > 0, squares, squares.mean())
+    if (is_low := variances < floors).any():
+        warnings.warn(
+            f"{some_of(names[is_low])} has no variance beyond the factors, and gets a tiny one. A "
+            "minimum-variance portfolio would lean on it.",
+            stacklevel=2,
+        )
+    covariance = exposures @ exposures.T + np.diag(np.maximum(variances, floors))
+    return (
+        frame(covariance, fit.loadings.index, fit.loadings.index)
+        if is_frame(fit.loadings)
+        else covariance
+    )
+
+
+def covariance_parts(fitted: FittedPanel, clip: float | None = None) -> tuple[Floats, Floats]:
+    """B (p × m) and d (p), such that the covariance is B·Bᵀ + diag(d)."""
+    exposures = fitted.loadings @ np.linalg.qr(fitted.scores).R.T / np.sqrt(len(fitted.scores))
+    sizes = np.abs(fitted.y - fitted.scores @ fitted.loadings.T)
+    if clip is not None:
+        # The second term is for a series that mostly stands still.
+        scales = np.maximum(
+            np.nanmedian(sizes, axis=0) / MAD_OF_NORMAL, 0.5 * np.nanmean(sizes, axis=0)
+        )
+        sizes = np.minimum(sizes, check_positive("clip", clip) * scales)
+    return exposures, np.nanmean(sizes**2, axis=0)

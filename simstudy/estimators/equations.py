@@ -1,0 +1,29 @@
+"""An estimator as the equations that it solves, from which its standard errors follow."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.arrays import Floats
+
+
+class Equations(NamedTuple):
+    """For each of k units, Σ_j instruments_j · pulls_j = 0 over its N entries.
+
+    `instruments` and `regressors` are N × q, with the m coefficients of interest first. `pulls`
+    (k × N) are the weighted residuals, and `slopes` their derivatives; both are 0 at gaps.
+    """
+
+    instruments: Floats
+    regressors: Floats
+    pulls: Floats
+    slopes: Floats
+
+
+def linear_equations(instruments: Floats, regressors: Floats, residuals: Floats) -> Equations:
+    is_gap = np.isnan(residuals)
+    return Equations(instruments, regressors, np.where(is_gap, 0.0, residuals), 1.0 - is_gap)
+
+
+def with_ones(columns: Floats) -> Floats:
+    return np.column_stack([columns, np.ones(len(columns))])

@@ -1,0 +1,88 @@
+"""Residual scales of rows and of series, for `rts_refined`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.arrays import Floats
+from simstudy.estimators.regressions import (
+    observed_counts,
+    robust_scales,
+    row_medians,
+    scale_floors,
+)
+
+# The variance of rows' log scales that is put down to estimation noise rather than to heavy tails.
+_ROW_NOISE = 0.04
+# The log of a median of k absolute residuals has about this variance over k.
+_MEDIAN_NOISE = 1.36
+# No row counts as quieter than this share of the median row.
+_QUIETEST_ROW = 0.1
+# Nor a series, in units of its own spread: one that is fitted almost exactly would take over.
+_QUIETEST_SERIES = 0.3
+
+
+class Scales(NamedTuple):
+    """An entry's scale is its row's (n × 1) times its series' (p). `precisions` weigh the rows."""
+
+    rows: Floats
+    series: Floats
+    precisions: Floats
+
+
+def row_scales(y: Floats, residuals: Floats) -> Scales:
+    rows = _row_scales(y, residuals)
+    logs = np.log(rows)
+    # Flattened where the scales differ by little more than their noise.
+    trust = logs.var() / (logs.var() + _ROW_NOISE)
+    return Scales(rows, np.ones(y.shape[1]), np.exp(-trust * (logs - logs.min())))
+
+
+def two_way_scales(y: Floats, residuals: Floats, spreads: Floats) -> Scales:
+    """By alternating medians of the absolute residuals."""
+    counts = (~np.isnan(y)).sum(axis=0)
+    series = spreads
+    for _ in range(2):
+        sizes = np.abs(residuals / _row_scales(y / series, residuals / series)).T
+        shares = row_medians(sizes, counts[:, None])[:, 0] / spreads
+        # A series that mostly stands still has a median near 0, and large moves besides.
+        typical = (
+            np.nanmean(np.minimum(sizes, 3 * spreads[:, None] * np.median(shares) * 2), axis=1)
+            / spreads
+        )
+        shares = np.maximum(shares, 0.5 * typical)
+        floor = _QUIETEST_SERIES * np.median(shares) or 1.0
+        series = _shrunk(np.maximum(shares, floor) * spreads, counts)
+    return row_scales(y / series, residuals / series)._replace(series=series)
+
+
+def series_spreads(y: Floats) -> Floats:
+    """Mean absolute deviations, with the wildest tenth cut back: a median's would be 0, or far
+    too small, for a series that mostly stands still."""
+    counts = observed_counts(y.T)
+    sizes = np.abs(y.T - row_medians(y.T, counts))
+    limits = (
+        np.nanquantile(sizes, 0.9, axis=1, keepdims=True)
+        if counts is not None
+        else np.quantile(sizes, 0.9, axis=1, keepdims=True)
+    )
+    spreads = np.nanmean(np.minimum(sizes, np.where(limits > 0, limits, np.inf)), axis=1)
+    usual = np.median(spreads[spreads > 0]) if spreads.any() else 1.0
+    return np.where(spreads > 0, spreads / usual, 1.0)
+
+
+def _row_scales(y: Floats, residuals: Floats) -> Floats:
+    floors = scale_floors(y)
+    scales = robust_scales(np.abs(residuals), floors, observed_counts(y))
+    noisy = scales[scales > 1e3 * floors]
+    return np.maximum(
+        scales, _QUIETEST_ROW * np.median(noisy) if noisy.size else 1e3 * floors.max()
+    )
+
+
+def _shrunk(scales: Floats, counts: Floats) -> Floats:
+    """Towards their geometric mean by the share of their variance that is noise, and over it."""
+    logs, noise = np.log(scales), _MEDIAN_NOISE / counts
+    signal = max(0.0, logs.var() - noise.mean())
+    shrunk: Floats = np.exp((logs - logs.mean()) * signal / (signal + noise))
+    return shrunk
