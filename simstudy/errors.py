@@ -30,7 +30,7 @@ def check_choice(key: str, value: object, options: Collection[str]) -> str:
 
 
 def check_integer(key: str, value: object, minimum: int, maximum: float = math.inf) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool):
+    if isinstance(value, int | Integral) and not isinstance(value, bool):
         whole = int(value)
         if minimum <= whole <= maximum:
             return whole

@@ -74,7 +74,7 @@ def test_errors_follow_the_papers_recursion(p, n, theta, rho, beta, J):
     np.testing.assert_allclose(idiosyncratic_errors(v, model), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("J", [3, 40])
+@pytest.mark.parametrize("J", [3, 40, 130])
 def test_one_huge_innovation_stays_inside_its_window(rng, J):
     v = rng.standard_normal((2, 200))
     v[0, 0] = 1e40

@@ -62,13 +62,13 @@ def test_the_streams_are_those_of_the_first_release():
 
 @pytest.mark.parametrize("branch", ["narrow", "wide"])
 def test_a_change_to_either_window_changes_the_keys(monkeypatch, branch):
-    original = model._window_sums
+    original = model._with_neighbours
 
-    def changed(values, reach):
-        is_hit = (2 * reach + 1 > model._NARROW_WINDOW) == (branch == "wide")
-        return original(values, reach - is_hit)
+    def changed(values, reach, *weights):
+        is_hit = (reach > model._NARROW_REACH) == (branch == "wide")
+        return original(values, reach - is_hit, *weights)
 
-    monkeypatch.setattr(model, "_window_sums", changed)
+    monkeypatch.setattr(model, "_with_neighbours", changed)
     assert seeds.stream_version.__wrapped__() != seeds.stream_version()
 
 

@@ -56,7 +56,7 @@ def leading_eigenvectors(multiply: Operator, dimension: int, count: int) -> Floa
 
 def column_signs(vectors: Floats) -> Floats:
     """The signs that make each column's largest entry positive, so that results repeat."""
-    largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
+    largest = vectors[np.abs(vectors).argmax(axis=0)].diagonal()
     signs: Floats = np.copysign(1.0, largest)
     return signs
 
@@ -82,7 +82,14 @@ def _orthonormal_rows(rows: Floats) -> Floats:
 
 
 def _best_in(basis: Floats, images: Floats, count: int) -> _Ritz:
-    ascending, rotation, failed = lapack.dsyev(basis.dot(images.T))
+    projected, size = basis.dot(images.T), len(basis)
+    if size > 3 * (count + 1):  # the leading ones alone; the residuals would show a failure
+        ascending, rotation, _, _, failed = lapack.dsyevr(
+            projected, range="I", il=size - count, iu=size
+        )
+        ascending = ascending[: count + 1]
+    else:
+        ascending, rotation, failed = lapack.dsyev(projected)
     leading = slice(None, -count - 2, -1)
     values, rotation = ascending[leading], rotation.T[leading].copy()
     vectors, images = rotation.dot(basis), rotation.dot(images)

@@ -14,7 +14,7 @@ from simstudy.arrays import Floats
 from simstudy.errors import InputError, check_integer, check_positive
 from simstudy.estimators.fit import FactorFit, checked_fit, least_squares_scores
 from simstudy.estimators.observed import Observed
-from simstudy.estimators.panels import has_gaps, safely_scaled, sum_of_squares
+from simstudy.estimators.panels import as_matrix, has_gaps, safely_scaled, sum_of_squares
 from simstudy.estimators.regressions import Design, observed_counts, row_medians
 
 Estimator = Callable[[Floats, int], FactorFit]
@@ -139,6 +139,11 @@ class Filler:
                 :, -1
             ]
             scores = scores_for(self.shifts)
+        else:
+            # For least squares, each series' own regression is a shortcut to the same end.
+            spanning = Design(np.linalg.qr(scores)[0])
+            basis = spanning.solve(spanning.weighted_grams(self._seen.T), self._centred.T)
+            scores = spanning.columns
         left = np.column_stack([np.ldexp(scores, self._exponent), np.ones(len(scores))])
         right = np.column_stack([basis, self._levels + np.ldexp(self.shifts, self._exponent)])
         np.copyto(self._filled, left @ right.T, where=self._is_gap)

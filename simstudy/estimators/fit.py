@@ -90,6 +90,8 @@ class FactorFit:
 
     def labelled_like(self, panel: Any) -> Self:
         """This fit with the dates and series names of `panel`, if that is a data frame."""
+        if type(panel) is np.ndarray:
+            return self
         if is_frame(panel):
             names = _factor_names(self.scores)
             return replace(

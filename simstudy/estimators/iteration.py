@@ -67,7 +67,8 @@ class Problem:
         self._panel = panel
         self._n_factors = n_factors
         self._observed = Observed(panel, n_factors)
-        self.series = self._observed.series
+        self.series = np.zeros(self._observed.n_series, dtype=bool)
+        self.series[self._observed.series] = True
         self.y, self.exponent = safely_scaled(self._observed.y)
 
     def starts(

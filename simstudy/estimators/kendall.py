@@ -44,7 +44,7 @@ def kendall_eigenvectors(panel: Floats, count: int, block_size: int | None = Non
         vectors = leading_eigenvectors(lambda block: block @ total, p, count)
         return _dense_eigenvectors(total, count) if vectors is None else vectors
 
-    first, *others = (term for rows in blocks for term in laplacian_terms(panel[rows]))
+    first, *others = [term for rows in blocks for term in laplacian_terms(panel[rows])]
 
     def multiply(block: Floats) -> Floats:
         image = first.multiply(block)
@@ -52,7 +52,7 @@ def kendall_eigenvectors(panel: Floats, count: int, block_size: int | None = Non
             image += term.multiply(block)
         return image
 
-    vectors = leading_eigenvectors(multiply, p, count)
+    vectors = leading_eigenvectors(multiply if others else first.multiply, p, count)
     if vectors is not None:
         return vectors
     total, basis = _compressed([first, *others])

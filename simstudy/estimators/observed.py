@@ -13,6 +13,9 @@ from simstudy.estimators.panels import as_panel
 from simstudy.frames import column_labels, row_labels
 from simstudy.text import label_text, some_of
 
+# A fill is wild if it is so many times the largest entry of both its row and its series.
+_WILD = 5
+
 
 class ThinDataWarning(UserWarning):
     """Some series or rows have too few entries, and are NaN in the fit."""
@@ -37,7 +40,8 @@ class Observed:
     def __init__(self, panel: Any, n_factors: int, spare_rows: int = 0) -> None:
         self._panel = panel
         self.y, self.has_gaps = as_panel(panel, n_factors, spare_rows)
-        self.series = np.ones(self.y.shape[1], dtype=bool)
+        self.n_series = self.y.shape[1]
+        self.series: Flags | slice = slice(None)
         self._rows: Flags | None = None
         if not self.has_gaps:
             return
@@ -66,7 +70,7 @@ class Observed:
         if self._rows is None:
             return fit.labelled_like(self._panel)
         n_factors = fit.loadings.shape[1]
-        rows, series = self._rows.copy(), self.series.copy()
+        rows, series = self._rows.copy(), np.array(self.series)
         is_seen = ~np.isnan(self.y)
         # Enough entries may still tell nothing, as on days when no price moved.
         rows[self._rows] = determined_rows(is_seen, fit.loadings)
@@ -87,7 +91,23 @@ class Observed:
         if thin:
             text = f"too few entries for n_factors={n_factors} in {' and in '.join(thin)}"
             warnings.warn(f"{text}; they are NaN in the fit.", ThinDataWarning, stacklevel=4)
+        self._warn_of_wild_fills(fit, is_seen)
         return replace(fit, loadings=loadings, scores=scores).labelled_like(self._panel)
+
+    def _warn_of_wild_fills(self, fit: FactorFit, is_seen: Flags) -> None:
+        """Where a factor rests on one series or row, a gap in that leaves it undetermined."""
+        sizes = np.abs(self.y)
+        by_row, by_series = (np.fmax.reduce(sizes, axis) for axis in (1, 0))
+        np.abs(np.matmul(fit.scores, fit.loadings.T, out=sizes), out=sizes)
+        is_wild = ~is_seen & (sizes > _WILD * by_series) & (sizes > _WILD * by_row[:, None])
+        if is_wild.any():
+            series = np.flatnonzero(self.series)[is_wild.any(axis=0)]
+            warnings.warn(
+                f"some gaps of series {_names(column_labels(self._panel), series)} are filled with "
+                "values far beyond the data. Try a robust estimator, fewer factors, or series "
+                "on one scale.",
+                stacklevel=5,
+            )
 
 
 def _linked_series(is_seen: Flags, n_factors: int) -> Flags:

@@ -38,9 +38,15 @@ def _equations(y: Floats, loadings: Floats, scores: Floats) -> tuple[Equations, 
 def principal_directions(panel: Floats, count: int) -> Floats:
     """The leading eigenvectors of YᵀY, p × count."""
     y = safely_scaled(panel)[0]
-    vectors = leading_eigenvectors(lambda block: block.dot(y.T).dot(y), y.shape[1], count)
-    if vectors is not None:
-        return vectors
+    (n, p), columns = y.shape, y.T
+    if n < p or p > 16 * (count + 1):  # or else LAPACK is faster
+        vectors = leading_eigenvectors(lambda block: block.dot(columns).dot(y), p, count)
+        if vectors is not None:
+            return vectors
+    if n >= p:
+        values, directions = scipy.linalg.eigh(columns @ y, driver="evd", check_finite=False)
+        if values[-count] > 1e-4 * values[-1]:
+            return np.asarray(directions[:, : -count - 1 : -1], dtype=float)
     # Under Cauchy tails the eigenvalues lie too far apart for YᵀY. An SVD keeps the small ones,
     # and keeps them best with the largest rows first.
     largest_first = np.argsort(-np.abs(y).max(axis=1), kind="stable")

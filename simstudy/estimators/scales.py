@@ -44,31 +44,24 @@ def two_way_scales(y: Floats, residuals: Floats, spreads: Floats) -> Scales:
     series = spreads
     for _ in range(2):
         sizes = np.abs(residuals / _row_scales(y / series, residuals / series)).T
-        shares = row_medians(sizes, counts[:, None])[:, 0] / spreads
-        # A series that mostly stands still has a median near 0, and large moves besides.
-        typical = (
-            np.nanmean(np.minimum(sizes, 3 * spreads[:, None] * np.median(shares) * 2), axis=1)
-            / spreads
-        )
-        shares = np.maximum(shares, 0.5 * typical)
-        floor = _QUIETEST_SERIES * np.median(shares) or 1.0
-        series = _shrunk(np.maximum(shares, floor) * spreads, counts)
+        # A series that mostly stands still has a median near 0, and large moves besides. Huber's
+        # loss on those would be worth a factor of its own.
+        own = np.maximum(row_medians(sizes, counts[:, None])[:, 0], 0.5 * np.nanmean(sizes, axis=1))
+        floors = (_QUIETEST_SERIES * np.median(own / spreads) or 1.0) * spreads
+        series = _shrunk(np.maximum(own, floors), counts)
     return row_scales(y / series, residuals / series)._replace(series=series)
 
 
 def series_spreads(y: Floats) -> Floats:
-    """Mean absolute deviations, with the wildest tenth cut back: a median's would be 0, or far
-    too small, for a series that mostly stands still."""
-    counts = observed_counts(y.T)
-    sizes = np.abs(y.T - row_medians(y.T, counts))
-    limits = (
-        np.nanquantile(sizes, 0.9, axis=1, keepdims=True)
-        if counts is not None
-        else np.quantile(sizes, 0.9, axis=1, keepdims=True)
-    )
-    spreads = np.nanmean(np.minimum(sizes, np.where(limits > 0, limits, np.inf)), axis=1)
-    usual = np.median(spreads[spreads > 0]) if spreads.any() else 1.0
-    return np.where(spreads > 0, spreads / usual, 1.0)
+    """Mean absolute deviations, with each row in its own scale; 1 for the typical series."""
+    deviations = y - row_medians(y.T, observed_counts(y.T)).T
+    rows = np.ones((len(y), 1))
+    for _ in range(3):
+        spreads = np.nanmean(np.abs(deviations / rows), axis=0)
+        usual = np.median(spreads[spreads > 0]) if spreads.any() else 1.0
+        spreads = np.where(spreads > 0, spreads / usual, 1.0)
+        rows = _row_scales(deviations / spreads, deviations / spreads)
+    return spreads
 
 
 def _row_scales(y: Floats, residuals: Floats) -> Floats:

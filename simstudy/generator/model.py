@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import blas
@@ -15,8 +16,9 @@ Distribution = Callable[[np.random.Generator, int, int, int], tuple[Floats, Floa
 # The AR recursion runs in until its start has this weight.
 _NEGLIGIBLE = 1e-8
 _STRIDE = 16
-# Up to this width a triangular matrix gives running sums faster than `cumsum` does.
-_NARROW_WINDOW = 64
+# Up to this reach, products with a band matrix are faster than running sums.
+_NARROW_REACH = 128
+_BAND_WIDTH = 32
 
 
 @dataclass(frozen=True)
@@ -72,25 +74,49 @@ def idiosyncratic_errors(innovations: Floats, model: Model) -> Floats:
     if model.rho:
         _autoregress(innovations, model.rho)
     errors = innovations[model.burn_in :]
+    scale = math.sqrt(model.theta * (1 - model.rho**2) / (1 + 2 * model.J * model.beta**2))
     if model.beta and model.J:
-        neighbours = _window_sums(errors, min(model.J, model.p - 1))
-        neighbours *= model.beta
-        errors *= 1 - model.beta
-        errors += neighbours
-    variance = model.theta * (1 - model.rho**2) / (1 + 2 * model.J * model.beta**2)
-    if variance != 1:
-        errors *= math.sqrt(variance)
+        reach = min(model.J, model.p - 1)
+        return _with_neighbours(errors, reach, scale * (1 - model.beta), scale * model.beta)
+    if scale != 1:
+        errors *= scale
     return errors
 
 
 def _autoregress(values: Floats, rho: float) -> None:
     """e_t = ρ·e_{t−1} + v_t in place, a few rows at a time: a matrix of powers of ρ unrolls it."""
-    lags = np.subtract.outer(np.arange(_STRIDE), np.arange(_STRIDE))
-    powers = np.tril(rho ** np.abs(lags))
+    powers = _powers(rho)
     # Each stretch starts on the last row of the one before, which carries the past.
     for start in range(0, len(values) - 1, _STRIDE - 1):
         stretch = values[start : start + _STRIDE]
         stretch[:] = powers[: len(stretch), : len(stretch)] @ stretch
+
+
+@lru_cache(maxsize=4)
+def _powers(rho: float) -> Floats:
+    lags = np.subtract.outer(np.arange(_STRIDE), np.arange(_STRIDE))
+    return np.tril(rho ** np.abs(lags))
+
+
+def _with_neighbours(values: Floats, reach: int, own: float, each: float) -> Floats:
+    """`own` times each entry, plus `each` times those within `reach` columns of it."""
+    if reach > _NARROW_REACH:
+        return own * values + each * _window_sums(values, reach)
+    p, band = values.shape[1], _band(reach, own, each)
+    mixed = np.empty_like(values)
+    for start in range(0, p, _BAND_WIDTH):
+        stop = min(start + _BAND_WIDTH, p)
+        low, high = max(start - reach, 0), min(stop + reach, p)
+        weights = band[low - start + reach : high - start + reach, : stop - start]
+        np.matmul(values[:, low:high], weights, out=mixed[:, start:stop])
+    return mixed
+
+
+@lru_cache(maxsize=4)
+def _band(reach: int, own: float, each: float) -> Floats:
+    """The weights that make a few columns out of those and their neighbours."""
+    offsets = np.subtract.outer(np.arange(-reach, _BAND_WIDTH + reach), np.arange(_BAND_WIDTH))
+    return np.asarray(each * (np.abs(offsets) <= reach) + own * (offsets == 0), dtype=float)
 
 
 def _window_sums(values: Floats, reach: int) -> Floats:
@@ -104,11 +130,6 @@ def _window_sums(values: Floats, reach: int) -> Floats:
     padded = np.zeros((n, (-(-p // width) + 1) * width))
     padded[:, reach : reach + p] = values
     blocks = padded.reshape(-1, width)
-    if width <= _NARROW_WINDOW:
-        tails = np.tri(width)
-        sums = blocks @ tails
-        sums[:-1] += blocks[1:] @ (1 - tails)
-    else:
-        sums = np.cumsum(blocks[:, ::-1], axis=1)[:, ::-1]
-        sums[:-1, 1:] += np.cumsum(blocks[1:, :-1], axis=1)
+    sums = np.cumsum(blocks[:, ::-1], axis=1)[:, ::-1]
+    sums[:-1, 1:] += np.cumsum(blocks[1:, :-1], axis=1)
     return sums.reshape(n, -1)[:, :p]

@@ -36,7 +36,7 @@ def column_basis(columns: Floats) -> Floats:
         return columns
     if columns.shape[1] <= len(columns):
         reflectors, scales, _, _ = lapack.dgeqrf(columns)
-        lengths = [abs(length) for length in reflectors.diagonal().tolist()]
+        lengths = list(map(abs, reflectors.diagonal().tolist()))
         if 1e-290 < 1e-8 * max(lengths) < min(lengths) and math.isfinite(sum(lengths)):
             basis: Floats = lapack.dorgqr(reflectors, scales, overwrite_a=True)[0]
             return basis

@@ -3,18 +3,19 @@
 import numpy as np
 
 from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.panels import safely_scaled, sum_of_squares
+from simstudy.estimators.panels import sum_of_squares
 from simstudy.metrics.distance import basis_distance, column_basis
-from simstudy.metrics.truth import Truth
+from simstudy.metrics.truth import Truth, reads_no_panel
 
 
+@reads_no_panel
 def cc_error(fit: FactorFit, truth: Truth) -> float:
     """The squared error of the common component, relative to its size.
 
     ‖F̂L̂ᵀ − FLᵀ‖² / ‖FLᵀ‖², split along and across the true loadings: nothing is n × p.
     """
     basis = truth.loading_basis
-    common, exponent = safely_scaled(truth.factors.dot(truth.loadings.T.dot(basis)))
+    common, exponent = truth.common_in_basis
     scores = np.ldexp(fit.scores, -exponent) if exponent else fit.scores
     along = fit.loadings.T.dot(basis)
     across = fit.loadings.T - along.dot(basis.T)
@@ -23,11 +24,13 @@ def cc_error(fit: FactorFit, truth: Truth) -> float:
     return (missed + stray) / sum_of_squares(common)
 
 
+@reads_no_panel
 def loading_error(fit: FactorFit, truth: Truth) -> float:
     """The distance, from 0 to 1, between the estimated and the true loading space."""
     return basis_distance(truth.loading_basis, column_basis(fit.loadings))
 
 
+@reads_no_panel
 def score_error(fit: FactorFit, truth: Truth) -> float:
     """The distance, from 0 to 1, between the estimated and the true score space."""
     return basis_distance(truth.factor_basis, column_basis(fit.scores))

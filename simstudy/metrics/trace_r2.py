@@ -4,9 +4,10 @@ from simstudy.errors import check_choice
 from simstudy.estimators.fit import FactorFit
 from simstudy.estimators.panels import safely_scaled, sum_of_squares
 from simstudy.metrics.distance import column_basis
-from simstudy.metrics.truth import Truth
+from simstudy.metrics.truth import Truth, reads_no_panel
 
 
+@reads_no_panel
 def trace_r2(fit: FactorFit, truth: Truth, of: str = "scores") -> float:
     """The share of the true factors, or loadings, that the estimated ones explain.
 

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from simstudy.arrays import Floats
+from simstudy.estimators.panels import safely_scaled
 from simstudy.metrics.distance import column_basis
+
+Metric = TypeVar("Metric")
 
 
 @dataclass(eq=False)
@@ -32,3 +35,14 @@ class Truth:
     @cached_property
     def factor_basis(self) -> Floats:
         return column_basis(self.factors)
+
+    @cached_property
+    def common_in_basis(self) -> tuple[Floats, int]:
+        """The common component in the loadings' basis (n × m), over 2 to the power returned."""
+        return safely_scaled(self.factors.dot(self.loadings.T.dot(self.loading_basis)))
+
+
+def reads_no_panel(metric: Metric) -> Metric:
+    """A promise that lets a worker discard each panel early, which is faster."""
+    vars(metric)["reads_no_panel"] = True
+    return metric

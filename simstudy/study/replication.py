@@ -36,7 +36,7 @@ class Task(NamedTuple):
     metrics: tuple[Plugin, ...]
 
 
-@dataclass
+@dataclass(slots=True)
 class Attempt:
     """A call's value or else its failure, with its time and its warnings."""
 
@@ -65,11 +65,13 @@ class Replicator:
             p for method, metrics in self.tasks for p in (method, method.n_factors, *metrics)
         )
         self._loaded = {p.key: LoadedPlugin(p) for p in plugins if isinstance(p, Plugin)}
+        functions = (self._loaded[m.key].function for task in self.tasks for m in task.metrics)
+        self.needs_panels = not all(getattr(f, "reads_no_panel", False) for f in functions)
 
     def call(self, step: Step, plugins: list[Plugin], work: Work) -> Attempt:
         start = time.perf_counter()
         try:
-            attempt = Attempt(work(), seconds=time.perf_counter() - start)
+            attempt = Attempt(work(), None, time.perf_counter() - start)
         except (Exception, SystemExit) as error:
             attempt = Attempt(error=describe_exception(error)[:_MAX_MESSAGE])
         if self._caught:
@@ -150,10 +152,14 @@ class Replicator:
     def _evaluate(
         self, metric: Plugin, replication: int, fit: FactorFit, truth: Truth
     ) -> dict[str, float]:
-        if not metric.is_built_in:  # what it changes, the next one must not see
-            fit, truth = copy.deepcopy((fit, truth))
-        stream = partial(self.cell.stream, replication, metric.identity)
-        returned = self._loaded[metric.key](stream, fit, truth)
+        loaded = self._loaded[metric.key]
+        if metric.is_built_in:
+            returned = loaded.function(fit, truth, **metric.params)
+        else:  # what it changes, the next one must not see
+            stream = partial(self.cell.stream, replication, metric.identity)
+            returned = loaded(stream, *copy.deepcopy((fit, truth)))
+        if type(returned) is float and math.isfinite(returned):
+            return {metric.key: returned}
         if not (isinstance(returned, Mapping) and returned):
             return {metric.key: _number(returned)}
         # In a dict, NaN says that one entry does not apply.

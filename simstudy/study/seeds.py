@@ -18,6 +18,7 @@ _PROBES: list[tuple[Model, Distribution, float]] = [
     (Model(150, 8, beta=0.2, J=40), distributions.gaussian, 48.8529431),
     (Model(20, 20, outliers=0.1, missing=0.2), distributions.gaussian, -67.3843806),
     (Model(20, 20, missing=0.2, missing_pattern="late"), distributions.gaussian, -2.43331988),
+    (Model(400, 4, beta=0.2, J=150), distributions.gaussian, 20.7301226),
 ]
 
 

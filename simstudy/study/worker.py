@@ -30,7 +30,7 @@ Loaded = TypeVar("Loaded", bound=Replicator)
 MAX_BATCH_SECONDS = 2.0
 # Warnings, global generators and BLAS threads belong to the process, and Dask may run threads.
 _ONE_BATCH_AT_A_TIME = threading.RLock()
-_ENTRIES_AT_ONCE = 400_000
+_NO_PANEL = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
@@ -57,28 +57,26 @@ class BatchResult(NamedTuple):
 
 
 def run_batch(batch: Batch) -> BatchResult:
-    """Seed, then draw and fit, then measure, a few replications at a time.
+    """Seed, then draw and fit, then measure.
 
-    Each panel pushes the small steps' code out of the processor's cache, so they run faster
-    in loops of their own.
+    Each panel pushes the small steps' code out of the processor's cache, so they run faster in
+    loops of their own, where no metric needs the panels kept.
     """
-    at_once = max(1, _ENTRIES_AT_ONCE // (batch.cell.model.n * batch.cell.model.p))
     with replicating(batch, Replicator) as replicator:
         start = time.perf_counter()
         streams = [batch.cell.stream(replication) for replication in batch.replications]
         outcomes: list[Outcome] = []
         fitted = []
-        for n_done, (replication, rng) in enumerate(
-            zip(batch.replications, streams, strict=True), start=1
-        ):
+        for replication, rng in zip(batch.replications, streams, strict=True):
             fitted.append(replicator.draw_and_fit(replication, rng))
-            is_last = n_done == len(streams) or time.perf_counter() - start > MAX_BATCH_SECONDS
-            if is_last or len(fitted) == at_once:
-                outcomes += [outcome for own in fitted for outcome in replicator.measure(own)]
-                fitted.clear()
-            if is_last:
+            if replicator.needs_panels:
+                outcomes += replicator.measure(fitted.pop())
+            elif drawn := fitted[-1].drawn.value:
+                drawn[0].panel = _NO_PANEL
+            if time.perf_counter() - start > MAX_BATCH_SECONDS:
                 break
-        return BatchResult(outcomes, n_done, time.perf_counter() - start)
+        outcomes += [outcome for own in fitted for outcome in replicator.measure(own)]
+        return BatchResult(outcomes, len(outcomes) // len(batch.tasks), time.perf_counter() - start)
 
 
 @contextmanager
