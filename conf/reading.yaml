@@ -1,6 +1,6 @@
 # How `fit` and `empirical` read a file. Null leaves it to the file.
 transform: none
-missing: error
+missing: keep
 start: null
 end: null
 resample: null

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from simstudy.analysis.panel import analyse as analyse
     from simstudy.data.reader import read_panel as read_panel
     from simstudy.errors import InputError as InputError
     from simstudy.errors import RunStoppedError as RunStoppedError
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from simstudy.metrics.distance import subspace_distance as subspace_distance
     from simstudy.plugins.paper import get_distribution as get_distribution
     from simstudy.plugins.paper import paper_model as paper_model
+    from simstudy.reporting.analyses.fit import write_analysis as write_analysis
     from simstudy.running import run as run
     from simstudy.store.results import load_results as load_results
 
@@ -40,6 +42,8 @@ _HOMES = {
     "factor_covariance": "estimators.covariance",
     "standard_errors": "estimators.standard_errors",
     "with_gaps": "estimators.filling",
+    "analyse": "analysis.panel",
+    "write_analysis": "reporting.analyses.fit",
     "pca": "estimators.pca",
     "quantile_regression": "estimators.quantile_regression",
     "read_panel": "data.reader",

@@ -6,7 +6,7 @@ import unicodedata
 from typing import TextIO
 
 PLAIN_SPELLING = "simstudy-plain"
-_SPELLINGS = dict(zip("×−–—†‡√·±≤≥…", "x - - - + ++ sqrt * +- <= >= ...".split(), strict=True))  # noqa: SIM905
+_SPELLINGS = dict(zip("×−–—†‡√·±≤≥…", "x - - - + ++ sqrt * +- <= >= ...".split(), strict=True))
 
 
 def without_controls(text: str, keep: str = "") -> str:

@@ -56,7 +56,11 @@ def test_fit_warns_of_price_levels_and_takes_plugins(cli, prices):
     ("change", "arguments", "phrase"),
     [
         (lambda t: t.assign(flat=1.0), ["scale=mad"], "constant series: flat"),
-        (lambda t: t.assign(s3=t["s3"].shift()), [], "missing=drop-rows would keep 69 rows × 20"),
+        (
+            lambda t: t.assign(s3=t["s3"].shift()),
+            ["missing=error"],
+            "missing=drop-rows would keep 69 rows × 20",
+        ),
         (lambda t: t[["s1"]], [], "1 series"),
         (lambda t: t, ["n_factors=50"], "n_factors=50"),
         (lambda t: t, ["n_factors=atuo"], "Did you mean 'auto'"),

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from simstudy import read_panel
 from simstudy.data import bulk, delimited, reader
-from tests.support import REAL_FILES, needs_real_files
+from tests.support import DATA, REAL_FILES, needs_real_files
 
 DATES = pd.to_datetime(["2020-01-30", "2020-01-31", "2020-02-03"])
 PANEL = pd.DataFrame({"A": [1.5, 2.5, 3.5], "B": [10.25, 20.25, 30.25]}, DATES)
@@ -330,3 +330,74 @@ def test_the_shortcut_for_large_files_changes_nothing(write, monkeypatch, text, 
     if is_shortcut:
         monkeypatch.delattr(reader, "read_delimited")
     assert outcome() == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "shape", "values", "note"),
+    [
+        ("second_time_column.csv", {}, (24, 3), {(0, 0): 495.5485}, "time"),
+        ("code_columns.csv", {}, (15, 3), {(0, 0): 4.4361}, "bulletin"),
+        ("eurostat_flags.tsv", {}, (10, 4), {(3, 2): 2.4, (8, 1): -0.9, (0, 1): np.nan}, "flags"),
+        ("eurostat_colon_declared.xlsx", {}, (10, 3), {(2, 1): np.nan, (9, 2): 4.3}, "Skipped"),
+        ("long_numeric_id.csv", {"field": "Clsprc"}, (12, 3), {(0, 0): 9.59}, "Stkcd"),
+        ("genes_transpose.csv", {"transpose": True}, (8, 12), {(0, 0): 256}, "across"),
+        ("prices.dta", {}, (12, 14), {(0, 0): 3.919598}, ""),
+        ("prices.csv.gz", {}, (12, 3), {(0, 0): 495.5485}, ""),
+        ("prices.zip", {}, (12, 3), {(0, 0): 495.5485}, ""),
+        (
+            "yields_with_zero.csv",
+            {"transform": "differences"},
+            (119, 4),
+            {(1, 0): 0.02},
+            "differences",
+        ),
+    ],
+)
+def test_kinds_found_in_real_files(name, keys, shape, values, note):
+    panel = read_panel(DATA / "cases" / name, **keys)
+    assert panel.shape == shape
+    np.testing.assert_allclose(
+        [panel.iloc[place] for place in values], [*values.values()], rtol=1e-6
+    )
+    assert note in " ".join(panel.attrs["notes"])
+
+
+def test_full_width_digits_and_spreadsheet_errors(write):
+    wide = {code: code + 0xFEE0 for code in map(ord, "0123456789.-")}
+    assert_is(read_panel(write("f.csv", PLAIN.translate(wide))), PANEL)
+    assert list(read_panel(write("f.csv", PLAIN.replace("B", "Ｂ２")))) == ["A", "Ｂ２"]
+    assert read_panel(write("f.csv", PLAIN.replace("2.5,", "#DIV/0!,")))["A"].count() == 2
+
+
+def test_a_hidden_sheet_is_passed_over():
+    with pd.ExcelWriter("f.xlsx") as writer:
+        (2 * PANEL).to_excel(writer, sheet_name="old")
+        PANEL.to_excel(writer, sheet_name="new")
+        writer.sheets["old"].sheet_state = "hidden"
+    assert_is(read_panel("f.xlsx"), PANEL)
+    assert_is(read_panel("f.xlsx", sheet="old"), 2 * PANEL)
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+def test_text_between_the_numbers_of_a_gene_table(write, transpose):
+    values = np.random.default_rng(0).integers(-500, 500, (30, 15))
+    rows = [["Gene", *(name for sample in range(15) for name in (f"S{sample}", "call"))]]
+    rows += [
+        [f"G{gene}_at", *(x for v in row for x in (str(v), "AP"[v % 2]))]
+        for gene, row in enumerate(values)
+    ]
+    panel = read_panel(write("f.csv", "\n".join(map(",".join, rows))), transpose=transpose)
+    np.testing.assert_array_equal(panel, values.T if transpose else values)
+
+
+@pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zip"])
+def test_compressed_files(suffix):
+    PANEL.to_csv(f"f.csv.{suffix}")
+    assert_is(read_panel(f"f.csv.{suffix}"), PANEL)
+
+
+def test_stata_keeps_its_dates():
+    PANEL.reset_index(names="date").to_stata(
+        "f.dta", write_index=False, convert_dates={"date": "td"}, version=118
+    )
+    assert_is(read_panel("f.dta"), PANEL)

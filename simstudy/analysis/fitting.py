@@ -1,24 +1,31 @@
-"""A factor model for a user's panel: centre, scale, count the factors, fit."""
+"""Counting a panel's factors by every rule, and fitting it with any plugin."""
 
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from simstudy.arrays import Floats
-from simstudy.errors import InputError, check_choice, check_integer, describe_exception
+from simstudy.errors import InputError, describe_exception
 from simstudy.estimators.factor_count import RULES, count_factors
+from simstudy.estimators.filling import with_gaps
 from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.regressions import MAD_OF_NORMAL
+from simstudy.estimators.observed import fittable
+from simstudy.estimators.panels import as_matrix, has_gaps
 from simstudy.estimators.spectra import Matrix, Spectra
-from simstudy.plugins.calls import LoadedPlugin
+from simstudy.plugins.calls import LoadedPlugin, process_state_kept
 from simstudy.plugins.plugin import Plugin
 from simstudy.streams import stream
-from simstudy.text import counted, some_of
+from simstudy.text import counted
 
 AUTOMATIC_RULE = "mker"
-# The rank rule needs a whole Huber fit, which on more entries than this takes minutes.
-_RANK_RULE_ENTRIES = 10**6
+# The rank rule needs a whole Huber fit, which on more entries than this keeps the user waiting.
+_RANK_RULE_ENTRIES = 10**5
 
 
 @dataclass(frozen=True)
@@ -47,65 +54,32 @@ def check_size(panel: pd.DataFrame) -> None:
         )
 
 
-def standardised(panel: pd.DataFrame, center: str, scale: str) -> pd.DataFrame:
-    check_choice("center", center, ("median", "mean", "none"))
-    check_choice("scale", scale, ("none", "mad", "sd"))
-    centred = panel if center == "none" else panel - panel.agg(center)
-    if scale == "none":
-        return centred
-    spreads = (
-        panel.std() if scale == "sd" else (panel - panel.median()).abs().median() / MAD_OF_NORMAL
-    )
-    is_constant = panel.max() == panel.min()
-    if is_constant.any():
-        raise InputError(
-            f"scale={scale} cannot scale a constant series: {some_of(panel.columns[is_constant])}. "
-            "Remove it from the file, or set scale=none."
-        )
-    if not spreads.all():
-        raise InputError(
-            f"scale={scale} is zero for {some_of(panel.columns[spreads == 0])}, constant in more "
-            "than half of the rows. Set scale=sd or scale=none."
-        )
-    return centred / spreads
-
-
-def dominant_series(panel: pd.DataFrame) -> list[str]:
-    """The series that vary over 20 times as much as the typical one, and so make up the factors."""
-    spreads = panel.std().sort_values(ascending=False)
-    return list(spreads.index[spreads > 20 * spreads.quantile(0.5, interpolation="lower")])
-
-
 def factor_counts(
-    panel: pd.DataFrame, max_factors: int | None, needs_rank: bool = False
+    panel: pd.DataFrame,
+    max_factors: int | None,
+    wanted: object = None,
+    block_size: int | None = None,
 ) -> FactorCounts:
+    """By each rule. Slow ones are left out unless they are `wanted`."""
     spectra = Spectra(panel)
     rules = [
-        rule for rule in RULES if rule != "rank" or needs_rank or panel.size <= _RANK_RULE_ENTRIES
+        r for r in RULES if r != "rank" or wanted == "rank" or panel.size <= _RANK_RULE_ENTRIES
     ]
-    counts = {rule: count_factors(spectra, rule, max_factors) for rule in rules}
-    kendall, covariance = (
-        s / s.sum() for s in (spectra.eigenvalues(Matrix(k)) for k in (True, False))
-    )
+    counts = {r: count_factors(spectra, r, max_factors, block_size=block_size) for r in rules}
+    count = counts[AUTOMATIC_RULE].value
+    matrices = Matrix(True, block_size=block_size), Matrix(False)
+    kendall, covariance = (spectra.eigenvalues(matrix, count) for matrix in matrices)
     return FactorCounts(
         {rule: count.value for rule, count in counts.items()},
         max(count.cap for count in counts.values()),
-        kendall,
-        covariance,
+        kendall / kendall.sum(),
+        covariance / covariance.sum(),
         {rule: count.doubt for rule, count in counts.items() if count.doubt},
     )
 
 
-def chosen_count(n_factors: object, counts: dict[str, int]) -> int:
-    """`n_factors` as a number: it may be one, `auto`, or the name of a rule."""
-    if not isinstance(n_factors, str):
-        return check_integer("n_factors", n_factors, 1)
-    check_choice("n_factors", n_factors, ["auto", *counts])
-    return counts[AUTOMATIC_RULE if n_factors == "auto" else n_factors]
-
-
 def fit_with(
-    plugin: Plugin, panel: Floats, n_factors: int, *stream_path: object, seed: int
+    plugin: Plugin, panel: Any, n_factors: int, *stream_path: object, seed: int
 ) -> FactorFit:
     """One fit, by a built-in or a user's function, whose failure is the user's to mend."""
     if plugin.n_factors is not None:
@@ -117,10 +91,28 @@ def fit_with(
         )
     own_stream = partial(stream, seed, plugin.identity, *stream_path)
     try:
-        return LoadedPlugin(plugin).fit(own_stream, panel, n_factors)
+        if plugin.is_built_in:  # which names the series in its messages
+            return LoadedPlugin(plugin).fit(own_stream, panel, n_factors)
+        with process_state_kept():
+            return _users_fit(partial(LoadedPlugin(plugin).fit, own_stream), panel, n_factors)
     except InputError as error:
         raise InputError(f"{plugin.label}: {error}") from None
     except (Exception, SystemExit) as error:
         raise InputError(
             f"the estimator {plugin.label} failed: {describe_exception(error)}"
         ) from error
+
+
+def _users_fit(
+    estimator: Callable[[Floats, int], FactorFit], panel: Any, n_factors: int
+) -> FactorFit:
+    """An estimator that cannot take the panel's gaps gets them filled."""
+    y = as_matrix(panel, gaps=True)
+    if not has_gaps(y):
+        return estimator(y, n_factors).labelled_like(panel)
+    rows, series = fittable(~np.isnan(y), n_factors)
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        fit = estimator(y, n_factors)
+        if not (has_gaps(fit.scores[rows]) or has_gaps(fit.loadings[series])):
+            return fit.labelled_like(panel)
+    return with_gaps(estimator)(panel, n_factors)

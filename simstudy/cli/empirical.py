@@ -1,25 +1,28 @@
 """`simstudy empirical`."""
 
-import sys
 import tempfile
+import warnings
 from argparse import Namespace
 from pathlib import Path
 
 import pandas as pd
 
 from simstudy.analysis.empirical import example
-from simstudy.analysis.empirical.analysis import analyse, make_plan, simple_returns
+from simstudy.analysis.empirical.analysis import make_plan, section_5, simple_returns
 from simstudy.analysis.empirical.diagnostics import diagnose, sum_up
-from simstudy.analysis.fitting import factor_counts
+from simstudy.analysis.fitting import check_size, factor_counts
+from simstudy.analysis.preparing import without_thin
 from simstudy.cli.arguments import split_path
-from simstudy.cli.reading import output_folder, read_and_tell, tell_counts
+from simstudy.cli.reading import output_folder, read_and_tell
 from simstudy.config.compose import compose_single, to_yaml
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.schema import EmpiricalConfig, as_list
+from simstudy.console import note, say
 from simstudy.plugins.lookup import Catalogue
 from simstudy.reporting.analyses.empirical import PERFORMANCE_NOTE, write_empirical_report
-from simstudy.reporting.analyses.fit import counts_parts
+from simstudy.reporting.analyses.fit_findings import counts_parts, print_counts
 from simstudy.reporting.page import Listing, Part
+from simstudy.reporting.progress import Heartbeat
 from simstudy.reporting.terminal import frame_text, print_files
 from simstudy.study.worker import one_blas_thread
 from simstudy.text import counted
@@ -40,22 +43,46 @@ def command(options: Namespace) -> int:
     source = path or Path("example")
     folder = output_folder(config.out, f"empirical-{source.stem}", source, _WRITTEN)
 
-    returns, about_file = read_and_tell(path, config, str(path)) if path else _read_example(config)
-    earned = simple_returns(returns, config.transform, plan)
-    diagnostics = diagnose(returns)
-    print("", *sum_up(diagnostics), sep="\n")
-    counts = factor_counts(returns - returns.mean(), config.max_factors)
-    tell_counts(counts)
-    print(f"\nComputing {counted(plan.n_fits(len(returns)), 'fit')}…", file=sys.stderr, flush=True)
-    with one_blas_thread():  # thousands of small fits, which more threads only slow down
-        analysis = analyse(returns, earned, plan)
-    print(f"\n{PERFORMANCE_NOTE}\n{frame_text(analysis.performance, 6)}")
-    print(
-        f"\nChange of the loading space when entries are doubled:\n{_wide(analysis.sensitivity)}\n"
+    with Heartbeat("reading the file") as heartbeat:
+        returns, about_file = (
+            read_and_tell(path, config, str(path)) if path else _read_example(config)
+        )
+        check_size(returns)
+        notes: list[str] = []
+        returns = without_thin(returns, 1, notes)
+        if n_gaps := int(returns.isna().sum().sum()):
+            notes.append(
+                f"The returns have {counted(n_gaps, 'gap')}. A share is held only after "
+                "a return in "
+                "the last period, and in half of the window; held without a return, it "
+                "earns nothing."
+            )
+        for line in notes:
+            say(f"  {line}")
+        earned = simple_returns(returns, config.transform, plan)
+        heartbeat.begin("testing each series")
+        diagnostics = diagnose(returns)
+        say("", *sum_up(diagnostics))
+        heartbeat.begin("counting the factors")
+        # Thousands of small fits, which more threads only slow down.
+        with one_blas_thread(), warnings.catch_warnings(record=True, action="always") as caught:
+            counts = factor_counts(returns - returns.mean(), config.max_factors)
+            print_counts(counts)
+            caught.clear()
+            heartbeat.begin("fitting", plan.n_fits(len(returns)))
+            analysis = section_5(returns, earned, plan, heartbeat.advance)
+    if caught:
+        notes.append(
+            f"Warning: the fits gave {counted(len(caught), 'warning')}. First: {caught[0].message}"
+        )
+        note(notes[-1])
+    say("", PERFORMANCE_NOTE, frame_text(analysis.performance, 6))
+    say(
+        "", "Change of the loading space when entries are doubled:", _wide(analysis.sensitivity), ""
     )
 
     sections: dict[str, list[Part]] = {
-        "The file": [*about_file],
+        "The file": [*about_file, *notes],
         "Diagnostics": [*sum_up(diagnostics), Listing(diagnostics, summary="By series")],
         "Number of factors": counts_parts(counts),
     }

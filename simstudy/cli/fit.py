@@ -1,33 +1,24 @@
 """`simstudy fit`."""
 
-import sys
 from argparse import Namespace
-from collections.abc import Iterator
 
 import pandas as pd
 
-from simstudy.analysis.fitting import (
-    AUTOMATIC_RULE,
-    check_size,
-    chosen_count,
-    dominant_series,
-    factor_counts,
-    fit_with,
-    standardised,
-)
+from simstudy.analysis.panel import analyse, check_keys, find_estimator
 from simstudy.cli.arguments import required_path, split_path
-from simstudy.cli.reading import output_folder, read_and_tell, tell_counts
+from simstudy.cli.reading import output_folder, read_and_tell
 from simstudy.config.compose import compose_single, to_yaml
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.schema import FitConfig, as_list
-from simstudy.data.transforms import looks_like_levels
+from simstudy.console import note, say
 from simstudy.errors import InputError
-from simstudy.estimators.factor_count import RULES
 from simstudy.plugins.lookup import Catalogue
-from simstudy.reporting.analyses.fit import counts_parts, write_fit_report
-from simstudy.reporting.page import Part
+from simstudy.reporting.analyses.fit import TABLES, write_analysis
+from simstudy.reporting.analyses.fit_findings import print_analysis
+from simstudy.reporting.progress import Heartbeat
 from simstudy.reporting.terminal import print_files
-from simstudy.text import counted, some_of
+
+_PATIENCE_SECONDS = 10
 
 
 def command(options: Namespace) -> int:
@@ -38,58 +29,55 @@ def command(options: Namespace) -> int:
         return 0
     path, settings = required_path(options.arguments, "fit prices.csv transform=log-returns")
     config = compose_single("fit", FitConfig, settings, folders)
-    estimator, *others = Catalogue(folders).find(
-        "estimator", as_list("estimator", config.estimator)
-    )
+    keys = {
+        key: getattr(config, key) for key in ("center", "scale", "outliers", "rotate", "block_size")
+    }
+    check_keys(config.n_factors, **keys)
+    entry, *others = as_list("estimator", config.estimator)
     if others:
         raise InputError("estimator has several entries; `simstudy fit` takes one.")
-    chosen_count(config.n_factors, dict.fromkeys(RULES, 1))  # a mistyped one, before any work
-    folder = output_folder(config.out, f"fit-{path.stem}", path, ("loadings.csv", "scores.csv"))
-
-    panel, about_file = read_and_tell(path, config, str(path))
-    check_size(panel)
-    for warning in _warnings(panel, config):
-        print(warning, file=sys.stderr)
-        about_file.append(warning)
-    prepared = standardised(panel, config.center, config.scale)
-    counts = factor_counts(prepared, config.max_factors, needs_rank=config.n_factors == "rank")
-    tell_counts(counts)
-    n_factors = chosen_count(config.n_factors, counts.by_rule)
-    if doubt := counts.doubts.get(
-        AUTOMATIC_RULE if config.n_factors == "auto" else config.n_factors
-    ):
-        print(f"Warning: {doubt}", file=sys.stderr)
-        about_file.append(f"Warning: {doubt}")
-    fit = fit_with(estimator, prepared.to_numpy(), n_factors, seed=config.seed)
-
-    by_rule = f", as {AUTOMATIC_RULE} counts" if config.n_factors == "auto" else ""
-    about_fit = (
-        f"Fitted {estimator.label} with {counted(n_factors, 'factor')}{by_rule} "
-        f"(center={config.center}, scale={config.scale})."
+    estimator = find_estimator(Catalogue(folders), entry, config.block_size)
+    folder = output_folder(
+        config.out, f"fit-{path.stem}", path, tuple(f"{name}.csv" for name in TABLES)
     )
-    if fit.iterations is not None:
-        ending = "Converged" if fit.converged else "Warning: it did not converge"
-        about_fit += f" {ending} in {counted(fit.iterations, 'iteration')}."
-    print(f"\n{about_fit}")
-    sections: dict[str, list[Part]] = {
-        "The file": [*about_file],
-        "The fit": [*counts_parts(counts), about_fit],
-    }
-    title = f"Factors of {path.name}"
-    write_fit_report(fit.labelled_like(prepared), counts, title, sections, folder)
-    print(f"Loadings and scores: {folder / 'loadings.csv'}, {folder / 'scores.csv'}")
+
+    with Heartbeat("reading the file") as heartbeat:
+        panel, about_file = read_and_tell(path, config, str(path))
+        if (
+            config.block_size is None
+            and (seconds := _seconds_for_all_pairs(panel)) > _PATIENCE_SECONDS
+        ):
+            note(
+                f"Note: summing over all pairs of {len(panel):,} rows takes roughly "
+                f"{seconds:.0f} s. block_size=256 is far faster, and about as accurate."
+            )
+        analysis = analyse(
+            panel,
+            config.n_factors,
+            estimator,
+            max_factors=config.max_factors,
+            seed=config.seed,
+            progress=heartbeat.begin,
+            **keys,
+        )
+        print_analysis(analysis)
+        for warning in analysis.warnings:
+            note(f"Warning: {warning}")
+        heartbeat.begin("writing the tables and figures")
+        write_analysis(
+            analysis,
+            folder,
+            covariance=config.covariance,
+            title=f"Factors of {path.name}",
+            about_file=about_file,
+        )
+    say("")
     print_files(folder)
     return 0
 
 
-def _warnings(panel: pd.DataFrame, config: FitConfig) -> Iterator[str]:
-    if config.transform == "none" and looks_like_levels(panel):
-        yield (
-            "Warning: these series look like price levels, whose factors are mostly trends. For "
-            "returns, set transform=log-returns."
-        )
-    if config.scale == "none" and (dominant := dominant_series(panel)):
-        yield (
-            f"Warning: {some_of(dominant)} will dominate the factors, varying over 20 times as "
-            "much as the typical series. If the units differ, set scale=mad."
-        )
+def _seconds_for_all_pairs(panel: pd.DataFrame) -> float:
+    """On one core: once to count, once to fit, and about ten times more to fill gaps."""
+    n, p = panel.shape
+    n_sums = 12 if panel.isna().to_numpy().any() else 2
+    return n_sums * n**2 * (p + 50) / 3e10

@@ -43,10 +43,10 @@ _COMMANDS = {
     "fit": (
         "fit",
         "FILE [KEY=VALUE ...]",
-        "fit your own panel: factor counts, loadings and scores",
+        "fit your own panel: its factors, how sure they are, and what to distrust",
         [
             "prices.csv transform=log-returns",
-            "fred_md.csv transform=fred missing=drop-series scale=mad",
+            "fred_md.csv transform=fred outliers=10 scale=sd n_factors=cv rotate=varimax",
         ],
     ),
     "empirical": (

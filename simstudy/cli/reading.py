@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.analysis.fitting import FactorCounts
 from simstudy.config.schema import ReadingConfig
-from simstudy.data.gaps import handle_gaps
+from simstudy.console import say
+from simstudy.data.gaps import CHOICES, handle_gaps
 from simstudy.data.reader import read_panel
 from simstudy.errors import InputError, check_choice
 from simstudy.files import check_writable_folder, user_path
@@ -24,19 +24,14 @@ def output_folder(out: str | None, default: str, source: Path, written: tuple[st
 
 def read_and_tell(path: Path, config: ReadingConfig, name: str) -> tuple[pd.DataFrame, list[str]]:
     """The panel, and the lines that were printed about it."""
-    check_choice("missing", config.missing, ("error", "drop-series", "drop-rows"))
+    check_choice("missing", config.missing, CHOICES)
     panel = read_panel(path, **replace(config, missing="keep").reading_keys())
-    notes = panel.attrs.pop("notes")
+    notes = panel.attrs["notes"]
     try:
         panel = handle_gaps(panel, config.missing, notes)
     finally:  # how the file was read helps most when its gaps are refused
         first, last = (label_text(panel.index[end]) for end in (0, -1))
         span = "" if isinstance(panel.index, pd.RangeIndex) else f", {first} to {last}"
-        lines = [f"Read {name}: {counted(len(panel), 'row')} × {panel.shape[1]:,} series{span}."]
-        print(*lines, *notes, sep="\n  ", flush=True)
-    return panel, lines + notes
-
-
-def tell_counts(counts: FactorCounts) -> None:
-    listed = "  ".join(f"{rule} {count}" for rule, count in counts.by_rule.items())
-    print(f"\n{counts.heading()}\n  {listed}", flush=True)
+        line = f"Read {name}: {counted(len(panel), 'row')} × {panel.shape[1]:,} series{span}."
+        say(line, *(f"  {note}" for note in notes))
+    return panel, [line, *notes]

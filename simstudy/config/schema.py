@@ -109,6 +109,10 @@ class FitConfig(ReadingConfig):
     max_factors: int | None
     center: str
     scale: str
+    outliers: float | None
+    rotate: str
+    block_size: int | None
+    covariance: bool
     seed: int
     out: str | None
 

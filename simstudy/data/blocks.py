@@ -60,16 +60,20 @@ class Block:
 def survey(grid: Grid, gaps: tuple[str, ...]) -> Survey:
     used = np.flatnonzero(grid.is_filled.any(axis=0)).tolist()
     columns = sorted({*used[:_LEADING_COLUMNS], *used[-2:]})
-    encoded = grid.take(np.arange(grid.n_rows), columns).dictionary_encode()
+    return Survey(grid, columns, kinds_of(grid, np.arange(grid.n_rows), columns, gaps))
+
+
+def kinds_of(
+    grid: Grid, rows: Indices, columns: list[int], gaps: tuple[str, ...]
+) -> NDArray[np.int8]:
+    encoded = grid.take(rows, columns).dictionary_encode()
     texts = encoded.dictionary
     kinds = np.full(len(texts), Kind.TEXT, dtype=np.int8)
     kinds[matches(texts, NUMBER)] = Kind.NUMBER
     kinds[matches(texts, DATE)] = Kind.DATE
     kinds[as_flags(pc.is_in(texts, pa.array([*GAPS, *gaps], texts.type)))] = Kind.GAP
     kinds[as_flags(pc.equal(texts, ""))] = Kind.EMPTY
-    return Survey(
-        grid, columns, kinds[encoded.indices.to_numpy()].reshape(grid.n_rows, len(columns))
-    )
+    return np.asarray(kinds[encoded.indices.to_numpy()]).reshape(len(rows), len(columns))
 
 
 def row_of_dates(surveyed: Survey) -> int | None:
@@ -101,7 +105,11 @@ def find_blocks(surveyed: Survey) -> list[Block]:
     is_words = ~surveyed.is_blank & ~is_data
     data_rows = np.flatnonzero(is_data)
     interrupted = np.flatnonzero(np.diff(np.cumsum(is_words)[data_rows])) + 1
-    starts = [at for at in interrupted if _starts_table(surveyed, data_rows[at - 1], data_rows[at])]
+    starts = [
+        at
+        for at in interrupted
+        if not grid.is_transposed and _starts_table(surveyed, data_rows[at - 1], data_rows[at])
+    ]
 
     runs = [_without_preamble(surveyed, rows) for rows in np.split(data_rows, starts) if len(rows)]
     runs = [rows for rows in runs if numbers[rows].any()]
@@ -112,7 +120,9 @@ def find_blocks(surveyed: Survey) -> list[Block]:
         above = after + np.flatnonzero(~surveyed.is_blank[after : rows[0]])
         # A row of words and numbers amid the data is data with stray words, not a remark.
         inside = np.arange(rows[0], rows[-1] + 1)
-        is_stray = (numbers[inside] > 0) | (words[inside] >= _width(surveyed, rows))
+        is_stray = numbers[inside] > 0
+        if not grid.is_transposed:  # or else it was a column of text
+            is_stray |= words[inside] >= _width(surveyed, rows)
         kept = inside[is_data[inside] | (is_words[inside] & is_stray)]
         blocks.append(Block(above[-_MAX_HEADER_ROWS:].tolist(), kept))
         after = rows[-1] + 1

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from simstudy.arrays import Floats
-from simstudy.data.blocks import Kind, Survey
+from simstudy.data.blocks import Kind, Survey, kinds_of
 from simstudy.data.names import Names
 from simstudy.data.numbers import USUAL_GAP_CODES, Numbers, parse_numbers
 from simstudy.data.options import Options
@@ -41,14 +41,15 @@ class Columns:
 
     def of_kind(self, kind: Kind) -> list[int]:
         """The columns, but for the dates', whose filled cells are nearly all of this kind."""
-        found = []
-        for column in set(self.surveyed.columns) & set(self.table.columns) - {
-            self.table.date_column
-        }:
-            kinds = self.surveyed.of(self.table.rows, column)
-            if (kinds == kind).any() and (kinds == kind).sum() >= 0.9 * (kinds > Kind.GAP).sum():
-                found.append(column)
-        return sorted(found)
+        grid, rows, gaps = self.surveyed.grid, self.table.rows, self.options.na_values
+        others = np.array([c for c in self.table.columns if c != self.table.date_column], dtype=int)
+        sampled = kinds_of(grid, rows[:: -(-len(rows) // 20)], others.tolist(), gaps)
+        likely = others[(sampled == kind).any(axis=0) | np.isin(others, self.surveyed.columns)]
+        kinds = kinds_of(grid, rows, likely.tolist(), gaps)
+        counts = (kinds == kind).sum(axis=0)
+        return list(
+            likely[(counts > 0) & (counts >= 0.9 * (kinds > Kind.GAP).sum(axis=0))].tolist()
+        )
 
     def row_number_columns(self) -> list[int]:
         """Columns that count the rows, as R and pandas write them."""
@@ -104,17 +105,20 @@ class Columns:
             return self.place(row, columns[column]), grid.row(rows[row])[columns[column]]
 
         if parsed.is_bad.any():
-            place, text = describe(int(parsed.is_bad.argmax()))
-            others = f" (the first of {parsed.is_bad.sum():,} such cells)" * int(
-                parsed.is_bad.sum() > 1
-            )
-            marks = " If the decimal mark is misread, set decimal=point or decimal=comma."
-            raise InputError(
-                f"{place}: '{text}' is not a number{others}. Mend it, leave the column out with "
-                f"drop=[{columns[int(parsed.is_bad.argmax()) % len(columns)] + 1}], or "
-                "read it as a gap with "
-                f"\"na_values=['{text}']\"." + marks * bool(re.search(r"\d[.,]\d", text))
-            )
+            place, text = describe(first := int(parsed.is_bad.argmax()))
+            is_bad, count = parsed.is_bad.reshape(len(rows), -1), parsed.is_bad.sum()
+            ways = ["Mend it"]
+            if not is_bad.any(axis=0).all():
+                ways.append(f"leave the column out with drop=[{columns[first % len(columns)] + 1}]")
+            if not is_bad[:, first % len(columns)].all():
+                ways.append(f"read it as a gap with \"na_values=['{text}']\"")
+            if re.fullmatch(r"[-+\d., ]*\d[.,]\d[\d., ]*", text):
+                ways.append(
+                    f"set decimal={'point' if parsed.decimal == ',' else 'comma'} if "
+                    "that is the mark"
+                )
+            others = f" (the first of {count:,} such cells)" * int(count > 1)
+            raise InputError(f"{place}: '{text}' is not a number{others}. {', or '.join(ways)}.")
         if parsed.ambiguous is not None:
             place, text = describe(parsed.ambiguous)
             raise InputError(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from simstudy.errors import InputError
 
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 _MONTH = rf"(?P<month>(?:{'|'.join(_MONTHS)})[a-z]*)\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -100,7 +100,7 @@ def parse_dates(
         text = distinct[nearest.index(None)]
         raise InputError(
             f"{place(texts.index(text))}: '{text}' is not a date like the others. Mend it, or set "
-            "date_order (dmy, mdy or ymd) or date_column."
+            f"{'another ' * bool(order)}date_order (dmy, mdy or ymd) or date_column."
         )
     name = next(iter(fitting))
     if len(fitting) > 1 and fitting["dmy"] != fitting["mdy"]:

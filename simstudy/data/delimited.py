@@ -40,7 +40,7 @@ def read_delimited(path: Path, options: Options, notes: list[str]) -> Grid:
     except UnicodeError:
         if encoding is not None:
             raise InputError(
-                f"it is not {encoding} text. Name its encoding, as in encoding=cp1252."
+                f"it is not {encoding} text. Name another encoding, or save it as UTF-8."
             ) from None
     notes.append(
         "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, set the "

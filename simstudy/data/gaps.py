@@ -38,11 +38,12 @@ def _describe(is_gap: pd.DataFrame, choices: dict[str, pd.DataFrame]) -> str:
         f"'{name}' ({count:,}, first at {label_text(is_gap[name].idxmax())})"
         for name, count in counts.items()
     )
-    keeps = (
+    keeps = [
         f"missing={choice} would keep {len(kept):,} rows × {kept.shape[1]:,} series"
         for choice, kept in choices.items()
-    )
+        if not kept.empty
+    ]
     return (
         f"the panel has {counted(int(counts.sum()), 'gap')} in {len(counts):,} series: "
-        f"{some_of(places)}. {'; '.join(keeps)}. start and end narrow the span."
+        f"{some_of(places)}. {'; '.join(['missing=keep fits them', *keeps])}."
     )

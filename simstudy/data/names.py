@@ -9,41 +9,10 @@ from simstudy.errors import InputError, suggestion
 # By row, then by column.
 Headers = dict[int, dict[int, str]]
 
-_ADJUSTED = (
-    "adjclose",
-    "adjustedclose",
-    "adjusted",
-    "adjustedprice",
-    "adjprice",
-    "closeadj",
-    "closeadjusted",
-)
-_CLOSE = (
-    "close",
-    "closelast",
-    "closeprice",
-    "closingprice",
-    "last",
-    "lastprice",
-    "pxlast",
-    "price",
-    "schlusskurs",
-)
-_OTHER_FIELDS = (
-    "open",
-    "high",
-    "low",
-    "volume",
-    "vol",
-    "dividends",
-    "stocksplits",
-    "capitalgains",
-    "change",
-    "eröffnung",
-    "hoch",
-    "tief",
-    "volumen",
-)
+_ADJUSTED = "adjclose adjustedclose adjusted adjustedprice adjprice closeadj closeadjusted".split()
+_CLOSE = "close closelast closeprice closingprice last lastprice pxlast price schlusskurs".split()
+_OTHER_FIELDS = "open high low volume vol dividends stocksplits capitalgains change".split()
+_OTHER_FIELDS += "eröffnung hoch tief volumen".split()
 _FIELD_WORD = r"adj[ ._]?close|adjusted|close|open|high|low|volume"
 # As in AAPL.Close, Close_AAPL and ('Close', 'AAPL').
 _JOINED = [

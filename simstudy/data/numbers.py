@@ -13,18 +13,15 @@ from simstudy.arrays import Flags, Floats, Indices
 from simstudy.data.grid import Grid, as_flags
 from simstudy.data.options import Options
 
-_GAP_WORDS = ("NA", "N/A", "#N/A", "#NA", "#N/A N/A", "<NA>", "n.a.", "NaN", "Null", "None", "ND")
+_GAP_WORDS = [*"NA N/A #N/A #NA <NA> n.a. NaN Null None ND".split(), "#N/A N/A"]
+_GAP_WORDS += "#DIV/0! #VALUE! #REF! #NUM! #NAME? #NULL!".split()  # as in a workbook
 GAPS = (
     "",
-    ".",
-    "..",
-    "-",
-    "--",
-    "–",
-    "—",
-    *(f(word) for word in _GAP_WORDS for f in (str, str.lower, str.upper)),
+    *". .. : - -- – —".split(),
+    *(f(w) for w in _GAP_WORDS for f in (str, str.lower, str.upper)),
 )
-
+# Statistical offices' letters after a value, as p for provisional. Not k, m or bn, which scale it.
+FLAGGED = r"^(:|-?\d[\d.,]*) (?:[bcdefnprsuz]|[bcdefprsuz][cdefprsuz]{1,2})$"
 USUAL_GAP_CODES = (-99.99, -999.0, -9999.0, -999.99)
 
 _CURRENCY = r"(?:(?:US|[RCA])?\p{Sc}|USD|EUR|GBP|CHF|JPY|CAD|AUD|CNY|kr|zł)"
@@ -48,6 +45,26 @@ class Numbers:
 
 def matches(cells: pa.Array, pattern: str) -> Flags:
     return as_flags(pc.match_substring_regex(cells, pattern))
+
+
+def plainer(grid: Grid, notes: list[str]) -> Grid:
+    """With full-width digits as plain ones, and without the flags that follow a few values."""
+    chunks, n_flagged = [], 0
+    for cells in grid.chunks:
+        if not pc.all(pc.string_is_ascii(cells)).as_py():
+            is_number = pc.match_substring_regex(cells, r"^[^\pL]*[０-９][\PL年月日]*$")
+            cells = pc.if_else(is_number, pc.utf8_normalize(cells, "NFKC"), cells)
+        if pc.any(pc.match_substring(cells, " ")).as_py():
+            is_flagged = matches(cells, FLAGGED)
+            if is_flagged.sum() < matches(cells, r"^-?[\d.,]+$").sum():  # or else they are units
+                cells, n_flagged = (
+                    pc.replace_substring_regex(cells, FLAGGED, r"\1"),
+                    n_flagged + is_flagged.sum(),
+                )
+        chunks.append(cells)
+    if n_flagged:
+        notes.append(f"Dropped flags, as in '2.4 p', from {n_flagged:,} of the values.")
+    return replace(grid, chunks=chunks)
 
 
 def declared_gap_codes(texts: list[str]) -> list[float]:

@@ -10,18 +10,19 @@ import pandas as pd
 from simstudy.arrays import Indices
 from simstudy.config.schema import as_list
 from simstudy.data import gaps
-from simstudy.data.blocks import Block, Survey, find_blocks, row_of_dates, survey
+from simstudy.data.archives import unpacked
+from simstudy.data.blocks import Block, Kind, Survey, find_blocks, row_of_dates, survey
 from simstudy.data.bulk import read_in_bulk
 from simstudy.data.columns import Columns
 from simstudy.data.delimited import read_delimited
 from simstudy.data.grid import Grid, check_bytes
 from simstudy.data.names import Names, read_names
-from simstudy.data.numbers import declared_gap_codes
+from simstudy.data.numbers import declared_gap_codes, plainer
 from simstudy.data.options import Options
-from simstudy.data.shapes import RawPanel, assemble
+from simstudy.data.shapes import RawPanel, assemble, without_clocks
 from simstudy.data.table import Table, cut_table
 from simstudy.data.transforms import TRANSFORMS, transform_panel
-from simstudy.data.typed_files import read_parquet, read_workbook
+from simstudy.data.typed_files import read_frame, read_workbook
 from simstudy.errors import InputError, check_choice, suggestion
 from simstudy.files import user_path
 from simstudy.text import counted
@@ -53,7 +54,8 @@ def read_panel(
     na_values: object = (),
     duplicates: str = "error",
 ) -> pd.DataFrame:
-    """A CSV, TSV, xlsx or parquet file, wide or long, with a row per date and a column per series.
+    """A text, Excel, parquet or Stata file, wide or long, as a row per date and a column per
+    series.
 
     The oldest row comes first, and gaps are NaN. `panel.attrs["notes"]` lists everything that was
     skipped, dropped or transformed. The keywords are the reading keys of `simstudy fit`; what the
@@ -104,18 +106,27 @@ def _read_file(file: Path, options: Options, notes: list[str]) -> RawPanel:
             "it is a folder, not a file." if file.is_dir() else f"no such file. {hint}"
         )
     check_bytes(file.stat().st_size)
+    with unpacked(file, _mark(file)) as inner:
+        return without_clocks(_read_unpacked(inner, options, notes), notes)
+
+
+def _mark(file: Path) -> bytes:
     try:
         with file.open("rb") as stream:
-            mark = stream.read(4)
+            return stream.read(4)
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}.") from None
+
+
+def _read_unpacked(file: Path, options: Options, notes: list[str]) -> RawPanel:
+    mark = _mark(file)
     read_table = partial(_read_table, options=options, notes=notes)
     if mark in _WORKBOOK_MARKS:
         return read_table(read_workbook(file, options.sheet, notes))
     if options.sheet is not None:
         raise InputError(f"sheet={options.sheet} is set, but this is no workbook. Leave it out.")
-    if mark == b"PAR1":
-        return read_table(read_parquet(file))
+    if mark in (b"PAR1", b"<sta") or file.suffix.lower() == ".dta":
+        return read_table(read_frame(file, is_stata=mark != b"PAR1"))
     if options.leaves_cells_to_file and (panel := read_in_bulk(file, read_table)):
         return panel
     notes.clear()
@@ -123,14 +134,16 @@ def _read_file(file: Path, options: Options, notes: list[str]) -> RawPanel:
 
 
 def _read_table(grid: Grid, options: Options, notes: list[str]) -> RawPanel:
+    grid = plainer(grid, notes)
     surveyed = survey(grid, options.na_values)
     row = None if options.transpose is False else row_of_dates(surveyed)
     if row is None and options.transpose:
         row = int(grid.is_filled.sum(axis=1).argmax())
     if row is not None:
         notes.append(f"Time runs across {grid.place(row)}, so each row below it is a series.")
+        has_times = surveyed.count(Kind.TEXT)[row] < (surveyed.kinds[row] > Kind.GAP).sum() - 1
         grid = grid.transposed(row)
-        options = replace(options, date_column=options.date_column or 1)
+        options = replace(options, date_column=options.date_column or (1 if has_times else "none"))
         surveyed = survey(grid, options.na_values)
     blocks = find_blocks(surveyed)
     block = _choose_block(grid, blocks, options.table, notes)

@@ -3,7 +3,6 @@
 import csv
 import itertools
 import re
-from collections import deque
 from collections.abc import Iterable, Iterator
 
 from simstudy.errors import InputError
@@ -41,42 +40,27 @@ def guess_delimiter(lines: list[str]) -> str:
 def records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, str]]:
     """Each record's first line number, and its text unquoted, with the delimiters inside hidden."""
     numbered = enumerate(lines, start=1)
-    ahead: deque[tuple[int, str]] = deque()
-    while item := (ahead.popleft() if ahead else next(numbered, None)):
-        number, line = item
+    for number, line in numbered:
         if "\0" in line or HIDDEN_DELIMITER in line:
-            raise InputError(
-                "this is not CSV, TSV, xlsx or parquet. If it is compressed, unpack it."
-            )
+            raise InputError("this is not text, a workbook, parquet or Stata. Save it as CSV.")
         if delimiter == " ":
-            line = _joined([quoted or word for quoted, word in _WORD.findall(line)], " ")
+            fields = [quoted or word for quoted, word in _WORD.findall(line)]
         elif '"' in line:
-            if line.count('"') % 2:
-                ahead.extend(itertools.islice(numbered, _MAX_LINES_IN_QUOTES - len(ahead)))
-                line = _closed(line, ahead, delimiter)
-            line = _unquoted(line, delimiter, number)
-        yield number, line
-
-
-def _joined(fields: list[str], delimiter: str) -> str:
-    return "\0".join(fields).replace(delimiter, HIDDEN_DELIMITER).replace("\0", delimiter)
-
-
-def _closed(line: str, ahead: deque[tuple[int, str]], delimiter: str) -> str:
-    """A line with an open quote, joined to the lines that close it. A stray quote takes none."""
-    if re.search(rf'(^|{re.escape(delimiter)})\s*"([^"]|"")*$', line):
-        for count, (_, following) in enumerate(ahead, start=1):
-            if following.count('"') % 2:
-                return " ".join([line, *(ahead.popleft()[1] for _ in range(count))])
-    return line
-
-
-def _unquoted(line: str, delimiter: str, number: int) -> str:
-    # Quotes mostly stand at the start, and the rest of the line needs no parser.
-    cut = line.find(delimiter, line.rfind('"'))
-    head, rest = (line, "") if cut < 0 else (line[:cut], line[cut:])
-    try:
-        fields = next(csv.reader([head], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"row {number} cannot be split ({error}). Check its quotes.") from None
-    return _joined(fields, delimiter) + rest
+            # A quoted field may go on over a few lines. One that takes them all was never closed.
+            further = (f" {text}" for _, text in itertools.islice(numbered, _MAX_LINES_IN_QUOTES))
+            reader = csv.reader(
+                itertools.chain([line], further, ["\0"]), delimiter=delimiter, skipinitialspace=True
+            )
+            try:
+                fields = next(reader)
+            except csv.Error:
+                fields = ["\0"]
+            if fields[-1].endswith("\0"):
+                raise InputError(f"row {number} opens a quote that is not closed. Mend it.")
+        else:
+            yield number, line
+            continue
+        yield (
+            number,
+            "\0".join(fields).replace(delimiter, HIDDEN_DELIMITER).replace("\0", delimiter),
+        )

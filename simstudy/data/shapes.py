@@ -1,5 +1,6 @@
 """A wide or a long table as a panel: a row per date, a column per series."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,8 @@ _SERIES_KEY = (
     rf"{_PERMANENT_KEY}|tickers?|symbols?|tic|ric|(series|asset"
     r"|stock|security|firm|company)(.?id)?|variable|id|code|name"
 )
+# In fewer rows, a series could rise by 1 each time.
+_CLOCK_ROWS = 10
 _CALENDAR = r"year|quarter|qtr|month|week|weekday|day"
 
 
@@ -59,9 +62,10 @@ def assemble(columns: Columns) -> RawPanel:
                 f"column {column + 1} holds other dates than column {used[0] + 1}. Put all series "
                 f"on one column of dates; or, if it says the same, set drop=[{column + 1}]."
             )
-    # Mostly digits in some unknown form is a fault to report, not a text to drop.
+    # A number with an unknown ending is a fault to report. A code such as 041/B/2022 is text.
+    is_number_like = re.compile(r"[-+]?\d[\d.,' ]*\D*").fullmatch
     damaged = [
-        c for c in words if sum(text[:1].isdigit() for text in columns.texts(c)) > len(index) / 2
+        c for c in words if sum(map(bool, map(is_number_like, columns.texts(c)))) > len(index) / 2
     ]
     if dropped := sorted({*words, *more_dates, *calendar} - {*damaged}):
         notes.append(f"Dropped what is no series: column {some_of(map(columns.title, dropped))}.")
@@ -88,6 +92,10 @@ def _series_key(
         return pd.MultiIndex.from_arrays([first, columns.texts(column)])
 
     candidates = sorted(named, key=lambda column: column not in words) + words * is_repetitive
+    for column in values[:3] if is_repetitive and not candidates else []:  # a numeric code
+        texts = columns.texts(column)
+        if all(map(str.isdecimal, texts)) and 2 * len(set(texts)) <= len(texts):
+            candidates += [column] * pairs(index, column).is_unique
     best = min(candidates, key=lambda column: pairs(index, column).duplicated().sum(), default=None)
     # A ticker can pass from one firm to another, and a firm can change its ticker.
     for permanent in columns.named(_PERMANENT_KEY)[:1] if best is not None else []:
@@ -163,13 +171,39 @@ def _first_or_last(
         again = int(is_repeat.argmax())
         if rule == "error":
             first = int(np.flatnonzero(labels.isin([labels[again]]))[0])
+            ways = "Mend it, or keep one with duplicates=first or duplicates=last."
+            if what == "date" and is_repeat.mean() >= 0.4:  # which would throw the series away
+                ways = (
+                    "If rows belong to different series, name their column with "
+                    "series_column=NAME; if they are copies, set duplicates=first."
+                )
             raise InputError(
                 f"{place(again)}: the {what} {label_text(labels[again])} stands already at "
-                f"{place(first)}. Mend it, or keep one with duplicates=first or duplicates=last."
-                + " If rows belong to different series, name their column with series_column=NAME."
-                * (what == "date")
+                f"{place(first)}. {ways}"
             )
         columns.notes.append(
             f"Dropped {counted(is_repeat.sum(), 'repeat')} of a {what}, keeping the {rule}."
         )
     return ~is_repeat
+
+
+def without_clocks(raw: RawPanel, notes: list[str]) -> RawPanel:
+    """Less the columns that only tell the time again, or count the rows."""
+    frame, values = raw.frame, raw.frame.to_numpy()
+    is_clock = (np.abs(values[-1] - values[0]) == len(frame) - 1) & (len(frame) >= _CLOCK_ROWS)
+    is_clock[is_clock] = (np.abs(np.diff(values[:, is_clock], axis=0)) == 1).all(axis=0)
+    if isinstance(frame.index, pd.DatetimeIndex):
+        dates = frame.index.tz_localize(None)
+        days = np.asarray((dates - pd.Timestamp(1970, 1, 1)) / pd.Timedelta(days=1))
+        digits = np.asarray(dates.year * 10**4 + dates.month * 100 + dates.day)
+        # Each way of writing the time as a number, with the length of a day in it.
+        clocks = [(days * 86_400 * 1000**power, 86_400 * 1000**power) for power in range(4)]
+        for times, day in (*clocks, (days + 25_569, 1), (digits, 0), (digits // 100, 0)):
+            near = np.flatnonzero(np.abs(values[0] - times[0]) <= day)
+            is_clock[near] |= (np.abs(values[:, near] - times[:, None]) <= day).all(axis=0)
+    if not is_clock.any() or is_clock.all():
+        return raw
+    notes.append(
+        f"Dropped what only counts the time or the rows: {some_of(frame.columns[is_clock])}."
+    )
+    return RawPanel(frame.loc[:, ~is_clock], raw.row_numbers[:, ~is_clock], raw.codes)

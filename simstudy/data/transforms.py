@@ -10,7 +10,7 @@ from simstudy.data.shapes import RawPanel
 from simstudy.errors import InputError, check_choice
 from simstudy.text import counted, label_text
 
-TRANSFORMS = ("none", "log-returns", "simple-returns", "fred")
+TRANSFORMS = ("none", "log-returns", "simple-returns", "differences", "fred")
 _PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 # FRED's codes: how the level is taken, and how often it is then differenced.
 _FRED_CODES = {
@@ -22,7 +22,12 @@ _FRED_CODES = {
     "6": ("log", 2),
     "7": ("growth", 1),
 }
-_RETURNS = {"none": ("level", 0), "log-returns": ("log", 1), "simple-returns": ("return", 0)}
+_RETURNS = {
+    "none": ("level", 0),
+    "log-returns": ("log", 1),
+    "simple-returns": ("return", 0),
+    "differences": ("level", 1),
+}
 
 
 def transform_panel(
@@ -59,14 +64,6 @@ def transform_panel(
     if start is not None or end is not None:
         notes.append(f"Kept the rows from {start or 'the first'} to {end or 'the last'}.")
     return frame
-
-
-def looks_like_levels(frame: pd.DataFrame) -> bool:
-    """Whether most series are positive and wander, as prices do."""
-    values = frame.to_numpy()
-    is_positive = ~(values <= 0).any(axis=0)
-    wanders = frame.diff().var().to_numpy() < frame.var().to_numpy()
-    return bool((is_positive & wanders).mean() > 0.5)
 
 
 def _oldest_first(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -161,8 +158,11 @@ def _refuse(piece: pd.DataFrame, is_bad: pd.DataFrame, raw: RawPanel, transform:
     row, column = np.argwhere(is_bad.to_numpy())[0]
     date, name, value = piece.index[row], piece.columns[column], piece.to_numpy()[row, column]
     number = raw.row_numbers[raw.frame.index.get_loc(date), raw.frame.columns.get_loc(name)]
+    ways = "For rates or yields, set transform=differences; for returns, transform=none"
+    ways = "Leave the series out with drop" if transform == "fred" else ways
+    if is_bad.to_numpy().sum() == (piece == value).to_numpy().sum():
+        ways += f"; to read the value as a gap, na_values=[{value:.15g}]"
     raise InputError(
         f"row {number} ({label_text(date)}), column '{name}': {value:g} is not above zero, as "
-        f"transform={transform} needs. If the file holds returns already, set transform=none; to "
-        f"read the value as a gap, set na_values=[{value:.15g}]."
+        f"transform={transform} needs. {ways}."
     )

@@ -1,7 +1,7 @@
-"""Workbooks and parquet files to a grid, so that one set of rules reads every format."""
+"""Workbooks, parquet and Stata files to a grid, so that one set of rules reads every format."""
 
 import datetime
-import json
+import struct
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from simstudy.data.grid import Grid, check_bytes, check_cells
 from simstudy.errors import InputError, suggestion
@@ -29,8 +29,7 @@ def read_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Grid
             rows = _sheet_rows(CalamineWorkbook.from_filelike(stream), sheet, notes)
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(
-            f"it cannot be opened as a workbook ({error}). If it is a zip archive, unpack it; "
-            "otherwise save it again as xlsx or CSV."
+            f"it cannot be opened as a workbook ({error}). Save it again as xlsx or CSV."
         ) from None
     values = [value for row in rows for value in row]
     cells = pa.array([_cell_text(value) for value in values], pa.large_string())
@@ -38,16 +37,23 @@ def read_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Grid
     return Grid([cells], len(rows[0]), np.arange(1, len(rows) + 1), is_native=is_native)
 
 
-def read_parquet(path: Path) -> Grid:
+def read_frame(path: Path, is_stata: bool) -> Grid:
+    """A parquet or a Stata file."""
     try:
         with path.open("rb") as stream:
-            file = pq.ParquetFile(stream)
-            check_cells(file.metadata.num_rows, file.metadata.num_columns)
-            frame = file.read().to_pandas()
-    except (pa.ArrowException, OSError, KeyError, json.JSONDecodeError) as error:
-        raise InputError(f"it cannot be opened as parquet ({error}). Write it again.") from None
+            if is_stata:
+                frame = pd.read_stata(stream)
+            else:
+                file = pq.ParquetFile(stream)
+                check_cells(file.metadata.num_rows, file.metadata.num_columns)
+                frame = file.read().to_pandas()
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, LookupError, ValueError, struct.error) as error:
+        kind = "Stata" if is_stata else "parquet"
+        raise InputError(f"it cannot be opened as {kind} ({error}). Write it again.") from None
     n_levels = frame.columns.nlevels
-    headers = [name if n_levels > 1 else (name,) for name in frame.columns]
+    headers: list[Any] = [name if n_levels > 1 else (name,) for name in frame.columns]
     columns = [frame.iloc[:, position] for position in range(frame.shape[1])]
     if not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None:
         headers[:0] = [(name or "",) + ("",) * (n_levels - 1) for name in frame.index.names]
@@ -74,8 +80,9 @@ def read_parquet(path: Path) -> Grid:
 def _sheet_rows(
     workbook: CalamineWorkbook, sheet: str | int | None, notes: list[str]
 ) -> list[list[Any]]:
-    """The sheet asked for, or else the first with a table of numbers."""
-    names = candidates = workbook.sheet_names
+    """The sheet asked for, or else the first visible one with a table of numbers."""
+    names = workbook.sheet_names
+    candidates = [s.name for s in workbook.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     if sheet is not None:
         by_key = {str(number): name for number, name in enumerate(names, start=1)}
         by_key |= {name: name for name in names}

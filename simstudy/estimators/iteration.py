@@ -22,11 +22,7 @@ from simstudy.frames import column_labels, matching_order, row_labels
 Start = FactorFit | ArrayLike | str | None
 Regress = Callable[[Floats, Floats, Floats], Floats]
 
-# With gaps, a start need not have settled.
-_STARTS = {
-    "pca": partial(fit_by_filling, components, has_levels=False, tol=1e-2, max_iter=20),
-    "rts": partial(fit_by_filling, two_steps, tol=1e-2, max_iter=20),
-}
+_STARTS = ("pca", "rts")
 
 
 class Settling:
@@ -72,7 +68,11 @@ class Problem:
         self.y, self.exponent = safely_scaled(self._observed.y)
 
     def starts(
-        self, start: Any, default: Sequence[str] = ("pca", "rts"), units: Floats | None = None
+        self,
+        start: Any,
+        default: Sequence[str] = _STARTS,
+        units: Floats | None = None,
+        block_size: int | None = None,
     ) -> list[Floats]:
         """Orthonormal bases, p × m: of the loadings given, or of the fits that are named.
 
@@ -83,10 +83,17 @@ class Problem:
             return [np.linalg.qr(self._given_loadings(start) / units[:, None])[0]]
         bases = []
         for name in default if start is None else [check_choice("start", start, _STARTS)]:
-            try:
-                bases.append(
-                    np.linalg.qr(_STARTS[name](self.y / units, self._n_factors).loadings)[0]
+            estimator = partial(two_steps, block_size=block_size) if name == "rts" else components
+            try:  # with gaps, a start need not have settled
+                fit = fit_by_filling(
+                    estimator,
+                    self.y / units,
+                    self._n_factors,
+                    has_levels=name == "rts",
+                    tol=1e-2,
+                    max_iter=20,
                 )
+                bases.append(np.linalg.qr(fit.loadings)[0])
             except InputError:  # RTS needs one more row and rank than PCA does
                 if not bases:
                     raise

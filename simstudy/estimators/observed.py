@@ -101,7 +101,7 @@ class Observed:
         np.abs(np.matmul(fit.scores, fit.loadings.T, out=sizes), out=sizes)
         is_wild = ~is_seen & (sizes > _WILD * by_series) & (sizes > _WILD * by_row[:, None])
         if is_wild.any():
-            series = np.flatnonzero(self.series)[is_wild.any(axis=0)]
+            series = np.arange(self.n_series)[self.series][is_wild.any(axis=0)]
             warnings.warn(
                 f"some gaps of series {_names(column_labels(self._panel), series)} are filled with "
                 "values far beyond the data. Try a robust estimator, fewer factors, or series "

@@ -29,13 +29,14 @@ def rts_refined(
     start: Start = None,
     tol: float = 3e-3,
     max_iter: int = 100,
+    block_size: int | None = None,
 ) -> FactorFit:
     """RTS, then Huber regressions in which every row is weighed by its residual scale.
 
     Takes an n × p panel and returns loadings (p × m) and scores (n × m). With `series_scales`,
     every series is weighed by its own too. From `start` ("rts" by default, "pca", a fit or
     loadings) it iterates until the common component, each entry over its scale, changes by less
-    than `tol`.
+    than `tol`. `block_size` is for the start from RTS.
     """
     threshold = check_positive("threshold", threshold)
     if not isinstance(series_scales, bool | np.bool_):
@@ -44,7 +45,7 @@ def rts_refined(
     y = problem.y
     # In units of its own spread, no series can take a factor of the start for itself.
     spreads = series_spreads(y) if series_scales else np.ones(y.shape[1])
-    (basis,) = problem.starts(start, ["rts"], spreads)
+    (basis,) = problem.starts(start, ["rts"], spreads, block_size)
     scores = huber_coefficients(y / spreads, basis, threshold, tol=0.05)
     solution = Solution(basis * spreads[:, None], scores, problem.settling())
     # Scales stay fixed while it iterates: re-estimated at every step, a well-fitted row would

@@ -57,7 +57,7 @@ def series_spreads(y: Floats) -> Floats:
     deviations = y - row_medians(y.T, observed_counts(y.T)).T
     rows = np.ones((len(y), 1))
     for _ in range(3):
-        spreads = np.nanmean(np.abs(deviations / rows), axis=0)
+        spreads: Floats = np.nanmean(np.abs(deviations / rows), axis=0)
         usual = np.median(spreads[spreads > 0]) if spreads.any() else 1.0
         spreads = np.where(spreads > 0, spreads / usual, 1.0)
         rows = _row_scales(deviations / spreads, deviations / spreads)

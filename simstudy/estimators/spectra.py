@@ -15,6 +15,8 @@ from simstudy.estimators.pca import components, covariance_eigenvalues
 from simstudy.estimators.rts import two_steps
 
 DEMEANINGS = ("none", "series", "both")
+# Blocks of so many rows fill a long panel's gaps as well as all pairs would.
+_FILLING_BLOCK = 1024
 
 
 class Matrix(NamedTuple):
@@ -64,7 +66,7 @@ class Spectra:
         ):  # the rest keep their medians
             y = y[rows][:, series]
             estimator = (
-                partial(two_steps, block_size=matrix.block_size)
+                partial(two_steps, block_size=matrix.block_size or _FILLING_BLOCK)
                 if matrix.is_kendall
                 else components
             )

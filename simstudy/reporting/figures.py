@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -103,3 +104,9 @@ def save(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
     with replacing(folder / f"{name}.pdf") as stream:
         figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
     return Picture(folder / f"{name}.png", caption)
+
+
+def can_draw(text: str) -> bool:
+    """Whether the font has every character. It has no Chinese, for one."""
+    font = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+    return all(font.get_char_index(ord(character)) for character in text)

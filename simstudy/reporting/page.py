@@ -23,16 +23,24 @@ class Lead:
 
 
 @dataclass(frozen=True)
+class Caution:
+    text: str
+
+
+@dataclass(frozen=True)
 class Code:
     text: str
 
 
 @dataclass(frozen=True)
 class Listing:
-    """A plain table. With a `summary` it is folded away under that text."""
+    """A plain table. With a `summary` it is folded away under that text.
+
+    Without `digits`, numbers have four significant ones.
+    """
 
     frame: pd.DataFrame
-    digits: int = 3
+    digits: int | None = 3
     summary: str = ""
     has_header: bool = True
 
@@ -49,10 +57,11 @@ class Listing:
     def _text(self, value: object) -> str:
         if value is None or value is pd.NA or value != value:
             return "–"
-        return f"{value:z.{self.digits}f}" if isinstance(value, float) else str(value)
+        form = ".4g" if self.digits is None else f".{self.digits}f"
+        return f"{value:z{form}}" if isinstance(value, float) else str(value)
 
 
-Part = str | Lead | Code | Listing | Picture | Table
+Part = str | Lead | Caution | Code | Listing | Picture | Table
 
 
 def write_page(

@@ -1,6 +1,7 @@
 """Progress on standard error: a bar in a terminal, plain lines anywhere else."""
 
 import sys
+import threading
 import time
 from datetime import timedelta
 from types import TracebackType
@@ -76,3 +77,32 @@ class ProgressReporter:
             self._last_line = now
             left = timedelta(seconds=round(elapsed * (self._work / self._work_done - 1)))
             self.note(f"{self._name}: {self._n_done:,} of {self._n_missing:,} fits, {left} left")
+
+
+class Heartbeat:
+    """Says now and then which step is under way, once that has taken a while."""
+
+    def __init__(self, step: str) -> None:
+        self._ended = threading.Event()
+        self._step, self._n_done, self._total = step, 0, 0
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self._beat, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._ended.set()
+
+    def begin(self, step: str, total: int = 0) -> None:
+        self._step, self._n_done, self._total = step, 0, total
+
+    def advance(self) -> None:
+        self._n_done += 1
+
+    def _beat(self) -> None:
+        started, pause = time.monotonic(), _FIRST_LINE_SECONDS
+        while not self._ended.wait(pause):
+            elapsed = time.monotonic() - started
+            part = f", {self._n_done:,} of {self._total:,}" * bool(self._total)
+            note(f"… {self._step}{part} ({timedelta(seconds=round(elapsed))})")
+            pause = min(max(_FIRST_LINE_SECONDS, elapsed / 10), _LONGEST_SILENCE_SECONDS)

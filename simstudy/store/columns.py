@@ -11,9 +11,9 @@ from simstudy.store.parts import COLUMNS
 # The tables of results and reports use these themselves.
 RESERVED = {
     *COLUMNS,
-    *"scenario distribution model estimator rule metric baseline value spread mcse".split(),  # noqa: SIM905
-    *"replications replications_needed failures not_converged difference".split(),  # noqa: SIM905
-    *"mean exact under over rmse published published_spread tolerance agrees".split(),  # noqa: SIM905
+    *"scenario distribution model estimator rule metric baseline value spread mcse".split(),
+    *"replications replications_needed failures not_converged difference".split(),
+    *"mean exact under over rmse published published_spread tolerance agrees".split(),
 }
 
 

@@ -1,11 +1,13 @@
 """Section 5 from a panel of returns to its tables."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from simstudy.analysis.doubts import looks_like_prices
 from simstudy.analysis.empirical.portfolio import (
     net_values,
     performance,
@@ -15,9 +17,9 @@ from simstudy.analysis.empirical.portfolio import (
 from simstudy.analysis.empirical.sensitivity import sensitivity
 from simstudy.analysis.fitting import check_size
 from simstudy.config.schema import EmpiricalConfig, as_list
-from simstudy.data.transforms import looks_like_levels
 from simstudy.errors import InputError, check_integer, check_number
 from simstudy.plugins.plugin import Plugin
+from simstudy.text import with_setting
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,12 @@ class Plan:
     seed: int
 
     def n_fits(self, n_rows: int) -> int:
-        each = n_rows - self.window + len(self.shares) * (self.replications + 1)
+        each = n_rows - self.window + len(self.shares) * self.replications
         return each * len(self.estimators) * len(self.n_factors)
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Section5:
     """`opening` is the date on which every net value is 1."""
 
     portfolio: pd.DataFrame
@@ -47,9 +49,10 @@ class Analysis:
 
 
 def make_plan(config: EmpiricalConfig, estimators: list[Plugin]) -> Plan:
-    if config.transform == "fred":
+    if config.transform in ("fred", "differences"):
         raise InputError(
-            "transform=fred gives no returns to invest. Use `simstudy fit` for FRED data."
+            f"transform={config.transform} gives no returns to invest. Use `simstudy fit` "
+            "for such data."
         )
     counts = [check_integer("n_factors", m, 1) for m in as_list("n_factors", config.n_factors)]
     shares = [
@@ -79,7 +82,7 @@ def simple_returns(returns: pd.DataFrame, transform: str, plan: Plan) -> pd.Data
             f"n_factors={max(plan.n_factors)} needs more than the panel's "
             f"{returns.shape[1]} series."
         )
-    if transform == "none" and looks_like_levels(returns):
+    if transform == "none" and looks_like_prices(returns):
         raise InputError(
             "with transform=none the file must hold returns, but these look like prices."
         )
@@ -92,20 +95,26 @@ def simple_returns(returns: pd.DataFrame, transform: str, plan: Plan) -> pd.Data
     return returns.transform(np.expm1) if transform == "log-returns" else returns
 
 
-def analyse(returns: pd.DataFrame, earned: pd.DataFrame, plan: Plan) -> Analysis:
+def section_5(
+    returns: pd.DataFrame, earned: pd.DataFrame, plan: Plan, step: Callable[[], object]
+) -> Section5:
+    """`step` is called after each fit."""
     curves, results, distances = [], [], []
     for n_factors, estimator in itertools.product(plan.n_factors, plan.estimators):
-        keys = {"estimator": estimator.label, "n_factors": n_factors}
-        weights = rolling_weights(returns, estimator, n_factors, plan.window, plan.seed)
+        keys = {
+            "estimator": with_setting(estimator.label, estimator.setting),
+            "n_factors": n_factors,
+        }
+        weights = rolling_weights(returns, estimator, n_factors, plan.window, plan.seed, step)
         values = net_values(weights, earned)
         curves.append(pd.DataFrame({"date": values.index, **keys, "net_value": values.to_numpy()}))
         results.append(keys | performance(values, periods_per_year(returns.index)))
         for share in plan.shares:
             mean, mcse = sensitivity(
-                returns, estimator, n_factors, share, plan.replications, plan.seed
+                returns, estimator, n_factors, share, plan.replications, plan.seed, step
             )
             distances.append(keys | {"contamination": share, "distance": mean, "mcse": mcse})
-    return Analysis(
+    return Section5(
         pd.concat(curves, ignore_index=True),
         pd.DataFrame(results),
         pd.DataFrame(distances),

@@ -1,25 +1,33 @@
 """Are the returns uncorrelated over time, stationary, and heavy-tailed?"""
 
-import warnings
+import math
 
 import numpy as np
 import pandas as pd
-import scipy.stats
-from statsmodels.tsa.stattools import acf, adfuller
+from scipy.special import chdtrc
+from statsmodels.tsa.adfvalues import mackinnonp
 
-from simstudy.arrays import Floats
+from simstudy.arrays import Floats, Indices
 
 LAGS = 10
 LEVEL = 0.05
+_COLUMNS = ["autocorrelation", "ljung_box_p", "adf_statistic", "adf_p", "excess_kurtosis"]
+_ENTRIES_AT_ONCE = 200_000
 
 
 def diagnose(returns: pd.DataFrame) -> pd.DataFrame:
-    """A row per series."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a degenerate series shows as NaN in its row
-        rows = [(name, *_diagnose(series.to_numpy())) for name, series in returns.items()]
-    columns = ["autocorrelation", "ljung_box_p", "adf_statistic", "adf_p", "excess_kurtosis"]
-    return pd.DataFrame(rows, columns=["series", *columns])
+    """A row per series, from its observed entries; NaN for one that is constant or too short."""
+    values = returns.to_numpy().T
+    lengths = np.where(returns.max() > returns.min(), returns.count(), 0)
+    table = np.full((len(values), len(_COLUMNS)), np.nan)
+    for length in np.unique(lengths[lengths > 1]):
+        alike = np.flatnonzero(lengths == length)
+        for batch in np.array_split(
+            alike, min(len(alike), -(-len(alike) * length // _ENTRIES_AT_ONCE))
+        ):
+            series = values[batch]
+            table[batch] = _diagnose(series[~np.isnan(series)].reshape(len(batch), length))
+    return pd.DataFrame(table, returns.columns, _COLUMNS).reset_index(names="series")
 
 
 def sum_up(diagnostics: pd.DataFrame) -> list[str]:
@@ -35,10 +43,46 @@ def sum_up(diagnostics: pd.DataFrame) -> list[str]:
     ]
 
 
-def _diagnose(series: Floats) -> tuple[float, ...]:
-    correlations, _, p_values = acf(series, nlags=min(LAGS, len(series) // 2), qstat=True)
-    try:
-        statistic, p_value = adfuller(series)[:2]
-    except (ValueError, np.linalg.LinAlgError):  # too short or constant
-        statistic = p_value = np.nan
-    return correlations[1], p_values[-1], statistic, p_value, float(scipy.stats.kurtosis(series))
+def _diagnose(series: Floats) -> Floats:
+    """For k × n series at once."""
+    n = series.shape[1]
+    z = (series - series.mean(axis=1, keepdims=True)) / series.std(axis=1, keepdims=True)
+    lags = np.arange(1, min(LAGS, n // 2) + 1)
+    correlations = np.array([np.einsum("ij,ij->i", z[:, lag:], z[:, :-lag]) / n for lag in lags])
+    ljung_box = n * (n + 2) * (correlations.T**2 / (n - lags)).sum(axis=1)
+    statistics = _dickey_fuller(z)
+    p_values = [mackinnonp(value) if np.isfinite(value) else np.nan for value in statistics]
+    kurtosis = ((z**2) ** 2).mean(axis=1) - 3
+    return np.column_stack(
+        [correlations[0], chdtrc(len(lags), ljung_box), statistics, p_values, kurtosis]
+    )
+
+
+def _dickey_fuller(z: Floats) -> Floats:
+    """With a constant, and as many lags, up to Schwert's 12·(n/100)^¼, as AIC prefers."""
+    n = z.shape[1]
+    most = min(math.ceil(12 * (n / 100) ** 0.25), n // 2 - 2)
+    statistics = np.full(len(z), np.nan)
+    if most < 0:
+        return statistics
+    # One triangular factor holds the residual sums of all the nested regressions.
+    last = _triangles(z, most, np.arange(most + 3))[:, :, -1]
+    sums = np.cumsum(last[:, ::-1] ** 2, axis=1)[:, ::-1][:, 2:]
+    chosen = np.argmin(
+        (n - 1 - most) * np.log(np.maximum(sums, 1e-300)) + 2 * np.arange(most + 1), axis=1
+    )
+    for lags in np.unique(chosen):
+        # With the level as the last regressor, its t-statistic stands in the last column.
+        triangles = _triangles(z[chosen == lags], lags, np.r_[0, 2 : lags + 2, 1, lags + 2])
+        scales = np.abs(triangles[:, -1, -1]) / math.sqrt(n - 3 - 2 * lags)
+        signed = triangles[:, -2, -1] * np.sign(triangles[:, -2, -2])
+        statistics[chosen == lags] = signed / np.where(scales > 1e-12, scales, np.nan)
+    return statistics
+
+
+def _triangles(z: Floats, lags: int, order: Indices) -> Floats:
+    """R of the QR of [1, level, lagged changes, change], with the columns in this order."""
+    changes = np.diff(z)
+    lagged = [changes[:, lags - lag : changes.shape[1] - lag] for lag in (*range(1, lags + 1), 0)]
+    columns = [np.ones_like(lagged[0]), z[:, lags:-1], *lagged]
+    return np.asarray(np.linalg.qr(np.stack([columns[at] for at in order], axis=2), mode="r"))

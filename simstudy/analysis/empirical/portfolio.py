@@ -1,5 +1,6 @@
 """The rolling minimum-variance portfolio of Figure 2."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,15 @@ import pandas as pd
 from simstudy.analysis.fitting import fit_with
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
-from simstudy.estimators.fit import FactorFit
+from simstudy.estimators.covariance import covariance_parts
+from simstudy.estimators.fitted import FittedPanel
+from simstudy.estimators.observed import fittable
 from simstudy.plugins.plugin import Plugin
 from simstudy.text import label_text, some_of
 
 
-def minimum_variance_weights(fit: FactorFit, residual_variances: Floats) -> Floats:
-    """Σ⁻¹1 / 1ᵀΣ⁻¹1 for Σ = χᵀχ/n + diag(residual variances), by Woodbury's identity."""
-    exposures = fit.loadings @ np.linalg.qr(fit.scores).R.T / np.sqrt(len(fit.scores))
+def minimum_variance_weights(exposures: Floats, residual_variances: Floats) -> Floats:
+    """Σ⁻¹1 / 1ᵀΣ⁻¹1 for Σ = B·Bᵀ + diag(residual variances), by Woodbury's identity."""
     scaled = exposures / residual_variances[:, None]
     core = np.eye(exposures.shape[1]) + exposures.T @ scaled
     weights: Floats = 1 / residual_variances - scaled @ np.linalg.solve(core, scaled.sum(axis=0))
@@ -24,28 +26,50 @@ def minimum_variance_weights(fit: FactorFit, residual_variances: Floats) -> Floa
 
 
 def rolling_weights(
-    returns: pd.DataFrame, estimator: Plugin, n_factors: int, window: int, seed: int
+    returns: pd.DataFrame,
+    estimator: Plugin,
+    n_factors: int,
+    window: int,
+    seed: int,
+    step: Callable[[], object] = int,
 ) -> pd.DataFrame:
-    """The weights held in each period after the first `window`, from the rows before it alone."""
+    """The weights held in each period after the first `window`, from the rows before it alone.
+
+    Only shares with a return in the last of those rows, and in half of them, are held.
+    """
     values = np.ascontiguousarray(returns)
-    weights = []
+    weights = np.zeros((len(values) - window, values.shape[1]))
     for period in range(window, len(values)):
-        past = values[period - window : period]
-        centred = past - past.mean(axis=0)
-        fit = fit_with(estimator, centred, n_factors, "portfolio", period, seed=seed)
-        variances = ((centred - fit.common_component) ** 2).mean(axis=0)
-        if (is_riskless := variances <= 1e-20 * centred.var()).any():
+        place = f"in the {window} rows before {label_text(returns.index[period])}"
+        is_seen = ~np.isnan(values[period - window : period])
+        rows, listed = fittable(
+            is_seen & is_seen[-1] & (2 * is_seen.sum(axis=0) >= window), n_factors
+        )
+        if listed.sum() <= n_factors:
             raise InputError(
-                f"in the {window} rows before {label_text(returns.index[period])}, "
-                f"{some_of(returns.columns[is_riskless])} has no variance beyond "
-                f"n_factors={n_factors}, "
-                "so it would take the whole portfolio. Remove it, or set start or fewer n_factors."
+                f"{place}, only {listed.sum()} shares are listed long enough, too few for "
+                f"n_factors={n_factors}. Set a later start, or ask for fewer factors."
             )
-        weights.append(minimum_variance_weights(fit, variances))
+        past = values[period - window : period][rows][:, listed]
+        centred = np.ascontiguousarray(past - np.nanmean(past, axis=0))
+        fit = fit_with(estimator, centred, n_factors, "portfolio", period, seed=seed)
+        fitted = FittedPanel(centred, fit)
+        exposures, variances = covariance_parts(fitted)
+        held = np.flatnonzero(listed)[fitted.series]
+        is_riskless = variances <= 1e-20 * np.nanvar(centred)
+        if is_riskless.any():
+            raise InputError(
+                f"{place}, {some_of(returns.columns[held[is_riskless]])} has no variance beyond "
+                f"n_factors={n_factors}, so it would take the whole portfolio. Leave it out with "
+                "drop, or set start or fewer n_factors."
+            )
+        weights[period - window, held] = minimum_variance_weights(exposures, variances)
+        step()
     return pd.DataFrame(weights, returns.index[window:], returns.columns)
 
 
 def net_values(weights: pd.DataFrame, simple_returns: pd.DataFrame) -> "pd.Series[float]":
+    """A share that is held and then has no return, as on its delisting, earns nothing."""
     return (1 + (weights * simple_returns.loc[weights.index]).sum(axis=1)).cumprod()
 
 

@@ -1,5 +1,7 @@
 """How far the loading space moves when some entries are doubled, as in Figure 3."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -16,6 +18,7 @@ def sensitivity(
     share: float,
     replications: int,
     seed: int,
+    step: Callable[[], object],
 ) -> tuple[float, float]:
     """The mean distance and its standard error. Every estimator gets the same doubled entries."""
     centred = np.ascontiguousarray(returns - returns.mean())
@@ -27,5 +30,7 @@ def sensitivity(
         doubled = centred.copy()
         doubled.reshape(-1)[np.argpartition(lots, count - 1)[:count]] *= 2
         fit = fit_with(estimator, doubled, n_factors, share, replication, seed=seed)
-        distances.append(subspace_distance(fit.loadings, original))
+        is_fitted = ~np.isnan(fit.loadings.sum(axis=1) + original.sum(axis=1))
+        distances.append(subspace_distance(fit.loadings[is_fitted], original[is_fitted]))
+        step()
     return float(np.mean(distances)), float(pd.Series(distances).std() / np.sqrt(replications))

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from simstudy.analysis.empirical.analysis import Analysis
-from simstudy.reporting.analyses.fit import time_axis
+from simstudy.analysis.empirical.analysis import Section5
+from simstudy.reporting.analyses.fit_figures import time_axis
 from simstudy.reporting.charts import Picture
 from simstudy.reporting.figures import add_legend, house_style, panels, save, series_style
 from simstudy.reporting.page import Listing, Part, write_page
@@ -25,7 +25,7 @@ PERFORMANCE_NOTE = (
 
 
 def write_empirical_report(
-    analysis: Analysis,
+    analysis: Section5,
     diagnostics: pd.DataFrame,
     title: str,
     sections: dict[str, list[Part]],
@@ -52,7 +52,7 @@ def write_empirical_report(
     write_page(folder / "index.html", title, [], sections | results)
 
 
-def _draw_figure2(analysis: Analysis, folder: Path) -> Picture:
+def _draw_figure2(analysis: Section5, folder: Path) -> Picture:
     def curve(ax: Axes, rows: pd.DataFrame, position: int) -> Artist:
         dates = time_axis(pd.Index([analysis.opening, *rows["date"]]))
         return ax.plot(dates, [1.0, *rows["net_value"]], **series_style(position, marker=""))[0]

@@ -1,100 +1,100 @@
-"""The files of `simstudy fit`: loadings, scores, and a page with their plots."""
+"""The files of `simstudy fit`: its tables, its figures and a page."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
-from matplotlib.ticker import MaxNLocator
 
-from simstudy.analysis.fitting import FactorCounts
-from simstudy.estimators.fit import FactorFit
-from simstudy.reporting.charts import Picture
-from simstudy.reporting.figures import (
-    house_style,
-    panels,
-    plain_log_ticks,
-    save,
-    series_style,
+from simstudy.analysis.panel import Analysis
+from simstudy.files import check_writable_folder, user_path
+from simstudy.reporting.analyses.fit_figures import (
+    draw_gaps,
+    draw_loadings,
+    draw_scores,
+    draw_scree,
 )
-from simstudy.reporting.page import Listing, Part, write_page
+from simstudy.reporting.analyses.fit_findings import (
+    SHARES_NOTE,
+    counts_parts,
+    factors_table,
+    headline,
+    hidden_note,
+)
+from simstudy.reporting.figures import house_style
+from simstudy.reporting.page import Caution, Lead, Listing, Part, write_page
 from simstudy.reporting.spreadsheet import write_csv
+from simstudy.text import label_text
 
-_SCREE_LENGTH = 20
-_MAX_FACTORS_DRAWN = 8
-_MAX_NAMES_DRAWN = 130
+TABLES = ("loadings", "scores", "loadings_se", "scores_se", "series", "filled", "covariance")
 
 
-def write_fit_report(
-    fit: FactorFit, counts: FactorCounts, title: str, sections: dict[str, list[Part]], folder: Path
+def write_analysis(
+    analysis: Analysis,
+    folder: str | Path,
+    *,
+    covariance: bool = False,
+    title: str = "Factors",
+    about_file: Sequence[str] = (),
 ) -> None:
-    """`sections` come first on the page."""
-    folder.mkdir(parents=True, exist_ok=True)
-    loadings = fit.loadings.reset_index(names="series")
-    dates = fit.scores.index
-    heading = dates.name or ("date" if isinstance(dates, pd.DatetimeIndex) else "row")
-    write_csv(loadings, folder / "loadings.csv")
-    write_csv(fit.scores.reset_index(names=heading, allow_duplicates=True), folder / "scores.csv")
-    with house_style():
-        plots: dict[str, list[Part]] = {
-            "Scree": [_draw_scree(counts, fit.loadings.shape[1], folder)],
-            "Loadings": [
-                _draw_loadings(fit.loadings, folder),
-                Listing(loadings, summary="As a table"),
-            ],
-            "Scores": [_draw_scores(fit.scores, folder)],
-        }
-    write_page(folder / "index.html", title, [], sections | plots)
-
-
-def counts_parts(counts: FactorCounts) -> list[Part]:
-    return [counts.heading(), Listing(pd.DataFrame([counts.by_rule]))]
-
-
-def time_axis(index: "pd.Index[Any]") -> Any:
-    return index if index.dtype.kind in "Mif" else np.arange(len(index))
-
-
-def _draw_scree(counts: FactorCounts, n_factors: int, folder: Path) -> Picture:
-    figure, axes = panels(2, 2, 2.4, share_y=True)
-    shown = {
-        "Spatial Kendall's tau matrix": counts.kendall,
-        "Second-moment matrix": counts.covariance,
+    """Write what `simstudy fit` writes: CSV files, figures, and index.html."""
+    folder, fit, errors = user_path(folder), analysis.fit, analysis.errors
+    check_writable_folder("out", folder)
+    by_series = {
+        "loadings": fit.loadings,
+        "loadings_se": errors and errors.loadings,
+        "series": analysis.series,
     }
-    for position, (ax, (title, shares)) in enumerate(zip(axes, shown.items(), strict=True)):
-        leading = shares[:_SCREE_LENGTH]
-        ax.semilogy(np.arange(1, len(leading) + 1), leading, **series_style(position))
-        ax.axvline(n_factors + 0.5, color="grey", linestyle=":", linewidth=1)
-        ax.set(title=title, xlabel="Eigenvalue")
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes[0].set_ylabel("Share of the trace")
-    plain_log_ticks(axes[0].yaxis)
-    return save(
-        figure, folder, "scree", "Leading eigenvalues; those left of the dotted line are fitted."
+    by_series["covariance"] = analysis.covariance() if covariance else None
+    by_row = {
+        "scores": fit.scores,
+        "scores_se": errors and errors.scores,
+        "filled": analysis.filled,
+    }
+    dates = analysis.panel.index
+    heading = dates.name or ("date" if isinstance(dates, pd.DatetimeIndex) else "row")
+    folder.mkdir(parents=True, exist_ok=True)
+    for tables, label in ((by_series, "series"), (by_row, heading)):
+        for name, table in tables.items():
+            if table is None:  # left from an earlier fit, it would mislead
+                (folder / f"{name}.csv").unlink(missing_ok=True)
+            else:
+                write_csv(_with_labels(table, str(label)), folder / f"{name}.csv")
+    for suffix in ("png", "pdf"):
+        (folder / f"gaps.{suffix}").unlink(missing_ok=True)
+
+    counts = counts_parts(analysis.counts)
+    if (hidden := analysis.hidden_errors) is not None:
+        counts += [hidden_note(hidden), Listing(hidden.to_frame().T)]
+    listed = _with_labels(pd.concat([analysis.series, fit.loadings], axis=1), "series")
+    entries = analysis.outlying_entries.assign(row=lambda table: table["row"].map(label_text))
+    with house_style():
+        sections: dict[str, list[Part]] = {
+            "Loadings": [
+                draw_loadings(analysis, folder),
+                Listing(listed, summary="By series, with R²"),
+            ],
+            "Scores": [draw_scores(analysis, folder)],
+            "What stands out": [
+                "The largest rows: their size over the median row's, and the share of them that "
+                "the factors explain.",
+                Listing(
+                    _with_labels(analysis.outlying_rows.rename(index=label_text), str(heading)), 2
+                ),
+                "The entries farthest from the fit, in robust scales of their series' residuals.",
+                Listing(entries.rename(columns={"row": str(heading)}), None),
+            ],
+            "Gaps": [draw_gaps(analysis, folder)] if analysis.panel.isna().to_numpy().any() else [],
+            "Number of factors": [*counts, draw_scree(analysis, folder)],
+            "How it was read and fitted": [*about_file, *analysis.notes, analysis.method],
+        }
+    lead: list[Part] = [Lead(headline(analysis)), analysis.method]
+    lead += [Caution(f"Warning: {text}") for text in analysis.warnings]
+    lead += [Listing(factors_table(analysis)), SHARES_NOTE]
+    write_page(folder / "index.html", title, lead, sections)
+
+
+def _with_labels(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    flat = table.set_axis(table.index.to_flat_index()).set_axis(
+        table.columns.to_flat_index(), axis=1
     )
-
-
-def _draw_loadings(loadings: pd.DataFrame, folder: Path) -> Picture:
-    drawn = loadings.iloc[:, :_MAX_FACTORS_DRAWN]
-    places = np.arange(len(drawn))
-    figure, axes = panels(drawn.shape[1], 1, 2.4 if drawn.shape[1] == 1 else 1.5)
-    for number, (ax, name) in enumerate(zip(axes, drawn, strict=True), start=1):
-        width = min(8.0, max(0.3, 300 / len(drawn)))
-        ax.vlines(places, 0, drawn[name], color=series_style(0)["color"], linewidth=width)
-        ax.axhline(0, color="black", linewidth=0.6)
-        ax.set(ylabel=f"Factor {number}", xticks=[], xlim=(-1, len(drawn)))
-    step = -(-len(drawn) // _MAX_NAMES_DRAWN)
-    names = [
-        name if len(name) <= 24 else f"{name[:11]}…{name[-12:]}" for name in drawn.index[::step]
-    ]
-    axes[-1].set_xticks(places[::step], names, rotation=90, fontsize=min(8, 430 / len(names)))
-    return save(figure, folder, "loadings", "Loadings by series.")
-
-
-def _draw_scores(scores: pd.DataFrame, folder: Path) -> Picture:
-    drawn = scores.iloc[:, :_MAX_FACTORS_DRAWN]
-    figure, axes = panels(drawn.shape[1], 1, 2.2 if drawn.shape[1] == 1 else 1.4)
-    for number, (ax, name) in enumerate(zip(axes, drawn, strict=True), start=1):
-        ax.plot(time_axis(drawn.index), drawn[name], color=series_style(0)["color"], linewidth=0.8)
-        ax.set_ylabel(f"Factor {number}")
-    return save(figure, folder, "scores", "Scores over time.")
+    return flat.reset_index(names=name, allow_duplicates=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from simstudy.reporting.charts import Picture
-from simstudy.reporting.page import Code, Lead, Listing, Part, write_page
+from simstudy.reporting.page import Caution, Code, Lead, Listing, Part, write_page
 from simstudy.reporting.studies.comparison import RULE
 from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.studies.labels import (
@@ -63,7 +63,7 @@ def write_study_page(findings: Findings, pictures: list[Picture], path: Path) ->
         for entry in manifest.history
     ]
     lead: list[Part] = [*map(Lead, findings.verdict if len(findings.comparison) else [])]
-    lead += [Lead(line) for line in incidents if line.startswith("Warning")]
+    lead += [Caution(line) for line in incidents if line.startswith("Warning")]
     lead.append(
         f"{counted(len(manifest.cells), 'cell')} of "
         f"{counted(manifest.replications, 'replication')} "
