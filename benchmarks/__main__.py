@@ -1,4 +1,4 @@
-"""Run the benchmarks named on the command line, or else all but the slow `limits` and `refined`."""
+"""Run the benchmarks named on the command line, or else all but the slowest."""
 
 import os
 import platform
@@ -8,8 +8,8 @@ from importlib import import_module
 # Before NumPy loads, and for R and the workers too.
 os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-USUAL = ("fits", "study", "large", "start_up", "reading", "scaling")
-ALL = (*USUAL, "limits", "refined")
+USUAL = ("fits", "gaps", "study", "command", "large", "start_up", "reading", "scaling")
+ALL = (*USUAL, "limits", "refined", "real_panels")
 
 
 def main(names: list[str]) -> int:

@@ -3,6 +3,8 @@
 from functools import partial
 from importlib.util import find_spec
 
+import numpy as np
+
 import simstudy
 from benchmarks import peers
 from benchmarks.measuring import PAPER_SIZES, gaussian_panel, seconds, show_ratio
@@ -11,7 +13,7 @@ _HDRFA = (
     ("rts", "RTS(X, 3)", (250, 200), 300),
     ("huber_pca", "HPCA(X, 3, 'P')", (250, 100), 10),
     ("huber_regression", "HPCA(X, 3, 'E')", (250, 100), 10),
-    ("quantile_regression", "IQR(X, 3, 0.5)", (250, 100), 10),
+    ("quantile_regression", "IQR(X, 3, 0.5)", (250, 100), 30),
 )
 
 
@@ -34,10 +36,9 @@ def _against_hdrfa() -> None:
     print(f"  With {peers.describe_hdrfa()}.")
     for name, call, size, target in _HDRFA:
         panel = gaussian_panel(*size)
-        (ours,) = seconds(partial(getattr(simstudy, name), panel, 3))
-        show_ratio(
-            f"HDRFA / {name}, {size}", peers.hdrfa_seconds(call, panel), ours, at_least=target
-        )
+        ours = partial(getattr(simstudy, name), panel, 3)
+        pairs = [(peers.hdrfa_seconds(call, panel), *seconds(ours, rounds=9)) for _ in range(3)]
+        show_ratio(f"HDRFA / {name}, {size}", *np.median(pairs, axis=0), at_least=target)
 
 
 def _against_scikit_learn() -> None:

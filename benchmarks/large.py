@@ -4,34 +4,55 @@ import sys
 import time
 from functools import partial
 
+import numpy as np
+
 import simstudy
-from benchmarks.measuring import gaussian_panel, python, seconds, show, show_ratio
+from benchmarks.measuring import (
+    gaussian_panel,
+    peak_bytes,
+    python,
+    seconds,
+    show,
+    show_ratio,
+    with_holes,
+)
 
 
 def run() -> None:
     panel = gaussian_panel(3000, 3000)
     times = seconds(partial(simstudy.rts, panel, 3), lambda: panel @ panel.T, rounds=7)
     show_ratio("rts / one Gram product, n = p = 3,000", *times, at_most=2)
-    for p, n in ((500, 20_000), (100_000, 200)):
-        peak, taken = map(float, python("-m", "benchmarks.large", str(p), str(n)).split())
-        show(f"GB for rts, n = {n:,}, p = {p:,}", peak / 1e9, f"{taken:.1f} s", at_most=1)
+    for p, n, missing in ((500, 20_000, 0), (100_000, 200, 0), (3000, 2500, 0.33)):
+        peak, taken = map(
+            float, python("-m", "benchmarks.large", *map(str, (p, n, missing))).split()
+        )
+        show(
+            f"GB for rts, n = {n:,}, p = {p:,}, {missing:.0%} missing",
+            peak / 1e9,
+            f"{taken:.1f} s",
+            at_most=1,
+        )
 
-
-def _peak_bytes() -> int:
-    if sys.platform == "linux":  # getrusage would report the parent's peak if that is higher
-        with open("/proc/self/status") as status:  # noqa: PTH123
-            return next(1024 * int(line.split()[1]) for line in status if "VmHWM" in line)
-    if sys.platform == "win32":
-        import psutil
-
-        return psutil.Process().memory_info().peak_wset
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    panel, loadings, _ = simstudy.paper_model(np.random.default_rng(0), 200_000, 500, 3, "t1")
+    exact, blocks, long = (
+        partial(simstudy.rts, panel[:n], 3, block_size=size)
+        for n, size in ((20_000, None), (20_000, 256), (None, 256))
+    )
+    times = seconds(exact, blocks, long, rounds=2)
+    show_ratio("all pairs / blocks of 256, 20,000 × 500, t1", *times[:2], at_least=25)
+    errors = [simstudy.subspace_distance(fit().loadings, loadings) for fit in (blocks, exact)]
+    show(
+        "loading error of the blocks / that of all pairs, in %",
+        100 * errors[0] / errors[1],
+        at_most=102,
+    )
+    show_ratio("blocks, time per row at 200,000 rows / at 20,000", times[2] / 10, times[1])
 
 
 if __name__ == "__main__":
-    large_panel = gaussian_panel(*map(int, sys.argv[1:]))
+    large_panel = gaussian_panel(*map(int, sys.argv[1:3]))
+    if share := float(sys.argv[3]):
+        large_panel = with_holes(large_panel, share)
     start = time.perf_counter()
     simstudy.rts(large_panel, 3)
-    print(_peak_bytes(), time.perf_counter() - start)
+    print(peak_bytes(), time.perf_counter() - start)

@@ -1,12 +1,17 @@
 """Timing that survives a busy machine, and printing a result beside its target."""
 
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import psutil
 
+import simstudy
 from simstudy.arrays import Floats
 from simstudy.generator.distributions import gaussian
 from simstudy.generator.model import Model, draw_sample
@@ -17,6 +22,30 @@ PAPER_SIZES = ((150, 100), (250, 100), (250, 150), (250, 200))
 def gaussian_panel(p: int, n: int, seed: int = 0) -> Floats:
     """Scenario A's."""
     return draw_sample(Model(p, n), gaussian, np.random.default_rng(seed)).panel
+
+
+def with_holes(panel: Floats, share: float, seed: int = 0) -> Floats:
+    return np.where(np.random.default_rng(seed).random(panel.shape) < share, np.nan, panel)
+
+
+def real_panel(name: str, transform: str) -> Any:
+    """A real file, if it is in the folder that REAL_FILES names; these cannot be shipped."""
+    path = Path(os.environ.get("REAL_FILES", "../shared/data"), name)
+    if path.is_file():
+        return simstudy.read_panel(path, transform)
+    print(f"  {path} is not there, so it is left out. REAL_FILES names its folder.")
+    return None
+
+
+def peak_bytes() -> int:
+    if sys.platform == "linux":  # getrusage would report the parent's peak if that is higher
+        status = Path("/proc/self/status").read_text().splitlines()
+        return next(1024 * int(line.split()[1]) for line in status if "VmHWM" in line)
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def seconds(*works: Callable[[], object], rounds: int = 15, at_least: float = 0.03) -> list[float]:

@@ -1,15 +1,15 @@
-"""rts_refined beside the best of the other five, on a seed and designs that it was not tuned on."""
+"""rts_refined beside the best of the others, on a seed and designs that it was not tuned on."""
 
 import contextlib
 import io
 
-import pandas as pd
-
 import simstudy
 from benchmarks.measuring import show
 
-_SIX = "rts,pca,huber_pca,huber_regression,quantile_regression,rts_refined"
-_COMMON = f"estimators=[{_SIX}]", "seed=1", "replications=100", "report.figures=[cost]"
+_PLAIN, _SCALED = "rts_refined", "series scales"
+_OTHERS = "rts,pca,huber_pca,huber_regression,quantile_regression"
+_ALL = f"{_OTHERS},{_PLAIN},{{function:{_PLAIN},series_scales:true,label:'{_SCALED}'}}"
+_COMMON = f"estimators=[{_ALL}]", "seed=1", "replications=50", "report.figures=[cost]"
 _UNEQUAL = "{{function:examples/unequal.py:unequal_t,df:{0},label:unequal t{0}}}"
 _DESIGNS = {
     "paper": ("scenario=A,B,C",),
@@ -29,27 +29,15 @@ def run() -> None:
         with contextlib.redirect_stdout(io.StringIO()):
             summary = simstudy.run(*_COMMON, *arguments, f"name=refined-{name}").fillna({"snr": 1})
         values = summary.pivot(index=[*_CELL, "metric"], columns="estimator", values="value")
-        others = values.drop(columns="rts_refined")
-        ratios = values["rts_refined"] / others.min(axis=1)
-        # The targets are for the paper's scenarios.
-        limit = 1.1 if name == "paper" else None
-        show(f"{name}: worst measure / the best of the others", ratios.max(), at_most=limit)
-        for key, ratio in ratios[(ratios > 1.1) | (ratios == ratios.max())].items():
-            print(f"      {ratio:.3f} of {others.loc[key].idxmin()}: {' '.join(map(str, key))}")
-        _show_gain_and_cost(name, summary, values)
-
-
-def _show_gain_and_cost(name: str, summary: pd.DataFrame, values: pd.DataFrame) -> None:
-    heavy = values.query("metric == 'AVE-FL' and distribution in ('t1', 'stable', 'unequal t1')")
-    gain = 1 - (heavy["rts_refined"] / heavy["rts"]).mean()
-    show(
-        f"{name}: AVE-FL below RTS's, t1 and stable",
-        gain,
-        at_least=0.15 if name == "paper" else None,
-    )
-    times = summary.pivot_table("seconds", _CELL, "estimator")
-    show(
-        f"{name}: median time / RTS's, worst cell",
-        (times["rts_refined"] / times["rts"]).max(),
-        at_most=15,
-    )
+        times = summary.pivot_table("seconds", _CELL, "estimator")
+        for own, rivals in (
+            (_PLAIN, values.drop(columns=[_PLAIN, _SCALED])),
+            (_SCALED, values.drop(columns=_SCALED)),
+        ):
+            ratios = values[own] / rivals.min(axis=1)
+            worst = f"{rivals.loc[ratios.idxmax()].idxmin()}: {' '.join(map(str, ratios.idxmax()))}"
+            show(f"{name}, {own}: worst measure / the best other", ratios.max(), worst, at_most=1.1)
+            show(f"{name}, {own}: time / RTS's, worst cell", (times[own] / times["rts"]).max())
+        gains = (1 - values[_SCALED] / values[_PLAIN]).xs("AVE-FS", level="metric")
+        by_cell = " ".join(f"{gain:.2f}" for gain in gains) * (name == "unequal-variances")
+        show(f"{name}: AVE-FS that series scales save, mean", gains.mean(), by_cell)

@@ -6,10 +6,15 @@ import time
 import numpy as np
 
 from benchmarks.measuring import seconds, show, show_ratio
-from simstudy.config.compose import compose_jobs
-from simstudy.config.folders import ConfigFolders
-from simstudy.study.design import design_study
+from simstudy.running import plan
+from simstudy.study.pool import open_pool
 from simstudy.study.runner import run_study
+
+_CELLS = {
+    "A": ("gaussian", "t3", "t1", "stable"),
+    "B": ("gaussian", "t3", "t1", "stable"),
+    "C": ("t3",),
+}
 
 
 class Stopwatch:
@@ -31,10 +36,10 @@ class Stopwatch:
 def study_seconds(*arguments: str) -> float:
     stopwatch = Stopwatch()
     with tempfile.TemporaryDirectory() as folder:
-        folders = ConfigFolders()
-        (job,) = compose_jobs([*arguments, f"runs_dir={folder}"], folders)
-        run_study(design_study(job, folders), "benchmark", stopwatch)
-        return time.perf_counter() - stopwatch.first_result
+        ((study, manifest),) = plan([*arguments, f"runs_dir={folder}"], None, {})
+        with open_pool(study.config) as pool:
+            run_study(study, manifest, pool, stopwatch)
+            return time.perf_counter() - stopwatch.first_result
 
 
 def run() -> None:
@@ -44,13 +49,20 @@ def run() -> None:
         panel = rng.standard_normal((200, 250))
         panel @ panel.T
 
-    one_cell = "distributions=gaussian", "sizes=[250,200]", "replications=401", "n_jobs=1"
-    pairs = [
-        (study_seconds(*one_cell) / 400, *seconds(floor, rounds=1, at_least=0.6)) for _ in range(9)
-    ]
-    show_ratio(
-        "one Gaussian replication / the floor, (250, 200)", *np.median(pairs, axis=0), at_most=3
-    )
+    for scenario, laws in _CELLS.items():
+        for law in laws:
+            cell = f"scenario={scenario}", f"distributions={law}", "sizes=[250,200]", "n_jobs=1"
+            cell += ("replications=201", *["model.snr=0.4"] * (scenario == "C"))
+            pairs = [
+                (study_seconds(*cell) / 200, *seconds(floor, rounds=1, at_least=0.3))
+                for _ in range(7)
+            ]
+            target = {"at_most": 3} if (scenario, law) == ("A", "gaussian") else {}
+            show_ratio(
+                f"one replication / the floor, {scenario}, {law}, (250, 200)",
+                *np.median(pairs, axis=0),
+                **target,
+            )
 
     scenario = "scenario=A", "replications=250"
     runs = [[study_seconds(*scenario, f"n_jobs={jobs}") for jobs in (1, 2)] for _ in range(3)]

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from simstudy.cli.main import main
+from simstudy.study.worker import one_blas_thread
 from tests.support import SMALL
 
 settings.register_profile(
@@ -31,6 +32,13 @@ class Finished:
         assert self.err.count("simstudy: error:") == 1
         for phrase in phrases:
             assert phrase in self.err
+
+
+@pytest.fixture(autouse=True, scope="session")
+def on_one_thread():
+    """The tests run side by side, where further BLAS threads only get in each other's way."""
+    with one_blas_thread():
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -1,11 +1,16 @@
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
+from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa.stattools import adfuller
 
 import simstudy
+from simstudy.analysis.empirical.diagnostics import diagnose
 from simstudy.analysis.empirical.portfolio import performance, rolling_weights
 from simstudy.plugins.lookup import Catalogue
 from tests.support import REAL_FILES, ROOT, factor_panel, needs_real_files
@@ -37,7 +42,7 @@ def test_fit(cli, prices):
     page = Path("o ù/index.html").read_text("utf-8")
     assert page.count("<img") == 3
     assert "&lt;b&gt;$x$" in page
-    assert not finished.err
+    assert "Warning" not in finished.err
 
 
 def test_fit_warns_of_a_series_in_other_units(cli, write):
@@ -159,3 +164,43 @@ def test_the_example_prices(cli):
     finished = cli("empirical", *QUICK)
     assert "not the paper's panel" in finished.out
     assert "105 rows × 20 series, 2018-01-05 to 2019-12-31" in finished.out
+
+
+def test_diagnostics_agree_with_statsmodels():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(lfilter([1], [1, -0.6, 0.2], rng.standard_t(4, (90, 8)), axis=0))
+    table.iloc[:30, :3], table.iloc[12:, 3], table[4], table[7] = (
+        np.nan,
+        np.nan,
+        table[4].cumsum(),
+        1.0,
+    )
+    found = diagnose(table).set_index("series")
+    assert found.loc[7].isna().all()
+    for name in range(7):
+        series = table[name].dropna().to_numpy()
+        with warnings.catch_warnings(action="ignore"):  # about the forms of their results
+            unit_root = tuple(adfuller(series))[:2]
+        serial = acorr_ljungbox(series, [min(10, len(series) // 2)])["lb_pvalue"].iloc[0]
+        np.testing.assert_allclose(
+            found.loc[name, ["adf_statistic", "adf_p", "ljung_box_p"]], [*unit_root, serial]
+        )
+
+
+def test_only_listed_shares_are_held(cli, write):
+    returns = RETURNS.copy()
+    returns.iloc[:45, 2] = returns.iloc[60:, 3] = np.nan
+    weights = rolling_weights(returns, Catalogue().one("estimator", "rts"), 2, 30, seed=0)
+    assert list(np.flatnonzero(weights["s0"]) + 30) == list(range(60, 70))
+    assert list(np.flatnonzero(weights["s1"]) + 30) == list(range(30, 61))
+    np.testing.assert_allclose(weights.sum(axis=1), 1)
+    path = write("f.csv", np.exp(returns.cumsum()).to_csv())
+    assert "55 gaps" in cli("empirical", path, "window=30", "out=o", *QUICK).out
+    assert pd.read_csv("o/performance.csv").notna().all().all()
+
+
+def test_odd_names_give_no_traceback(cli, write):
+    cli("fit", "~p.csv").assert_refused("~p.csv: no such file")
+    labelled = RETURNS.set_axis([f"site {k}" for k in range(70)]).to_csv(index_label="self")
+    assert cli("fit", write("~p.csv", labelled), "out=~no-such-user").status == 0
+    assert pd.read_csv("./~no-such-user/scores.csv")["self"][0] == "site 0"

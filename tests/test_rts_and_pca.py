@@ -159,10 +159,7 @@ class TestInput:
     @pytest.mark.parametrize(
         ("panel", "n_factors", "message"),
         [
-            (changed(np.eye(5), (2, 3), np.nan), 1, "NaN at row 2, column 3"),
             (changed(np.eye(5), (4, 0), -np.inf), 1, "infinity at row 4, column 0"),
-            (np.ma.masked_equal(np.eye(3), 1), 1, "NaN at row 0"),
-            (pd.DataFrame({"a": pd.array([1, None, 3])}), 1, "'a' at 1"),
             (np.ones((2, 9)), 3, "too few rows"),
             (np.ones((9, 2)), 3, "2 series"),
             (np.outer(np.arange(50), np.arange(60)), 2, "rank 1"),

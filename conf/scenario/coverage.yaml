@@ -5,7 +5,7 @@ cells:
   - {label: A, rho: 0.0, beta: 0.0, J: 0}
   - {label: A with gaps, rho: 0.0, beta: 0.0, J: 0, missing: 0.3}
   - {label: B, rho: 0.5, beta: 0.2, J: auto}
-estimators: [rts, pca, {function: rts_refined, series_scales: true}]
+estimators: [rts, pca, {function: rts_refined, series_scales: true, label: refined with series scales}]
 metrics: [coverage]
 published: null
 report:

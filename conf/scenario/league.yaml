@@ -5,7 +5,14 @@ defaults:
 
 replications: 100
 sizes: [[250, 100]]
-estimators: [rts, pca, huber_pca, huber_regression, quantile_regression, rts_refined]
+estimators:
+  - rts
+  - pca
+  - huber_pca
+  - huber_regression
+  - quantile_regression
+  - rts_refined
+  - {function: rts_refined, series_scales: true, label: with series scales}
 report:
   digits: 3
   bold: true

@@ -10,7 +10,7 @@ from simstudy.estimators.fit import FactorFit
 from simstudy.text import some_of
 
 # A series' share of the loading space from which on a factor is little else.
-_OWNS_A_FACTOR = 0.7
+_OWNS_A_FACTOR = 0.5
 _SCALE_RATIO = 10
 
 
@@ -71,13 +71,10 @@ def about_scales(panel: pd.DataFrame) -> Iterator[str]:
 
 def about_lone_series(fit: FactorFit, scale: str) -> Iterator[str]:
     loadings = fit.loadings.dropna()
-    if len(loadings) < 3 * loadings.shape[1] or not loadings.shape[1]:  # then each must weigh much
-        return
     leverages = pd.Series((np.linalg.qr(loadings)[0] ** 2).sum(axis=1), loadings.index)
-    if len(lone := leverages[leverages > _OWNS_A_FACTOR].sort_values(ascending=False)):
+    # In a narrow panel every series must weigh much.
+    is_lone = leverages > max(_OWNS_A_FACTOR, 1 - (1 - leverages.mean()) ** 4)
+    if len(lone := leverages[is_lone].sort_values(ascending=False)):
         way = "Ask for fewer n_factors" if scale == "sd" else "Set scale=sd"
-        yield (
-            f"a factor is little more than one series: {some_of(lone.index)} "
-            f"({lone.iloc[0]:.0%} of "
-            f"it). {way}, or leave the series out with drop."
-        )
+        names = some_of(f"{name} ({share:.0%})" for name, share in lone.items())
+        yield f"one series makes up most of a factor: {names}. {way}, or leave it out with drop."

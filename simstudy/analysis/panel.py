@@ -40,9 +40,10 @@ from simstudy.text import counted, some_of
 
 _USUAL_RANGES = 10.0
 _QUICK_ESTIMATORS = ("rts", "pca", "rts_refined")
-# Past these, hidden entries are predicted only on request, and RTS does so in blocks of rows.
+# Unless they choose the count, hidden entries are predicted only in a panel up to this size, in
+# at most so many of its rows, and by a quick estimator.
 _HIDDEN_ENTRIES_UP_TO = 2 * 10**6
-_BLOCKS_FROM_ROWS = 2000
+_HIDDEN_ROWS = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,10 +248,11 @@ def _hidden_errors(
 ) -> "pd.Series[float] | None":
     if not is_wanted and values.size > _HIDDEN_ENTRIES_UP_TO:
         return None
-    is_quick = plugin.is_built_in and plugin.name in _QUICK_ESTIMATORS
-    is_long = len(values) > _BLOCKS_FROM_ROWS
-    if not (is_wanted or is_quick) or (is_long and plugin.is_built_in and plugin.name == "rts"):
-        plugin = find_estimator(Catalogue(), "rts", 256 if is_long else None)
+    if not is_wanted:
+        values = values.iloc[:: -(-len(values) // _HIDDEN_ROWS)]
+        values = values.loc[:, values.count() > 0]
+        if not (plugin.is_built_in and plugin.name in _QUICK_ESTIMATORS):
+            plugin = Catalogue().one("estimator", "rts")
     return hidden_errors(
         values, partial(fit_with, plugin, seed=seed), range(limit + 1), seed
     ).rename(plugin.label)

@@ -1,6 +1,7 @@
 """`simstudy fit`."""
 
 from argparse import Namespace
+from contextlib import nullcontext
 
 import pandas as pd
 
@@ -17,8 +18,11 @@ from simstudy.reporting.analyses.fit import TABLES, write_analysis
 from simstudy.reporting.analyses.fit_findings import print_analysis
 from simstudy.reporting.progress import Heartbeat
 from simstudy.reporting.terminal import print_files
+from simstudy.study.worker import one_blas_thread
 
 _PATIENCE_SECONDS = 10
+# On fewer entries, more threads only get in each other's way.
+_SMALL = 10**6
 
 
 def command(options: Namespace) -> int:
@@ -51,15 +55,16 @@ def command(options: Namespace) -> int:
                 f"Note: summing over all pairs of {len(panel):,} rows takes roughly "
                 f"{seconds:.0f} s. block_size=256 is far faster, and about as accurate."
             )
-        analysis = analyse(
-            panel,
-            config.n_factors,
-            estimator,
-            max_factors=config.max_factors,
-            seed=config.seed,
-            progress=heartbeat.begin,
-            **keys,
-        )
+        with one_blas_thread() if panel.size < _SMALL else nullcontext():
+            analysis = analyse(
+                panel,
+                config.n_factors,
+                estimator,
+                max_factors=config.max_factors,
+                seed=config.seed,
+                progress=heartbeat.begin,
+                **keys,
+            )
         print_analysis(analysis)
         for warning in analysis.warnings:
             note(f"Warning: {warning}")
@@ -80,4 +85,4 @@ def _seconds_for_all_pairs(panel: pd.DataFrame) -> float:
     """On one core: once to count, once to fit, and about ten times more to fill gaps."""
     n, p = panel.shape
     n_sums = 12 if panel.isna().to_numpy().any() else 2
-    return n_sums * n**2 * (p + 50) / 3e10
+    return n_sums * n**2 * (p + 100) / 2.5e10

@@ -43,7 +43,7 @@ def leading_eigenvectors(multiply: Operator, dimension: int, count: int) -> Floa
         return None
     block = multiply(multiply(_start(count + 1, dimension)))
     for rounds_left in reversed(range(_FILTER_ROUNDS)):
-        basis = _orthonormal_rows(block)
+        basis = orthonormal_rows(block)
         ritz = _best_in(basis, multiply(basis), count)
         if not _TOLERANCE < ritz.error < math.inf:
             break
@@ -74,7 +74,7 @@ def _start(height: int, dimension: int) -> Floats:
     return np.random.Generator(np.random.PCG64(0)).random((height, dimension)) - 0.5
 
 
-def _orthonormal_rows(rows: Floats) -> Floats:
+def orthonormal_rows(rows: Floats) -> Floats:
     """Householder QR; straight from LAPACK, as NumPy's wrapper takes longer than the work."""
     reflectors, scales, _, _ = lapack.dgeqrf(rows.T)
     columns: Floats = lapack.dorgqr(reflectors, scales, overwrite_a=True)[0]
@@ -130,7 +130,7 @@ def _block_lanczos(multiply: Operator, ritz: _Ritz, count: int) -> _Ritz:
         block = images[size - height : size]
         # Twice, since one pass leaves a nearly dependent block far from orthogonal to the basis.
         for _ in range(2):
-            block = _orthonormal_rows(block - block.dot(basis[:size].T).dot(basis[:size]))
+            block = orthonormal_rows(block - block.dot(basis[:size].T).dot(basis[:size]))
         basis[size : size + height], images[size : size + height] = block, multiply(block)
         if step % _STEPS_PER_CHECK == 0:
             ritz = _best_in(basis[: size + height], images[: size + height], count)

@@ -97,6 +97,11 @@ def count_factors(
 
     @cache
     def count_when_filled(n_factors: int) -> int:
+        if n_factors and not spectra.has_gaps:
+            return count_when_filled(0)
+        if method == "rank":
+            filled = spectra.filled(Matrix(is_kendall=True), n_factors)
+            return _strong_factors(estimator(demeaned(filled, demean), cap).scores, min(n, p))
         values = spectra.eigenvalues(matrix, n_factors)
         if len(values) <= cap:  # the fill has shown that there is no noise
             return len(values)
@@ -104,10 +109,7 @@ def count_factors(
             values = np.pad(values, (0, min(n, p) - len(values))) + ridge / math.sqrt(min(n, p))
         return min_factors + int(np.argmax(_merits(method, values, cap, n, p)[min_factors:]))
 
-    if method == "rank":
-        value = _strong_factors(estimator(demeaned(spectra.panel, demean), cap).scores, min(n, p))
-    else:
-        value = _consistent_count(count_when_filled, is_criterion=method[:2] in ("ic", "pc"))
+    value = _consistent_count(count_when_filled, is_criterion=method[:2] in ("ic", "pc"))
     return Count(value, cap, _doubt(method, value, cap, asked, values))
 
 
@@ -147,7 +149,7 @@ def _merits(method: str, values: Floats, cap: int, n: int, p: int) -> Floats:
 
 
 def _strong_factors(scores: Floats, smaller_side: int) -> int:
-    strengths = np.nanmean(safely_scaled(scores)[0] ** 2, axis=0)
+    strengths = (safely_scaled(scores)[0] ** 2).mean(axis=0)
     return int((strengths > strengths.max() * smaller_side ** (-1 / 3)).sum())
 
 

@@ -81,7 +81,7 @@ def refined_coefficients(
     reach = np.maximum(np.linalg.norm(basis, axis=1), 1e-150)
     close = np.argpartition(np.abs(residuals) / reach, n_close, axis=1)[:, :n_close]
     own = np.take_along_axis(residuals, close, axis=1)
-    far = np.nan_to_num(residuals)
+    far = np.where(np.isnan(residuals), 0.0, residuals)
     np.put_along_axis(far, close, 0, axis=1)
     is_above, is_below = far > 0, far < 0
     columns = [
@@ -95,9 +95,7 @@ def refined_coefficients(
     change = units * _minimise(_Designs(np.hstack(columns)), reduced / units, quantile, tol)
     # What crossing adds to the loss must stay within the tolerance too.
     after = residuals - change @ basis.T
-    crossed = np.where(np.where(is_above, after < 0, is_below & (after > 0)), np.abs(after), 0).sum(
-        axis=1
-    )
+    crossed = np.fmax(-np.sign(far) * after, 0).sum(axis=1)
     ties = (residuals == 0).sum(axis=1) > n_close  # some are then on neither side
     before, reached = check_losses(residuals, quantile), check_losses(after, quantile)
     # The loss is flat at its minimum, and moves that gain nothing would never end.
@@ -109,7 +107,8 @@ def refined_coefficients(
 
 
 def check_losses(residuals: Floats, quantile: float) -> Floats:
-    losses: Floats = np.nansum(residuals * (quantile - (residuals < 0)), axis=1)
+    above, below = np.fmax(residuals, 0).sum(axis=1), np.fmin(residuals, 0).sum(axis=1)
+    losses: Floats = quantile * above + (quantile - 1) * below
     return losses
 
 

@@ -53,7 +53,7 @@ class Observed:
                 f"{n_factors + 1} and a series {n_factors + 2}. Ask for fewer factors."
             )
         if not (rows.all() and series.all()):
-            self.y, is_seen = self.y[rows][:, series], is_seen[rows][:, series]
+            self.y, is_seen = self.y[np.ix_(rows, series)], is_seen[np.ix_(rows, series)]
             self.has_gaps = not is_seen.all()
         is_linked = _linked_series(is_seen, n_factors)
         if not is_linked.all():

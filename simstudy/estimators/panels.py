@@ -1,6 +1,7 @@
 """Checking a caller's panel, and scaling it safely."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -91,10 +92,14 @@ def _real_values(values: Any) -> Any:
         for name, dtype in values.dtypes.items():
             if dtype.kind in "cmM":
                 raise TypeError(f"column {name!r} is of type {dtype}; leave it out")
-        return values.to_numpy(dtype=np.float64, na_value=np.nan)
+        if all(dtype.kind != "O" for dtype in values.dtypes):
+            return values.to_numpy(dtype=np.float64, na_value=np.nan)
     array = np.asanyarray(values)
     if array.dtype.kind in "cmM":
         raise TypeError(f"it is of type {array.dtype}")
+    if array.dtype.kind == "O" and (pandas := sys.modules.get("pandas")):
+        array = array.copy()
+        array[pandas.isna(array)] = np.nan
     if hasattr(array, "filled"):
         return np.ma.filled(array.astype(np.float64), np.nan)
     return array

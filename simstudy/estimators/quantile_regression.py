@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats
 from simstudy.errors import check_number
+from simstudy.estimators.eigen import orthonormal_rows
 from simstudy.estimators.fit import FactorFit
 from simstudy.estimators.interior_point import (
     check_losses,
@@ -14,7 +15,7 @@ from simstudy.estimators.interior_point import (
     refined_coefficients,
 )
 from simstudy.estimators.iteration import Problem, Start
-from simstudy.estimators.panels import has_gaps, sum_of_squares
+from simstudy.estimators.panels import has_gaps
 from simstudy.estimators.regressions import (
     Design,
     least_squares,
@@ -27,8 +28,6 @@ from simstudy.estimators.regressions import (
 _SMOOTHING = np.geomspace(0.5, 0.003, 30)
 # Any stretch of the reweighted step below 2 still lowers the loss, and this one gets there sooner.
 _OVERSHOOT = 1.6
-# Two fits have met if they differ by this many tolerances of the residuals' scale.
-_MET = 10
 
 Pair = tuple[Floats, Floats]
 
@@ -54,7 +53,7 @@ def quantile_regression(
     y = problem.y
     starts = [(basis, least_squares(y, basis)) for basis in problem.starts(start)]
     if start is None or isinstance(start, str):
-        starts = _smoothed(y, starts, quantile, tol)
+        starts = [_smoothed(y, *pair, quantile) for pair in starts]
     regress = partial(refined_coefficients, quantile=quantile, tol=min(1e3 * tol**2, 1e-3))
     solutions = [problem.alternate(basis, scores, regress) for basis, scores in starts]
     best = problem.best(solutions, partial(_losses, quantile))
@@ -65,28 +64,19 @@ def _losses(quantile: float, residuals: list[Floats]) -> list[float]:
     return [float(check_losses(own, quantile).sum()) for own in residuals]
 
 
-def _smoothed(y: Floats, starts: list[Pair], quantile: float, tol: float) -> list[Pair]:
+def _smoothed(y: Floats, loadings: Floats, scores: Floats, quantile: float) -> Pair:
     """Reweighted least squares on an ever sharper check loss (Hunter and Lange 2000).
 
     These steps cost far less than exact ones. They also end lower: exact steps stall wherever
-    neither loadings nor scores can improve alone. Starts that have met go on as one.
+    neither loadings nor scores can improve alone.
     """
-    counts, floors = observed_counts(y), scale_floors(y)
-    scales = [
-        robust_scales(np.abs(y - scores @ basis.T), floors, counts) for basis, scores in starts
-    ]
+    scales = robust_scales(np.abs(y - scores @ loadings.T), scale_floors(y), observed_counts(y))
     rows, columns = (_SmoothedStep(side, quantile) for side in (y, np.ascontiguousarray(y.T)))
     for share in _SMOOTHING:
-        for number, ((loadings, scores), scale) in enumerate(zip(starts, scales, strict=False)):
-            scores, loadings = rows(scores, loadings, share * scale)
-            starts[number] = columns(loadings, scores, share * scale.T)
-        if len(starts) == 2:
-            # Each row in its own scale, or the largest rows alone would decide.
-            first, second = ((scores / scales[0]) @ loadings.T for loadings, scores in starts)
-            if sum_of_squares(first - second) <= (_MET * tol) ** 2 * first.size:
-                del starts[1]
-    pairs = [(*np.linalg.qr(loadings), scores) for loadings, scores in starts]
-    return [(basis, scores @ triangle.T) for basis, triangle, scores in pairs]
+        scores, loadings = rows(scores, loadings, share * scales)
+        loadings, scores = columns(loadings, scores, share * scales.T)
+    basis, triangle = np.linalg.qr(loadings)
+    return basis, scores @ triangle.T
 
 
 class _SmoothedStep:
@@ -98,8 +88,8 @@ class _SmoothedStep:
         self._residuals, self._weights = np.empty_like(y), np.empty_like(y)
 
     def __call__(self, own: Floats, other: Floats, widths: Floats) -> Pair:
-        basis, triangle = np.linalg.qr(other)
-        own, design = own @ triangle.T, Design(basis)
+        basis = orthonormal_rows(other.T).T
+        own, design = own @ (other.T @ basis), Design(basis)
         residuals = np.subtract(
             self._y, np.matmul(own, design.rows, out=self._residuals), out=self._residuals
         )

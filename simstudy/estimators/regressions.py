@@ -19,7 +19,7 @@ class Design:
     def __init__(self, columns: Floats) -> None:
         self.columns, self.n_columns = columns, columns.shape[1]
         self.rows = np.ascontiguousarray(columns.T)
-        self._products = (columns[:, :, None] * columns[:, None, :]).reshape(len(columns), -1)
+        self._products = (self.rows[:, None] * self.rows).reshape(-1, len(columns)).T
 
     def weighted_grams(self, weights: Floats) -> Floats:
         """XᵀWX for each row of weights, k × m × m."""

@@ -36,11 +36,15 @@ class Spectra:
     def panel(self) -> Floats:
         return Observed(self._given, 1, spare_rows=1).y
 
+    @cached_property
+    def has_gaps(self) -> bool:
+        return has_gaps(self.panel)
+
     def eigenvalues(self, matrix: Matrix, n_factors: int = 0) -> Floats:
         """The positive ones, descending. Any gaps are filled from so many factors."""
-        key = matrix, n_factors if has_gaps(self.panel) else 0
+        key = matrix, n_factors if self.has_gaps else 0
         if key not in self._values:
-            y = demeaned(self._filled(*key), matrix.demean)
+            y = demeaned(self.filled(*key), matrix.demean)
             most = min(len(y) - (matrix.demean != "none"), y.shape[1] - (matrix.demean == "both"))
             self._values[key] = (
                 kendall_eigenvalues(y, matrix.block_size)
@@ -51,13 +55,13 @@ class Spectra:
 
     def distinct_side(self) -> int:
         """The smaller of the numbers of distinct rows and of distinct varying series."""
-        y = self._filled(Matrix(True), 0)
+        y = self.filled(Matrix(True), 0)
         varying = y[:, (y != y[0]).any(axis=0)]
         return min(len(np.unique(varying, axis=0)), np.unique(varying, axis=1).shape[1])
 
-    def _filled(self, matrix: Matrix, n_factors: int) -> Floats:
+    def filled(self, matrix: Matrix, n_factors: int) -> Floats:
         y, has_levels = self.panel, matrix.is_kendall or matrix.demean != "none"
-        if not has_gaps(y):
+        if not self.has_gaps:
             return y
         filled = Filler(y, has_levels=True).first_fill()
         rows, series = fittable(~np.isnan(y), n_factors)
@@ -81,6 +85,5 @@ class Spectra:
 
 def demeaned(panel: Floats, demean: str) -> Floats:
     """The panel less the means of its series, and with "both" those of its rows too."""
-    mean = np.nanmean if demean != "none" and has_gaps(panel) else np.mean
-    y = panel if demean == "none" else panel - mean(panel, axis=0)
-    return y - mean(y, axis=1, keepdims=True) if demean == "both" else y
+    y = panel if demean == "none" else panel - panel.mean(axis=0)
+    return y - y.mean(axis=1, keepdims=True) if demean == "both" else y

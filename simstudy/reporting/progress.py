@@ -70,10 +70,7 @@ class ProgressReporter:
             return
         now = time.monotonic()
         elapsed = now - self._started
-        # Ever rarer, so that the log of a week's run stays short.
-        if now - self._last_line >= min(
-            max(_FIRST_LINE_SECONDS, elapsed / 10), _LONGEST_SILENCE_SECONDS
-        ):
+        if now - self._last_line >= _pause_after(elapsed):
             self._last_line = now
             left = timedelta(seconds=round(elapsed * (self._work / self._work_done - 1)))
             self.note(f"{self._name}: {self._n_done:,} of {self._n_missing:,} fits, {left} left")
@@ -84,7 +81,7 @@ class Heartbeat:
 
     def __init__(self, step: str) -> None:
         self._ended = threading.Event()
-        self._step, self._n_done, self._total = step, 0, 0
+        self.begin(step)
 
     def __enter__(self) -> Self:
         threading.Thread(target=self._beat, daemon=True).start()
@@ -95,14 +92,20 @@ class Heartbeat:
 
     def begin(self, step: str, total: int = 0) -> None:
         self._step, self._n_done, self._total = step, 0, total
+        self._began = self._last_line = time.monotonic()
 
     def advance(self) -> None:
         self._n_done += 1
 
     def _beat(self) -> None:
-        started, pause = time.monotonic(), _FIRST_LINE_SECONDS
-        while not self._ended.wait(pause):
-            elapsed = time.monotonic() - started
-            part = f", {self._n_done:,} of {self._total:,}" * bool(self._total)
-            note(f"… {self._step}{part} ({timedelta(seconds=round(elapsed))})")
-            pause = min(max(_FIRST_LINE_SECONDS, elapsed / 10), _LONGEST_SILENCE_SECONDS)
+        while not self._ended.wait(_FIRST_LINE_SECONDS / 5):
+            now = time.monotonic()
+            if now - self._last_line >= _pause_after(now - self._began):
+                self._last_line = now
+                part = f", {self._n_done:,} of {self._total:,}" * bool(self._total)
+                note(f"… {self._step}{part} ({timedelta(seconds=round(now - self._began))})")
+
+
+def _pause_after(elapsed: float) -> float:
+    """Ever longer, so that the log of a week's run stays short."""
+    return min(max(_FIRST_LINE_SECONDS, elapsed / 10), _LONGEST_SILENCE_SECONDS)

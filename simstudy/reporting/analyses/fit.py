@@ -51,9 +51,9 @@ def write_analysis(
         "filled": analysis.filled,
     }
     dates = analysis.panel.index
-    heading = dates.name or ("date" if isinstance(dates, pd.DatetimeIndex) else "row")
+    kind = "date" if isinstance(dates, pd.DatetimeIndex) else "row"
     folder.mkdir(parents=True, exist_ok=True)
-    for tables, label in ((by_series, "series"), (by_row, heading)):
+    for tables, label in ((by_series, "series"), (by_row, dates.name or kind)):
         for name, table in tables.items():
             if table is None:  # left from an earlier fit, it would mislead
                 (folder / f"{name}.csv").unlink(missing_ok=True)
@@ -77,11 +77,9 @@ def write_analysis(
             "What stands out": [
                 "The largest rows: their size over the median row's, and the share of them that "
                 "the factors explain.",
-                Listing(
-                    _with_labels(analysis.outlying_rows.rename(index=label_text), str(heading)), 2
-                ),
+                Listing(_with_labels(analysis.outlying_rows.rename(index=label_text), kind), 2),
                 "The entries farthest from the fit, in robust scales of their series' residuals.",
-                Listing(entries.rename(columns={"row": str(heading)}), None),
+                Listing(entries.rename(columns={"row": kind}), None),
             ],
             "Gaps": [draw_gaps(analysis, folder)] if analysis.panel.isna().to_numpy().any() else [],
             "Number of factors": [*counts, draw_scree(analysis, folder)],

@@ -73,7 +73,9 @@ def draw_loadings(analysis: Analysis, folder: Path) -> Picture:
         ax = axes[factor if is_short else 2 * factor + 1]
         _draw_bars(ax, own[order], band[order] if analysis.errors else None, [*map(names, order)])
         ax.set_title(f"Factor {factor + 1}" + f": the {_NAMED} largest" * (not is_short))
-    caption = "Loadings, sorted" + ", with 95% intervals" * bool(analysis.errors)
+    caption = "Loadings, sorted" + ", with 95% intervals that take this rotation as given" * bool(
+        analysis.errors
+    )
     return save(figure, folder, "loadings", f"{caption}.{_left_out(analysis)}{names.caption()}")
 
 
