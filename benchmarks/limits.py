@@ -10,11 +10,11 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import psutil
-from simstore.parts.parts import ResultWriter
 
 from benchmarks.measuring import peak_bytes, python, show, show_ratio
 from benchmarks.study import study_seconds
 from simstudy.cli.main import main
+from simstudy.store.parts import ResultWriter
 
 _SMALL = "sizes=[30,20]", "n_jobs=2"
 _STUDIES = {
