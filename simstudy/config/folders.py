@@ -1,5 +1,7 @@
 """The YAML files of the package and of the user, seen as one config folder."""
 
+import copy
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -60,16 +62,15 @@ class ConfigFolders:
         path = self.path(group, name)
         try:
             text = self.text(group, name)
-            if not isinstance(yaml.safe_load(text), dict | None):
-                raise InputError(f"{path} must hold lines of the form 'key: value'.")
-            content = OmegaConf.to_container(OmegaConf.create(text))
+            content = copy.deepcopy(_parsed(text))
         except (yaml.YAMLError, OmegaConfBaseException) as error:
             mark = getattr(error, "problem_mark", None)
             place = f", line {mark.line + 1}," if mark else ""
             problem = getattr(error, "problem", None) or str(error).splitlines()[0]
             tabs = " Indent with spaces, not tabs." if "\t" in text else ""
             raise InputError(f"{path}{place} is not valid YAML: {problem}.{tabs}") from None
-        assert isinstance(content, dict)
+        if not isinstance(content, dict):
+            raise InputError(f"{path} must hold lines of the form 'key: value'.")
         return {str(key): value for key, value in content.items()}
 
     def copy_into(self, folder: Path) -> None:
@@ -85,6 +86,12 @@ def package_defaults(command: str) -> dict[str, Any]:
     values: dict[str, Any] = yaml.safe_load((OWN_FOLDER / f"{command}.yaml").read_bytes())
     shared = package_defaults("reading") if "reading" in values.pop("defaults", []) else {}
     return shared | values
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str) -> object:
+    is_mapping = isinstance(yaml.safe_load(text), dict | None)
+    return OmegaConf.to_container(OmegaConf.create(text)) if is_mapping else None
 
 
 def _yaml_files(folder: Path) -> dict[str, Path]:

@@ -98,9 +98,12 @@ def plain_log_ticks(axis: Axis) -> None:
 
 
 def save(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
+    # Laid out once for both files; each `savefig` would draw the figure twice to do it.
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+    figure.set_layout_engine(None)
     with replacing(folder / f"{name}.png") as stream:
-        figure.savefig(stream, format="png")
-    figure.set_layout_engine("none")  # laid out once already, which is most of the time
+        figure.savefig(stream, format="png", pil_kwargs={"compress_level": 3})
     with replacing(folder / f"{name}.pdf") as stream:
         figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
     return Picture(folder / f"{name}.png", caption)
