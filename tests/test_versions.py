@@ -33,8 +33,9 @@ def outputs(kind, name):
     if kind == "rule":
         return plugin.name, [function(panel, **plugin.params) for panel in panels]
     if kind == "metric":
-        truth = Truth(panels[0], panels[0][:3].T, panels[0][:, :3])
-        return plugin.name, [function(simstudy.pca(panels[0], 2), truth)]
+        panel, loadings, factors = simstudy.paper_model(np.random.default_rng(0), 40, 30, 3, "t3")
+        found = function(simstudy.rts(panel, 3), Truth(panel, loadings, factors))
+        return plugin.name, [*found.values()] if isinstance(found, dict) else [found]
     gappy = np.where(np.sin(np.arange(1200) ** 2).reshape(40, 30) > 0.9, np.nan, panels[0])
     fits = [function(panel, 3) for panel in (*panels, gappy)]
     return plugin.name, [
