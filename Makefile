@@ -8,7 +8,7 @@ SIMSTUDY := $(BIN)/python -m simstudy
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league bai-ng coverage empirical test lint bench install
+.PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league bai-ng coverage own-study fit empirical test lint bench install
 
 help: ## Show this list
 	@grep -E '^[A-Za-z0-9-]+:.*## ' Makefile | awk -F ':.*## ' '{printf "  make %-11s %s\n", $$1, $$2}'
@@ -33,7 +33,7 @@ paper: install ## All four
 rates: install ## Theorems 1 to 3: error against size
 	@$(SIMSTUDY) run scenario=rates $(value ARGS)
 
-league: install ## All six estimators: accuracy beside time per fit
+league: install ## All the estimators: accuracy beside time per fit
 	@$(SIMSTUDY) run scenario=league $(value ARGS)
 
 bai-ng: install ## Bai and Ng (2002): six criteria for the number of factors
@@ -41,6 +41,12 @@ bai-ng: install ## Bai and Ng (2002): six criteria for the number of factors
 
 coverage: install ## How often the standard errors' 95% intervals hold the truth
 	@$(SIMSTUDY) run scenario=coverage $(value ARGS)
+
+own-study: install ## The example of a study of one's own
+	@$(SIMSTUDY) run --config-dir examples scenario=own_study $(value ARGS)
+
+fit: install ## The factors of your panel, DATA=file.csv
+	@$(SIMSTUDY) fit $(if $(value DATA),'$(subst ','\'',$(value DATA))') $(value ARGS)
 
 empirical: $(VENV)/.has-$(if $(DATA),core,example-data) ## Section 5 on DATA=prices.csv, or on example prices
 	@$(SIMSTUDY) empirical $(if $(DATA),"$(DATA)") $(value ARGS)

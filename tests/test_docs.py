@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,15 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.config.schema import EmpiricalConfig, FitConfig, RunConfig, key_types
-from tests.support import ROOT, factor_panel, needs_program
+from simstudy.config.schema import (
+    EmpiricalConfig,
+    FitConfig,
+    ReportCommandConfig,
+    RunConfig,
+    key_types,
+)
+from simstudy.generator.parameters import DEFAULTS
+from tests.support import ROOT, assert_same, factor_panel, needs_program, numbers
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -72,6 +80,34 @@ def test_links_lead_somewhere(page):
 
 def test_every_key_and_public_name_is_in_the_manual():
     manual = " ".join(page.read_text("utf-8") for page in PAGES)
-    keys = {key for schema in (RunConfig, FitConfig, EmpiricalConfig) for key in key_types(schema)}
-    names = keys - {"parallel.backend"} | set(simstudy.__all__)
-    assert [name for name in names if f"`{name}" not in manual] == []
+    keys = {
+        key
+        for schema in (RunConfig, ReportCommandConfig, FitConfig, EmpiricalConfig)
+        for key in key_types(schema)
+    }
+    names = (
+        keys - {"parallel.backend"} | set(simstudy.__all__) | {f"model.{name}" for name in DEFAULTS}
+    )
+    assert [name for name in names if not re.search(rf"`(simstudy\.)?{name}", manual)] == []
+
+
+@needs_program("bash")
+def test_the_batch_script_as_a_shell_loop(cli, write):
+    (script,) = re.findall(
+        r"^```bash\n(.*?)^```", (ROOT / "docs/clusters.md").read_text("utf-8"), re.M | re.S
+    )
+    keys = "replications=5", "sizes=[20,15]", "n_jobs=1", "report.figures=[]"
+    write("job.sh", script)
+    write(
+        "bin/simstudy", f'#!/bin/sh\nexec "{sys.executable}" -m simstudy "$@" {shlex.join(keys)}'
+    ).chmod(0o755)
+    loop = (
+        "for K in 1 2 3; do SLURM_ARRAY_TASK_ID=$K SLURM_ARRAY_TASK_MAX=3 bash job.sh & done; wait"
+    )
+    subprocess.run(
+        ["bash", "-c", f'PATH="$PWD/bin:$PATH"; {loop}'], capture_output=True, check=True
+    )
+    assert "60 of 60 results" in cli("merge", *Path("runs").glob("B-shard-*"), "out=runs/B").out
+    cli("run", "scenario=B", "name=whole", *keys)
+    assert_same(numbers("runs/B"), numbers("runs/whole"))
+    assert "nothing to compute" in cli("run", "scenario=B", *keys).err

@@ -79,3 +79,8 @@ def test_bai_and_ng_at_one_size(cli):
     first_six = table[~table["design"].isin(["VII", "VIII"])]
     assert first_six["agrees"].sum() >= 35
     assert first_six["published"].std() > 1
+
+
+def test_a_row_that_matches_nothing_is_named(run_small, write):
+    finished = run_small(f"published={write('theirs.csv', ROWS.replace('AVE-FS', 'AVE-SF'))}")
+    assert "answers to line 3 of theirs.csv" in finished.out

@@ -3,6 +3,7 @@
 import gzip
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -206,3 +207,13 @@ def test_gaps(write):
         read_panel(path, missing="error")
     assert list(read_panel(path, missing="drop-series")) == ["A"]
     assert list(read_panel(path, missing="drop-rows")["A"]) == [1.5, 3.5]
+
+
+def test_a_stray_cell_in_the_last_corner_of_a_sheet():
+    workbook = openpyxl.Workbook()
+    for row in (["date", "A"], ["2020-01-30", 1], ["2020-01-31", 2]):
+        workbook.active.append(row)
+    workbook.active["XFD1048576"] = 1
+    workbook.save("f.xlsx")
+    with pytest.raises(ValueError, match="limit"):
+        read_panel("f.xlsx")

@@ -5,8 +5,6 @@ import errno
 import io
 import json
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -18,7 +16,7 @@ import simstudy
 from simstudy.store import blocks, lock, parts
 from simstudy.store.commands import checked_command
 from simstudy.study import limits, runner, schedule
-from tests.support import SMALL, assert_same, needs_program, numbers
+from tests.support import SMALL, assert_same, numbers
 
 
 @contextlib.contextmanager
@@ -210,23 +208,14 @@ def test_a_console_without_greek_or_subscripts():
 STUDY = (*SMALL, "replications=5", "model.theta=[1,2]", "factor_rules=er")
 
 
-@needs_program("sh", "-c", ":")
-def test_shards_in_a_shell_loop_equal_the_whole(cli):
-    simstudy_ = f"'{sys.executable}' -m simstudy"
-    keys = " ".join(f"'{key}'" for key in STUDY)
-    script = (
-        f"for K in 1 2 3; do {simstudy_} run {keys} shard=$K/3 & done; wait; {simstudy_} merge "
-        "runs/s-shard-* out=runs/joined"
-    )
-    done = subprocess.run(
-        ["sh", "-c", script], capture_output=True, encoding="utf-8", errors="replace"
-    )
-    assert "60 of 60 results" in done.stdout, done.stderr
-    assert sorted(len(numbers(f"runs/s-shard-{k}-of-3")) for k in (1, 2, 3)) == [12, 14, 14]
-    cli("run", *STUDY)
+def test_even_shards_equal_the_whole(cli):
+    for shard in ("shard=1/3", "shard=2/3", "shard=3/3", "shard=null"):
+        cli("run", *STUDY, shard)
+    shards = [f"runs/s-shard-{k}-of-3" for k in (1, 2, 3)]
+    assert sorted(len(numbers(shard)) for shard in shards) == [12, 14, 14]
+    assert "60 of 60 results" in cli("merge", *shards, "out=joined").out
     for options in ({}, {"factor_counts": True}):
-        assert_same(numbers("runs/joined", **options), numbers("runs/s", **options))
-    assert "nothing to compute" in cli("run", *STUDY, "name=joined").err
+        assert_same(numbers("joined", **options), numbers("runs/s", **options))
 
 
 def test_a_merge_says_what_is_missing_and_spares_its_inputs(cli):

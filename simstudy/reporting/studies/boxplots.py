@@ -3,7 +3,7 @@
 import numpy as np
 
 from simstudy.arrays import Floats
-from simstudy.reporting.charts import Box, Chart, Panel, file_stem
+from simstudy.reporting.charts import Box, Chart, Line, Panel, file_stem
 from simstudy.reporting.studies.labels import (
     distribution_labels,
     method_label,
@@ -125,7 +125,9 @@ def _panel(summary: Summary, measure: Measure, facet: Facet) -> Panel:
         boxes.append(Box(place, 0.82 * step, style, levels, beyond, flag))
     title = _ERROR_TITLES.get(measure.column, measure.column)
     ticks = [(float(place), name) for place, name in enumerate(cells.values())]
-    return Panel(heading, y_label=title, boxes=boxes, ticks=ticks, log_y=is_logarithmic)
+    has_aim = isinstance(measure.best, int | float)
+    aim = [Line([-0.6, len(cells) - 0.4], [measure.best] * 2, None)] * has_aim
+    return Panel(heading, y_label=title, lines=aim, boxes=boxes, ticks=ticks, log_y=is_logarithmic)
 
 
 def _samples(summary: Summary, measure: Measure) -> list[Floats]:

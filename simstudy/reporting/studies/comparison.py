@@ -16,6 +16,7 @@ from simstudy.plugins.plugin import Kind
 from simstudy.reporting.studies.published import Published, as_number, read_published
 from simstudy.reporting.studies.summary import Summary
 from simstudy.store.manifest import Manifest, StoredPlugin
+from simstudy.text import some_of
 
 # Below this the allowance for noise is over 1.7 times as wide as at 1,000 replications.
 _FEW_REPLICATIONS = 200
@@ -100,9 +101,19 @@ def verdict(comparison: pd.DataFrame) -> list[str]:
 
 
 def study_verdict(manifest: Manifest, comparison: pd.DataFrame) -> list[str]:
-    if len(comparison):
-        return verdict(comparison)
     stored = manifest.published
+    if len(comparison):
+        lines = verdict(comparison)
+        if stored is not None and "text" in stored:  # a mistyped name must not go unnoticed
+            others = {value.line for value in read_published(stored)} - {
+                *comparison["published_row"]
+            }
+            rest = (
+                f"No value of this study answers to line {some_of(sorted(others))} of "
+                f"{stored['name']}."
+            )
+            lines += [rest] * bool(others)
+        return lines
     if stored is not None and "text" in stored:
         return [
             f"No row of {stored['name']} has this study's parameters, so there is no verdict. A "

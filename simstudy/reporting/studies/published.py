@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
@@ -16,7 +17,7 @@ _SHIPPED = OWN_FOLDER / "published"
 _USUAL_REPLICATIONS = 1000
 _OWN_COLUMNS = ("value", "spread", "replications", "min_spread", "group", "note")
 _NAMING_COLUMNS = ("model", "distribution", "estimator", "rule", "metric")
-_NO_VALUE = ("", "-", "–", "NA")
+_NO_VALUE = ("", "-", "–", "NA", "n/a", "N/A", "NaN")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
 _MAX_BYTES = 20 * 10**6
 
@@ -90,7 +91,7 @@ def read_published(stored: dict[str, Any] | None) -> list[Published]:
 
 
 def as_number(text: str) -> Decimal | None:
-    plain = text.replace("−", "-").replace(",", ".").strip("()")
+    plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace(",", ".").strip("()")
     return Decimal(plain) if _NUMBER.fullmatch(plain) else None
 
 
