@@ -15,8 +15,9 @@ from simstudy.errors import InputError
 from simstudy.files import check_writable_folder, user_path
 from simstudy.reporting.charts import one_by_one
 from simstudy.reporting.progress import ProgressReporter
-from simstudy.reporting.studies.comparison import match_published, verdict
+from simstudy.reporting.studies.comparison import verdict
 from simstudy.reporting.studies.findings import Findings
+from simstudy.reporting.studies.matching import match_published
 from simstudy.reporting.studies.options import check_report_options
 from simstudy.reporting.studies.published import find_published
 from simstudy.reporting.studies.report import write_report

@@ -9,6 +9,8 @@ import pytest
 
 import simstudy
 from simstudy.estimators import spectra
+from simstudy.reporting.studies import curves
+from simstudy.store.blocks import open_run
 from tests.support import ROOT, SMALL, assert_same, needs_program, numbers
 
 OWN = """
@@ -337,3 +339,40 @@ def test_the_example_in_r(run_small, write):
     run_small("--config-dir", ROOT / "examples", "estimators=[spherical_pca,same.py:same]")
     errors = numbers("runs/s").groupby("estimator")["cc_error"].agg(list)
     assert errors["spherical_pca"] == pytest.approx(errors["same"], rel=1e-6)
+
+
+def table_rows(finished):
+    lines = finished.out.splitlines()
+    return lines[lines.index(next(line for line in lines if line.startswith("---"))) - 2 :]
+
+
+def test_no_two_values_share_an_entry(run_small):
+    rows = table_rows(run_small("estimators=[{function:rts,label:PCA},pca]", "distributions=t1"))
+    assert [rows[3].split()[1], rows[4].split()[0]] == ["PCA", "pca"]
+    study = (
+        "estimators=[rts,pca]",
+        "estimator.rts.n_factors=2,3",
+        "estimator.pca.n_factors=1",
+        "distributions=t1",
+        "report.columns=AVE-FL",
+    )
+    heading, _, _, pca = table_rows(run_small(*study, "report.across=[n_factors]"))[1:5]
+    assert pca.index("0.") == heading.index("m = 1")
+    both = *study, "model.n_factors=2,3"
+    run_small(*both, "report.across=[n_factors]").assert_refused(
+        "model.n_factors or estimator.n_factors"
+    )
+    assert "m = 1" in table_rows(run_small(*both, "report.across=[estimator.pca.n_factors]"))[1]
+
+
+def test_a_curve_does_not_join_two_designs(run_small):
+    run_small(
+        "cells=[{label:iid,theta:[1,2]},{label:serial,rho:0.9,theta:[3,4]}]", "distributions=t3"
+    )
+    manifest = open_run("runs/s").manifest
+    assert len(set(curves._facets(curves.Axis("theta", manifest), manifest).values())) == 2
+
+
+def test_a_typed_value_reaches_a_model_that_takes_any(run_small):
+    run_small("model.function=own.py:papers", "model.beta=0.2", "model.J=0", "model.theta=1")
+    assert numbers("runs/s").loc[0, ["beta", "J", "theta"]].tolist() == [0.2, 0, 1]

@@ -118,7 +118,8 @@ def test_rts_loses_little_more_than_it_must(law):
 
 def test_rts_ignores_levels_with_gaps_too():
     panel = with_blocks(factor_panel(70, 30, df=3))
-    shifted = simstudy.rts(panel + 1e3 * np.arange(30), 3)
+    with pytest.warns(UserWarning, match="not centred"):
+        shifted = simstudy.rts(panel + 1e3 * np.arange(30), 3)
     assert simstudy.subspace_distance(shifted.loadings, simstudy.rts(panel, 3).loadings) < 1e-6
 
 

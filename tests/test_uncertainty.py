@@ -148,3 +148,22 @@ def test_the_covariance_with_gaps_a_split_and_cash():
     panel = np.c_[panel[:200], np.zeros(200)]
     with pytest.warns(UserWarning, match="30 has no variance"):
         np.linalg.cholesky(simstudy.factor_covariance(panel, simstudy.rts(panel, 2)))
+
+
+def test_short_series_are_not_taken_for_safe():
+    panel = factor_panel(150, 60)
+    panel[:-6, :15] = np.nan
+    fit = simstudy.rts(panel, 3)
+    with pytest.warns(UserWarning, match="series 0, 1, 2, 3, 4 and 10 more: with fewer than 20"):
+        simstudy.standard_errors(panel, fit)
+    residual = np.diag(simstudy.factor_covariance(panel, fit)) - (fit.common_component**2).mean(
+        axis=0
+    )
+    assert 0.5 < np.median(residual[:15]) < 1.5
+    assert residual[:15].min() > 0.05
+
+
+def test_the_covariance_refuses_a_panel_in_other_units():
+    returns = 0.02 * factor_panel(60, 20)
+    with pytest.raises(ValueError, match="not this panel's"):
+        simstudy.factor_covariance(returns, simstudy.huber_pca(returns / returns.std(axis=0), 3))

@@ -1,5 +1,6 @@
 """Stored results stay valid across releases, and real changes never mix with them."""
 
+import functools
 import json
 import shlex
 import shutil
@@ -177,3 +178,17 @@ def test_a_dependency_that_changes_meanwhile_stops_the_run(run_small, write):
     stopped = run_small("estimators={function:edits.py:fit,depends:by.txt}")
     assert (stopped.status, len(numbers("runs/s"))) == (3, 0)
     assert "has changed" in stopped.err
+
+
+def test_a_wrapper_of_a_built_in_has_a_key_of_its_own():
+    def scaled(by):
+        return functools.wraps(simstudy.rts)(
+            lambda panel, n_factors: simstudy.rts(by * panel, n_factors)
+        )
+
+    wrappers = [
+        scaled(1),
+        scaled(2),
+        *(simstudy.with_gaps(simstudy.rts, max_iter=k) for k in (1, 2)),
+    ]
+    assert len({Catalogue().one("estimator", wrapper).key for wrapper in wrappers}) == 4

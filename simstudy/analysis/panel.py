@@ -140,8 +140,9 @@ def analyse(
     fit = describing.varimax(values, fit) if rotate == "varimax" else fit
     progress("computing standard errors")
     errors = None
-    with suppress(InputError):
+    with suppress(InputError), warnings.catch_warnings(record=True, action="always") as on_errors:
         errors = standard_errors(values, fit)
+    caught += on_errors
     if errors is None:
         notes.append(
             "There are no standard errors, and so no bands: rts, pca and rts_refined have them, "

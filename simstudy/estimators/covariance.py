@@ -15,6 +15,7 @@ from simstudy.text import some_of
 
 # The least residual variance, as a share of the series' own, that keeps the matrix invertible.
 _FLOOR = 1e-8
+_LENT_ENTRIES = 5
 
 
 def factor_covariance(panel: Any, fit: FactorFit, *, clip: float | None = None) -> Labelled:
@@ -24,12 +25,13 @@ def factor_covariance(panel: Any, fit: FactorFit, *, clip: float | None = None) 
     are first cut back to so many robust scales of their series; 4 suits daily returns.
     """
     fitted = FittedPanel(panel, fit)
-    names = np.array(fitted.names, dtype=object)
+    names = fitted.names
     if not fitted.series.all():
         raise InputError(
             f"the fit has no loadings for {some_of(names[~fitted.series])}, which have too few "
             "entries. Leave them out of the panel."
         )
+    fitted.check_is_in_its_units()
     squares = np.nanmean(fitted.y**2, axis=0)
     if np.median(np.nanmean(fitted.y, axis=0) ** 2 - 0.25 * squares) > 0:
         warnings.warn(
@@ -63,4 +65,11 @@ def covariance_parts(fitted: FittedPanel, clip: float | None = None) -> tuple[Fl
             np.nanmedian(sizes, axis=0) / MAD_OF_NORMAL, 0.5 * np.nanmean(sizes, axis=0)
         )
         sizes = np.minimum(sizes, check_positive("clip", clip) * scales)
-    return exposures, np.nanmean(sizes**2, axis=0)
+    sums, counts = np.nansum(sizes**2, axis=0), (~np.isnan(sizes)).sum(axis=0)
+    # A short series fits its few entries too well, and would seem to have no risk. As far as it is
+    # absent, it loses the factors' degrees of freedom and leans on the typical residual share.
+    absent = 1 - counts / len(sizes)
+    own = np.nanmean(fitted.y**2, axis=0)
+    typical = np.median(sums / counts / np.where(own > 0, own, np.inf)) * own
+    lent = _LENT_ENTRIES * absent
+    return exposures, (sums + lent * typical) / (counts - absent * exposures.shape[1] + lent)

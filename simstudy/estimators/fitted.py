@@ -16,6 +16,12 @@ from simstudy.frames import (
     matching_order,
     row_labels,
 )
+from simstudy.text import label_text
+
+_NOT_ITS_PANEL = (
+    "the fit's scores are not this panel's. Give the very panel that was fitted, centred and "
+    "scaled as it was then."
+)
 
 
 class FittedPanel:
@@ -43,7 +49,17 @@ class FittedPanel:
         self.series: Flags = ~np.isnan(loadings).any(axis=1)
         self.y = y[self.rows][:, self.series]
         self.loadings, self.scores = loadings[self.series], scores[self.rows]
-        self.names = row_labels(fit.loadings) or column_labels(panel) or list(range(len(loadings)))
+        labels = row_labels(fit.loadings) or column_labels(panel) or range(len(loadings))
+        self.names = np.array([label_text(label) for label in labels])
+
+    def check_is_in_its_units(self) -> None:
+        """For any estimator, a row regressed on its own common component has a slope near 1."""
+        common = np.where(np.isnan(self.y), 0, self.scores @ self.loadings.T)
+        sizes = np.abs(common).max(axis=1, keepdims=True, initial=0)
+        rows, common = (part[sizes[:, 0] > 0] / sizes[sizes[:, 0] > 0] for part in (self.y, common))
+        slopes = np.nansum(rows * common, axis=1) / (common**2).sum(axis=1)
+        if len(slopes) and not 0.7 < np.median(slopes) < 1.4:
+            raise InputError(_NOT_ITS_PANEL)
 
     def check_is_its_fit(self) -> None:
         """Refuse another panel, such as the one before centring: it would give other scores."""
@@ -55,10 +71,7 @@ class FittedPanel:
         is_linear = self._fit.score_rule is least_squares_scores
         allowed = (1e-6 if is_linear else 0.1) * np.abs(theirs).max(axis=1)
         if (gaps > allowed).mean() > (0.05 if is_linear else 0.5):
-            raise InputError(
-                "the fit's scores are not this panel's. Give the very panel that was fitted, "
-                "centred and scaled as it was then."
-            )
+            raise InputError(_NOT_ITS_PANEL)
 
     def like_loadings(self, values: Floats) -> Labelled:
         return labelled_like(_padded(values, self.series), self._fit.loadings)

@@ -10,6 +10,7 @@ from simstudy.arrays import Flags
 from simstudy.errors import InputError
 from simstudy.estimators.fit import FactorFit, determined_rows
 from simstudy.estimators.panels import as_panel
+from simstudy.estimators.regressions import row_medians
 from simstudy.frames import column_labels, row_labels
 from simstudy.text import label_text, some_of
 
@@ -92,6 +93,7 @@ class Observed:
             text = f"too few entries for n_factors={n_factors} in {' and in '.join(thin)}"
             warnings.warn(f"{text}; they are NaN in the fit.", ThinDataWarning, stacklevel=4)
         self._warn_of_wild_fills(fit, is_seen)
+        self._warn_of_levels(fit)
         return replace(fit, loadings=loadings, scores=scores).labelled_like(self._panel)
 
     def _warn_of_wild_fills(self, fit: FactorFit, is_seen: Flags) -> None:
@@ -106,6 +108,23 @@ class Observed:
                 f"some gaps of series {_names(column_labels(self._panel), series)} are filled with "
                 "values far beyond the data. Try a robust estimator, fewer factors, or series "
                 "on one scale.",
+                stacklevel=5,
+            )
+
+    def _warn_of_levels(self, fit: FactorFit) -> None:
+        """Each row meets the levels of other series, so that with gaps they act as noise."""
+        some = slice(None, None, -(-len(self.y) // 200))
+        residuals = (self.y[some] - fit.scores[some] @ fit.loadings.T).T
+        counts = (~np.isnan(residuals)).sum(axis=1, keepdims=True)
+        residuals, counts = residuals[counts[:, 0] > 0], counts[counts[:, 0] > 0]
+        levels = row_medians(residuals, counts)
+        scales = row_medians(np.abs(residuals - levels), counts)
+        if self.has_gaps and np.median(np.abs(levels) - 2 * scales) > 1e-4 * np.nanmax(
+            np.abs(self.y[some])
+        ):
+            warnings.warn(
+                "the panel has gaps and is not centred, so the series' levels disturb the scores. "
+                "Subtract each series' median first.",
                 stacklevel=5,
             )
 

@@ -1,5 +1,6 @@
 """Standard errors of loadings, scores and the common component, by the sandwich formula."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +11,11 @@ from simstudy.errors import InputError, check_integer
 from simstudy.estimators.equations import Equations
 from simstudy.estimators.fit import FactorFit
 from simstudy.estimators.fitted import FittedPanel
+from simstudy.text import some_of
 
 # An entry that decides its own fit leaves no residual to judge by.
 _MOST_LEVERAGE = 0.99
+_ENTRIES_PER_COEFFICIENT = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,14 @@ def standard_errors(panel: Any, fit: FactorFit, *, lags: int | None = None) -> S
             f"{loadings.shape[1]} factors leave too few residuals in this panel. Ask for fewer."
         )
     fitted.check_is_its_fit()
+    counts, enough = (~np.isnan(y)).sum(axis=0), _ENTRIES_PER_COEFFICIENT * (loadings.shape[1] + 1)
+    if (counts < enough).any():
+        names = some_of(fitted.names[fitted.series][counts < enough])
+        warnings.warn(
+            f"series {names}: with fewer than {enough} entries, the standard errors come "
+            "out too small.",
+            stacklevel=2,
+        )
     assert fit.equations is not None
     # In units of the typical entry, so that squares neither overflow nor vanish.
     unit = np.nanmedian(np.abs(y)) or np.nanmax(np.abs(y))

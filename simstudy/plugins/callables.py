@@ -89,7 +89,14 @@ class _Description:
     def _function(self, function: FunctionType) -> object:
         closure = [cell.cell_contents for cell in function.__closure__ or ()]
         state = closure, function.__defaults__, function.__kwdefaults__, vars(function)
-        if not self._is_users(function.__module__):
+        # A decorator's wrapper borrows the name of what it wraps.
+        home = function.__globals__.get("__name__", "")
+        is_ours = home != function.__module__ and (
+            home.startswith("simstudy.") or self._is_users(home)
+        )
+        if not self._is_users(function.__module__) and not (
+            is_ours and hasattr(function, "__wrapped__")
+        ):
             name = function.__module__, function.__qualname__, self._library(function.__module__)
             self.words.add(function.__name__)
             is_made_to_order = "<" in function.__qualname__

@@ -39,6 +39,11 @@ class StoredPlugin:
     def full_label(self) -> str:
         return with_setting(self.label, self.setting)
 
+    def values(self) -> dict[str, Any]:
+        """Its parameters, with `n_factors` as a number or a rule's label if it has its own."""
+        count = self.n_factors.get("label") if isinstance(self.n_factors, dict) else self.n_factors
+        return self.params | ({} if count is None else {"n_factors": count})
+
 
 @dataclass(frozen=True)
 class StoredCell:

@@ -43,12 +43,14 @@ class ModelChoice:
         self._label = target if isinstance(target, str) and ":" not in target else self._found.name
         self.takes_distribution = "distribution" in own
         # The paper's defaults are not the function's, and it need not take what has no effect.
-        idle = package_defaults("run")["model"]
+        usual = package_defaults("run")["model"]
         chosen = {
             name: value
             for name, value in self.values.items()
-            if (name in job.model_keys or name in given)
-            and (name in own or name not in idle or value not in (idle[name], DEFAULTS[name]))
+            if name in job.model_keys or name in given
+            if {name, "**"} & own.keys()
+            or name not in usual
+            or value not in (usual[name], DEFAULTS[name])
         }
         defaults = {
             name: item.default

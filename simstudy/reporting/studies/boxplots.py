@@ -6,7 +6,7 @@ from simstudy.arrays import Floats
 from simstudy.reporting.charts import Box, Chart, Line, Panel, file_stem
 from simstudy.reporting.studies.labels import (
     distribution_labels,
-    method_label,
+    method_labels,
     setting_text,
     size_label,
 )
@@ -73,7 +73,8 @@ def _chart(
     shares_y: bool,
 ) -> Chart:
     manifest = summary.manifest
-    legend = [method_label(manifest.methods[at]).text for at in manifest.numbers("estimator")]
+    titles = method_labels(manifest)
+    legend = [titles[at].text for at in manifest.numbers("estimator")]
     footnote = (
         f"After †: the replications, of {manifest.replications:,}, that a box rests on. "
         "The others failed or are not computed yet."

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.reporting.charts import Chart, Line, Panel
-from simstudy.reporting.studies.labels import method_label
+from simstudy.reporting.studies.labels import method_labels
 from simstudy.reporting.studies.layout import is_eligible
 from simstudy.reporting.studies.summary import Measure, Summary
 
@@ -37,7 +37,7 @@ def cost_charts(summary: Summary, measures: list[Measure]) -> list[Chart]:
         )
         for title, rows in ratios.groupby("metric", sort=False)
     ]
-    legend = [method_label(summary.manifest.methods[at]).text for at in estimators]
+    legend = [method_labels(summary.manifest)[at].text for at in estimators]
     caption = "Error against time, a point for each cell."
     return [Chart("cost", caption, panels, 3, 2.6, legend)] if panels else []
 

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from simstudy.config.schema import ReportConfig, as_list
-from simstudy.errors import InputError, suggestion
 from simstudy.reporting.charts import Chart, Line, Panel, file_stem
-from simstudy.reporting.studies.dimensions import parameter_name
+from simstudy.reporting.studies.dimensions import Dimension, find_dimension
 from simstudy.reporting.studies.labels import (
     distribution_labels,
-    method_label,
+    method_labels,
     parameter_label,
     setting_text,
     setting_value,
@@ -30,7 +29,6 @@ class Axis:
     """A parameter's value for each cell, or else for each method; None where it has none."""
 
     def __init__(self, key: str, manifest: Manifest) -> None:
-        self.name = name = parameter_name(key)
         laws = {law.full_label: law.params for law in manifest.distributions}
         of_model = [
             {"snr": 1} | {k: v for k, v in (c.setting | c.model).items() if v is not None}
@@ -39,26 +37,16 @@ class Axis:
         sources = {
             "model": of_model,
             "distribution": [laws.get(cell.distribution, {}) for cell in manifest.cells],
-            "method": [
-                {"n_factors": m.n_factors if isinstance(m.n_factors, int) else None}
-                | m.params
-                | m.setting
-                for m in manifest.methods
-            ],
+            "method": [method.values() for method in manifest.methods],
         }
-        varying = {
-            (source, own): None
+        varying = [
+            Dimension(source, name)
             for source, rows in sources.items()
-            for own in {own: None for row in rows for own in row}
-            if len({repr(row[own]) for row in rows if row.get(own) is not None}) > 1
-        }
-        prefix = parameter_name(key.partition(".")[0]) if "." in key else None
-        found = [source for source, own in varying if own == name and prefix in (None, source)]
-        if not found:
-            hint = suggestion(name, [own for _, own in varying]) if varying else "Give it a grid."
-            raise InputError(f"report.x={key} takes no two values in this study. {hint}")
-        self.source = found[0]
-        self.values = [row.get(name) for row in sources[self.source]]
+            for name in {name: None for row in rows for name in row}
+            if len({repr(row[name]) for row in rows if row.get(name) is not None}) > 1
+        ]
+        self.source, self.name = find_dimension("report.x", key, varying)
+        self.values = [row.get(self.name) for row in sources[self.source]]
         distinct = list({repr(v): v for v in self.values if v is not None}.values())
         self.is_numeric = all(isinstance(v, Real) and not isinstance(v, bool) for v in distinct)
         self.levels = sorted(distinct) if self.is_numeric else distinct
@@ -90,10 +78,8 @@ def curve_charts(
 ) -> list[Chart]:
     """A figure for each measure, with a panel for each value of whatever else varies."""
     facets = _facets(axis, manifest)
-    left_out = [axis.name] if axis.source == "method" else []
-    names = {
-        at: method_label(manifest.methods[at], left_out).text for at in table["method"].unique()
-    }
+    titles = method_labels(manifest, [axis.name] if axis.source == "method" else [])
+    names = {at: titles[at].text for at in table["method"].unique()}
     legend = list(dict.fromkeys(names.values()))
     shown = list(dict.fromkeys(facets.values()))
     charts = []
@@ -148,7 +134,7 @@ def _line(points: list[tuple[float, float, float]], style: int, is_level: bool) 
 
 
 def _facets(axis: Axis, manifest: Manifest) -> dict[int, str]:
-    """Each cell's panel. What moves together with the axis, as n may with p, divides none."""
+    """Each cell's panel. What moves in step with the axis, as n may with p, divides none."""
     labels = distribution_labels(manifest)
     laws = {law.full_label: law for law in manifest.distributions}
     parts: dict[int, dict[str, str]] = {}
@@ -166,6 +152,6 @@ def _facets(axis: Axis, manifest: Manifest) -> dict[int, str]:
     names = list(next(iter(parts.values())))
     for name in names[:] if axis.source != "method" else []:
         pairs = {(xs[number], own[name]) for number, own in parts.items()}
-        if len(pairs) == len({x for x, _ in pairs}) and len({text for _, text in pairs}) > 1:
+        if len(pairs) == len({x for x, _ in pairs}) == len({text for _, text in pairs}):
             names.remove(name)
     return {number: ", ".join(own[name] for name in names) for number, own in parts.items()}

@@ -28,9 +28,14 @@ _PARAMETERS = {
 }
 
 
-def method_label(method: StoredPlugin, leaving_out: Collection[str] = ()) -> Label:
-    title = estimator_title(method.label, method.is_built_in and not method.has_own_label)
-    return _with_setting(title, method, leaving_out)
+def method_labels(manifest: Manifest, leaving_out: Collection[str] = ()) -> list[Label]:
+    """Built-ins go by their titles, unless another method has such a label."""
+    taken = {method.label for method in manifest.methods}
+    labels = []
+    for method in manifest.methods:
+        title = estimator_title(method.label, method.is_built_in and not method.has_own_label)
+        labels.append(_with_setting(method.label if title in taken else title, method, leaving_out))
+    return labels
 
 
 def distribution_labels(manifest: Manifest, leaving_out: Collection[str] = ()) -> dict[str, Label]:

@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from simstudy.config.schema import ReportConfig
-from simstudy.reporting.studies.dimensions import Dimensions
-from simstudy.reporting.studies.labels import method_label, parameter_label
+from simstudy.errors import InputError
+from simstudy.reporting.studies.dimensions import METRIC, Dimension, Dimensions
+from simstudy.reporting.studies.labels import method_labels
 from simstudy.reporting.studies.options import chosen_measures
 from simstudy.reporting.studies.summary import RULE_MEASURES, Measure, Summary
 from simstudy.reporting.table import Entry, Label, Row, Table, number
@@ -88,7 +89,7 @@ class Layout:
         def entry(row: Any) -> Entry:
             return Entry(f"{number(row.difference, digits, '+')} ({number(row.mcse, digits)})")
 
-        caption = f"Each estimator minus {method_label(self._manifest.methods[baseline]).text}, on "
+        caption = f"Each estimator minus {method_labels(self._manifest)[baseline].text}, on "
         caption += "the same panels. In parentheses: Monte Carlo standard errors of the difference."
         return self._arrange(self._shown(self._summary.differences, self._measures), entry, caption)
 
@@ -153,8 +154,10 @@ class Layout:
     ) -> Table:
         down, across = self._dimensions.down, self._dimensions.across
         if self._options.across and len(across) > 1 and values["metric"].nunique() == 1:
-            across = [name for name in across if name != "metric"]  # the caption names it
-        ranks: dict[str, dict[Label, int]] = defaultdict(dict)
+            across = [
+                dimension for dimension in across if dimension != METRIC
+            ]  # the caption names it
+        ranks: dict[Dimension, dict[Label, int]] = defaultdict(dict)
         entries: dict[tuple[tuple[Label, ...], ...], Entry] = {}
         record: Any
         for record in values.itertuples():
@@ -166,9 +169,13 @@ class Layout:
             entry = entry_of(record)
             if record.replications < self._manifest.replications:
                 entry = replace(entry, rests_on=record.replications)
-            entries[stub, head[:-1], head[-1:]] = entry
+            if entries.setdefault((stub, head[:-1], head[-1:]), entry) is not entry:
+                shared = ", ".join(label.text for label in stub + head)
+                raise InputError(
+                    f"two values would share the table's entry {shared}. Give one another label."
+                )
 
-        def ordered(side: int, names: list[str]) -> list[tuple[Label, ...]]:
+        def ordered(side: int, names: list[Dimension]) -> list[tuple[Label, ...]]:
             return sorted(
                 {place[side] for place in entries},
                 key=lambda labels: [
@@ -196,7 +203,7 @@ class Layout:
             )
         return Table(
             caption,
-            [*map(parameter_label, down)],
+            [dimension.heading for dimension in down],
             [*map(_joined, spans)],
             [*map(_joined, columns)],
             rows,

@@ -102,10 +102,7 @@ def _about(plugin: StoredPlugin, manifest: Manifest) -> str:
     grid = {
         k: some_of({setting_value(k, m.setting[k]): 0 for m in family}, 12) for k in plugin.setting
     }
-    count = (
-        plugin.n_factors.get("label") if isinstance(plugin.n_factors, dict) else plugin.n_factors
-    )
-    values = setting_text(plugin.params | ({} if count is None else {"n_factors": count}) | grid)
+    values = setting_text(plugin.values() | grid)
     description = "" if plugin.kind == "rule" and plugin.is_built_in else plugin.description
     return f"The {plugin.kind} {plugin.function}{f' with {values}' * bool(values)}. {description}"
 

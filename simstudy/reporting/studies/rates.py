@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstudy.arrays import Floats
 from simstudy.reporting.charts import Chart, Line, Panel
-from simstudy.reporting.studies.labels import distribution_labels, method_label, setting_text
+from simstudy.reporting.studies.labels import distribution_labels, method_labels, setting_text
 from simstudy.reporting.studies.summary import Measure, Summary
 
 # The theorems are about the squared distances.
@@ -71,7 +71,7 @@ def rate_charts(summary: Summary, measures: list[Measure]) -> list[Chart]:
         lines = []
         for curve in drawn:
             slope, mcse = log_log_fit(curve.sizes, curve.medians, curve.mcses)
-            label = f"{method_label(manifest.methods[curve.method]).text}: {slope:.3f} ± {mcse:.3f}"
+            label = f"{method_labels(manifest)[curve.method].text}: {slope:.3f} ± {mcse:.3f}"
             lines.append(
                 Line(curve.sizes.tolist(), curve.medians.tolist(), curve.method, label=label)
             )
