@@ -169,3 +169,24 @@ def test_libya_is_named():
         REAL_FILES / "worldbank_gdp_growth.csv", start=1961, missing="drop-series"
     )
     assert "most of a factor: Libya" in " ".join(simstudy.analyse(panel).warnings)
+
+
+def test_a_constant_series_is_named_and_neither_explained_nor_outlying():
+    analysis = simstudy.analyse(PANEL.assign(s3=5.1), center="mean")
+    assert "nothing to explain: s3" in " ".join(analysis.notes)
+    assert analysis.explained_by_series.loc["s3"].isna().all()
+    assert np.isnan(analysis.series.loc["s3", "r2"])
+    assert "s3" not in set(analysis.outlying_entries["series"])
+
+
+def test_a_count_that_cannot_be_fitted_is_not_chosen():
+    def up_to_one(panel, n_factors):
+        if n_factors > 1:
+            raise ValueError("too many")
+        return simstudy.pca(panel, n_factors)
+
+    noise = np.random.default_rng(0).normal(size=(40, 20))
+    analysis = simstudy.analyse(noise, "cv", up_to_one, max_factors=3)
+    assert analysis.hidden_errors.isna().tolist() == [False, False, True, True]
+    assert analysis.fit.loadings.shape[1] == 1
+    assert "better than each series' median" in " ".join(analysis.warnings)

@@ -376,3 +376,30 @@ def test_a_curve_does_not_join_two_designs(run_small):
 def test_a_typed_value_reaches_a_model_that_takes_any(run_small):
     run_small("model.function=own.py:papers", "model.beta=0.2", "model.J=0", "model.theta=1")
     assert numbers("runs/s").loc[0, ["beta", "J", "theta"]].tolist() == [0.2, 0, 1]
+
+
+def test_a_grid_of_caps_says_which_were_cut_and_replays_by_its_columns(run_small, cli):
+    keys = "estimators=[]", "distributions=[t1]", "factor_rules=[ic3]", "max_factors=[15,29]"
+    lines = run_small(*keys).out.splitlines()
+    assert [line for line in lines if "only to half" in line and "29" in line]
+    assert not [line for line in lines if "only to half" in line and "15" in line]
+    assert len([line for line in lines if "sat at its cap" in line]) == 2
+    replayed = cli("replay", "runs/s", "rule=ic3", "max_factors=29")
+    assert replayed.out.count("factor_count=15") == 1
+
+
+def test_a_share_of_one_is_no_evidence_against_nearly_one(run_small, write):
+    write("p.csv", "rule,metric,value\ner,exact,0.997\ngr,exact,0.100\n")
+    keys = "estimators=[]", "distributions=[gaussian]", "factor_rules=[er,gr]", "published=p.csv"
+    assert "1 of 2 published values agree" in run_small(*keys).out
+
+
+def test_a_parameter_that_no_cell_uses_is_refused(run_small):
+    finished = run_small("cells=[{theta:1},{theta:2}]", "model.theta=[3,4]")
+    assert finished.status == 2
+    assert "would win" in finished.err
+
+
+def test_the_relative_error_does_not_apply_without_factors(run_small):
+    finished = run_small("model.n_factors=0", "estimators=[pca]", "estimator.pca.n_factors=1")
+    assert "no common component" in finished.out

@@ -12,6 +12,12 @@ from simstudy.estimators.fit import FactorFit
 from simstudy.estimators.regressions import MAD_OF_NORMAL
 
 _LISTED = 10
+_ROUNDING = 1e-12
+
+
+def is_constant(panel: pd.DataFrame) -> "pd.Series[bool]":
+    """The residuals of such a series are rounding errors, and ratios of them mean nothing."""
+    return panel.max() == panel.min()
 
 
 def explained(panel: pd.DataFrame, fit: FactorFit) -> pd.DataFrame:
@@ -31,7 +37,7 @@ def explained_by_series(panel: pd.DataFrame, fit: FactorFit) -> pd.DataFrame:
     weights = panel.notna().to_numpy() / np.where(totals > 0, totals, np.inf)[:, None]
     parts = (weights.T @ np.nan_to_num(fit.scores.to_numpy()) ** 2) * fit.loadings.to_numpy() ** 2
     rest = (weights * np.nan_to_num((panel - fit.common_component).to_numpy()) ** 2).sum(axis=0)
-    sums = parts.sum(axis=1) + rest
+    sums = np.where(is_constant(panel), 0, parts.sum(axis=1) + rest)
     return pd.DataFrame(
         parts / np.where(sums > 0, sums, np.nan)[:, None], panel.columns, fit.loadings.columns
     )
@@ -42,7 +48,9 @@ def r_squared(panel: pd.DataFrame, fit: FactorFit) -> "pd.Series[float]":
     residuals = panel - fit.common_component
     observed = panel.where(residuals.notna())
     totals = ((observed - observed.mean()) ** 2).sum()
-    shares: pd.Series[float] = 1 - (residuals**2).sum() / totals.where(totals > 0)
+    shares: pd.Series[float] = 1 - (residuals**2).sum() / totals.where(
+        (totals > 0) & ~is_constant(panel)
+    )
     return shares
 
 
@@ -62,7 +70,8 @@ def outlying_entries(panel: pd.DataFrame, fitted: pd.DataFrame) -> pd.DataFrame:
     residuals = panel - fitted
     sizes = residuals.abs()
     scales = np.asarray(np.maximum(sizes.median() / MAD_OF_NORMAL, 0.5 * sizes.mean()))
-    distances = np.nan_to_num(residuals.to_numpy() / np.where(scales > 0, scales, np.inf))
+    has_scale = (scales > _ROUNDING * panel.abs().median()) & ~is_constant(panel)
+    distances = np.nan_to_num(residuals.to_numpy() / np.where(has_scale, scales, np.inf))
     count = min(_LISTED, distances.size)
     far = np.argpartition(-np.abs(distances), count - 1, axis=None)[:count]
     rows, series = np.unravel_index(far[np.argsort(-np.abs(distances.flat[far]))], distances.shape)

@@ -78,3 +78,12 @@ def about_lone_series(fit: FactorFit, scale: str) -> Iterator[str]:
         way = "Ask for fewer n_factors" if scale == "sd" else "Set scale=sd"
         names = some_of(f"{name} ({share:.0%})" for name, share in lone.items())
         yield f"one series makes up most of a factor: {names}. {way}, or leave it out with drop."
+
+
+def about_prediction(hidden: "pd.Series[float] | None") -> Iterator[str]:
+    if hidden is not None and hidden.iloc[1:].min() >= hidden[0]:
+        yield (
+            f"with no number of factors does {hidden.name} predict hidden entries better than each "
+            "series' median. The series may have nothing in common; if their units differ, set "
+            "scale=sd."
+        )

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -23,22 +22,31 @@ def hidden_errors(
     """For each count, the mean absolute error on hidden entries, a fifth at a time.
 
     It is in units of each series' mean absolute deviation, so that no scale is favoured and the
-    median alone gives about 1. The median also stands in where a fit says nothing.
+    median alone gives about 1. The median also stands in where a fit says nothing; a count that
+    mostly does has NaN.
     """
     y = panel.to_numpy()
     medians = np.nanmedian(y, axis=0)
     units = np.nanmean(np.abs(y - medians), axis=0)
     folds = stream(seed, "hidden entries").integers(_FOLDS, size=y.shape)
     sizes: dict[int, list[Floats]] = {count: [] for count in counts}
+    unsaid = dict.fromkeys(counts, 0)
     for fold in range(_FOLDS if y.size <= _ALL_FOLDS_UP_TO else 1):
         is_hidden = (folds == fold) & ~np.isnan(y) & (units > 0)
         shown = np.where(is_hidden, np.nan, y)
         for count in counts:
             with warnings.catch_warnings(action="ignore"):  # a wild fit shows in its error
                 guess = np.broadcast_to(np.nan_to_num(np.nanmedian(shown, axis=0)), y.shape)
-                with suppress(InputError):
+                try:
                     common = fit(shown, count).common_component if count else guess
-                    guess = np.where(np.isnan(common), guess, common)
+                except InputError:
+                    common = guess * np.nan
+            unsaid[count] += np.isnan(common[is_hidden]).sum()
+            guess = np.where(np.isnan(common), guess, common)
             sizes[count].append((np.abs(y - guess) / np.where(units > 0, units, 1))[is_hidden])
-    errors = {count: float(np.concatenate(own).mean()) for count, own in sizes.items()}
+    errors = {
+        count: float(every.mean()) if 2 * unsaid[count] < len(every) else np.nan
+        for count, own in sizes.items()
+        for every in [np.concatenate(own)]
+    }
     return pd.Series(errors, name="error").rename_axis("n_factors")

@@ -116,6 +116,8 @@ def analyse(
         )
         kept = without_thin(whole.mask(is_far), 1, notes)
     prepared = standardised(kept, center, scale)
+    if len(constant := kept.columns[describing.is_constant(kept)]):
+        notes.append(f"Constant, and so with nothing to explain: {some_of(constant)}.")
 
     progress("counting the factors")
     with warnings.catch_warnings(action="ignore"):  # the fit itself will warn
@@ -166,6 +168,7 @@ def analyse(
     found += [
         *doubts.about_lone_series(fit, scale),
         *doubt,
+        *doubts.about_prediction(hidden),
         *dict.fromkeys(str(w.message) for w in caught),
     ]
     if not fit.converged and not any("converge" in text for text in found):
@@ -267,12 +270,16 @@ def _choose(
         return n_factors, "", []
     if n_factors == "cv":
         assert hidden is not None
+        if hidden.iloc[1:].isna().all():
+            raise InputError(
+                "n_factors=cv finds too few entries to fit once a fifth is hidden. Give a number."
+            )
         count = 1 + int(hidden.iloc[1:].argmin())
         at_cap = (
             f"hidden entries are predicted best by {counted(count, 'factor')}, which is the cap; "
-            "max_factors raises it."
+            "there may be more."
         )
-        return count, ", which predict hidden entries best", [at_cap] * (count == counts.limit)
+        return count, ", as hidden entries choose", [at_cap] * (count == counts.limit)
     rule = AUTOMATIC_RULE if n_factors == "auto" else n_factors
     return (
         counts.by_rule[rule],

@@ -64,7 +64,7 @@ class RunConfig(ReportKeys):
     sizes: OneOrMany
     estimators: OneOrMany
     factor_rules: OneOrMany
-    max_factors: int
+    max_factors: OneOrMany
     metrics: OneOrMany
     model: OpenKeys
     cells: OneOrMany

@@ -84,8 +84,9 @@ def _labels(columns: Columns, words: list[int]) -> tuple["pd.Index[Any]", list[i
                 "Write dates as 2020-01-31, or set date_column=none if the rows are oldest first."
             )
         if labels.is_unique:
+            across = "row" if columns.surveyed.grid.is_transposed else "column"
             columns.notes.append(
-                f"Found no dates; column {columns.title(column)} labels the rows, in the "
+                f"Found no dates; {across} {columns.title(column)} labels the rows, in the "
                 "file's order."
             )
             return labels, [column]

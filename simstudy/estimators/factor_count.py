@@ -92,8 +92,8 @@ def count_factors(
 
     # Repeated series or rows do not lengthen a side.
     side = min(n, p) if rank >= min(n, p) - 1 else rank
-    reaches_the_end = asked >= min(side - 1, rank)
-    cap = min(asked, side // 2) if max_factors is None or reaches_the_end else asked
+    is_cut = max_factors is None or asked >= rank
+    cap = min(asked, side // 2) if is_cut else search_cap(asked, side)
 
     @cache
     def count_when_filled(n_factors: int) -> int:
@@ -111,6 +111,11 @@ def count_factors(
 
     value = _consistent_count(count_when_filled, is_criterion=method[:2] in ("ic", "pc"))
     return Count(value, cap, _doubt(method, value, cap, asked, values))
+
+
+def search_cap(max_factors: int, shorter_side: int) -> int:
+    """Where the search ends: at half the side, if it would reach the last eigenvalue."""
+    return min(max_factors, shorter_side // 2) if max_factors >= shorter_side - 1 else max_factors
 
 
 def _consistent_count(count_when_filled: Callable[[int], int], is_criterion: bool) -> int:

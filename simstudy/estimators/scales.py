@@ -12,8 +12,9 @@ from simstudy.estimators.regressions import (
     scale_floors,
 )
 
-# The variance of rows' log scales that is put down to estimation noise rather than to heavy tails.
-_ROW_NOISE = 0.04
+# The variance of log scales that is put down to the fit itself: where it absorbs correlated errors,
+# the residuals look quiet, and more weight there would absorb more.
+_FIT_NOISE = 0.04
 # The log of a median of k absolute residuals has about this variance over k.
 _MEDIAN_NOISE = 1.36
 # No row counts as quieter than this share of the median row.
@@ -34,7 +35,7 @@ def row_scales(y: Floats, residuals: Floats) -> Scales:
     rows = _row_scales(y, residuals)
     logs = np.log(rows)
     # Flattened where the scales differ by little more than their noise.
-    trust = logs.var() / (logs.var() + _ROW_NOISE)
+    trust = logs.var() / (logs.var() + _FIT_NOISE)
     return Scales(rows, np.ones(y.shape[1]), np.exp(-trust * (logs - logs.min())))
 
 
@@ -77,5 +78,5 @@ def _shrunk(scales: Floats, counts: Floats) -> Floats:
     """Towards their geometric mean by the share of their variance that is noise, and over it."""
     logs, noise = np.log(scales), _MEDIAN_NOISE / counts
     signal = max(0.0, logs.var() - noise.mean())
-    shrunk: Floats = np.exp((logs - logs.mean()) * signal / (signal + noise))
+    shrunk: Floats = np.exp((logs - logs.mean()) * signal / (signal + noise + _FIT_NOISE))
     return shrunk

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from simstudy.errors import InputError
 from simstudy.estimators.fit import FactorFit
 from simstudy.estimators.panels import sum_of_squares
 from simstudy.metrics.distance import basis_distance, column_basis
@@ -21,7 +22,9 @@ def cc_error(fit: FactorFit, truth: Truth) -> float:
     across = fit.loadings.T - along.dot(basis.T)
     missed = sum_of_squares(scores.dot(along) - common)
     stray = abs(float(np.vdot(scores.T.dot(scores), across.dot(across.T))))
-    return (missed + stray) / sum_of_squares(common)
+    if not (size := sum_of_squares(common)):
+        raise InputError("there is no common component to be relative to. Choose other metrics.")
+    return (missed + stray) / size
 
 
 @reads_no_panel

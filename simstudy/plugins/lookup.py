@@ -34,7 +34,7 @@ class Catalogue:
 
     folders: ConfigFolders = field(default_factory=ConfigFolders)
     settings: Mapping[Kind, Mapping[str, Any]] = field(default_factory=dict)
-    max_factors: int = USUAL_MAX_FACTORS
+    max_factors: int | Mapping[str, list[int]] = USUAL_MAX_FACTORS
     rules: list[Any] = field(default_factory=list)
 
     def find(self, kind: Kind, entries: list[Any]) -> list[Plugin]:

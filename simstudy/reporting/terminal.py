@@ -44,13 +44,15 @@ def _block_lines(block: Table) -> list[str]:
     # Spelled for the terminal first, as that can change their lengths.
     rows = [[*map(printable, row)] for row in (headings, *rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for position, span in enumerate(block.spans, start=1):  # room for a long heading
+        end = len(block.stub_headings) + position * len(block.columns)
+        room = sum(widths[end - len(block.columns) : end]) + len(_GAP) * (len(block.columns) - 1)
+        widths[end - 1] += max(0, len(printable(span.text)) - room)
     body = [_GAP.join(map(str.ljust, row, widths)).rstrip() for row in rows]
     spans = ""
     for position, span in enumerate(block.spans):
         before = widths[: len(block.stub_headings) + position * len(block.columns)]
-        spans = (spans + " " * bool(spans)).ljust(
-            sum(before) + len(_GAP) * len(before)
-        ) + printable(span.text)
+        spans = spans.ljust(sum(before) + len(_GAP) * len(before)) + printable(span.text)
     return ["", *[spans] * block.has_spans, body[0], "-" * max(map(len, body)), *body[1:]]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from simstudy.config.compose import Job
 from simstudy.config.folders import ConfigFolders
+from simstudy.config.overrides import GRID
 from simstudy.config.schema import RunConfig, as_list
 from simstudy.errors import InputError, check_integer, check_positive, suggestion
 from simstudy.files import user_path
@@ -57,7 +58,7 @@ def design_study(
     _check_name(name, user_path(config.runs_dir))
     check_integer("replications", config.replications, 1)
     check_integer("seed", config.seed, 0, MAX_SEED)
-    check_integer("max_factors", config.max_factors, 1)
+    caps = [check_integer("max_factors", c, 1) for c in as_list("max_factors", config.max_factors)]
     if config.timeout is not None:
         check_positive("timeout", config.timeout)
 
@@ -66,7 +67,8 @@ def design_study(
         return as_list(key, given.get(key, getattr(config, key)), may_be_empty=may_be_empty)
 
     settings = {kind: getattr(config, config_key(kind)) for kind in _KINDS}
-    catalogue = Catalogue(folders, settings, config.max_factors, entries("rule", True))
+    max_factors = {GRID: caps} if len(caps) > 1 else caps[0]
+    catalogue = Catalogue(folders, settings, max_factors, entries("rule", True))
     rules = catalogue.find("rule", catalogue.rules)
     estimators = catalogue.find("estimator", entries("estimator", bool(rules)))
     metrics = catalogue.find("metric", entries("metric", not estimators))

@@ -138,7 +138,8 @@ def build_cells(job: Job, choice: ModelChoice, laws: list[Plugin]) -> list[Cell]
 def _designs(job: Job, choice: ModelChoice) -> Iterator[tuple[Any, list[tuple[int, int]], Axes]]:
     """Each entry of `cells` with its label, its sizes and its parameters' values."""
     typed = {text.lstrip("+").partition("=")[0] for text in job.arguments}
-    for entry in as_list("cells", job.config.cells, may_be_empty=True) or [{}]:
+    entries = as_list("cells", job.config.cells, may_be_empty=True) or [{}]
+    for entry in entries:
         if not isinstance(entry, dict):
             raise InputError(
                 f"cells has {entry!r}; each is a mapping of model parameters, as in "
@@ -148,10 +149,14 @@ def _designs(job: Job, choice: ModelChoice) -> Iterator[tuple[Any, list[tuple[in
         if "p" in own and "n" in own:
             own["sizes"] = [own.pop("p"), own.pop("n")]
         for name in own:
-            if {name, f"model.{name}"} & typed and "cells" not in typed:
+            keys = {name, f"model.{name}"}
+            is_used = "cells" in typed and any(
+                not isinstance(other, dict) or not keys & other.keys() for other in entries
+            )
+            if keys & typed and not is_used:
                 raise InputError(
-                    f"{name} is set on the command line, but the scenario's cells set it too and "
-                    "would win. Edit them, or give cells=[...] as well."
+                    f"{name} is set on the command line, but the cells set it too and would win. "
+                    "Edit them, or give cells=[...] without it."
                 )
         label, sizes = own.pop("label", None), own.pop("sizes", job.config.sizes)
         yield label, _sizes(sizes), choice.axes(choice.values | own)

@@ -47,10 +47,16 @@ def prepare_replay(run: StoredRun, keys: dict[str, str]) -> Replay:
         "replication", int(number) if number.isdecimal() else number, 0, manifest.replications - 1
     )
     methods = manifest.methods
-    if "estimator" in keys:
+    of_cells = {*_parameters(manifest.cells[0])} - {*_OWN_KEYS}
+    for kind in keys.keys() & {"estimator", "rule"} - of_cells:
         labels = dict.fromkeys(label for m in methods for label in (m.label, m.full_label))
-        label = check_choice("estimator", keys.pop("estimator"), labels)
+        label = check_choice(kind, keys.pop(kind), labels)
         methods = [method for method in methods if label in (method.label, method.full_label)]
+    for key in keys.keys() & {name for m in methods for name in m.setting} - of_cells:
+        options = some_of({short_number(m.setting[key]): 0 for m in methods if key in m.setting})
+        wanted = keys.pop(key)
+        if not (methods := [m for m in methods if _same(m.setting.get(key), wanted)]):
+            raise InputError(f"no method has {key}={wanted}. Choose from: {options}.")
     stored = _pick_cell(
         manifest, {key.removeprefix("model."): value for key, value in keys.items()}
     )

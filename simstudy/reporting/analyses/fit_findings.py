@@ -6,6 +6,7 @@ from simstudy.analysis.fitting import FactorCounts
 from simstudy.analysis.panel import Analysis
 from simstudy.console import say
 from simstudy.reporting.page import Listing, Part
+from simstudy.reporting.table import number
 from simstudy.text import counted, label_text
 
 _BEST_EXPLAINED = 4
@@ -27,15 +28,15 @@ def headline(analysis: Analysis) -> str:
 
 def factors_table(analysis: Analysis) -> pd.DataFrame:
     rows = []
-    for number, (factor, shares) in enumerate(analysis.explained.iterrows(), start=1):
-        best = analysis.explained_by_series[factor].nlargest(_BEST_EXPLAINED)
+    for position, (factor, shares) in enumerate(analysis.explained.iterrows(), start=1):
+        best = analysis.explained_by_series[factor].dropna().nlargest(_BEST_EXPLAINED)
         signs = analysis.fit.loadings[factor] >= 0
         names = (
             f"{label_text(name)} {'+' if signs[name] else '−'}{share:.0%}"
             for name, share in best.items()
         )
         rows.append(
-            (number, f"{shares['share']:.1%}", f"{shares['variance']:.1%}", ", ".join(names))
+            (position, f"{shares['share']:.1%}", f"{shares['variance']:.1%}", ", ".join(names))
         )
     return pd.DataFrame(rows, columns=["factor", "share", "of variance", "explains best"])
 
@@ -43,7 +44,7 @@ def factors_table(analysis: Analysis) -> pd.DataFrame:
 def hidden_note(hidden: "pd.Series[float]") -> str:
     return (
         f"Error of {hidden.name} on hidden entries, by the number of factors; it is lowest at "
-        f"{hidden.idxmin()}, and n_factors=cv chooses by it:"
+        f"{hidden.idxmin()}, and n_factors=cv chooses by it, from 1 on:"
     )
 
 
@@ -75,5 +76,5 @@ def print_analysis(analysis: Analysis) -> None:
     if (hidden := analysis.hidden_errors) is not None:
         say(
             hidden_note(hidden),
-            "  " + "  ".join(f"{n}: {error:.3f}" for n, error in hidden.items()),
+            "  " + "  ".join(f"{n}: {number(error, 3)}" for n, error in hidden.items()),
         )

@@ -5,7 +5,7 @@ import pandas as pd
 
 from simstudy.reporting.studies.matching import match_published
 from simstudy.reporting.studies.published import read_published
-from simstudy.reporting.studies.summary import Summary
+from simstudy.reporting.studies.summary import RULE_MEASURES, Summary
 from simstudy.store.manifest import Manifest
 from simstudy.text import some_of
 
@@ -53,14 +53,24 @@ def compare(summary: Summary) -> pd.DataFrame:
     table = ours[["cell", "method", "metric", "value", "spread", "mcse", "replications"]].merge(
         theirs
     )
-    mcse = np.maximum(
-        table["mcse"], table.pop("min_spread") / np.sqrt(table["replications"].clip(1))
-    )
+    least = np.maximum(table.pop("min_spread"), _pooled_spread(summary, table))
+    mcse = np.maximum(table["mcse"], least / np.sqrt(table["replications"].clip(1)))
     papers_mcse = mcse * np.sqrt(table["replications"] / table.pop("theirs"))
     table["tolerance"] = table["rounding"] + 3 * np.hypot(mcse, papers_mcse)
     agrees = (table["value"] - table["published"]).abs() <= table["tolerance"] * (1 + 1e-12)
     table["agrees"] = agrees.astype("boolean").mask(table["tolerance"].isna())
     return table
+
+
+def _pooled_spread(summary: Summary, table: pd.DataFrame) -> "pd.Series[float]":
+    """Of a share of ones among zeros, from ours and theirs together: 200 ones in 200 have no
+    spread of their own, and are no evidence against 0.997. It is 0 for any other value."""
+    shares = [m.title for m in (*summary.measures, *RULE_MEASURES) if m.summary == "share"]
+    ours, count = table["value"], table["replications"]
+    is_binomial = np.isclose(table["mcse"] ** 2 * count, ours * (1 - ours))
+    pooled = (ours * count + table["published"] * table["theirs"]) / (count + table["theirs"])
+    spread = (pooled * (1 - pooled)).clip(lower=0) ** 0.5
+    return spread.where(table["metric"].isin(shares) & is_binomial, 0)
 
 
 def verdict(comparison: pd.DataFrame) -> list[str]:
@@ -73,7 +83,9 @@ def verdict(comparison: pd.DataFrame) -> list[str]:
         notes = [note for note in rows.loc[~rows["agrees"], "note"].unique() if note]
         sentence = f"{rows['agrees'].sum()} of {len(rows)} published values agree {group}".strip()
         lines.append(" ".join([f"{sentence}.", *notes]))
-    if (fewest := comparison["replications"].min()) < _FEW_REPLICATIONS:
+    if n_unjudged := comparison["agrees"].isna().sum():
+        lines.append(f"No verdict on {n_unjudged} more: ours rest on fewer than 2 replications.")
+    if (fewest := judged["replications"].min()) < _FEW_REPLICATIONS:
         lines.append(
             f"Too few replications ({fewest}) for a verdict to mean much: the allowance for noise "
             "is wide. Use 1,000."

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.estimators.factor_count import search_cap
 from simstudy.store.blocks import Block, StoredRun, damage_note
 from simstudy.store.commands import checked_command
 from simstudy.study.replay import replay_command
@@ -27,6 +28,7 @@ class Incidents:
         manifest, texts = self._run.manifest, block.texts
         counts = block.numbers("factor_count")
         true = np.array([[manifest.cells[cell].model["n_factors"]] for cell in block.cells])
+        sides = [min(manifest.cells[cell].model[side] for side in "pn") for cell in block.cells]
         failures = [("", block.messages("error"))]
         failures += [
             (metric.full_label, block.metric_failures(metric)) for metric in manifest.metrics
@@ -37,13 +39,19 @@ class Incidents:
                 block.is_stored[:, number],
                 block.has_failed[:, number],
             )
-            cap = method.params.get("max_factors") if method.kind == "rule" else None
+            asked: Any = (
+                method.params.get("max_factors", np.nan) if method.kind == "rule" else np.nan
+            )
+            caps = np.array(
+                [[search_cap(asked, s) if method.is_built_in else asked] for s in sides]
+            )
             flags: dict[str, Any] = {
                 "stored": stored,
                 "hopeless": failed.any(axis=1) & (failed == stored).all(axis=1),
                 "warnings": np.nan_to_num(block.numbers("warnings")[:, number]),
                 "unsettled": block.numbers("converged")[:, number] == 0,
-                "at cap": own == cap if isinstance(cap, int) else 0,
+                "at cap": own == caps,
+                "cut": stored & (caps < asked),
                 "other count": (abs(own - true) > 0) & (method.kind == "estimator"),
             }
             self._totals.update({(name, number): int(np.sum(v)) for name, v in flags.items()})
@@ -128,6 +136,8 @@ class Incidents:
             lines.append(f"{label} gave {counted(count, 'warning')}. First: {first}")
         phrases = {
             "unsettled": "did not converge",
+            "cut": "searched only to half the shorter side, as max_factors reaches the "
+            "last eigenvalue,",
             "at cap": "sat at its cap, max_factors,",
             "other count": "fitted another number of factors than the model has",
         }

@@ -31,7 +31,7 @@ _RULE_CAPTIONS = {
     "exact": "the share of replications in which it is exact",
     "under": "the share in which it is too low",
     "over": "the share in which it is too high",
-    "rmse": "its root mean square error",
+    "rmse": "the root mean square error of the number",
 }
 
 
@@ -199,7 +199,7 @@ class Layout:
         if any(entry.rests_on is not None for entry in entries.values()):
             caption += (
                 " After † stands the number of replications that a value rests on; the others "
-                "failed or are not computed yet."
+                "failed, gave NaN or are not computed yet."
             )
         return Table(
             caption,

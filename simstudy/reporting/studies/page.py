@@ -17,8 +17,9 @@ from simstudy.reporting.studies.labels import (
     setting_value,
 )
 from simstudy.store.commands import checked_command
-from simstudy.store.manifest import Manifest, StoredPlugin
+from simstudy.store.manifest import Manifest, StoredCell, StoredPlugin
 from simstudy.store.studies import config_text
+from simstudy.study.grid import DESIGN
 from simstudy.text import counted, some_of
 
 _PAPERS_MODEL = (
@@ -79,9 +80,15 @@ def _simulated(manifest: Manifest) -> Iterator[Part]:
     model, cells = manifest.model, manifest.cells
     yield f"The model {model.label}. {model.description}" if model else _PAPERS_MODEL
     rows = [("(p, n)", some_of({f"({c.model['p']}, {c.model['n']})": 0 for c in cells}, 40))]
-    for name in {name: None for cell in cells for name in cell.model if name not in ("p", "n")}:
-        values = dict.fromkeys(setting_value(name, cell.model.get(name)) for cell in cells)
-        rows.append((parameter_label(name).text, some_of(values, 12)))
+    names = {name: None for cell in cells for name in cell.model if name not in ("p", "n")}
+    designs = {label: None for cell in cells if (label := cell.setting.get(DESIGN))}
+    by_design = {d: [cell for cell in cells if cell.setting[DESIGN] == d] for d in designs}
+    # What differs between labelled designs is not crossed, and is listed under each.
+    own = [n for n in names if len({_values(n, group) for group in by_design.values()}) > 1]
+    rows += [(parameter_label(n).text, _values(n, cells)) for n in names if n not in own]
+    for label, group in by_design.items() if own else ():
+        values = (f"{parameter_label(name).text} = {_values(name, group)}" for name in own)
+        rows.append((label, "; ".join(values)))
     if laws := distribution_labels(manifest):
         rows.append(("distributions", some_of((label.text for label in laws.values()), 40)))
     for plugin in {(p.kind, p.label): p for p in manifest.methods}.values():
@@ -95,6 +102,10 @@ def _simulated(manifest: Manifest) -> Iterator[Part]:
             )
         )
     yield Listing(pd.DataFrame(rows, columns=["", " "]), has_header=False)
+
+
+def _values(name: str, cells: list[StoredCell]) -> str:
+    return some_of({setting_value(name, cell.model.get(name)): 0 for cell in cells}, 12)
 
 
 def _about(plugin: StoredPlugin, manifest: Manifest) -> str:
