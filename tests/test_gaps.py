@@ -278,3 +278,11 @@ def test_blocks_of_rows_are_the_sum_over_their_pairs():
         simstudy.rts(panel, 3, block_size=100).loadings, simstudy.rts(panel, 3).loadings
     )
     assert simstudy.select_n_factors(factor_panel(2000, 40, df=1), block_size=64) == 3
+
+
+@pytest.mark.parametrize("seed", [10, 71, 176])
+def test_series_scales_keep_a_factor_that_a_start_in_units_of_spread_loses(seed):
+    rng = np.random.default_rng(seed)
+    y, loadings, _ = simstudy.paper_model(rng, 100, 150, 3, "t1", rho=0.5, beta=0.2, J="auto")
+    # A lost factor of three is a distance of about √(1/3).
+    assert simstudy.subspace_distance(WITH_SCALES(y, 3).loadings, loadings) < 0.4

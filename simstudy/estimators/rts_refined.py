@@ -43,11 +43,19 @@ def rts_refined(
         raise InputError(f"series_scales={series_scales!r} is not allowed: give true or false.")
     problem = Problem(panel, n_factors, tol, max_iter)
     y = problem.y
+
+    def started(units: Floats) -> Solution:
+        (basis,) = problem.starts(start, ["rts"], units, block_size)
+        scores = huber_coefficients(y / units, basis, threshold, tol=0.05)
+        return Solution(basis * units[:, None], scores, problem.settling())
+
     # In units of its own spread, no series can take a factor of the start for itself.
     spreads = series_spreads(y) if series_scales else np.ones(y.shape[1])
-    (basis,) = problem.starts(start, ["rts"], spreads, block_size)
-    scores = huber_coefficients(y / spreads, basis, threshold, tol=0.05)
-    solution = Solution(basis * spreads[:, None], scores, problem.settling())
+    solution = started(spreads)
+    if series_scales:  # but those units also damp the factors, and a weak one may be lost
+        solution = started(
+            two_way_scales(y, y - solution.scores @ solution.basis.T, spreads).series
+        )
     # Scales stay fixed while it iterates: re-estimated at every step, a well-fitted row would
     # gain weight until it took over.
     for _ in range(_SCALE_PASSES if series_scales else 1):
