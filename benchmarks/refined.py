@@ -1,4 +1,4 @@
-"""rts_refined beside the best of the others, on a seed and designs that it was not tuned on."""
+"""rts_refined beside the best of the others, in the paper's designs and beyond."""
 
 import contextlib
 import io
