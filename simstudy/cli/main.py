@@ -90,9 +90,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             f"stopped: {error} What is stored is kept; the same command carries on.", STOPPED
         )
     except KeyboardInterrupt:
-        return _fail(
-            "interrupted. What is stored is kept; the same command carries on.", INTERRUPTED
-        )
+        kept = " What is stored is kept; the same command carries on."
+        stores_nothing = arguments[:1] in (["fit"], ["empirical"])
+        return _fail("interrupted." + kept * (not stores_nothing), INTERRUPTED)
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return STOPPED
