@@ -49,6 +49,12 @@ def weighted(panel, n_factors, by=1.0, weights=(1,)):
     fit = simstudy.pca(panel, n_factors)
     return fit.loadings, by * sum(weights) * fit.scores
 
+def namesakes(panel, n_factors, size=1, method=1, metric=1):
+    return simstudy.pca(panel, n_factors)
+
+def designed(rng, n, p, n_factors, design=1):
+    return noise(rng, n, p, n_factors, theta=design)
+
 def chooses(panel, n_factors):
     return simstudy.pca(panel, 1 + int(panel[0, 0] > 0))
 
@@ -283,6 +289,20 @@ def test_curves(run_small, x):
         f"report.x={x}",
     )
     assert Path(f"reports/s/curve_{x}_cc_error.pdf").exists()
+
+
+@pytest.mark.parametrize("name", ["size", "method", "metric"])
+def test_a_parameter_named_as_a_dimension_keeps_its_name(run_small, name):
+    study = "estimators=own.py:namesakes", f"estimator.namesakes.{name}=1,2", "report.figures=[]"
+    assert f"namesakes, {name} = 2" in run_small(*study).out
+    assert f"  {name}  " in run_small(*study, f"report.down=[distribution,estimator.{name}]").out
+
+
+def test_a_parameter_cannot_take_the_column_of_the_cells_labels(run_small):
+    model = "model.function=own.py:designed"
+    run_small(model, "cells=[{label:a,design:1},{label:b,design:2}]").assert_refused("'design'")
+    assert run_small(model, "cells=[{design:1},{design:2}]").status == 0
+    assert set(summary()["design"]) == {1, 2}
 
 
 def test_what_goes_down_and_across(run_small):

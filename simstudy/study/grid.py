@@ -112,6 +112,11 @@ def build_cells(job: Job, choice: ModelChoice, laws: list[Plugin]) -> list[Cell]
         [[axes] for _, _, axes in designs] if is_labelled else [[axes for _, _, axes in designs]]
     )
     names = dict.fromkeys(name for _, _, axes in designs for name in axes)
+    if is_labelled and DESIGN in names:
+        raise InputError(
+            f"the model has a parameter '{DESIGN}', and the labels of cells need that column. "
+            "Rename the parameter, or leave out the labels."
+        )
     shown = [
         name
         for name in names

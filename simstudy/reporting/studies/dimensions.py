@@ -15,6 +15,12 @@ from simstudy.reporting.studies.labels import (
 from simstudy.reporting.table import Label
 from simstudy.store.manifest import Manifest
 
+_HEADINGS = {
+    "size": Label("(p, n)", "$(p,n)$"),
+    "distribution": Label("Type"),
+    "method": Label("Method"),
+    "metric": Label("Measure"),
+}
 _OTHER_NAMES = dict.fromkeys(
     ("estimator", "estimators", "rule", "factor_rule", "factor_rules"), "method"
 )
@@ -30,12 +36,10 @@ class Dimension(NamedTuple):
 
     @property
     def heading(self) -> Label:
-        return parameter_label(self.name)
+        return parameter_label(self.name) if self.owner else _HEADINGS[self.name]
 
 
-SIZE, DISTRIBUTION, METHOD, METRIC = (
-    Dimension("", n) for n in ("size", "distribution", "method", "metric")
-)
+SIZE, DISTRIBUTION, METHOD, METRIC = (Dimension("", name) for name in _HEADINGS)
 _SIDES = [Dimension("model", "p"), Dimension("model", "n")]
 
 

@@ -20,10 +20,6 @@ _PARAMETERS = {
     "snr": Label("SNR"),
     "p": Label("p", "$p$"),
     "n": Label("n", "$n$"),
-    "size": Label("(p, n)", "$(p,n)$"),
-    "distribution": Label("Type"),
-    "method": Label("Method"),
-    "metric": Label("Measure"),
     DESIGN: Label("Design"),
 }
 
