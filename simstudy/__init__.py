@@ -10,18 +10,18 @@ if TYPE_CHECKING:
     from simstudy.data.reader import read_panel as read_panel
     from simstudy.errors import InputError as InputError
     from simstudy.errors import RunStoppedError as RunStoppedError
-    from simstudy.estimators.covariance import factor_covariance as factor_covariance
-    from simstudy.estimators.factor_count import select_n_factors as select_n_factors
-    from simstudy.estimators.filling import with_gaps as with_gaps
-    from simstudy.estimators.fit import FactorFit as FactorFit
+    from simstudy.estimators.counts.selecting import select_n_factors as select_n_factors
+    from simstudy.estimators.fitting.factor_fit import FactorFit as FactorFit
+    from simstudy.estimators.fitting.filling import with_gaps as with_gaps
     from simstudy.estimators.huber_pca import huber_pca as huber_pca
     from simstudy.estimators.huber_regression import huber_regression as huber_regression
-    from simstudy.estimators.kendall import spatial_kendall as spatial_kendall
+    from simstudy.estimators.inference.covariance import factor_covariance as factor_covariance
+    from simstudy.estimators.inference.standard_errors import standard_errors as standard_errors
+    from simstudy.estimators.numerics.kendall import spatial_kendall as spatial_kendall
     from simstudy.estimators.pca import pca as pca
     from simstudy.estimators.quantile_regression import quantile_regression as quantile_regression
     from simstudy.estimators.rts import rts as rts
     from simstudy.estimators.rts_refined import rts_refined as rts_refined
-    from simstudy.estimators.standard_errors import standard_errors as standard_errors
     from simstudy.metrics.distance import subspace_distance as subspace_distance
     from simstudy.plugins.paper import get_distribution as get_distribution
     from simstudy.plugins.paper import paper_model as paper_model
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so `--help` and workers pay only for what they need.
 _HOMES = {
-    "FactorFit": "estimators.fit",
+    "FactorFit": "estimators.fitting.factor_fit",
     "InputError": "errors",
     "RunStoppedError": "errors",
     "huber_pca": "estimators.huber_pca",
@@ -39,9 +39,9 @@ _HOMES = {
     "load_results": "store.results",
     "paper_model": "plugins.paper",
     "get_distribution": "plugins.paper",
-    "factor_covariance": "estimators.covariance",
-    "standard_errors": "estimators.standard_errors",
-    "with_gaps": "estimators.filling",
+    "factor_covariance": "estimators.inference.covariance",
+    "standard_errors": "estimators.inference.standard_errors",
+    "with_gaps": "estimators.fitting.filling",
     "analyse": "analysis.panel",
     "write_analysis": "reporting.analyses.fit",
     "pca": "estimators.pca",
@@ -50,8 +50,8 @@ _HOMES = {
     "rts": "estimators.rts",
     "rts_refined": "estimators.rts_refined",
     "run": "running",
-    "select_n_factors": "estimators.factor_count",
-    "spatial_kendall": "estimators.kendall",
+    "select_n_factors": "estimators.counts.selecting",
+    "spatial_kendall": "estimators.numerics.kendall",
     "subspace_distance": "metrics.distance",
 }
 __all__ = list(_HOMES)

@@ -15,12 +15,12 @@ except ImportError as error:
         "simstudy.sklearn needs scikit-learn 1.6 or later. In a clone: pip install '.[sklearn]'"
     ) from error
 
-from simstudy.analysis.fitting import fit_with
+from simstudy.analysis.plugin_calls import fit_with
 from simstudy.arrays import Floats
 from simstudy.errors import InputError, check_choice, check_integer
-from simstudy.estimators.covariance import factor_covariance
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.panels import as_matrix
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.inference.covariance import factor_covariance
+from simstudy.estimators.numerics.panels import as_matrix
 from simstudy.frames import (
     column_labels,
     is_frame,

@@ -16,7 +16,7 @@ import pytest
 import simstudy
 
 ROOT = Path(__file__).parents[1]
-DATA = ROOT / "tests" / "data"
+DATA = ROOT / "tests" / "fixtures"
 REAL_FILES = ROOT.parent / "shared" / "data"
 SMALL = (
     "name=s",

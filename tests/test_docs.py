@@ -12,13 +12,8 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.config.schema import (
-    EmpiricalConfig,
-    FitConfig,
-    ReportCommandConfig,
-    RunConfig,
-    key_types,
-)
+from simstudy.config.analysis_keys import EmpiricalConfig, FitConfig
+from simstudy.config.schema import ReportCommandConfig, RunConfig, key_types
 from simstudy.generator.parameters import DEFAULTS
 from tests.support import ROOT, assert_same, factor_panel, needs_program, numbers
 

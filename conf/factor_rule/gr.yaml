@@ -1,3 +1,3 @@
 # Ahn and Horenstein's growth ratio, on the panel as it is.
-function: simstudy.estimators.factor_count:select_n_factors
+function: simstudy.estimators.counts.selecting:select_n_factors
 method: gr

@@ -1,3 +1,3 @@
 # The eigenvalue ratio of the spatial Kendall's tau matrix (Yu, He and Zhang).
-function: simstudy.estimators.factor_count:select_n_factors
+function: simstudy.estimators.counts.selecting:select_n_factors
 method: mker

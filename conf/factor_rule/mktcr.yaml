@@ -1,3 +1,3 @@
 # The transformed contribution ratio of that matrix (Yu, He and Zhang).
-function: simstudy.estimators.factor_count:select_n_factors
+function: simstudy.estimators.counts.selecting:select_n_factors
 method: mktcr

@@ -1,3 +1,3 @@
 # Bai and Ng's PCp1.
-function: simstudy.estimators.factor_count:select_n_factors
+function: simstudy.estimators.counts.selecting:select_n_factors
 method: pc1

@@ -1,3 +1,3 @@
 # The strong factors in a Huber fit with max_factors of them.
-function: simstudy.estimators.factor_count:select_n_factors
+function: simstudy.estimators.counts.selecting:select_n_factors
 method: rank

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.arrays import Floats
-from simstudy.estimators.eigen import column_signs
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.regressions import MAD_OF_NORMAL
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.numerics.eigen import column_signs
+from simstudy.estimators.numerics.regressions import MAD_OF_NORMAL
 
 _LISTED = 10
 _ROUNDING = 1e-12

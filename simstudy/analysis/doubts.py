@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.estimators.fit import FactorFit
+from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.text import some_of
 
 # A series' share of the loading space from which on a factor is little else.

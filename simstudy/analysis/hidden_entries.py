@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
-from simstudy.estimators.fit import FactorFit
+from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.streams import stream
 
 _FOLDS = 5

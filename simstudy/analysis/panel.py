@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis import describing, doubts
-from simstudy.analysis.fitting import (
+from simstudy.analysis.counting import (
     AUTOMATIC_RULE,
     FactorCounts,
     check_size,
     factor_counts,
-    fit_with,
 )
 from simstudy.analysis.hidden_entries import hidden_errors
+from simstudy.analysis.plugin_calls import fit_with
 from simstudy.analysis.preparing import (
     CENTRES,
     SCALES,
@@ -28,11 +28,11 @@ from simstudy.analysis.preparing import (
     without_thin,
 )
 from simstudy.errors import InputError, check_choice, check_integer, check_positive
-from simstudy.estimators.covariance import factor_covariance
-from simstudy.estimators.factor_count import RULES
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.panels import as_matrix
-from simstudy.estimators.standard_errors import StandardErrors, standard_errors
+from simstudy.estimators.counts.rules import RULES
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.inference.covariance import factor_covariance
+from simstudy.estimators.inference.standard_errors import StandardErrors, standard_errors
+from simstudy.estimators.numerics.panels import as_matrix
 from simstudy.frames import is_frame, through_pandas
 from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.plugin import Plugin

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, check_choice
-from simstudy.estimators.observed import fittable
-from simstudy.estimators.regressions import MAD_OF_NORMAL
+from simstudy.estimators.fitting.observed import fittable
+from simstudy.estimators.numerics.regressions import MAD_OF_NORMAL
 from simstudy.text import counted, label_text, some_of
 
 CENTRES = ("median", "mean", "none")

@@ -7,16 +7,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from simstudy.analysis.counting import check_size, factor_counts
 from simstudy.analysis.empirical import example
 from simstudy.analysis.empirical.analysis import make_plan, section_5, simple_returns
 from simstudy.analysis.empirical.diagnostics import diagnose, sum_up
-from simstudy.analysis.fitting import check_size, factor_counts
 from simstudy.analysis.preparing import without_thin
 from simstudy.cli.arguments import split_path
 from simstudy.cli.reading import output_folder, read_and_tell
+from simstudy.config.analysis_keys import EmpiricalConfig
 from simstudy.config.compose import compose_single, to_yaml
 from simstudy.config.folders import ConfigFolders
-from simstudy.config.schema import EmpiricalConfig, as_list
+from simstudy.config.schema import as_list
 from simstudy.console import note, say
 from simstudy.plugins.lookup import Catalogue
 from simstudy.reporting.analyses.empirical import PERFORMANCE_NOTE, write_empirical_report

@@ -8,9 +8,10 @@ import pandas as pd
 from simstudy.analysis.panel import analyse, check_keys, find_estimator
 from simstudy.cli.arguments import required_path, split_path
 from simstudy.cli.reading import output_folder, read_and_tell
+from simstudy.config.analysis_keys import FitConfig
 from simstudy.config.compose import compose_single, to_yaml
 from simstudy.config.folders import ConfigFolders
-from simstudy.config.schema import FitConfig, as_list
+from simstudy.config.schema import as_list
 from simstudy.console import note, say
 from simstudy.errors import InputError
 from simstudy.plugins.lookup import Catalogue

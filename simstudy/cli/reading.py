@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.config.schema import ReadingConfig
+from simstudy.config.analysis_keys import ReadingConfig
 from simstudy.console import say
 from simstudy.data.gaps import CHOICES, handle_gaps
 from simstudy.data.reader import read_panel

@@ -1,1 +1,1 @@
-"""Factor estimators, one a file, with their shared numerics and the factor counts."""
+"""The estimators of loadings and scores, one in each file."""

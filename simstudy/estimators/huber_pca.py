@@ -4,11 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats
-from simstudy.estimators.fit import FactorFit, least_squares_scores
-from simstudy.estimators.iteration import Problem, Solution, Start
-from simstudy.estimators.panels import has_gaps
+from simstudy.estimators.fitting.factor_fit import FactorFit, least_squares_scores
+from simstudy.estimators.fitting.iteration import Problem, Solution, Start
+from simstudy.estimators.numerics.panels import has_gaps
+from simstudy.estimators.numerics.regressions import (
+    huber_loss,
+    huber_weights,
+    least_squares,
+    scale_floors,
+)
 from simstudy.estimators.pca import principal_directions
-from simstudy.estimators.regressions import huber_loss, huber_weights, least_squares, scale_floors
 
 
 def huber_pca(

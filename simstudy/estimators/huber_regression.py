@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats
 from simstudy.errors import check_positive
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.iteration import Problem, Start
-from simstudy.estimators.regressions import (
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.fitting.iteration import Problem, Start
+from simstudy.estimators.numerics.regressions import (
     MAD_OF_NORMAL,
     huber_coefficients,
     huber_loss,

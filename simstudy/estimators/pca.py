@@ -5,11 +5,11 @@ import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
 from simstudy.arrays import Floats
-from simstudy.estimators.eigen import leading_eigenvectors, loadings_from
-from simstudy.estimators.equations import Equations, linear_equations
-from simstudy.estimators.filling import fit_panel
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.panels import rank_error, safely_scaled
+from simstudy.estimators.fitting.equations import Equations, linear_equations
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.fitting.filling import fit_panel
+from simstudy.estimators.numerics.eigen import leading_eigenvectors, loadings_from
+from simstudy.estimators.numerics.panels import rank_error, safely_scaled
 
 
 def pca(panel: ArrayLike, n_factors: int) -> FactorFit:

@@ -7,16 +7,16 @@ from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats
 from simstudy.errors import check_number
-from simstudy.estimators.eigen import orthonormal_rows
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.interior_point import (
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.fitting.iteration import Problem, Start
+from simstudy.estimators.numerics.eigen import orthonormal_rows
+from simstudy.estimators.numerics.interior_point import (
     check_losses,
     quantile_coefficients,
     refined_coefficients,
 )
-from simstudy.estimators.iteration import Problem, Start
-from simstudy.estimators.panels import has_gaps
-from simstudy.estimators.regressions import (
+from simstudy.estimators.numerics.panels import has_gaps
+from simstudy.estimators.numerics.regressions import (
     Design,
     least_squares,
     observed_counts,

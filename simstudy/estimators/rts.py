@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats
-from simstudy.estimators.eigen import loadings_from
-from simstudy.estimators.equations import Equations, linear_equations, with_ones
-from simstudy.estimators.filling import fit_panel
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.kendall import kendall_eigenvectors, laplacian_product
+from simstudy.estimators.fitting.equations import Equations, linear_equations, with_ones
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.fitting.filling import fit_panel
+from simstudy.estimators.numerics.eigen import loadings_from
+from simstudy.estimators.numerics.kendall import kendall_eigenvectors, laplacian_product
 
 
 def rts(panel: ArrayLike, n_factors: int, *, block_size: int | None = None) -> FactorFit:

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats
 from simstudy.errors import InputError, check_positive
-from simstudy.estimators.equations import Equations, with_ones
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.iteration import Problem, Solution, Start
-from simstudy.estimators.regressions import Design, huber_coefficients, reweighted_step
-from simstudy.estimators.scales import Scales, row_scales, series_spreads, two_way_scales
+from simstudy.estimators.fitting.equations import Equations, with_ones
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.fitting.iteration import Problem, Solution, Start
+from simstudy.estimators.numerics.regressions import Design, huber_coefficients, reweighted_step
+from simstudy.estimators.numerics.scales import Scales, row_scales, series_spreads, two_way_scales
 
 _SCALE_PASSES = 2
 

@@ -5,8 +5,8 @@ from scipy.special import ndtri
 
 from simstudy.arrays import Floats
 from simstudy.errors import InputError, check_number
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.standard_errors import standard_errors
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.inference.standard_errors import standard_errors
 from simstudy.metrics.truth import Truth
 
 

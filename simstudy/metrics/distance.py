@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
-from simstudy.estimators.panels import as_matrix, sum_of_squares
+from simstudy.estimators.numerics.panels import as_matrix, sum_of_squares
 from simstudy.frames import matching_order, row_labels
 
 

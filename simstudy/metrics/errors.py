@@ -3,8 +3,8 @@
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.panels import sum_of_squares
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.numerics.panels import sum_of_squares
 from simstudy.metrics.distance import basis_distance, column_basis
 from simstudy.metrics.truth import Truth, reads_no_panel
 

@@ -1,8 +1,8 @@
 """Stock and Watson's trace R²."""
 
 from simstudy.errors import check_choice
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.panels import safely_scaled, sum_of_squares
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.numerics.panels import safely_scaled, sum_of_squares
 from simstudy.metrics.distance import column_basis
 from simstudy.metrics.truth import Truth, reads_no_panel
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from simstudy.arrays import Floats
-from simstudy.estimators.panels import safely_scaled
+from simstudy.estimators.numerics.panels import safely_scaled
 from simstudy.metrics.distance import column_basis
 
 Metric = TypeVar("Metric")

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,6 @@ import numpy as np
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError, check_choice, check_integer, check_number, suggestion
 from simstudy.estimators.pca import pca
-from simstudy.estimators.spectra import Spectra
 from simstudy.files import digest_of_files, find_file
 from simstudy.metrics.truth import Truth
 from simstudy.plugins.callables import digest_of_value, pickled_code
@@ -198,13 +198,13 @@ def _try_built_in(kind: Kind, found: Found, params: dict[str, Any], label: str) 
     arguments: dict[Kind, tuple[Any, ...]] = {
         "distribution": (rng, 2, 2, 1),
         "estimator": (panel, 1),
-        "rule": (Spectra(panel),),
+        "rule": (panel,),
         "metric": (pca(panel, 1), Truth(panel, panel.T[:, :1], panel[:, :1])),
     }
     # Starting loadings fit the study's panels only.
     tried = {k: v for k, v in params.items() if k != "start" or isinstance(v, str)}
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             if tried and kind in arguments:
                 found.function(*arguments[kind], **tried)
     except InputError as error:

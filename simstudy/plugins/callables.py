@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.legacy.homes import first_home
 from simstudy.plugins import pickling
 from simstudy.plugins.code import Code, Function
 from simstudy.plugins.reach import GENERATORS, named_globals, nested_code
@@ -97,7 +98,8 @@ class _Description:
         if not self._is_users(function.__module__) and not (
             is_ours and hasattr(function, "__wrapped__")
         ):
-            name = function.__module__, function.__qualname__, self._library(function.__module__)
+            module = first_home(function.__module__)
+            name = module, function.__qualname__, self._library(module)
             self.words.add(function.__name__)
             is_made_to_order = "<" in function.__qualname__
             return name, self.digest(
@@ -114,7 +116,7 @@ class _Description:
     def _namespace(self, module: str, name: str, members: dict[str, Any]) -> object:
         """A module or a class: the user's by what it holds now, which its file may not say."""
         if not self._is_users(module):
-            return module, name, self._library(module)
+            return first_home(module), name, self._library(module)
         return self.digest({key: item for key, item in members.items() if _matters(key, item)})
 
     def _instance(self, value: Any) -> object:

@@ -13,9 +13,9 @@ import numpy as np
 
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
-from simstudy.estimators.fit import FactorFit, checked_fit
-from simstudy.estimators.panels import has_gaps
-from simstudy.estimators.spectra import Spectra
+from simstudy.estimators.counts.spectra import Spectra, sharing
+from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
+from simstudy.estimators.numerics.panels import has_gaps
 from simstudy.plugins import pickling
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.reach import own_generators, reseed
@@ -62,7 +62,8 @@ class LoadedPlugin:
         return checked_fit(self(stream, panel.copy(), n_factors), n, p, gaps=has_gaps(panel))
 
     def count(self, stream: Stream, panel: Floats, spectra: Spectra) -> int:
-        answer = self(stream, spectra if self.plugin.is_built_in else panel.copy())
+        with sharing(spectra):
+            answer = self(stream, panel if self.plugin.is_built_in else panel.copy())
         answer = answer[()] if isinstance(answer, np.ndarray) else answer
         is_number = isinstance(answer, Real) and not isinstance(answer, bool)
         if not (is_number and 0 <= answer <= min(panel.shape) and answer == int(answer)):

@@ -16,7 +16,7 @@ from typing import Any
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import GRID
 from simstudy.errors import InputError, suggestion
-from simstudy.estimators.factor_count import USUAL_MAX_FACTORS
+from simstudy.estimators.counts.selecting import USUAL_MAX_FACTORS
 from simstudy.plugins.building import build_plugin, own_parameters
 from simstudy.plugins.plugin import Kind, Plugin, config_key
 from simstudy.plugins.references import Found, find_code

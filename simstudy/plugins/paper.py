@@ -7,7 +7,7 @@ import numpy as np
 
 from simstudy.arrays import Floats
 from simstudy.errors import InputError, check_integer
-from simstudy.estimators.panels import owned_matrix
+from simstudy.estimators.numerics.panels import owned_matrix
 from simstudy.generator.distributions import gaussian
 from simstudy.generator.model import Distribution, draw_sample
 from simstudy.generator.parameters import checked, paper_parameters

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from simstudy.errors import InputError, describe_exception, suggestion
 from simstudy.files import find_file, user_path, visible_files
+from simstudy.legacy.homes import first_home, present_home
 from simstudy.plugins.callables import pickled_code
 from simstudy.plugins.calls import process_state_kept
 from simstudy.plugins.code import Code, Function
@@ -45,6 +46,7 @@ def find_code(target: str | Function, folders: Sequence[Path]) -> Found:
     if not isinstance(target, str):
         return _find_callable(target)
     place, _, attribute = target.rpartition(":")
+    place = present_home(place)
     try:
         with process_state_kept():
             code, reference, fingerprint = _code_at(place, attribute, folders)
@@ -105,7 +107,7 @@ def _code_at(place: str, attribute: str, folders: Sequence[Path]) -> tuple[Code,
         if module == _FILE_MODULE and _is_free(path, [file.module for file in others]):
             main = replace(main, module=path.stem)
         code = Code(f"{main.module}:{attribute}", (main, *others))
-    return code, reference, Fingerprint(f"{module}:{attribute} {digest}", words)
+    return code, reference, Fingerprint(f"{first_home(module)}:{attribute} {digest}", words)
 
 
 def _is_free(path: Path, taken: list[str]) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
-from simstudy.estimators.panels import owned_matrix
+from simstudy.estimators.numerics.panels import owned_matrix
 from simstudy.generator.model import Model, draw_sample
 from simstudy.generator.parameters import FIRST_PARAMETERS, later_parameters
 from simstudy.metrics.truth import Truth

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.errors import InputError, RunStoppedError
-from simstudy.estimators.fit import FactorFit
+from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.plugins import pickling
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.reach import publish_definitions

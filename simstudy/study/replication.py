@@ -14,8 +14,8 @@ import numpy as np
 
 from simstudy.arrays import Floats
 from simstudy.errors import InputError, describe_exception
-from simstudy.estimators.fit import FactorFit
-from simstudy.estimators.spectra import Spectra
+from simstudy.estimators.counts.spectra import Spectra
+from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.metrics.truth import Truth
 from simstudy.plugins.calls import LoadedPlugin
 from simstudy.plugins.plugin import Plugin

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from simstudy.analysis.counting import check_size
 from simstudy.analysis.doubts import looks_like_prices
 from simstudy.analysis.empirical.portfolio import (
     net_values,
@@ -15,8 +16,8 @@ from simstudy.analysis.empirical.portfolio import (
     rolling_weights,
 )
 from simstudy.analysis.empirical.sensitivity import sensitivity
-from simstudy.analysis.fitting import check_size
-from simstudy.config.schema import EmpiricalConfig, as_list
+from simstudy.config.analysis_keys import EmpiricalConfig
+from simstudy.config.schema import as_list
 from simstudy.errors import InputError, check_integer, check_number
 from simstudy.plugins.plugin import Plugin
 from simstudy.text import with_setting

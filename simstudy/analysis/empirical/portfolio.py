@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.fitting import fit_with
+from simstudy.analysis.plugin_calls import fit_with
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
-from simstudy.estimators.covariance import covariance_parts
-from simstudy.estimators.fitted import FittedPanel
-from simstudy.estimators.observed import fittable
+from simstudy.estimators.fitting.observed import fittable
+from simstudy.estimators.inference.aligned_panel import AlignedPanel
+from simstudy.estimators.inference.covariance import covariance_parts
 from simstudy.plugins.plugin import Plugin
 from simstudy.text import label_text, some_of
 
@@ -53,7 +53,7 @@ def rolling_weights(
         past = values[period - window : period][rows][:, listed]
         centred = np.ascontiguousarray(past - np.nanmean(past, axis=0))
         fit = fit_with(estimator, centred, n_factors, "portfolio", period, seed=seed)
-        fitted = FittedPanel(centred, fit)
+        fitted = AlignedPanel(centred, fit)
         exposures, variances = covariance_parts(fitted)
         held = np.flatnonzero(listed)[fitted.series]
         is_riskless = variances <= 1e-20 * np.nanvar(centred)

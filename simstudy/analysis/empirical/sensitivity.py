@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.fitting import fit_with
+from simstudy.analysis.plugin_calls import fit_with
 from simstudy.metrics.distance import subspace_distance
 from simstudy.plugins.plugin import Plugin
 from simstudy.streams import stream

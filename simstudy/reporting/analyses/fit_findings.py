@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from simstudy.analysis.fitting import FactorCounts
+from simstudy.analysis.counting import FactorCounts
 from simstudy.analysis.panel import Analysis
 from simstudy.console import say
 from simstudy.reporting.page import Listing, Part

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.estimators.factor_count import search_cap
+from simstudy.estimators.counts.selecting import search_cap
 from simstudy.store.blocks import Block, StoredRun, damage_note
 from simstudy.store.commands import checked_command
 from simstudy.study.replay import replay_command

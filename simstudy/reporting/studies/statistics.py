@@ -3,7 +3,7 @@
 import numpy as np
 
 from simstudy.arrays import Floats
-from simstudy.estimators.regressions import row_medians
+from simstudy.estimators.numerics.regressions import row_medians
 
 Z = 1.96
 _RESAMPLES = 200

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.arrays import Floats
-from simstudy.estimators.regressions import row_medians
+from simstudy.estimators.numerics.regressions import row_medians
 from simstudy.reporting.studies.incidents import Incidents
 from simstudy.reporting.studies.statistics import (
     Z,

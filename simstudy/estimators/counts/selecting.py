@@ -1,0 +1,161 @@
+"""`select_n_factors`: where the search ends, how gaps are filled for it, and when to doubt it."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simstudy.arrays import Floats
+from simstudy.errors import InputError, check_choice, check_integer, check_non_negative
+from simstudy.estimators.counts.rules import RULES
+from simstudy.estimators.counts.search import Rule, Search
+from simstudy.estimators.counts.spectra import DEMEANINGS, Matrix, Spectra, demeaned, shared_spectra
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.huber_regression import huber_regression
+from simstudy.text import counted
+
+USUAL_MAX_FACTORS = 8
+
+Estimator = Callable[[Floats, int], FactorFit]
+
+
+class Count(NamedTuple):
+    """A rule's answer, the most that it could have said, and why to doubt it, if one should."""
+
+    value: int
+    cap: int
+    doubt: str | None = None
+
+
+def select_n_factors(
+    panel: ArrayLike,
+    method: str = "mker",
+    max_factors: int | None = None,
+    *,
+    ridge: float = 0.0,
+    estimator: Estimator = huber_regression,
+    demean: str = "none",
+    min_factors: int = 1,
+    block_size: int | None = None,
+) -> int:
+    """The number of factors of an n × p panel, from `min_factors` (1 or 0) to `max_factors`.
+
+    `er` and `gr` are Ahn and Horenstein's ratios, `ic1` to `pc3` Bai and Ng's criteria, and
+    `mker` and `mktcr` Yu, He and Zhang's ratios on the spatial Kendall's tau matrix, to each
+    eigenvalue of which they add `ridge`/√min(n, p). `ed` is Onatski's rule, which may always answer
+    0 and needs five eigenvalues beyond its cap. `rank` counts the strong factors in a fit by
+    `estimator` with `max_factors` of them. `demean` is "none", "series" or "both", and `block_size`
+    is as in `rts`. Gaps are filled from as many factors as are counted.
+
+    By default the search ends at 8, or at half the panel's shorter side: a last tiny eigenvalue,
+    as from a series that averages the others, would otherwise win. A `max_factors` that reaches
+    the last eigenvalue is cut to that half too. A count that sits at its cap gives a warning.
+    """
+    shared = shared_spectra(panel)
+    spectra = shared or Spectra(panel)
+    count = count_factors(
+        spectra, method, max_factors, ridge, estimator, demean, min_factors, block_size
+    )
+    if count.doubt and shared is None:  # a study reports on its counts as a whole
+        warnings.warn(count.doubt, stacklevel=2)
+    return count.value
+
+
+def count_factors(
+    spectra: Spectra,
+    method: str,
+    max_factors: int | None = None,
+    ridge: float = 0.0,
+    estimator: Estimator = huber_regression,
+    demean: str = "none",
+    min_factors: int = 1,
+    block_size: int | None = None,
+) -> Count:
+    rule = RULES[check_choice("method", method, RULES)]
+    check_choice("demean", demean, DEMEANINGS)
+    check_non_negative("ridge", ridge)
+    check_integer("min_factors", min_factors, 0, 1)
+    asked = USUAL_MAX_FACTORS if max_factors is None else max_factors
+    check_integer("max_factors", asked, 1)
+    n, p = spectra.panel.shape
+    matrix = Matrix(rule.uses_kendall, demean, block_size if rule.uses_kendall else None)
+    values = spectra.eigenvalues(matrix)
+    rank = len(values)
+    if rank == 0:
+        raise InputError("the panel does not vary, so it has no factors to count.")
+    if rank <= asked and (rank == 1 or 2 * rank <= spectra.distinct_side()):
+        return Count(rank, asked)  # no noise
+    cap = _cap(method, rule, max_factors, rank, min(n, p))
+
+    def fit_when_filled(n_factors: int) -> FactorFit:
+        filled = spectra.filled(Matrix(is_kendall=True), n_factors)
+        return estimator(demeaned(filled, demean), cap)
+
+    @cache
+    def count_when_filled(n_factors: int) -> int:
+        if n_factors and not spectra.has_gaps:
+            return count_when_filled(0)
+        own = spectra.eigenvalues(matrix, n_factors)
+        if len(own) < cap + rule.spare_eigenvalues:  # the fill has shown that there is no noise
+            return min(len(own), cap)
+        if rule.uses_kendall and ridge:
+            own = np.pad(own, (0, min(n, p) - len(own))) + ridge / math.sqrt(min(n, p))
+        return rule.choose(Search(own, min_factors, cap, n, p, partial(fit_when_filled, n_factors)))
+
+    value = _consistent_count(count_when_filled, rule.counts_late_starts)
+    return Count(value, cap, _doubt(method, value, cap, asked, values))
+
+
+def _cap(method: str, rule: Rule, max_factors: int | None, rank: int, shorter_side: int) -> int:
+    """The largest count that the search considers."""
+    asked = USUAL_MAX_FACTORS if max_factors is None else max_factors
+    # Repeated series or rows do not lengthen a side.
+    side = shorter_side if rank >= shorter_side - 1 else rank
+    is_cut = max_factors is None or asked >= rank
+    cap = min(asked, side // 2) if is_cut else search_cap(asked, side)
+    if rank <= rule.spare_eigenvalues:
+        raise InputError(
+            f"{method} needs at least {rule.spare_eigenvalues + 1} eigenvalues, and the panel has "
+            f"{rank}. Use another rule, such as mker."
+        )
+    return min(cap, rank - rule.spare_eigenvalues)
+
+
+def search_cap(max_factors: int, shorter_side: int) -> int:
+    """Where the search ends: at half the side, if it would reach the last eigenvalue."""
+    return min(max_factors, shorter_side // 2) if max_factors >= shorter_side - 1 else max_factors
+
+
+def _consistent_count(count_when_filled: Callable[[int], int], descends: bool) -> int:
+    """From a fill without factors, count and fill anew until the count repeats: a panel filled
+    with `max_factors` factors would vote for them all. Without gaps, that is the first count."""
+    counts = [0]
+    while (count := count_when_filled(counts[-1])) not in counts:
+        counts.append(count)
+    # To a criterion, the pattern of late starts looks like further factors, which then sustain
+    # themselves. So it goes on down, as long as a fill with fewer finds no more.
+    while descends and count > 1 and count_when_filled(count - 1) < count:
+        count = count_when_filled(count - 1)
+    return count
+
+
+def _doubt(method: str, value: int, cap: int, asked: int, values: Floats) -> str | None:
+    answer = f"{method} counts {counted(value, 'factor')}"
+    half = "the most that so small a panel can show"
+    # Two or more eigenvalues below a gap are a floor of noise, not a last tiny one.
+    leading = values[: min(asked + 1, max(cap + 1, len(values) - 1))]
+    widest = 1 + int(np.argmax(leading[:-1] / leading[1:]))
+    if widest > cap:
+        return (
+            f"{answer} within its cap of {cap}, {half}, but the widest gap follows eigenvalue "
+            f"{widest}. If so many factors are plausible, set max_factors={widest}."
+        )
+    if value < cap:
+        return None
+    if cap < asked:
+        return f"{answer}, which is its cap, {half}; there may be more."
+    return f"{answer}, which is its cap; there may be more. A larger max_factors would tell."

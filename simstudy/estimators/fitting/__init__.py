@@ -1,0 +1,1 @@
+"""The steps that every fit shares: checking, gaps, iterating, and the result."""

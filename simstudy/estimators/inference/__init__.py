@@ -1,0 +1,1 @@
+"""What follows from a fit: standard errors and a covariance matrix."""

@@ -1,0 +1,1 @@
+"""The linear algebra and the batches of regressions that the estimators share."""

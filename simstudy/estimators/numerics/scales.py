@@ -1,0 +1,82 @@
+"""Residual scales of rows and of series, for `rts_refined`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.arrays import Floats
+from simstudy.estimators.numerics.regressions import (
+    observed_counts,
+    robust_scales,
+    row_medians,
+    scale_floors,
+)
+
+# The variance of log scales that is put down to the fit itself: where it absorbs correlated errors,
+# the residuals look quiet, and more weight there would absorb more.
+_FIT_NOISE = 0.04
+# The log of a median of k absolute residuals has about this variance over k.
+_MEDIAN_NOISE = 1.36
+# No row counts as quieter than this share of the median row.
+_QUIETEST_ROW = 0.1
+# Nor a series, in units of its own spread: one that is fitted almost exactly would take over.
+_QUIETEST_SERIES = 0.3
+
+
+class Scales(NamedTuple):
+    """An entry's scale is its row's (n × 1) times its series' (p). `precisions` weigh the rows."""
+
+    rows: Floats
+    series: Floats
+    precisions: Floats
+
+
+def row_scales(y: Floats, residuals: Floats) -> Scales:
+    rows = _row_scales(y, residuals)
+    logs = np.log(rows)
+    # Flattened where the scales differ by little more than their noise.
+    trust = logs.var() / (logs.var() + _FIT_NOISE)
+    return Scales(rows, np.ones(y.shape[1]), np.exp(-trust * (logs - logs.min())))
+
+
+def two_way_scales(y: Floats, residuals: Floats, spreads: Floats) -> Scales:
+    """By alternating medians of the absolute residuals."""
+    counts = (~np.isnan(y)).sum(axis=0)
+    series = spreads
+    for _ in range(2):
+        sizes = np.abs(residuals / _row_scales(y / series, residuals / series)).T
+        # A series that mostly stands still has a median near 0, and large moves besides. Huber's
+        # loss on those would be worth a factor of its own.
+        own = np.maximum(row_medians(sizes, counts[:, None])[:, 0], 0.5 * np.nanmean(sizes, axis=1))
+        floors = (_QUIETEST_SERIES * np.median(own / spreads) or 1.0) * spreads
+        series = _shrunk(np.maximum(own, floors), counts)
+    return row_scales(y / series, residuals / series)._replace(series=series)
+
+
+def series_spreads(y: Floats) -> Floats:
+    """Mean absolute deviations, with each row in its own scale; 1 for the typical series."""
+    deviations = y - row_medians(y.T, observed_counts(y.T)).T
+    rows = np.ones((len(y), 1))
+    for _ in range(3):
+        spreads: Floats = np.nanmean(np.abs(deviations / rows), axis=0)
+        usual = np.median(spreads[spreads > 0]) if spreads.any() else 1.0
+        spreads = np.where(spreads > 0, spreads / usual, 1.0)
+        rows = _row_scales(deviations / spreads, deviations / spreads)
+    return spreads
+
+
+def _row_scales(y: Floats, residuals: Floats) -> Floats:
+    floors = scale_floors(y)
+    scales = robust_scales(np.abs(residuals), floors, observed_counts(y))
+    noisy = scales[scales > 1e3 * floors]
+    return np.maximum(
+        scales, _QUIETEST_ROW * np.median(noisy) if noisy.size else 1e3 * floors.max()
+    )
+
+
+def _shrunk(scales: Floats, counts: Floats) -> Floats:
+    """Towards their geometric mean by the share of their variance that is noise, and over it."""
+    logs, noise = np.log(scales), _MEDIAN_NOISE / counts
+    signal = max(0.0, logs.var() - noise.mean())
+    shrunk: Floats = np.exp((logs - logs.mean()) * signal / (signal + noise + _FIT_NOISE))
+    return shrunk

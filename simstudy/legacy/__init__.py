@@ -1,0 +1,1 @@
+"""All that keeps the keys, streams and stored runs of earlier releases valid."""
