@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from simstudy.estimators.numerics.kendall import spatial_kendall as spatial_kendall
     from simstudy.estimators.pca import pca as pca
     from simstudy.estimators.quantile_regression import quantile_regression as quantile_regression
+    from simstudy.estimators.robust_factors import robust_factors as robust_factors
     from simstudy.estimators.rts import rts as rts
     from simstudy.estimators.rts_refined import rts_refined as rts_refined
     from simstudy.metrics.distance import subspace_distance as subspace_distance
@@ -47,6 +48,7 @@ _HOMES = {
     "pca": "estimators.pca",
     "quantile_regression": "estimators.quantile_regression",
     "read_panel": "data.reader",
+    "robust_factors": "estimators.robust_factors",
     "rts": "estimators.rts",
     "rts_refined": "estimators.rts_refined",
     "run": "running",

@@ -34,6 +34,10 @@ def frame(values: Floats, index: Any, columns: Any) -> Labelled:
     return sys.modules["pandas"].DataFrame(values, index=index, columns=columns)
 
 
+def series(values: Any, index: Any) -> Labelled:
+    return sys.modules["pandas"].Series(values, index=index)
+
+
 def through_pandas(values: Any) -> Any:
     """Another library's frame, such as polars', as pandas'; anything else as it is."""
     if not _is_other_frame(values):

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats
-from simstudy.errors import InputError, check_positive
+from simstudy.errors import check_positive
 from simstudy.estimators.fitting.equations import Equations, with_ones
 from simstudy.estimators.fitting.factor_fit import FactorFit
-from simstudy.estimators.fitting.iteration import Problem, Solution, Start
+from simstudy.estimators.fitting.iteration import Problem, Solution, Start, check_flag
 from simstudy.estimators.numerics.regressions import Design, huber_coefficients, reweighted_step
 from simstudy.estimators.numerics.scales import Scales, row_scales, series_spreads, two_way_scales
 
@@ -39,8 +39,7 @@ def rts_refined(
     than `tol`. `block_size` is for the start from RTS.
     """
     threshold = check_positive("threshold", threshold)
-    if not isinstance(series_scales, bool | np.bool_):
-        raise InputError(f"series_scales={series_scales!r} is not allowed: give true or false.")
+    check_flag("series_scales", series_scales)
     problem = Problem(panel, n_factors, tol, max_iter)
     y = problem.y
 

@@ -7,6 +7,7 @@ _TITLES = {
     "huber_regression": "Huber regression",
     "quantile_regression": "Quantile regression",
     "rts_refined": "RTS refined",
+    "robust_factors": "Robust factors",
 }
 
 

@@ -26,5 +26,6 @@ RULES = {
     "mker": Rule(eigenvalue_ratio, uses_kendall=True),
     "mktcr": Rule(contribution_ratio, uses_kendall=True),
     "ed": Rule(edge_distribution, spare_eigenvalues=EDGE_EIGENVALUES),
+    "edge": Rule(edge_distribution, spare_eigenvalues=EDGE_EIGENVALUES, is_robust=True),
     "rank": Rule(strong_factors),
 }

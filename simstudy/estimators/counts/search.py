@@ -69,3 +69,4 @@ class Rule:
     uses_kendall: bool = False
     counts_late_starts: bool = False
     spare_eigenvalues: int = 1
+    is_robust: bool = False

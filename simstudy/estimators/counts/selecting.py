@@ -11,11 +11,14 @@ from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats
 from simstudy.errors import InputError, check_choice, check_integer, check_non_negative
+from simstudy.estimators.counts.edge_distribution import count_above_edge
+from simstudy.estimators.counts.robust_edge import equalised, standardised
 from simstudy.estimators.counts.rules import RULES
 from simstudy.estimators.counts.search import Rule, Search
 from simstudy.estimators.counts.spectra import DEMEANINGS, Matrix, Spectra, demeaned, shared_spectra
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.huber_regression import huber_regression
+from simstudy.estimators.numerics.kendall import kendall_eigenvalues, kendall_eigenvectors
 from simstudy.text import counted
 
 USUAL_MAX_FACTORS = 8
@@ -89,6 +92,15 @@ def count_factors(
         raise InputError("the panel does not vary, so it has no factors to count.")
     if rank <= asked and (rank == 1 or 2 * rank <= spectra.distinct_side()):
         return Count(rank, asked)  # no noise
+    if rule.is_robust:
+        z = standardised(spectra.panel)
+        values = kendall_eigenvalues(np.nan_to_num(z), block_size or 256)
+        cap = _cap(method, rule, max_factors, len(values), min(n, p))
+        if first := count_above_edge(values, cap):
+            basis = kendall_eigenvectors(np.nan_to_num(z), first, block_size or 256)
+            values = kendall_eigenvalues(equalised(z, basis), block_size or 256)
+        value = count_above_edge(values, cap)
+        return Count(value, cap, _doubt(method, value, cap, asked, values))
     cap = _cap(method, rule, max_factors, rank, min(n, p))
 
     def fit_when_filled(n_factors: int) -> FactorFit:

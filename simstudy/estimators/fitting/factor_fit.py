@@ -1,5 +1,6 @@
 """What an estimator returns."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -18,9 +19,18 @@ from simstudy.frames import (
     is_series,
     matching_order,
     row_labels,
+    series,
 )
 
 ScoreRule = Callable[[Floats, Floats], Floats]
+
+
+class ShrinkingRule(ABC):
+    """A score rule with a prior, which therefore has scores even for a row with one entry."""
+
+    @abstractmethod
+    def __call__(self, rows: Floats, loadings: Floats) -> Floats:
+        """The scores of rows from which the levels have been taken."""
 
 
 def least_squares_scores(panel: Floats, loadings: Floats) -> Floats:
@@ -45,6 +55,24 @@ def determined_rows(is_seen: Flags, design: Floats) -> Flags:
 
 
 @dataclass(frozen=True, eq=False)
+class SetAside:
+    """What `robust_factors` gave little or no weight, as true and false.
+
+    Attributes
+    ----------
+    entries : array or DataFrame of shape (n, p)
+        The entries that lie more than 4 of their scales from the fit. They count for less than
+        half, and beyond 7 scales for nothing.
+    rows : array or Series of shape (n,)
+        The rows whose scale is more than 2.5 times the typical row's. In the loadings, each
+        counts for less than a sixth of a typical row.
+    """
+
+    entries: Labelled
+    rows: Labelled
+
+
+@dataclass(frozen=True, eq=False)
 class FactorFit:
     """Estimated loadings (p × m) and scores (n × m).
 
@@ -55,6 +83,8 @@ class FactorFit:
 
     loadings: Labelled
     scores: Labelled
+    levels: Labelled = field(default=None, kw_only=True, repr=False)
+    set_aside: SetAside | None = field(default=None, kw_only=True, repr=False)
     iterations: int | None = field(default=None, kw_only=True)
     converged: bool = field(default=True, kw_only=True)
     extras: dict[str, Any] = field(default_factory=dict, kw_only=True, repr=False)
@@ -63,10 +93,29 @@ class FactorFit:
         default=None, kw_only=True, repr=False
     )
 
+    def __post_init__(self) -> None:
+        levels = self.levels
+        # Zeros are made anew, since `dataclasses.replace` may have changed the number of series.
+        if levels is None or not np.asarray(levels).any():
+            levels = np.zeros(np.shape(self.loadings)[:1])
+        if is_frame(self.loadings) and not is_series(levels):
+            levels = series(levels, self.loadings.index)
+        object.__setattr__(self, "levels", levels)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A fit that an earlier release pickled has no levels."""
+        vars(self).update(state)
+        self.__post_init__()
+
     @property
     def common_component(self) -> Labelled:
-        """The fitted panel, n × p."""
+        """The scores times the loadings, n × p."""
         return self.scores @ self.loadings.T
+
+    @property
+    def fitted(self) -> Labelled:
+        """The levels plus the common component, n × p. At a gap, that is the fit's guess."""
+        return self.common_component + np.asarray(self.levels)
 
     def transform(self, rows: Any) -> Labelled:
         """The scores of new rows (k × p), k × m; or of one row, as a vector.
@@ -85,7 +134,9 @@ class FactorFit:
             raise InputError(
                 f"the rows have {matrix.shape[1]} series, and the fit has {len(self.loadings)}."
             )
-        scores = _scores(self.score_rule, matrix, np.asarray(self.loadings))
+        scores = _scores(
+            self.score_rule, matrix - np.asarray(self.levels), np.asarray(self.loadings)
+        )
         return frame(scores, rows.index, _factor_names(scores)) if is_frame(rows) else scores
 
     def labelled_like(self, panel: Any) -> Self:
@@ -93,16 +144,21 @@ class FactorFit:
         if type(panel) is np.ndarray:
             return self
         if is_frame(panel):
-            names = _factor_names(self.scores)
+            names, set_aside = _factor_names(self.scores), self.set_aside
+            if set_aside is not None:
+                entries = frame(set_aside.entries, panel.index, panel.columns)
+                set_aside = SetAside(entries, series(set_aside.rows, panel.index))
             return replace(
                 self,
+                levels=np.asarray(self.levels),
+                set_aside=set_aside,
                 loadings=frame(self.loadings, panel.columns, names),
                 scores=frame(self.scores, panel.index, names),
             )
-        if (series := column_labels(panel)) is None:
+        if (labels := column_labels(panel)) is None:
             return self
         loadings = self.loadings.view(NamedRows)
-        loadings.names = series
+        loadings.names = labels
         return replace(self, loadings=loadings)
 
 
@@ -144,10 +200,22 @@ def checked_fit(returned: Any, n: int, p: int, *, gaps: bool = False) -> FactorF
         returned if isinstance(returned, FactorFit) else FactorFit(loadings, scores),
         loadings=loadings,
         scores=scores,
+        levels=_checked_levels(returned, p),
         iterations=None if iterations is None else int(iterations),
         converged=bool(getattr(returned, "converged", True)),
         extras=getattr(returned, "extras", {}),
     )
+
+
+def _checked_levels(returned: Any, p: int) -> Floats | None:
+    """A copy of a fit's levels. On any other object, that name may mean something else."""
+    if not isinstance(returned, FactorFit) or not np.asarray(returned.levels).any():
+        return None
+    if np.shape(returned.levels) != (p,):
+        raise InputError(f"expected levels of shape ({p},); got {np.shape(returned.levels)}.")
+    levels = returned.levels
+    column = levels.to_frame() if is_series(levels) else np.asarray(levels)[:, None]
+    return owned_matrix(column, "the levels", gaps=True)[:, 0]
 
 
 def _scores(rule: ScoreRule, rows: Floats, loadings: Floats) -> Floats:
@@ -156,8 +224,11 @@ def _scores(rule: ScoreRule, rows: Floats, loadings: Floats) -> Floats:
     is_fitted = ~np.isnan(loadings[:, 0])
     rows, loadings = np.where(is_fitted, rows, np.nan), np.nan_to_num(loadings)
     is_seen = ~np.isnan(rows)
-    is_known = is_seen.sum(axis=1) >= min(loadings.shape[1] + 1, is_fitted.sum())
-    is_known &= determined_rows(is_seen, loadings)
+    if isinstance(rule, ShrinkingRule):
+        is_known = np.asarray(is_seen.any(axis=1))
+    else:
+        is_known = is_seen.sum(axis=1) >= min(loadings.shape[1] + 1, is_fitted.sum())
+        is_known &= determined_rows(is_seen, loadings)
     scores = np.full((len(rows), loadings.shape[1]), np.nan)
     if is_known.any():
         scores[is_known] = rule(rows[is_known], loadings)

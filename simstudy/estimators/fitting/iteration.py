@@ -34,12 +34,13 @@ class Settling:
         self.count = 0
         self.converged = False
 
-    def goes_on(self, common: Floats) -> bool:
+    def goes_on(self, common: Floats, at_least: int = 1) -> bool:
         """Whether to iterate again, given the latest common component (n × p)."""
         if self._common is not None:
             self.count += 1
             change = sum_of_squares(common - self._common)
-            self.converged = change <= self._tol**2 * sum_of_squares(self._common)
+            is_still = change <= self._tol**2 * sum_of_squares(self._common)
+            self.converged = is_still and self.count >= at_least
         self._common = common
         return not self.converged and self.count < self._max_iter
 
@@ -63,8 +64,7 @@ class Problem:
         self._panel = panel
         self._n_factors = n_factors
         self._observed = Observed(panel, n_factors)
-        self.series = np.zeros(self._observed.n_series, dtype=bool)
-        self.series[self._observed.series] = True
+        self.series = self._observed.fitted_series()
         self.y, self.exponent = safely_scaled(self._observed.y)
 
     def starts(
@@ -80,7 +80,8 @@ class Problem:
         """
         units = np.ones(self.y.shape[1]) if units is None else units
         if start is not None and not isinstance(start, str):
-            return [np.linalg.qr(self._given_loadings(start) / units[:, None])[0]]
+            given = given_loadings(start, self._panel, len(self.series), self._n_factors)
+            return [np.linalg.qr(given[self.series] / units[:, None])[0]]
         bases = []
         for name in default if start is None else [check_choice("start", start, _STARTS)]:
             estimator = partial(two_steps, block_size=block_size) if name == "rts" else components
@@ -137,21 +138,31 @@ class Problem:
         )
         return self._observed.restored(fit)
 
-    def _given_loadings(self, start: Any) -> Floats:
-        if isinstance(start, tuple) and len(start) == 2 and np.ndim(start[0]) == 2:
-            start = start[0]
-        given = getattr(start, "loadings", start)
-        loadings = as_matrix(given, "start", gaps=True)
-        shape = (len(self.series), self._n_factors)
-        loadings = np.nan_to_num(loadings)
-        if loadings.shape != shape or np.linalg.matrix_rank(loadings) < self._n_factors:
-            raise InputError(
-                f"start must be 'pca', 'rts', a fit, or loadings of shape {shape} with independent "
-                f"columns; got shape {loadings.shape} and rank {np.linalg.matrix_rank(loadings)}."
-            )
-        series = column_labels(self._panel)
-        order = matching_order(row_labels(given), series, "start", "the panel")
-        return loadings[order][self.series]
+
+def given_loadings(
+    start: Any, panel: Any, n_series: int, n_factors: int, *, may_be_fewer: bool = False
+) -> Floats:
+    """The loadings of a `start`, in the order of the panel's series and with 0 for NaN."""
+    allowed = "'pca', 'rts', a fit, or loadings of shape"
+    if may_be_fewer:
+        allowed = "a fit, or loadings of at most the shape"
+    wanted = f"start must be {allowed} {(n_series, n_factors)} with independent columns"
+    if isinstance(start, str):
+        raise InputError(f"{wanted}; got {start!r}.")
+    if isinstance(start, tuple) and len(start) == 2 and np.ndim(start[0]) == 2:
+        start = start[0]
+    given = getattr(start, "loadings", start)
+    loadings = np.nan_to_num(as_matrix(given, "start", gaps=True))
+    (p, m), rank = loadings.shape, np.linalg.matrix_rank(loadings)
+    has_right_width = m <= n_factors if may_be_fewer else m == n_factors
+    if p != n_series or not has_right_width or rank < m:
+        raise InputError(f"{wanted}; got shape {loadings.shape} and rank {rank}.")
+    return loadings[matching_order(row_labels(given), column_labels(panel), "start", "the panel")]
+
+
+def check_flag(key: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{key}={value!r} is not allowed: give true or false.")
 
 
 def _at_any_scale(rule: ScoreRule, rows: Floats, loadings: Floats) -> Floats:

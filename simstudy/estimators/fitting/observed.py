@@ -8,8 +8,8 @@ import numpy as np
 
 from simstudy.arrays import Flags
 from simstudy.errors import InputError
-from simstudy.estimators.fitting.factor_fit import FactorFit, determined_rows
-from simstudy.estimators.numerics.panels import as_panel
+from simstudy.estimators.fitting.factor_fit import FactorFit, SetAside, determined_rows
+from simstudy.estimators.numerics.panels import as_panel, padded
 from simstudy.estimators.numerics.regressions import row_medians
 from simstudy.frames import column_labels, row_labels
 from simstudy.text import label_text, some_of
@@ -22,13 +22,14 @@ class ThinDataWarning(UserWarning):
     """Some series or rows have too few entries, and are NaN in the fit."""
 
 
-def fittable(is_seen: Flags, n_factors: int) -> tuple[Flags, Flags]:
+def fittable(is_seen: Flags, n_factors: int, keeps_thin_rows: bool = False) -> tuple[Flags, Flags]:
     """The rows and the series that have entries to spare: a row more than there are factors,
-    and a series one more, for its level."""
+    and a series one more, for its level. With `keeps_thin_rows`, one entry is enough for a row."""
     rows, series = np.asarray(is_seen.any(axis=1)), np.asarray(is_seen.any(axis=0))
     per_row, per_series = min(n_factors + 1, series.sum()), min(n_factors + 2, rows.sum())
+    per_row = 1 if keeps_thin_rows else max(per_row, n_factors)
     while True:
-        kept_rows = rows & (is_seen[:, series].sum(axis=1) >= max(per_row, n_factors))
+        kept_rows = rows & (is_seen[:, series].sum(axis=1) >= per_row)
         kept_series = series & (is_seen[kept_rows].sum(axis=0) >= max(per_series, n_factors))
         if (kept_rows == rows).all() and (kept_series == series).all():
             return rows, series
@@ -38,7 +39,9 @@ def fittable(is_seen: Flags, n_factors: int) -> tuple[Flags, Flags]:
 class Observed:
     """`y` is the panel without its thin rows and series. It may still have gaps."""
 
-    def __init__(self, panel: Any, n_factors: int, spare_rows: int = 0) -> None:
+    def __init__(
+        self, panel: Any, n_factors: int, spare_rows: int = 0, *, keeps_thin_rows: bool = False
+    ) -> None:
         self._panel = panel
         self.y, self.has_gaps = as_panel(panel, n_factors, spare_rows)
         self.n_series = self.y.shape[1]
@@ -47,7 +50,7 @@ class Observed:
         if not self.has_gaps:
             return
         is_seen = ~np.isnan(self.y)
-        self._rows, self.series = rows, series = fittable(is_seen, n_factors)
+        self._rows, self.series = rows, series = fittable(is_seen, n_factors, keeps_thin_rows)
         if rows.sum() < n_factors + spare_rows or series.sum() < n_factors:
             raise InputError(
                 f"the panel has too few entries for n_factors={n_factors}: a row needs "
@@ -66,35 +69,68 @@ class Observed:
                 "groups apart."
             )
 
+    def fitted_series(self) -> Flags:
+        """Which of the panel's series are in `y`."""
+        is_fitted = np.zeros(self.n_series, dtype=bool)
+        is_fitted[self.series] = True
+        return is_fitted
+
     def restored(self, fit: FactorFit) -> FactorFit:
         """A fit of `y` in the panel's shape and with its labels; NaN where it says nothing."""
         if self._rows is None:
             return fit.labelled_like(self._panel)
-        n_factors = fit.loadings.shape[1]
-        rows, series = self._rows.copy(), np.array(self.series)
         is_seen = ~np.isnan(self.y)
         # Enough entries may still tell nothing, as on days when no price moved.
-        rows[self._rows] = determined_rows(is_seen, fit.loadings)
-        series[self.series] = determined_rows(is_seen.T, fit.scores)
-        loadings, scores = (np.full((len(side), n_factors), np.nan) for side in (series, rows))
-        loadings[series], scores[rows] = (
-            fit.loadings[series[self.series]],
-            fit.scores[rows[self._rows]],
+        has_scores = determined_rows(is_seen, fit.loadings)[:, None]
+        has_loadings = determined_rows(is_seen.T, fit.scores)[:, None]
+        whole = self.padded(
+            replace(
+                fit,
+                loadings=np.where(has_loadings, fit.loadings, np.nan),
+                scores=np.where(has_scores, fit.scores, np.nan),
+            ),
+            stacklevel=5,
         )
-        thin = [
-            f"{kind} {_names(labels, np.flatnonzero(~kept))}"
-            for kind, labels, kept in (
-                ("series", column_labels(self._panel), series),
-                ("row", row_labels(self._panel), rows),
-            )
-            if not kept.all()
-        ]
-        if thin:
-            text = f"too few entries for n_factors={n_factors} in {' and in '.join(thin)}"
-            warnings.warn(f"{text}; they are NaN in the fit.", ThinDataWarning, stacklevel=4)
         self._warn_of_wild_fills(fit, is_seen)
         self._warn_of_levels(fit)
-        return replace(fit, loadings=loadings, scores=scores).labelled_like(self._panel)
+        return whole
+
+    def padded(self, fit: FactorFit, stacklevel: int = 3) -> FactorFit:
+        """The fit with the panel's labels, and NaN for the rows and series that `y` lacks."""
+        if self._rows is None:
+            return fit.labelled_like(self._panel)
+        rows, series = self._rows, self.fitted_series()
+        set_aside = fit.set_aside
+        if set_aside is not None:
+            entries = np.zeros((len(rows), len(series)), dtype=bool)
+            entries[np.ix_(rows, series)] = set_aside.entries
+            set_aside = SetAside(entries, padded(set_aside.rows, rows, False))
+        whole = replace(
+            fit,
+            loadings=padded(fit.loadings, series),
+            scores=padded(fit.scores, rows),
+            levels=padded(fit.levels, series, np.nan if fit.levels.any() else 0.0),
+            set_aside=set_aside,
+        )
+        self._warn_of_thin_data(whole, stacklevel + 1)
+        return whole.labelled_like(self._panel)
+
+    def _warn_of_thin_data(self, whole: FactorFit, stacklevel: int) -> None:
+        thin = [
+            f"{kind} {_names(labels, np.flatnonzero(is_thin))}"
+            for kind, labels, is_thin in (
+                ("series", column_labels(self._panel), np.isnan(whole.loadings).any(axis=1)),
+                ("row", row_labels(self._panel), np.isnan(whole.scores).any(axis=1)),
+            )
+            if is_thin.any()
+        ]
+        if thin:
+            warnings.warn(
+                f"too few entries for n_factors={whole.loadings.shape[1]} in "
+                f"{' and in '.join(thin)}; they are NaN in the fit.",
+                ThinDataWarning,
+                stacklevel=stacklevel,
+            )
 
     def _warn_of_wild_fills(self, fit: FactorFit, is_seen: Flags) -> None:
         """Where a factor rests on one series or row, a gap in that leaves it undetermined."""
@@ -131,6 +167,9 @@ class Observed:
 
 def _linked_series(is_seen: Flags, n_factors: int) -> Flags:
     """Those that a typical row's series lead to, through rows and series that are pinned down."""
+    is_pinned = is_seen.sum(axis=1) >= n_factors
+    if is_pinned.any():
+        is_seen = is_seen[is_pinned]
     sizes = is_seen.sum(axis=1)
     typical = np.flatnonzero(sizes == np.sort(sizes)[(len(sizes) - 1) // 2])
     series: Flags = is_seen[typical[0]]

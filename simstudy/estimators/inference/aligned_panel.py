@@ -25,7 +25,7 @@ _NOT_ITS_PANEL = (
 
 
 class AlignedPanel:
-    """`y`, `loadings` and `scores` are arrays in the fit's order; only `y` can have gaps."""
+    """Arrays in the fit's order. `y` is the panel less the levels, and it alone can have gaps."""
 
     def __init__(self, panel: Any, fit: FactorFit) -> None:
         if not isinstance(fit, FactorFit):
@@ -47,7 +47,8 @@ class AlignedPanel:
         ]
         self.rows: Flags = ~np.isnan(scores).any(axis=1)
         self.series: Flags = ~np.isnan(loadings).any(axis=1)
-        self.y = y[self.rows][:, self.series]
+        self.levels: Floats = np.asarray(fit.levels, dtype=float)[self.series]
+        self.y = y[self.rows][:, self.series] - self.levels
         self.loadings, self.scores = loadings[self.series], scores[self.rows]
         labels = row_labels(fit.loadings) or column_labels(panel) or range(len(loadings))
         self.names = np.array([label_text(label) for label in labels])
@@ -65,7 +66,7 @@ class AlignedPanel:
         """Refuse another panel, such as the one before centring: it would give other scores."""
         some = np.flatnonzero(self.rows)[:: max(1, len(self.y) // 50)]
         rows = np.full((len(some), len(self.series)), np.nan)
-        rows[:, self.series] = self.y[:: max(1, len(self.y) // 50)]
+        rows[:, self.series] = self.y[:: max(1, len(self.y) // 50)] + self.levels
         theirs = np.asarray(self._fit.scores)[some]
         gaps = np.abs(np.asarray(self._fit.transform(rows)) - theirs).max(axis=1)
         is_linear = self._fit.score_rule is least_squares_scores

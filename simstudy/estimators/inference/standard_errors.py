@@ -8,7 +8,7 @@ import numpy as np
 
 from simstudy.arrays import Floats, Labelled
 from simstudy.errors import InputError, check_integer
-from simstudy.estimators.fitting.equations import Equations
+from simstudy.estimators.fitting.equations import Equations, with_ones
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.aligned_panel import AlignedPanel
 from simstudy.text import some_of
@@ -26,6 +26,7 @@ class StandardErrors:
     scores: Labelled
     common_component: Labelled
     lags: int
+    fitted: Labelled = None
 
 
 def standard_errors(panel: Any, fit: FactorFit, *, lags: int | None = None) -> StandardErrors:
@@ -71,11 +72,17 @@ def standard_errors(panel: Any, fit: FactorFit, *, lags: int | None = None) -> S
     on_common = (
         _products(scores, scores) @ on_loadings.T + on_scores @ _products(loadings, loadings).T
     )
+    on_fitted = on_common
+    if fitted.levels.any() and of_series.regressors.shape[1] > m:
+        design = with_ones(fitted.scores) / unit
+        on_fitted = _products(design, design) @ series.covariances(inflation, lags, m + 1).T
+        on_fitted += on_scores @ _products(loadings, loadings).T
     return StandardErrors(
         fitted.like_loadings(np.sqrt(on_loadings[:, :: m + 1])),
         fitted.like_scores(unit * np.sqrt(on_scores[:, :: m + 1])),
         fitted.like_panel(unit * np.sqrt(np.maximum(on_common, 0))),
         lags,
+        fitted.like_panel(unit * np.sqrt(np.maximum(on_fitted, 0))),
     )
 
 

@@ -26,6 +26,10 @@ _WIDE_GAP = 0.35
 _FILTER_ROUNDS = 4
 _MAX_BASIS = 120
 _STEPS_PER_CHECK = 3
+# For rough directions: up to so many columns LAPACK is faster than a few steps of power iteration.
+_DENSE_UP_TO = 64
+_POWER_STEPS = 5
+_SPARE_VECTORS = 6
 
 
 class _Ritz(NamedTuple):
@@ -52,6 +56,24 @@ def leading_eigenvectors(multiply: Operator, dimension: int, count: int) -> Floa
             break
         block = _chebyshev_filter(multiply, ritz, count)
     return ritz.vectors[:count].T if ritz.error <= _TOLERANCE else None
+
+
+def rough_directions(rows: Floats, count: int) -> Floats:
+    """About the leading eigenvectors of RᵀR, p × count, in time linear in the size of R.
+
+    They are good enough for a start. Columns beyond the p that exist are 0.
+    """
+    p = rows.shape[1]
+    if p <= _DENSE_UP_TO:
+        vectors = np.linalg.eigh(rows.T @ rows)[1]
+    else:
+        block = _start(min(count + _SPARE_VECTORS, p), p)
+        for _ in range(_POWER_STEPS):
+            block = orthonormal_rows((block @ rows.T) @ rows)
+        images = block @ rows.T
+        vectors = block.T @ np.linalg.eigh(images @ images.T)[1]
+    leading = vectors[:, : -count - 1 : -1]
+    return np.hstack([leading, np.zeros((p, count - leading.shape[1]))])
 
 
 def column_signs(vectors: Floats) -> Floats:

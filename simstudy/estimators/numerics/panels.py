@@ -5,7 +5,7 @@ import sys
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from simstudy.arrays import Flags, Floats
 from simstudy.errors import InputError, check_integer
@@ -58,6 +58,13 @@ def sum_of_squares(values: Floats) -> float:
 
 def has_gaps(panel: Floats) -> bool:
     return math.isnan(sum_of_squares(panel))
+
+
+def padded(values: NDArray[Any], is_there: Flags, filler: float = np.nan) -> NDArray[Any]:
+    """The rows of `values` where `is_there` is true, and `filler` in the other rows."""
+    whole = np.full((len(is_there), *values.shape[1:]), filler, dtype=values.dtype)
+    whole[is_there] = values
+    return whole
 
 
 def safely_scaled(values: Floats) -> tuple[Floats, int]:

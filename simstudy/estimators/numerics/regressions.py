@@ -36,6 +36,11 @@ class Design:
         return self.solve(self.weighted_grams(weights), weights * responses)
 
 
+def outer_products(left: Floats, right: Floats) -> Floats:
+    """Each row's outer product, flattened."""
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+
+
 def nudged(grams: Floats) -> Floats:
     """In place, so that none is singular."""
     diagonals = grams.reshape(len(grams), -1)[:, :: grams.shape[1] + 1]

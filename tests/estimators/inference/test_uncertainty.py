@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 import simstudy
 from simstudy.metrics.coverage import coverage
 from simstudy.metrics.truth import Truth
+from tests.estimators.fitting.test_gaps import WITH_SCALES, with_blocks, with_holes
 from tests.support import factor_panel
-from tests.test_gaps import WITH_SCALES, with_blocks, with_holes
 
 WITH_ERRORS = [simstudy.rts, simstudy.pca, simstudy.rts_refined, WITH_SCALES]
 

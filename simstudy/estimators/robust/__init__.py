@@ -1,0 +1,1 @@
+"""The parts of `robust_factors`: its start, its steps, its scores and its equations."""

@@ -1,0 +1,102 @@
+"""A row's scores under a fitted model, from that row alone.
+
+The fit's own scores come from here too, so that `transform` gives them again.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from simstudy.arrays import Flags, Floats
+from simstudy.estimators.fitting.factor_fit import ShrinkingRule
+from simstudy.estimators.robust.model import Entries, Model, Posterior
+from simstudy.estimators.robust.scales import ScalePrior, median_row_scales, next_row_scales
+from simstudy.estimators.robust.weights import hampel_weights
+
+_STEPS_WITH_MEDIAN_SCALES = 2
+_STEPS_WITH_INLIER_SCALES = 2
+_MAX_STEPS = 30
+# A row is done once no entry's weight changes by more than this.
+_SETTLED_WEIGHT = 0.02
+
+
+class ScoredRows(NamedTuple):
+    """The rows' posterior, their scales (n) and their absolute residuals in scales (n × p)."""
+
+    posterior: Posterior
+    scales: Floats
+    sizes: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorScores(ShrinkingRule):
+    """The score rule of `robust_factors`.
+
+    The model is of the series that `is_modelled` marks, each divided by its entry in `units`.
+    Its levels are 0, since a rule is given the rows less their levels. `is_fitted` marks the
+    constant series too, and `centre` is added to all scores.
+    """
+
+    model: Model
+    row_prior: ScalePrior
+    units: Floats
+    is_modelled: Flags
+    is_fitted: Flags
+    centre: Floats
+
+    def __call__(self, rows: Floats, loadings: Floats) -> Floats:
+        scores = self.scored(self.entries(rows)).posterior.scores
+        return (scores + self.centre) @ self.to_rotation_of(loadings)
+
+    def of_fitted_series(self) -> Self:
+        """The rule for rows that lack the series which were too thin to fit."""
+        kept = self.is_fitted
+        return replace(self, is_modelled=self.is_modelled[kept], is_fitted=kept[kept])
+
+    def entries(self, rows: Floats) -> Entries:
+        shift = self.units * (self.model.loadings @ self.centre)
+        return Entries.of(rows[:, self.is_modelled] - shift, self.units)
+
+    def to_rotation_of(self, loadings: Floats) -> Floats:
+        """The matrix that turns the model's scores into those that go with these loadings."""
+        standard = loadings[self.is_modelled] / self.units[:, None]
+        turn = np.linalg.lstsq(self.model.loadings, standard, rcond=None)[0]
+        return np.asarray(np.linalg.inv(turn).T, dtype=float)
+
+    def scored(self, entries: Entries) -> ScoredRows:
+        """Alternate the posterior and the weights, from the entries that are not wild."""
+        model, prior, (values, is_seen) = self.model, self.row_prior, entries
+        m, counts = model.loadings.shape[1], is_seen.sum(axis=1)
+        weights = entries.tame().astype(float)
+        for _ in range(_STEPS_WITH_MEDIAN_SCALES):
+            posterior = model.posterior(values, weights)
+            sizes = model.residual_sizes(values, posterior.scores, np.ones(len(values))) * is_seen
+            scales = prior.shrink(*median_row_scales(sizes, counts))
+            weights = hampel_weights(sizes / scales[:, None]) * is_seen
+        for _ in range(_STEPS_WITH_INLIER_SCALES):
+            posterior = model.posterior(values, weights)
+            sizes = model.residual_sizes(values, posterior.scores, scales)
+            squares, inliers = model.expected_squares(sizes, is_seen, posterior)
+            weights = hampel_weights(sizes) * is_seen
+            sums = squares.sum(axis=1), inliers.sum(axis=1)
+            scales = prior.shrink(*next_row_scales(scales, *sums, prior.typical, m))
+        return self._settled(entries, scales, weights)
+
+    def _settled(self, entries: Entries, scales: Floats, weights: Floats) -> ScoredRows:
+        """Each row stops on its own, so its scores do not depend on the rows beside it."""
+        model, (values, is_seen) = self.model, entries
+        whole = model.posterior(values, weights)
+        all_sizes = sizes = model.residual_sizes(values, whole.scores, scales)
+        active = np.arange(len(values))
+        for _ in range(_MAX_STEPS):
+            new = hampel_weights(sizes) * is_seen[active]
+            is_moving = np.abs(new - weights).max(axis=1) > _SETTLED_WEIGHT
+            if not is_moving.any():
+                break
+            active, weights = active[is_moving], new[is_moving]
+            posterior = model.posterior(values[active], weights)
+            sizes = model.residual_sizes(values[active], posterior.scores, scales[active])
+            whole.scores[active], whole.covariances[active] = posterior
+            all_sizes[active] = sizes
+        return ScoredRows(whole, scales, all_sizes * is_seen)

@@ -1,0 +1,127 @@
+"""A first loading space that neither wild entries nor a cluster of rows can pull away.
+
+Wild entries are left out, and every row counts by its direction alone. A cluster of rows can
+still take one of the leading directions, so several subspaces compete by least trimmed squares
+(Rousseeuw 1984): the best is the one that lies closest to its nearest rows.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from simstudy.arrays import Flags, Floats, Indices
+from simstudy.estimators.numerics.eigen import orthonormal_rows, rough_directions
+from simstudy.estimators.numerics.medians import nonzero_scales
+from simstudy.estimators.numerics.regressions import outer_products
+from simstudy.estimators.robust.model import Entries
+
+# The share of the rows that a subspace has to fit. The others may lie anywhere.
+_KEPT_SHARE = 0.65
+_CONCENTRATION_STEPS = 3
+# A rival replaces the leading directions only if its loss is below this share of theirs.
+_CLEAR_GAIN = 0.9
+# So many rows, evenly spaced, are enough to choose among the subspaces.
+_ROWS_FOR_CHOOSING = 600
+# This share of a typical squared loading keeps the regression of a thin row solvable.
+_RIDGE = 1e-3
+
+
+class Subspace(NamedTuple):
+    """An orthonormal basis (p × m) and the point that it goes through (p)."""
+
+    basis: Floats
+    levels: Floats
+
+
+class TameRows(NamedTuple):
+    """A panel without its wild entries: `weights` are 1 or 0, and `values` are 0 where they are."""
+
+    values: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, entries: Entries, is_tame: Flags) -> Self:
+        return cls(entries.values * is_tame, is_tame.astype(float))
+
+    def only(self, rows: Indices | slice) -> "TameRows":
+        return TameRows(self.values[rows], self.weights[rows])
+
+    def deviations(self, levels: Floats) -> Floats:
+        return self.values - self.weights * levels
+
+    def scores(self, subspace: Subspace) -> Floats:
+        """By least squares."""
+        return self._regressed(self.deviations(subspace.levels), subspace.basis)[0]
+
+    def distances(self, subspace: Subspace) -> Floats:
+        """Each row's residual variance; infinite for a row that is too thin to tell."""
+        m, counts = subspace.basis.shape[1], self.weights.sum(axis=1)
+        deviations = self.deviations(subspace.levels)
+        scores, targets = self._regressed(deviations, subspace.basis)
+        squares = np.einsum("ij,ij->i", deviations, deviations) - (scores * targets).sum(axis=1)
+        enough = min(2 * m + 1, self.values.shape[1])
+        return np.where(counts >= enough, squares / np.maximum(counts - m, 1), np.inf)
+
+    def _regressed(self, deviations: Floats, basis: Floats) -> tuple[Floats, Floats]:
+        p, m = basis.shape
+        grams = (self.weights @ outer_products(basis, basis)).reshape(-1, m, m)
+        targets = deviations @ basis
+        scores = np.linalg.solve(grams + _RIDGE / p * np.eye(m), targets[:, :, None])[:, :, 0]
+        return scores.astype(float, copy=False), targets
+
+
+def robust_start(rows: TameRows, n_factors: int) -> Subspace:
+    """The leading directions, unless a rival fits most rows clearly better."""
+    leading = rough_directions(_directions(rows.values), n_factors + 1)
+    origin = np.zeros(len(leading))
+    quiet_half = np.argsort(np.nan_to_num(nonzero_scales(rows.values)))[: len(rows.values) // 2]
+    # If a cluster has taken a direction, the factors are the leading ones without that one.
+    bases = [np.delete(leading, left_out, axis=1) for left_out in reversed(range(n_factors + 1))]
+    bases.append(rough_directions(_directions(rows.values[quiet_half]), n_factors))
+
+    stride = -(-len(rows.values) // _ROWS_FOR_CHOOSING)
+    sample = rows.only(slice(None, None, stride))
+    candidates = [_concentrated(sample, Subspace(basis, origin)) for basis in bases]
+    losses = [_trimmed_loss(sample, candidate) for candidate in candidates]
+    best = int(np.argmin(losses)) if min(losses) < _CLEAR_GAIN * losses[0] else 0
+    return candidates[best] if stride == 1 else _concentrated(rows, candidates[best])
+
+
+def extended_start(rows: TameRows, loadings: Floats, n_factors: int) -> Subspace:
+    """The given loadings, and as many leading directions of their residuals as are missing."""
+    subspace = Subspace(orthonormal_rows(loadings.T).T, np.zeros(len(loadings)))
+    if missing := n_factors - loadings.shape[1]:
+        residuals = rows.values - rows.weights * (rows.scores(subspace) @ subspace.basis.T)
+        further = rough_directions(_directions(residuals), missing)
+        basis = orthonormal_rows(np.hstack([subspace.basis, further]).T).T
+        subspace = subspace._replace(basis=basis)
+    return _concentrated(rows, subspace)
+
+
+def _concentrated(rows: TameRows, subspace: Subspace) -> Subspace:
+    """Move the subspace towards its nearest rows, find those anew, and repeat."""
+    for _ in range(_CONCENTRATION_STEPS):
+        nearest = rows.only(np.argsort(rows.distances(subspace))[: _n_kept(rows, subspace)])
+        levels = nearest.values.sum(axis=0) / np.maximum(nearest.weights.sum(axis=0), 1)
+        directions = _directions(nearest.deviations(levels))
+        subspace = Subspace(
+            orthonormal_rows((directions @ subspace.basis).T @ directions).T, levels
+        )
+    return subspace
+
+
+def _trimmed_loss(rows: TameRows, subspace: Subspace) -> float:
+    nearest = np.sort(rows.distances(subspace))[: _n_kept(rows, subspace)]
+    nearest = nearest[np.isfinite(nearest)]
+    return float(nearest.mean()) if nearest.size else 0.0
+
+
+def _n_kept(rows: TameRows, subspace: Subspace) -> int:
+    return max(int(_KEPT_SHARE * len(rows.values)), subspace.basis.shape[1] + 1)
+
+
+def _directions(rows: Floats) -> Floats:
+    """Each row at length 1; a row of zeros stays."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    directions: Floats = rows / np.where(lengths > 0, lengths, 1)[:, None]
+    return directions
