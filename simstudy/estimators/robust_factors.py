@@ -7,14 +7,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy.arrays import Floats
+from simstudy.arrays import Flags, Floats
 from simstudy.errors import InputError, check_integer, check_non_negative
 from simstudy.estimators.fitting.factor_fit import FactorFit, SetAside
 from simstudy.estimators.fitting.iteration import Settling, Start, check_flag, given_loadings
 from simstudy.estimators.fitting.observed import Observed
 from simstudy.estimators.numerics.eigen import column_signs
-from simstudy.estimators.numerics.medians import nonzero_scales, series_medians
-from simstudy.estimators.numerics.panels import rank_error, safely_scaled
+from simstudy.estimators.numerics.medians import median, nonzero_scales, series_medians
+from simstudy.estimators.numerics.panels import padded, rank_error, safely_scaled
+from simstudy.estimators.robust.clusters import LOUD
 from simstudy.estimators.robust.equations import equations
 from simstudy.estimators.robust.model import Entries
 from simstudy.estimators.robust.scoring import PosteriorScores
@@ -22,8 +23,6 @@ from simstudy.estimators.robust.start import TameRows, extended_start, robust_st
 from simstudy.estimators.robust.steps import State, first_state, settle
 from simstudy.estimators.robust.weights import CONSTANT_PULL_UP_TO
 
-# A row is reported as set aside if its scale is so many times the typical row's.
-_LOUD_ROW = 2.5
 # A factor below this share of the strongest is rounding.
 _WEAKEST_FACTOR = 1e-6
 
@@ -33,89 +32,89 @@ def robust_factors(
     n_factors: int,
     *,
     center_scores: bool = True,
+    same_units: bool = False,
     start: Start = None,
     tol: float = 3e-3,
     max_iter: int = 100,
 ) -> FactorFit:
     """Fit factors to raw data, with any levels and units, gaps and outliers."""
     check_flag("center_scores", center_scores)
+    check_flag("same_units", same_units)
     settling = Settling(check_non_negative("tol", tol), check_integer("max_iter", max_iter, 1))
     observed = Observed(panel, n_factors, spare_rows=1, keeps_thin_rows=True)
-    y = observed.y
+    y, is_fitted = observed.y, observed.fitted_series()
 
-    # Each series in units of its own spread. A constant one has nothing to model.
     levels = series_medians(y)
-    units = nonzero_scales((y - levels).T)
-    varies = ~np.isnan(units)
-    _check_room(int(varies.sum()), n_factors)
-    units = units[varies]
-    is_fitted = observed.fitted_series()
-    is_modelled = is_fitted.copy()
-    is_modelled[is_fitted] = varies
+    units, varies = _units(y - levels, n_factors, same_units)
+    is_modelled = padded(varies, is_fitted, False)
     given = None
     if start is not None:
         given = given_loadings(start, panel, observed.n_series, n_factors, may_be_fewer=True)
         given = given[is_modelled] / units[:, None]
 
-    state = _fitted_state(Entries.of((y - levels)[:, varies], units), n_factors, given, settling)
-    model = state.model
-    _check_rank(model.loadings)
-    levels[varies] += units * model.levels
-    rule = PosteriorScores(
-        replace(model, levels=np.zeros(len(units))),
-        state.row_prior,
-        units,
-        is_modelled,
-        is_fitted,
-        np.zeros(n_factors),
-    )
-    scored = rule.scored(Entries.of((y - levels)[:, varies], units))
+    entries = Entries.of(y - levels, varies, units)
+    state, is_clustered = _fitted_state(entries, n_factors, given, settling)
+    levels[varies] += units * state.model.levels
+    loadings = padded(units[:, None] * state.model.loadings, varies, 0.0)
+    centre = np.zeros(n_factors) if center_scores else _part_along(loadings, levels)
 
-    loadings = np.zeros((len(levels), n_factors))
-    loadings[varies] = units[:, None] * model.loadings
-    scores = scored.posterior.scores
-    if not center_scores:
-        centre = np.linalg.lstsq(loadings, levels, rcond=None)[0].astype(float)
-        levels, scores = levels - loadings @ centre, scores + centre
-        rule = replace(rule, centre=centre)
-    is_far = np.zeros(y.shape, dtype=bool)
-    is_far[:, varies] = scored.sizes > CONSTANT_PULL_UP_TO
+    without_levels = replace(state.model, levels=np.zeros(len(units)))
+    rule = PosteriorScores(without_levels, state.row_prior, units, is_modelled, is_fitted, centre)
+    scored = rule.scored(Entries.of(y - levels, varies, units))
+    set_aside = SetAside(
+        entries=padded(scored.sizes.T > CONSTANT_PULL_UP_TO, varies, False).T,
+        rows=is_clustered | (scored.scales > LOUD * state.row_prior.typical),
+    )
     fit = FactorFit(
-        *_in_usual_rotation(loadings, scores),
-        levels=levels,
-        set_aside=SetAside(is_far, scored.scales > _LOUD_ROW * state.row_prior.typical),
+        *_in_usual_rotation(loadings, scored.posterior.scores + centre),
+        levels=levels - loadings @ centre,
+        set_aside=set_aside,
         iterations=settling.count,
         converged=settling.converged,
         score_rule=rule,
-        equations=partial(equations, rule),
+        equations=partial(equations, rule, is_clustered),
     )
     return observed.padded(fit)
 
 
+def _units(deviations: Floats, n_factors: int, same_units: bool) -> tuple[Floats, Flags]:
+    """The spreads of the series that vary, and which those are. The others get loadings of 0."""
+    spreads = nonzero_scales(deviations.T)
+    varies = ~np.isnan(spreads)
+    if varies.sum() < n_factors:
+        raise InputError(
+            f"n_factors={n_factors} is more than the {varies.sum()} series that vary. Ask for "
+            "fewer factors, or give more series."
+        )
+    units = spreads[varies]
+    return np.full(len(units), median(units)) if same_units else units, varies
+
+
 def _fitted_state(
     entries: Entries, n_factors: int, given: Floats | None, settling: Settling
-) -> State:
-    tame = TameRows.of(entries, entries.tame())
+) -> tuple[State, Flags]:
+    """The settled model, and the rows that were left out of it as a cluster."""
+    tame = TameRows.of(entries)
     if given is None:
         start = robust_start(tame, n_factors)
     else:
         start = extended_start(tame, given, n_factors)
-    return settle(entries, first_state(entries, tame, start), settling)
+    state, is_clustered = first_state(entries, tame, start)
+    del tame  # as large as two panels
+    if is_clustered.any():
+        entries = Entries(entries.values[~is_clustered], entries.is_seen[~is_clustered])
+    state = settle(entries, state, settling)
 
-
-def _check_room(n_varying: int, n_factors: int) -> None:
-    if n_varying < n_factors:
-        raise InputError(
-            f"n_factors={n_factors} is more than the {n_varying} series that vary. Ask for fewer "
-            "factors."
-        )
-
-
-def _check_rank(loadings: Floats) -> None:
-    strengths = np.linalg.svd(loadings, compute_uv=False)
+    strengths = np.linalg.svd(state.model.loadings, compute_uv=False)
     rank = int((strengths > _WEAKEST_FACTOR * strengths[0]).sum())
-    if rank < len(strengths):
-        raise rank_error(rank, len(strengths), "the panel, once centred,")
+    if rank < n_factors:
+        raise rank_error(rank, n_factors, "the panel, once centred,")
+    return state, is_clustered
+
+
+def _part_along(loadings: Floats, levels: Floats) -> Floats:
+    """The scores whose common component comes closest to the levels."""
+    return np.linalg.lstsq(loadings, levels, rcond=None)[0].astype(float)
 
 
 def _in_usual_rotation(loadings: Floats, scores: Floats) -> tuple[Floats, Floats]:

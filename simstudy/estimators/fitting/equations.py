@@ -7,17 +7,31 @@ import numpy as np
 from simstudy.arrays import Floats
 
 
+class Prior(NamedTuple):
+    """A prior, as further entries with a `design` (m × q) that all k regressions share.
+
+    For each regression, `slopes` is their weight and `pulls` the standard deviation of their pull.
+    """
+
+    design: Floats
+    slopes: Floats
+    pulls: Floats
+
+
 class Equations(NamedTuple):
     """For each of k units, Σ_j instruments_j · pulls_j = 0 over its N entries.
 
     `instruments` and `regressors` are N × q, with the m coefficients of interest first. `pulls`
     (k × N) are the weighted residuals, and `slopes` their derivatives; both are 0 at gaps.
+    `widening` (q × q) multiplies the coefficients' errors, to allow for correlated entries.
     """
 
     instruments: Floats
     regressors: Floats
     pulls: Floats
     slopes: Floats
+    prior: Prior | None = None
+    widening: Floats | None = None
 
 
 def linear_equations(instruments: Floats, regressors: Floats, residuals: Floats) -> Equations:

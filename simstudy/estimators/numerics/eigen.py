@@ -76,6 +76,13 @@ def rough_directions(rows: Floats, count: int) -> Floats:
     return np.hstack([leading, np.zeros((p, count - leading.shape[1]))])
 
 
+def unit_rows(rows: Floats) -> Floats:
+    """Each row at length 1; a row of zeros stays."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    directions: Floats = rows / np.where(lengths > 0, lengths, 1)[:, None]
+    return directions
+
+
 def column_signs(vectors: Floats) -> Floats:
     """The signs that make each column's largest entry positive, so that results repeat."""
     largest = vectors[np.abs(vectors).argmax(axis=0)].diagonal()

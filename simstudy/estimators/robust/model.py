@@ -30,8 +30,10 @@ class Entries(NamedTuple):
     is_seen: Flags
 
     @classmethod
-    def of(cls, deviations: Floats, units: Floats) -> Self:
-        """From deviations from the series' centres, which are NaN at gaps."""
+    def of(cls, deviations: Floats, is_modelled: Flags, units: Floats) -> Self:
+        """The modelled series, from deviations from their centres that are NaN at gaps."""
+        if not is_modelled.all():
+            deviations = np.ascontiguousarray(deviations[:, is_modelled])
         is_gap = np.isnan(deviations)
         with np.errstate(over="ignore"):
             values = np.clip(deviations / units, -_FURTHEST, _FURTHEST)

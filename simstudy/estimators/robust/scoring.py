@@ -10,6 +10,7 @@ import numpy as np
 
 from simstudy.arrays import Flags, Floats
 from simstudy.estimators.fitting.factor_fit import ShrinkingRule
+from simstudy.estimators.numerics.panels import padded
 from simstudy.estimators.robust.model import Entries, Model, Posterior
 from simstudy.estimators.robust.scales import ScalePrior, median_row_scales, next_row_scales
 from simstudy.estimators.robust.weights import hampel_weights
@@ -55,8 +56,8 @@ class PosteriorScores(ShrinkingRule):
         return replace(self, is_modelled=self.is_modelled[kept], is_fitted=kept[kept])
 
     def entries(self, rows: Floats) -> Entries:
-        shift = self.units * (self.model.loadings @ self.centre)
-        return Entries.of(rows[:, self.is_modelled] - shift, self.units)
+        shift = padded(self.units * (self.model.loadings @ self.centre), self.is_modelled, 0.0)
+        return Entries.of(rows - shift, self.is_modelled, self.units)
 
     def to_rotation_of(self, loadings: Floats) -> Floats:
         """The matrix that turns the model's scores into those that go with these loadings."""

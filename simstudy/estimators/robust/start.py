@@ -9,17 +9,20 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats, Indices
-from simstudy.estimators.numerics.eigen import orthonormal_rows, rough_directions
+from simstudy.arrays import Floats, Indices
+from simstudy.estimators.numerics.eigen import orthonormal_rows, rough_directions, unit_rows
 from simstudy.estimators.numerics.medians import nonzero_scales
 from simstudy.estimators.numerics.regressions import outer_products
 from simstudy.estimators.robust.model import Entries
+from simstudy.estimators.robust.trimming import trimmed_flat
 
 # The share of the rows that a subspace has to fit. The others may lie anywhere.
 _KEPT_SHARE = 0.65
 _CONCENTRATION_STEPS = 3
+# Clusters may take so many of the leading directions.
+_SPARE_DIRECTIONS = 2
 # A rival replaces the leading directions only if its loss is below this share of theirs.
-_CLEAR_GAIN = 0.9
+_CLEAR_GAIN = 0.85
 # So many rows, evenly spaced, are enough to choose among the subspaces.
 _ROWS_FOR_CHOOSING = 600
 # This share of a typical squared loading keeps the regression of a thin row solvable.
@@ -40,7 +43,8 @@ class TameRows(NamedTuple):
     weights: Floats
 
     @classmethod
-    def of(cls, entries: Entries, is_tame: Flags) -> Self:
+    def of(cls, entries: Entries) -> Self:
+        is_tame = entries.tame()
         return cls(entries.values * is_tame, is_tame.astype(float))
 
     def only(self, rows: Indices | slice) -> "TameRows":
@@ -72,19 +76,18 @@ class TameRows(NamedTuple):
 
 def robust_start(rows: TameRows, n_factors: int) -> Subspace:
     """The leading directions, unless a rival fits most rows clearly better."""
-    leading = rough_directions(_directions(rows.values), n_factors + 1)
-    origin = np.zeros(len(leading))
-    quiet_half = np.argsort(np.nan_to_num(nonzero_scales(rows.values)))[: len(rows.values) // 2]
-    # If a cluster has taken a direction, the factors are the leading ones without that one.
-    bases = [np.delete(leading, left_out, axis=1) for left_out in reversed(range(n_factors + 1))]
-    bases.append(rough_directions(_directions(rows.values[quiet_half]), n_factors))
-
+    p = rows.values.shape[1]
+    origin = np.zeros(p)
+    leading = rough_directions(unit_rows(rows.values), min(n_factors + _SPARE_DIRECTIONS, p))
     stride = -(-len(rows.values) // _ROWS_FOR_CHOOSING)
     sample = rows.only(slice(None, None, stride))
-    candidates = [_concentrated(sample, Subspace(basis, origin)) for basis in bases]
-    losses = [_trimmed_loss(sample, candidate) for candidate in candidates]
-    best = int(np.argmin(losses)) if min(losses) < _CLEAR_GAIN * losses[0] else 0
-    return candidates[best] if stride == 1 else _concentrated(rows, candidates[best])
+    starts = [
+        Subspace(leading[:, :n_factors], origin),
+        _trimmed_within(sample, leading, n_factors),
+        Subspace(_directions_of_quiet_half(sample, n_factors), origin),
+    ]
+    best = _best(sample, [_concentrated(sample, start) for start in starts])
+    return best if stride == 1 else _concentrated(rows, best)
 
 
 def extended_start(rows: TameRows, loadings: Floats, n_factors: int) -> Subspace:
@@ -92,36 +95,52 @@ def extended_start(rows: TameRows, loadings: Floats, n_factors: int) -> Subspace
     subspace = Subspace(orthonormal_rows(loadings.T).T, np.zeros(len(loadings)))
     if missing := n_factors - loadings.shape[1]:
         residuals = rows.values - rows.weights * (rows.scores(subspace) @ subspace.basis.T)
-        further = rough_directions(_directions(residuals), missing)
+        further = rough_directions(unit_rows(residuals), missing)
         basis = orthonormal_rows(np.hstack([subspace.basis, further]).T).T
         subspace = subspace._replace(basis=basis)
     return _concentrated(rows, subspace)
 
 
+def _trimmed_within(rows: TameRows, leading: Floats, n_factors: int) -> Subspace:
+    """If clusters have taken some leading directions, the factors lie among the others."""
+    points = rows.scores(Subspace(leading, np.zeros(len(leading))))
+    axes, centre = trimmed_flat(points, n_factors, _n_kept(rows, n_factors))
+    return Subspace(leading @ axes, leading @ centre)
+
+
+def _directions_of_quiet_half(rows: TameRows, n_factors: int) -> Floats:
+    quietest_first = np.argsort(np.nan_to_num(nonzero_scales(rows.values), nan=np.inf))
+    quiet_half = rows.values[quietest_first[: len(quietest_first) // 2]]
+    return rough_directions(unit_rows(quiet_half), n_factors)
+
+
 def _concentrated(rows: TameRows, subspace: Subspace) -> Subspace:
     """Move the subspace towards its nearest rows, find those anew, and repeat."""
     for _ in range(_CONCENTRATION_STEPS):
-        nearest = rows.only(np.argsort(rows.distances(subspace))[: _n_kept(rows, subspace)])
+        nearest = rows.only(
+            np.argsort(rows.distances(subspace))[: _n_kept(rows, subspace.basis.shape[1])]
+        )
         levels = nearest.values.sum(axis=0) / np.maximum(nearest.weights.sum(axis=0), 1)
-        directions = _directions(nearest.deviations(levels))
+        directions = unit_rows(nearest.deviations(levels))
         subspace = Subspace(
             orthonormal_rows((directions @ subspace.basis).T @ directions).T, levels
         )
     return subspace
 
 
-def _trimmed_loss(rows: TameRows, subspace: Subspace) -> float:
-    nearest = np.sort(rows.distances(subspace))[: _n_kept(rows, subspace)]
-    nearest = nearest[np.isfinite(nearest)]
-    return float(nearest.mean()) if nearest.size else 0.0
+def _best(rows: TameRows, candidates: list[Subspace]) -> Subspace:
+    """The one closest to its nearest rows, if the first is clearly worse on those very rows.
+
+    Otherwise a rival would win by trading a factor that is seldom active for a bit of noise.
+    """
+    distances = np.array([rows.distances(candidate) for candidate in candidates])
+    n_kept = min(_n_kept(rows, candidates[0].basis.shape[1]), np.isfinite(distances[0]).sum())
+    nearest = np.argsort(distances, axis=1)[:, :n_kept]
+    losses = np.take_along_axis(distances, nearest, axis=1).sum(axis=1)
+    best = int(np.argmin(losses))
+    is_clear = losses[best] < _CLEAR_GAIN * distances[0, nearest[best]].sum()
+    return candidates[best] if is_clear else candidates[0]
 
 
-def _n_kept(rows: TameRows, subspace: Subspace) -> int:
-    return max(int(_KEPT_SHARE * len(rows.values)), subspace.basis.shape[1] + 1)
-
-
-def _directions(rows: Floats) -> Floats:
-    """Each row at length 1; a row of zeros stays."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    directions: Floats = rows / np.where(lengths > 0, lengths, 1)[:, None]
-    return directions
+def _n_kept(rows: TameRows, n_factors: int) -> int:
+    return max(int(_KEPT_SHARE * len(rows.values)), n_factors + 1)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.arrays import Flags, Floats
 from simstudy.estimators.fitting.equations import with_ones
 from simstudy.estimators.fitting.iteration import Settling
 from simstudy.estimators.numerics.regressions import nudged, outer_products
+from simstudy.estimators.robust.clusters import clustered_rows
 from simstudy.estimators.robust.model import Entries, Model, Posterior
 from simstudy.estimators.robust.scales import (
     ScalePrior,
@@ -38,21 +39,29 @@ class State(NamedTuple):
     weights: Floats
 
 
-def first_state(entries: Entries, tame: TameRows, start: Subspace) -> State:
-    """Scales from medians of the start's residuals, and the weights that follow from them."""
+def first_state(entries: Entries, tame: TameRows, start: Subspace) -> tuple[State, Flags]:
+    """Scales and weights from the start's residuals, and the rows that lie in a cluster.
+
+    The state is of the other rows.
+    """
     values, is_seen = entries
     scores = tame.scores(start)
     residuals = (values - start.levels - scores @ start.basis.T) * is_seen
     series_scales = first_series_scales(residuals, is_seen.sum(axis=0))
-    raw = median_row_scales(residuals / series_scales, is_seen.sum(axis=1))
+    residuals /= series_scales
+    raw = median_row_scales(residuals, is_seen.sum(axis=1))
     prior = raw.row_prior()
     row_scales = prior.shrink(*raw)
+    weights = tame.weights * hampel_weights(np.abs(residuals) / row_scales[:, None])
+    is_clustered = clustered_rows(
+        weights * residuals, is_seen, row_scales / prior.typical, scores.shape[1]
+    )
 
-    model = Model(start.basis, start.levels, series_scales)
-    weights = tame.weights * hampel_weights(model.residual_sizes(values, scores, row_scales))
-    standard = scores / row_scales[:, None]
-    model = replace(model, loadings=start.basis @ _root(standard.T @ standard / len(scores)))
-    return State(model, row_scales, prior, weights)
+    kept = ~is_clustered
+    standard = scores[kept] / row_scales[kept, None]
+    loadings = start.basis @ _root(standard.T @ standard / len(standard))
+    model = Model(loadings, start.levels, series_scales)
+    return State(model, row_scales[kept], prior, weights[kept]), is_clustered
 
 
 def settle(entries: Entries, state: State, settling: Settling) -> State:
@@ -86,25 +95,21 @@ def _regress_series(values: Floats, state: State, posterior: Posterior, has_prio
     grams = (weights.T @ moments.reshape(n, -1)).reshape(-1, m + 1, m + 1)
     targets = (weights * values).T @ (design / row_scales[:, None])
     if has_prior:
-        centre, precision = _prior_of_loadings(model.loadings)
-        variances = model.series_scales**2
-        grams[:, :m, :m] += variances[:, None, None] * precision
-        targets[:, :m] += variances[:, None] * (precision @ centre)
+        # The other series' loadings are a prior, which only a short series feels.
+        strengths = model.series_scales[:, None] ** 2 / variance_of_loadings(model, n)
+        grams[:, range(m), range(m)] += strengths
+        targets[:, :m] += strengths * model.loadings.mean(axis=0)
     solved = np.linalg.solve(nudged(grams), targets[:, :, None])[:, :, 0].astype(float, copy=False)
     return replace(model, loadings=solved[:, :m], levels=solved[:, m])
 
 
-def _prior_of_loadings(loadings: Floats) -> tuple[Floats, Floats]:
-    """The mean and the inverse covariance of all the series' loadings.
+def variance_of_loadings(model: Model, n_rows: int) -> float:
+    """Of their prior: how much they vary among the series, and their own sampling variance.
 
-    Only a short series feels this prior. The mean counts as one more deviation, so that loadings
-    which are much alike are not drawn ever closer together.
+    It is one number for all factors. With one for each, a weak factor would shrink its own prior,
+    and be shrunk by it, until it vanished.
     """
-    centre = loadings.mean(axis=0)
-    deviations = np.vstack([loadings - centre, centre])
-    covariance = deviations.T @ deviations / len(loadings)
-    covariance += _LEAST_VARIANCE * np.trace(covariance) * np.eye(len(centre))
-    return centre, np.asarray(np.linalg.inv(covariance), dtype=float)
+    return float(model.loadings.var(axis=0).mean() + np.mean(model.series_scales**2) / n_rows)
 
 
 def _with_new_scales(state: State, squares: Floats, inliers: Floats) -> State:
