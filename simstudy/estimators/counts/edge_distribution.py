@@ -32,7 +32,9 @@ def count_above_edge(eigenvalues: Floats, cap: int, multiple: float = SLOPE_MULT
 
 def _edge_slope(eigenvalues: Floats, n_factors: int) -> float:
     """The size of the slope of the first eigenvalues of noise against (their number − 1)^(2/3)."""
-    positions = np.arange(n_factors, n_factors + EDGE_EIGENVALUES)
+    positions = np.arange(n_factors, min(n_factors + EDGE_EIGENVALUES, len(eigenvalues)))
+    if len(positions) < 2:  # only in a panel of two series
+        return 0.0
     places = positions ** (2 / 3)
     places -= places.mean()
     return abs(float(places @ eigenvalues[positions] / (places @ places)))

@@ -1,44 +1,145 @@
-"""The matrix on which `edge` applies Onatski's rule: of a panel made robust."""
+"""The rule `edge`: Onatski's rule on Kendall's matrix of a panel whose noise is of one size.
+
+Onatski's rule compares a gap between eigenvalues with the gaps among those of the noise, so a
+dominant factor does not hide the others. It needs noise that is alike in all series and has no
+outliers, and `EvenPanel` prepares such a panel.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.arrays import Floats
+from simstudy.errors import InputError
+from simstudy.estimators.counts.edge_distribution import SLOPE_MULTIPLE, count_above_edge
+from simstudy.estimators.fitting.equations import with_ones
+from simstudy.estimators.numerics.eigen import rough_directions
+from simstudy.estimators.numerics.kendall import kendall_eigenvalues
 from simstudy.estimators.numerics.medians import median, nonzero_scales, series_medians
-from simstudy.estimators.numerics.regressions import outer_products
+from simstudy.estimators.numerics.regressions import Design
 
-# Entries are cut back to so many scales.
+# Entries and residuals are cut back to so many scales.
 _CLIP = 4.0
-# No series counts as quieter than this share of the typical one.
-_QUIETEST_SERIES = 0.3
-_FILLING_STEPS = 5
+# Beyond this a square might overflow.
+_FURTHEST = 1e100
+# No row or series counts as quieter than this share of the typical one.
+_QUIETEST = 0.3
+_MOST_LEVERAGE = 0.9
+_FILLING_STEPS = 6
+# Beside the 1 of a complete row, this keeps the regression of a thin row solvable.
+_RIDGE = 1e-3
+# A longer panel is dealt into blocks, so that the time is linear in its rows.
+_ALL_PAIRS_UP_TO = 1024
+_BLOCK_SIZE = 256
+# A count is firm if it stays the same when a gap must be this multiple of the slope.
+_STRICT_MULTIPLE = 2.5
 
 
-def standardised(panel: Floats) -> Floats:
+class EdgeCount(NamedTuple):
+    """The count, and the count by the stricter threshold."""
+
+    value: int
+    strict: int
+
+
+class _RoughFit(NamedTuple):
+    """The fitted entries (n × p), and how far each series decides its own (p)."""
+
+    fitted: Floats
+    leverages: Floats
+
+
+class EvenPanel:
     """The series that vary, less their medians, over their robust scales, and clipped."""
-    deviations = panel - series_medians(panel)
-    units = nonzero_scales(deviations.T)
-    varies = ~np.isnan(units)
-    return _clipped(deviations[:, varies] / units[varies])
+
+    def __init__(self, panel: Floats, block_size: int | None) -> None:
+        deviations = panel - series_medians(panel)
+        units = nonzero_scales(deviations.T)
+        varies = ~np.isnan(units)
+        if not varies.any():
+            raise InputError("the panel does not vary, so it has no factors to count.")
+        with np.errstate(over="ignore"):
+            z = np.clip(deviations[:, varies] / units[varies], -_FURTHEST, _FURTHEST)
+        self._limits = _CLIP * np.fmax(nonzero_scales(z), 1)[:, None]
+        self.z = np.clip(z, -self._limits, self._limits)
+        self._is_gap = np.isnan(z)
+        is_long = len(z) > _ALL_PAIRS_UP_TO
+        self._block_size = _BLOCK_SIZE if block_size is None and is_long else block_size
+        without_factors = _rough_fit(self.z, 0)
+        self.first_eigenvalues = self._eigenvalues(
+            without_factors, _noise_scales(self.z, without_factors)
+        )
+
+    def count(self, cap: int) -> EdgeCount:
+        """Count, put the series on the scale of their residuals from that fit, and count again."""
+        count = self._counted(self.first_eigenvalues, cap)
+        if count.value == 0:
+            return count
+        fit = _rough_fit(self.z, count.value)
+        scales = _noise_scales(self.z, fit)
+        count = self._counted(self._eigenvalues(fit, scales), cap)
+        # The pattern of late starts looks like further factors, which a fill from as many then
+        # sustains. So the count goes down for as long as a fill from fewer finds no more.
+        while self._is_gap.any() and count.value > 1:
+            fewer = count.value - 1
+            recount = self._counted(self._eigenvalues(_rough_fit(self.z, fewer), scales), cap)
+            if recount.value > fewer:
+                break
+            count = EdgeCount(fewer, recount.strict)
+        return count
+
+    def _eigenvalues(self, fit: _RoughFit, scales: Floats) -> Floats:
+        fills = np.clip(fit.fitted, -self._limits, self._limits)
+        return kendall_eigenvalues(np.where(self._is_gap, fills, self.z) / scales, self._block_size)
+
+    def _counted(self, eigenvalues: Floats, cap: int) -> EdgeCount:
+        if len(eigenvalues) <= cap:  # the fill has shown that there is no noise
+            return EdgeCount(len(eigenvalues), len(eigenvalues))
+        counts = []
+        for multiple in (SLOPE_MULTIPLE, _STRICT_MULTIPLE):
+            count = count_above_edge(eigenvalues, cap, multiple)
+            while count and not _is_beyond_chance(eigenvalues, count, *self.z.shape):
+                count = count_above_edge(eigenvalues, count - 1, multiple)
+            counts.append(count)
+        return EdgeCount(*counts)
 
 
-def equalised(z: Floats, basis: Floats) -> Floats:
-    """The panel with its gaps filled from these factors, and each series over its noise's scale."""
-    is_seen = ~np.isnan(z)
-    m = basis.shape[1]
-    values = np.nan_to_num(z)
-    grams = (is_seen @ outer_products(basis, basis)).reshape(-1, m, m) + 0.05 * np.eye(m)
-    scores = np.linalg.solve(grams, (values @ basis)[:, :, None])[:, :, 0] * 1.05
-    common = scores @ basis.T
-    residuals = z - common
-    rows = np.nan_to_num(nonzero_scales(residuals), nan=1)
-    residuals = residuals / np.maximum(rows, 0.3 * median(rows))[:, None]
-    squares = np.nanmean(np.minimum(residuals**2, _CLIP**2), axis=0)
-    scales = np.sqrt(squares / np.maximum(1 - (basis**2).sum(axis=1), 0.1))
-    return np.asarray(
-        np.where(is_seen, z, common) / np.maximum(scales, _QUIETEST_SERIES * median(scales))
-    )
+def _is_beyond_chance(eigenvalues: Floats, count: int, n: int, p: int) -> bool:
+    """Whether that eigenvalue exceeds what independent noise gives (Marchenko and Pastur).
+
+    In a narrow panel the slope rests on few eigenvalues, and may be tiny by chance.
+    """
+    n_left = p - count + 1
+    noise = eigenvalues[count - 1 :].sum() / n_left
+    return bool(eigenvalues[count - 1] > noise * (1 + math.sqrt(n_left / max(n - count, 1))) ** 2)
 
 
-def _clipped(z: Floats) -> Floats:
-    limits = _CLIP * np.fmax(nonzero_scales(z), 1)[:, None]
-    return np.clip(z, -limits, limits)
+def _noise_scales(z: Floats, fit: _RoughFit) -> Floats:
+    """Each series' clipped root mean square residual, over 1 − its leverage."""
+    residuals = z - fit.fitted
+    row_scales = np.nan_to_num(nonzero_scales(residuals))
+    row_scales = np.maximum(row_scales, _QUIETEST * median(row_scales) or 1.0)
+    sizes = np.minimum(np.abs(residuals) / row_scales[:, None], _CLIP)
+    scales = np.sqrt(np.nanmean(sizes**2, axis=0)) / (1 - np.minimum(fit.leverages, _MOST_LEVERAGE))
+    floored: Floats = np.maximum(scales, _QUIETEST * median(scales) or 1.0)
+    return floored
+
+
+def _rough_fit(z: Floats, n_factors: int) -> _RoughFit:
+    """Levels and factors by alternating least squares, in which loud rows count for less."""
+    seen, values = 1.0 - np.isnan(z), np.nan_to_num(z)
+    squares = (values**2).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+    row_weights = 1 / (squares + (median(squares) or 1.0))
+    levels = (row_weights @ values) / (row_weights @ seen)
+    if n_factors == 0:
+        return _RoughFit(levels[None], np.zeros(len(levels)))
+    weighted = seen * (values - levels) * np.sqrt(row_weights)[:, None]
+    loadings = rough_directions(weighted, n_factors)
+    for _ in range(1 if seen.all() else _FILLING_STEPS):
+        on_basis = Design(np.linalg.qr(loadings).Q)
+        grams = on_basis.weighted_grams(seen) + _RIDGE * np.eye(n_factors)
+        on_scores = Design(with_ones(on_basis.solve(grams, seen * (values - levels))))
+        coefficients = on_scores.weighted_fit(values.T, seen.T * row_weights)
+        loadings, levels = coefficients[:, :-1], coefficients[:, -1]
+    return _RoughFit(on_scores.fitted(coefficients).T, (on_basis.columns**2).sum(axis=1))

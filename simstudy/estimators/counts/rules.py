@@ -26,6 +26,6 @@ RULES = {
     "mker": Rule(eigenvalue_ratio, uses_kendall=True),
     "mktcr": Rule(contribution_ratio, uses_kendall=True),
     "ed": Rule(edge_distribution, spare_eigenvalues=EDGE_EIGENVALUES),
-    "edge": Rule(edge_distribution, spare_eigenvalues=EDGE_EIGENVALUES, is_robust=True),
+    "edge": Rule(edge_distribution, evens_the_noise=True),
     "rank": Rule(strong_factors),
 }

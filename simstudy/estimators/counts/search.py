@@ -63,10 +63,12 @@ class Rule:
         Whether the pattern of late starts looks like further factors to this rule.
     spare_eigenvalues : int
         How many eigenvalues it needs beyond the cap.
+    evens_the_noise : bool
+        Whether the rule works on a panel of its own making, whose noise is of one size.
     """
 
     choose: Callable[[Search], int]
     uses_kendall: bool = False
     counts_late_starts: bool = False
     spare_eigenvalues: int = 1
-    is_robust: bool = False
+    evens_the_noise: bool = False

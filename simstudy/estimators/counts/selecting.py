@@ -11,17 +11,18 @@ from numpy.typing import ArrayLike
 
 from simstudy.arrays import Floats
 from simstudy.errors import InputError, check_choice, check_integer, check_non_negative
-from simstudy.estimators.counts.edge_distribution import count_above_edge
-from simstudy.estimators.counts.robust_edge import equalised, standardised
+from simstudy.estimators.counts.robust_edge import EvenPanel
 from simstudy.estimators.counts.rules import RULES
 from simstudy.estimators.counts.search import Rule, Search
 from simstudy.estimators.counts.spectra import DEMEANINGS, Matrix, Spectra, demeaned, shared_spectra
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.huber_regression import huber_regression
-from simstudy.estimators.numerics.kendall import kendall_eigenvalues, kendall_eigenvectors
 from simstudy.text import counted
 
 USUAL_MAX_FACTORS = 8
+# In a narrow panel, `edge` fits its slope to fewer eigenvalues than Onatski's five.
+_LEAST_EIGENVALUES_AT_EDGE = 3
+_HALF_THE_SIDE = "the most that so small a panel can show"
 
 Estimator = Callable[[Floats, int], FactorFit]
 
@@ -84,23 +85,16 @@ def count_factors(
     check_integer("min_factors", min_factors, 0, 1)
     asked = USUAL_MAX_FACTORS if max_factors is None else max_factors
     check_integer("max_factors", asked, 1)
+    if rule.evens_the_noise:
+        return _count_by_edge(spectra, max_factors, demean, block_size)
     n, p = spectra.panel.shape
     matrix = Matrix(rule.uses_kendall, demean, block_size if rule.uses_kendall else None)
     values = spectra.eigenvalues(matrix)
     rank = len(values)
     if rank == 0:
         raise InputError("the panel does not vary, so it has no factors to count.")
-    if rank <= asked and (rank == 1 or 2 * rank <= spectra.distinct_side()):
-        return Count(rank, asked)  # no noise
-    if rule.is_robust:
-        z = standardised(spectra.panel)
-        values = kendall_eigenvalues(np.nan_to_num(z), block_size or 256)
-        cap = _cap(method, rule, max_factors, len(values), min(n, p))
-        if first := count_above_edge(values, cap):
-            basis = kendall_eigenvectors(np.nan_to_num(z), first, block_size or 256)
-            values = kendall_eigenvalues(equalised(z, basis), block_size or 256)
-        value = count_above_edge(values, cap)
-        return Count(value, cap, _doubt(method, value, cap, asked, values))
+    if _has_no_noise(spectra, rank, asked):
+        return Count(rank, asked)
     cap = _cap(method, rule, max_factors, rank, min(n, p))
 
     def fit_when_filled(n_factors: int) -> FactorFit:
@@ -120,6 +114,36 @@ def count_factors(
 
     value = _consistent_count(count_when_filled, rule.counts_late_starts)
     return Count(value, cap, _doubt(method, value, cap, asked, values))
+
+
+def _count_by_edge(
+    spectra: Spectra, max_factors: int | None, demean: str, block_size: int | None
+) -> Count:
+    if demean == "both":
+        raise InputError(
+            "edge centres each series itself, and does not take demean=both. Leave that out, or "
+            "use the rule ed."
+        )
+    asked = USUAL_MAX_FACTORS if max_factors is None else max_factors
+    panel = EvenPanel(spectra.panel, block_size)
+    rank = len(panel.first_eigenvalues)
+    if _has_no_noise(spectra, rank, asked):
+        return Count(rank, asked)
+    cap = _cap("edge", RULES["edge"], max_factors, rank, min(panel.z.shape))
+    cap = max(min(cap, rank - _LEAST_EIGENVALUES_AT_EDGE), 1)
+    value, strict = panel.count(cap)
+    doubt = _doubt_of_cap("edge", value, cap, asked)
+    if doubt is None and strict != value:
+        doubt = (
+            f"edge counts {counted(value, 'factor')}, but not firmly: with a threshold a quarter "
+            f"higher it counts {strict}. See whether your conclusions hold for both."
+        )
+    return Count(value, cap, doubt)
+
+
+def _has_no_noise(spectra: Spectra, rank: int, asked: int) -> bool:
+    """Then the panel's rank is its number of factors."""
+    return rank <= asked and (rank == 1 or 2 * rank <= spectra.distinct_side())
 
 
 def _cap(method: str, rule: Rule, max_factors: int | None, rank: int, shorter_side: int) -> int:
@@ -156,18 +180,22 @@ def _consistent_count(count_when_filled: Callable[[int], int], descends: bool) -
 
 
 def _doubt(method: str, value: int, cap: int, asked: int, values: Floats) -> str | None:
-    answer = f"{method} counts {counted(value, 'factor')}"
-    half = "the most that so small a panel can show"
     # Two or more eigenvalues below a gap are a floor of noise, not a last tiny one.
     leading = values[: min(asked + 1, max(cap + 1, len(values) - 1))]
     widest = 1 + int(np.argmax(leading[:-1] / leading[1:]))
-    if widest > cap:
-        return (
-            f"{answer} within its cap of {cap}, {half}, but the widest gap follows eigenvalue "
-            f"{widest}. If so many factors are plausible, set max_factors={widest}."
-        )
+    if widest <= cap:
+        return _doubt_of_cap(method, value, cap, asked)
+    return (
+        f"{method} counts {counted(value, 'factor')} within its cap of {cap}, {_HALF_THE_SIDE}, "
+        f"but the widest gap follows eigenvalue {widest}. If so many factors are plausible, set "
+        f"max_factors={widest}."
+    )
+
+
+def _doubt_of_cap(method: str, value: int, cap: int, asked: int) -> str | None:
     if value < cap:
         return None
+    answer = f"{method} counts {counted(value, 'factor')}, which is its cap"
     if cap < asked:
-        return f"{answer}, which is its cap, {half}; there may be more."
-    return f"{answer}, which is its cap; there may be more. A larger max_factors would tell."
+        return f"{answer}, {_HALF_THE_SIDE}; there may be more."
+    return f"{answer}; there may be more. A larger max_factors would tell."

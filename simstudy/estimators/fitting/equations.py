@@ -10,11 +10,10 @@ from simstudy.arrays import Floats
 class Prior(NamedTuple):
     """A prior, as further entries with a `design` (m × q) that all k regressions share.
 
-    For each regression, `slopes` is their weight and `pulls` the standard deviation of their pull.
+    `pulls` (k) is the standard deviation of these entries' pull in each regression.
     """
 
     design: Floats
-    slopes: Floats
     pulls: Floats
 
 
@@ -24,6 +23,7 @@ class Equations(NamedTuple):
     `instruments` and `regressors` are N × q, with the m coefficients of interest first. `pulls`
     (k × N) are the weighted residuals, and `slopes` their derivatives; both are 0 at gaps.
     `widening` (q × q) multiplies the coefficients' errors, to allow for correlated entries.
+    With `allows_for_few`, the errors of a regression with few entries grow as Student's t does.
     """
 
     instruments: Floats
@@ -32,6 +32,7 @@ class Equations(NamedTuple):
     slopes: Floats
     prior: Prior | None = None
     widening: Floats | None = None
+    allows_for_few: bool = False
 
 
 def linear_equations(instruments: Floats, regressors: Floats, residuals: Floats) -> Equations:

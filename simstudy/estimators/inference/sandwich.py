@@ -36,7 +36,7 @@ class Sandwich:
         self._meats_of_prior = np.zeros_like(breads)
         if (prior := equations.prior) is not None:
             z, x = prior.design / z_sizes, prior.design / x_sizes
-            breads += prior.slopes[:, None, None] * (z.T @ x)
+            breads += z.T @ x
             self._meats_of_prior += (prior.pulls[:, None, None] / pull_size) ** 2 * (z.T @ z)
         is_singular = np.linalg.cond(breads) > _SINGULAR_FROM
         breads[is_singular] = np.eye(q)

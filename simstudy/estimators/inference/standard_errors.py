@@ -19,7 +19,7 @@ from simstudy.text import some_of
 _ENTRIES_PER_COEFFICIENT = 5
 # Under a normal design, a sandwich from k entries is as noisy as a plain variance from k/3.
 _ENTRIES_PER_DEGREE_OF_FREEDOM = 3
-# With fewer entries it is mostly the prior that speaks, and that is not noisy.
+# With fewer, Student's quantiles grow beyond all use, and a warning is given instead.
 _LEAST_DEGREES_OF_FREEDOM = 5
 _UPPER_TAIL = 0.975
 
@@ -89,11 +89,8 @@ def _check(aligned: AlignedPanel) -> None:
 
 
 def _allowance_for_few_entries(equations: Equations) -> Floats:
-    """What widens a normal 95% interval to Student's, as a factor of the variance: k × 1 × 1.
-
-    The estimators without a prior keep the plain formula.
-    """
-    if equations.prior is None:
+    """What widens a normal 95% interval to Student's, as a factor of the variance: k × 1 × 1."""
+    if not equations.allows_for_few:
         return np.ones((1, 1, 1))
     freedom = equations.slopes.sum(axis=1) / _ENTRIES_PER_DEGREE_OF_FREEDOM
     quantiles = stdtrit(np.maximum(freedom, _LEAST_DEGREES_OF_FREEDOM), _UPPER_TAIL)

@@ -8,7 +8,6 @@ from simstudy.estimators.inference.correlated_series import widening
 from simstudy.estimators.numerics.medians import median
 from simstudy.estimators.numerics.panels import padded
 from simstudy.estimators.robust.scoring import PosteriorScores
-from simstudy.estimators.robust.steps import variance_of_loadings
 from simstudy.estimators.robust.weights import FULL_WEIGHT_UP_TO, hampel_weights
 
 
@@ -26,20 +25,18 @@ def equations(
 
     design = with_ones(scores)
     row_weights = ~is_clustered / scored.scales**2
-    deviation = np.sqrt(variance_of_loadings(model, len(y)))
-    strengths = (model.series_scales / deviation) ** 2
-    prior = Prior(
-        np.column_stack([turn, np.zeros(len(turn))]),
-        padded(strengths, is_modelled, 0.0),
-        padded(strengths * deviation * rule.units, is_modelled, 0.0),
+    # The loadings' prior is left out. It suits a typical series, and would make the intervals
+    # of an unusual short one too narrow.
+    of_series = Equations(
+        design * row_weights[:, None], design, pulls.T, slopes.T, allows_for_few=True
     )
-    of_series = Equations(design * row_weights[:, None], design, pulls.T, slopes.T, prior)
 
     scales = rule.units * model.series_scales
     typical = median(scales)
     series_weights = padded(typical / scales, is_modelled, 0.0)
     design, pulls = loadings * series_weights[:, None], pulls * series_weights
-    prior = Prior(np.linalg.inv(turn / typical).T, np.ones(len(y)), typical * scored.scales)
+    prior = Prior(np.linalg.inv(turn / typical).T, typical * scored.scales)
     standard = pulls / typical * np.sqrt(row_weights)[:, None]
-    of_rows = Equations(design, design, pulls, slopes, prior, widening(standard, is_seen, design))
+    wider = widening(standard, is_seen, design)
+    of_rows = Equations(design, design, pulls, slopes, prior, wider, allows_for_few=True)
     return of_series, of_rows

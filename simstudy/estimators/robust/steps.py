@@ -96,14 +96,14 @@ def _regress_series(values: Floats, state: State, posterior: Posterior, has_prio
     targets = (weights * values).T @ (design / row_scales[:, None])
     if has_prior:
         # The other series' loadings are a prior, which only a short series feels.
-        strengths = model.series_scales[:, None] ** 2 / variance_of_loadings(model, n)
+        strengths = model.series_scales[:, None] ** 2 / _variance_of_loadings(model, n)
         grams[:, range(m), range(m)] += strengths
         targets[:, :m] += strengths * model.loadings.mean(axis=0)
     solved = np.linalg.solve(nudged(grams), targets[:, :, None])[:, :, 0].astype(float, copy=False)
     return replace(model, loadings=solved[:, :m], levels=solved[:, m])
 
 
-def variance_of_loadings(model: Model, n_rows: int) -> float:
+def _variance_of_loadings(model: Model, n_rows: int) -> float:
     """Of their prior: how much they vary among the series, and their own sampling variance.
 
     It is one number for all factors. With one for each, a weak factor would shrink its own prior,
