@@ -8,8 +8,11 @@ from importlib import import_module
 # Before NumPy loads, and for R and the workers too.
 os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-USUAL = ("fits", "gaps", "study", "command", "large", "start_up", "reading", "scaling")
-ALL = (*USUAL, "limits", "refined", "real_panels")
+USUAL = (
+    *("fits", "gaps", "robust_speed", "hidden", "study", "command", "large"),
+    *("start_up", "reading", "scaling"),
+)
+ALL = (*USUAL, "limits", "refined", "real_panels", "contamination", "intervals", "counts")
 
 
 def main(names: list[str]) -> int:

@@ -30,7 +30,7 @@ def run() -> None:
 
 
 def _against_hdrfa() -> None:
-    if not peers.has_hdrfa():
+    if not peers.has_r_package("HDRFA"):
         print("  HDRFA is not installed in R, so it is left out.")
         return
     print(f"  With {peers.describe_hdrfa()}.")

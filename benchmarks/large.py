@@ -23,9 +23,7 @@ def run() -> None:
     times = seconds(partial(simstudy.rts, panel, 3), lambda: panel @ panel.T, rounds=7)
     show_ratio("rts / one Gram product, n = p = 3,000", *times, at_most=2)
     for p, n, missing in ((500, 20_000, 0), (100_000, 200, 0), (3000, 2500, 0.33)):
-        peak, taken = map(
-            float, python("-m", "benchmarks.large", *map(str, (p, n, missing))).split()
-        )
+        peak, taken = peak_and_seconds("rts", p, n, missing)
         show(
             f"GB for rts, n = {n:,}, p = {p:,}, {missing:.0%} missing",
             peak / 1e9,
@@ -49,10 +47,16 @@ def run() -> None:
     show_ratio("blocks, time per row at 200,000 rows / at 20,000", times[2] / 10, times[1])
 
 
+def peak_and_seconds(estimator: str, p: int, n: int, missing: float) -> tuple[float, float]:
+    """Of one fit in a process of its own: its bytes, and its processor time."""
+    peak, taken = python("-m", "benchmarks.large", *map(str, (p, n, missing, estimator))).split()
+    return float(peak), float(taken)
+
+
 if __name__ == "__main__":
     large_panel = gaussian_panel(*map(int, sys.argv[1:3]))
     if share := float(sys.argv[3]):
         large_panel = with_holes(large_panel, share)
-    start = time.perf_counter()
-    simstudy.rts(large_panel, 3)
-    print(peak_bytes(), time.perf_counter() - start)
+    start = time.process_time()
+    getattr(simstudy, sys.argv[4])(large_panel, 3)
+    print(peak_bytes(), time.process_time() - start)

@@ -48,18 +48,23 @@ def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def seconds(*works: Callable[[], object], rounds: int = 15, at_least: float = 0.03) -> list[float]:
+def seconds(
+    *works: Callable[[], object],
+    rounds: int = 15,
+    at_least: float = 0.03,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """Each work's median time. They take turns, so that a slow spell hits all alike."""
     times: list[list[float]] = [[] for _ in works]
     for work in works:
         work()
     for _ in range(rounds):
         for work, taken in zip(works, times, strict=True):
-            start, calls = time.perf_counter(), 0
-            while not calls or time.perf_counter() - start < at_least:
+            start, calls = clock(), 0
+            while not calls or clock() - start < at_least:
                 work()
                 calls += 1
-            taken.append((time.perf_counter() - start) / calls)
+            taken.append((clock() - start) / calls)
     return [float(np.median(taken)) for taken in times]
 
 

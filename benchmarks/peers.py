@@ -12,8 +12,8 @@ from simstudy.arrays import Floats
 _PAIRS_PER_BLOCK = 2048
 
 
-def has_hdrfa() -> bool:
-    return shutil.which("Rscript") is not None and _r("cat(requireNamespace('HDRFA'))") == "TRUE"
+def has_r_package(name: str) -> bool:
+    return shutil.which("Rscript") is not None and _r(f"cat(requireNamespace('{name}'))") == "TRUE"
 
 
 def describe_hdrfa() -> str:
@@ -27,6 +27,29 @@ def hdrfa_seconds(call: str, panel: Floats) -> float:
         np.savetxt(path, panel, delimiter=",")
         read = f"X <- as.matrix(read.csv('{path.as_posix()}', header = FALSE))"
         return float(_r(f"{read}; cat(median(replicate(3, system.time(HDRFA::{call})[3])))"))
+
+
+def macro_pca(panels: list[Floats], n_factors: int) -> tuple[list[Floats | None], float]:
+    """The loadings by cellWise's MacroPCA, and its median processor time.
+
+    They are None where it fails, or drops series as too discrete.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        for number, panel in enumerate(panels):
+            np.savetxt(Path(folder, f"{number}.csv"), panel, delimiter=",")
+        times = _r(
+            f"setwd('{Path(folder).as_posix()}'); for (i in 0:{len(panels) - 1}) try({{"
+            "X <- as.matrix(read.csv(paste0(i, '.csv'), header = FALSE, na.strings = 'nan'));"
+            "loadNamespace('cellWise');"
+            f"taken <- system.time(capture.output(fit <- cellWise::MacroPCA(X, {n_factors})));"
+            "write.table(fit$loadings, paste0(i, '.out'), row.names = FALSE, col.names = FALSE);"
+            "cat(taken[1] + taken[2], '')})"
+        )
+        paths = [Path(folder, f"{number}.out") for number in range(len(panels))]
+        found = [np.loadtxt(path, ndmin=2) if path.exists() else None for path in paths]
+    shape = panels[0].shape[1], n_factors
+    loadings = [own if np.shape(own) == shape else None for own in found]
+    return loadings, float(np.median([float(own) for own in times.split()] or [np.nan]))
 
 
 def pairwise_rts(panel: Floats, n_factors: int) -> Floats:

@@ -45,18 +45,21 @@ def run() -> None:
                 *(f"{e:8.3f}" for e in errors),
                 flush=True,
             )
+    portfolios()
+
+
+def portfolios() -> None:
     if (panel := real_panel("sp500_daily_prices.csv", "log-returns")) is not None:
         for window in (125, 250, 500):
-            ours, theirs = (
-                _risk(panel.to_numpy(), window, own)
-                for own in (RobustFactorCovariance(), LedoitWolf())
-            )
-            show(
-                f"minimum-variance risk / Ledoit-Wolf's, {window} days",
-                ours / theirs,
-                f"{ours:.2%} / {theirs:.2%} a year",
-                at_most=0.97,
-            )
+            theirs = _risk(panel.to_numpy(), window, LedoitWolf())
+            for name in ("rts_refined", "robust_factors"):
+                ours = _risk(panel.to_numpy(), window, RobustFactorCovariance(estimator=name))
+                show(
+                    f"minimum-variance risk, {name} / Ledoit-Wolf, {window} days",
+                    ours / theirs,
+                    f"{ours:.2%} / {theirs:.2%} a year",
+                    at_most=0.97,
+                )
 
 
 def _risk(returns: np.ndarray, window: int, estimator: LedoitWolf) -> float:

@@ -1,4 +1,4 @@
-"""rts_refined beside the best of the others, in the paper's designs and beyond."""
+"""rts_refined and robust_factors beside the best of the others, in the paper's designs and beyond."""
 
 import contextlib
 import io
@@ -8,7 +8,16 @@ from benchmarks.measuring import show
 
 _PLAIN, _SCALED = "rts_refined", "series scales"
 _OTHERS = "rts,pca,huber_pca,huber_regression,quantile_regression"
-_ALL = f"{_OTHERS},{_PLAIN},{{function:{_PLAIN},series_scales:true,label:'{_SCALED}'}}"
+_ROBUST, _SAME_UNITS = "robust_factors", "same units"
+_ALL = ",".join(
+    [
+        _OTHERS,
+        _PLAIN,
+        f"{{function:{_PLAIN},series_scales:true,label:'{_SCALED}'}}",
+        f"{{function:{_ROBUST},center_scores:false}}",
+        f"{{function:{_ROBUST},center_scores:false,same_units:true,label:'{_SAME_UNITS}'}}",
+    ]
+)
 _COMMON = f"estimators=[{_ALL}]", "seed=1", "replications=50", "report.figures=[cost]"
 _UNEQUAL = "{{function:examples/unequal.py:unequal_t,df:{0},label:unequal t{0}}}"
 _DESIGNS = {
@@ -30,9 +39,12 @@ def run() -> None:
             summary = simstudy.run(*_COMMON, *arguments, f"name=refined-{name}").fillna({"snr": 1})
         values = summary.pivot(index=[*_CELL, "metric"], columns="estimator", values="value")
         times = summary.pivot_table("seconds", _CELL, "estimator")
+        earlier = values.drop(columns=[_ROBUST, _SAME_UNITS])
         for own, rivals in (
-            (_PLAIN, values.drop(columns=[_PLAIN, _SCALED])),
-            (_SCALED, values.drop(columns=_SCALED)),
+            (_PLAIN, earlier.drop(columns=[_PLAIN, _SCALED])),
+            (_SCALED, earlier.drop(columns=_SCALED)),
+            (_ROBUST, earlier),
+            (_SAME_UNITS, earlier),
         ):
             ratios = values[own] / rivals.min(axis=1)
             worst = f"{rivals.loc[ratios.idxmax()].idxmin()}: {' '.join(map(str, ratios.idxmax()))}"

@@ -18,6 +18,25 @@ class NamedRows(np.ndarray[Any, Any]):
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else array.view(np.ndarray)
 
+    # NumPy would pickle and copy the numbers alone, and they would then be matched by position.
+    def __reduce__(self) -> tuple[Any, ...]:
+        return with_row_names, (np.asarray(self), self.names)
+
+    def __copy__(self) -> Any:
+        return with_row_names(np.array(self), self.names)
+
+    def __deepcopy__(self, memo: object) -> Any:
+        return self.__copy__()
+
+
+def with_row_names(values: Floats, names: list[Any] | None) -> Floats:
+    """The array, knowing its rows' names if there are any."""
+    if names is None:
+        return values
+    named = values.view(NamedRows)
+    named.names = names
+    return named
+
 
 def is_frame(values: object) -> bool:
     # A DataFrame can exist only if its owner has imported pandas.
@@ -40,6 +59,8 @@ def series(values: Any, index: Any) -> Labelled:
 
 def through_pandas(values: Any) -> Any:
     """Another library's frame, such as polars', as pandas'; anything else as it is."""
+    if _is_data_array(values) and len(values.dims) == 2:
+        return values.to_pandas()
     if not _is_other_frame(values):
         return values
     import pyarrow
@@ -50,12 +71,19 @@ def through_pandas(values: Any) -> Any:
 def row_labels(values: Any) -> list[Any] | None:
     if is_frame(values) or is_series(values):
         return list(values.index)
+    if _is_data_array(values):
+        return _coordinates(values, axis=0)
     return values.names if isinstance(values, NamedRows) else None
 
 
 def column_labels(values: Any) -> list[Any] | None:
     if _is_other_frame(values):
-        return list(getattr(values, "column_names", None) or values.columns)
+        names = getattr(values, "column_names", None) or values.columns
+        # Arrow stores a pandas index as further columns, which are not series.
+        metadata = getattr(getattr(values, "schema", None), "pandas_metadata", None) or {}
+        return [name for name in names if name not in metadata.get("index_columns", [])]
+    if _is_data_array(values):
+        return _coordinates(values, axis=1)
     return list(values.columns) if is_frame(values) else None
 
 
@@ -89,6 +117,26 @@ def matching_order(
         )
     positions = {label: position for position, label in enumerate(labels)}
     return [positions[label] for label in wanted]
+
+
+def order_if_related(
+    labels: list[Any] | None, wanted: list[Any] | None, name: str, other: str
+) -> list[int] | slice:
+    """As `matching_order`, but by position where the two have no label in common."""
+    if labels is not None and wanted is not None and set(labels).isdisjoint(wanted):
+        return slice(None)
+    return matching_order(labels, wanted, name, other)
+
+
+def _is_data_array(values: object) -> bool:
+    """Whether it is labelled in xarray's way."""
+    return hasattr(values, "dims") and hasattr(values, "indexes")
+
+
+def _coordinates(values: Any, axis: int) -> list[Any] | None:
+    if axis >= len(values.dims) or values.dims[axis] not in values.indexes:
+        return None
+    return list(values.indexes[values.dims[axis]])
 
 
 def _is_other_frame(values: object) -> bool:

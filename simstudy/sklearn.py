@@ -1,10 +1,12 @@
 """A scikit-learn transformer and covariance estimator. They need the `sklearn` extra."""
 
 import warnings
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -20,17 +22,19 @@ from simstudy.arrays import Floats
 from simstudy.errors import InputError, check_choice, check_integer
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.covariance import factor_covariance
-from simstudy.estimators.numerics.panels import as_matrix
+from simstudy.estimators.numerics.panels import as_matrix, has_gaps
+from simstudy.estimators.robust_factors import robust_factors
 from simstudy.frames import (
     column_labels,
     is_frame,
     labelled_like,
-    matching_order,
+    order_if_related,
     row_labels,
     through_pandas,
 )
 from simstudy.plugins.calls import process_state_kept
 from simstudy.plugins.lookup import Catalogue
+from simstudy.plugins.plugin import Plugin
 
 _CENTRES: dict[str, Any] = {"median": np.nanmedian, "mean": np.nanmean}
 
@@ -77,7 +81,14 @@ class RobustFactorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
-        self.center_, _, self._fit = _fitted(self, X, self.estimator_params)
+        """Fit the factors of `X` (n_samples × n_features), ignoring `y`, and return the model."""
+        count = check_integer("n_components", self.n_components, 1)
+        panel = _validated(self, X, ensure_min_samples=2, ensure_min_features=count)
+        plugin = _plugin(self.estimator, self.estimator_params or {}, X)
+        # Over its own rows alone, a late feature would be centred on another period than the rest.
+        filled = panel if self.center == "none" else _filled(panel, count)
+        self.center_ = _centre(filled, self.center)
+        self._fit = _fit(plugin, panel - self.center_, count, self.random_state)
         self.components_ = self._fit.loadings.T
         self.n_iter_ = self._fit.iterations or 1
         self.converged_ = self._fit.converged
@@ -94,14 +105,16 @@ class RobustFactorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         return _allowing_gaps(super().__sklearn_tags__())
 
     def inverse_transform(self, X: ArrayLike) -> Floats:
-        """The common component of rows with these scores."""
+        """The fitted rows for these scores, whose columns are matched by name if they have any."""
         check_is_fitted(self)
-        scores = check_array(X, dtype=np.float64, ensure_all_finite="allow-nan")
+        names = list(self.get_feature_names_out())
+        order = order_if_related(column_labels(X), names, "X", "the model's scores")
+        scores = check_array(_without_masks(X), dtype=np.float64, ensure_all_finite="allow-nan")
         if scores.shape[1] != len(self.components_):
             raise InputError(
                 f"X has {scores.shape[1]} columns, not {len(self.components_)} scores."
             )
-        rows: Floats = scores @ self.components_ + self.center_
+        rows: Floats = scores[:, order] @ self.components_ + self.center_ + self._fit.levels
         return rows
 
 
@@ -140,14 +153,54 @@ class RobustFactorCovariance(EmpiricalCovariance):  # type: ignore[misc]
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
-        is_usual = self.estimator_params is None and self.estimator == "rts_refined"
-        params = {"series_scales": True} if is_usual else self.estimator_params
-        self.location_, centred, fit = _fitted(self, X, params, at_most_half=True)
-        self.covariance_ = factor_covariance(centred, fit, clip=self.clip)
+        """Estimate the covariance of `X` (n_samples × n_features), ignoring `y`."""
+        count = check_integer("n_components", self.n_components, 1)
+        panel = _validated(self, X, ensure_min_samples=2, ensure_min_features=2)
+        count = min(count, min(panel.shape) // 2)
+        estimator, params = self.estimator, self.estimator_params or {}
+        if estimator == "rts_refined" and not params and has_gaps(panel):
+            estimator = "robust_factors"
+        elif estimator == "rts_refined":
+            params = {"series_scales": True} | params
+        # Around gaps, the others give wild loadings to short series and wild scores to thin rows.
+        shown = panel if estimator in ("robust_factors", robust_factors) else _filled(panel, count)
+        centre = _centre(shown, self.center)
+        fit = _fit(_plugin(estimator, params, X), shown - centre, count, self.random_state)
+        self.location_ = centre + fit.levels
+        self.covariance_ = factor_covariance(panel - centre, fit, clip=self.clip)
         self.precision_ = np.linalg.inv(self.covariance_)
         return self
 
+    def mahalanobis(self, X: ArrayLike) -> Floats:
+        """Each row's squared Mahalanobis distance, over the entries that it has.
+
+        For a normal row with k entries it is χ² with k degrees of freedom. An empty row gets NaN.
+        """
+        return self._normal_terms(X)[0]
+
+    def score(self, X_test: ArrayLike, y: object = None) -> float:
+        """The mean normal log-likelihood of the rows, each over the entries that it has."""
+        distances, constants = self._normal_terms(X_test)
+        return float(-0.5 * np.nanmean(distances + constants))
+
+    def _normal_terms(self, X: ArrayLike) -> tuple[Floats, Floats]:
+        """Of each row: its squared distance, and ln det(2πΣ) for the series that it has."""
+        check_is_fitted(self)
+        deviations = _validated(self, X, reset=False) - self.location_
+        distances, constants = np.full((2, len(deviations)), np.nan)
+        patterns, which = np.unique(~np.isnan(deviations), axis=0, return_inverse=True)
+        for number, is_seen in enumerate(patterns):
+            if not is_seen.any():
+                continue
+            rows = which.ravel() == number
+            root = np.linalg.cholesky(self.covariance_[np.ix_(is_seen, is_seen)])
+            standard = solve_triangular(root, deviations[np.ix_(rows, is_seen)].T, lower=True)
+            distances[rows] = (standard**2).sum(axis=0)
+            constants[rows] = np.log(2 * np.pi * root.diagonal() ** 2).sum()
+        return distances, constants
+
     def get_precision(self) -> Floats:
+        """The inverse of the covariance."""
         check_is_fitted(self)
         return self.precision_
 
@@ -160,44 +213,49 @@ def _allowing_gaps(tags: Any) -> Any:
     return tags
 
 
-def _validated(model: Any, X: Any, **checks: Any) -> Floats:
+def _without_masks(X: Any) -> Any:
     """scikit-learn alone would read the values under a mask, and polars' dates as numbers."""
     X = through_pandas(X)
     if is_frame(X) or np.ma.isMaskedArray(X):
-        X = labelled_like(as_matrix(X, "X", gaps=True), X)
+        return labelled_like(as_matrix(X, "X", gaps=True), X)
+    return X
+
+
+def _validated(model: Any, X: Any, **checks: Any) -> Floats:
     rows: Floats = validate_data(
-        model, X, dtype=np.float64, ensure_all_finite="allow-nan", **checks
+        model, _without_masks(X), dtype=np.float64, ensure_all_finite="allow-nan", **checks
     )
     return rows
 
 
-def _fitted(
-    model: Any, X: Any, params: dict[str, Any] | None, at_most_half: bool = False
-) -> tuple[Floats, Floats, FactorFit]:
-    """The centre, the centred panel and its fit."""
-    count = check_integer("n_components", model.n_components, 1)
-    check_choice("center", model.center, ["none", *_CENTRES])
-    panel = _validated(
-        model, X, ensure_min_samples=2, ensure_min_features=2 if at_most_half else count
-    )
-    count = min(count, min(panel.shape) // 2) if at_most_half else count
-    with warnings.catch_warnings(
-        action="ignore", category=RuntimeWarning
-    ):  # the fit names an empty feature
-        centre = (
-            _CENTRES[model.center](panel, axis=0)
-            if model.center in _CENTRES
-            else np.zeros(panel.shape[1])
-        )
-    entry = {"function": model.estimator, **(params or {})}
+def _plugin(estimator: Any, params: dict[str, Any], X: Any) -> Plugin:
+    """The estimator with its parameters. A labelled start is put in the order of X's columns."""
+    entry = {"function": estimator, **params}
     start = getattr(entry.get("start"), "loadings", entry.get("start"))
     if row_labels(start) is not None:
-        order = matching_order(row_labels(start), column_labels(X), "start", "X")
+        order = order_if_related(row_labels(start), column_labels(X), "start", "X")
         entry["start"] = np.asarray(start)[order]
     with process_state_kept():
-        plugin = Catalogue().one("estimator", entry)
-        return (
-            centre,
-            panel - centre,
-            fit_with(plugin, panel - centre, count, seed=model.random_state),
-        )
+        return Catalogue().one("estimator", entry)
+
+
+def _fit(plugin: Plugin, panel: Floats, count: int, seed: int) -> FactorFit:
+    with process_state_kept():
+        return fit_with(plugin, panel, count, seed=seed)
+
+
+def _filled(panel: Floats, count: int) -> Floats:
+    """The panel with its gaps filled by `robust_factors`, as far as that can be done."""
+    if not has_gaps(panel):
+        return panel
+    # Whatever is wrong with the panel, the fit that follows will say so.
+    with warnings.catch_warnings(action="ignore"), suppress(InputError):
+        return np.where(np.isnan(panel), robust_factors(panel, count).fitted, panel)
+    return panel
+
+
+def _centre(panel: Floats, center: str) -> Floats:
+    if check_choice("center", center, ["none", *_CENTRES]) == "none":
+        return np.zeros(panel.shape[1])
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # an empty feature
+        return np.asarray(_CENTRES[center](panel, axis=0))

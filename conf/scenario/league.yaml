@@ -1,4 +1,4 @@
-# All six estimators on the same panels, for accuracy beside time per fit.
+# All the estimators on the same panels, for accuracy beside time per fit.
 defaults:
   - A
   - _self_
@@ -13,6 +13,9 @@ estimators:
   - quantile_regression
   - rts_refined
   - {function: rts_refined, series_scales: true, label: with series scales}
+  # These panels have no levels, so the scores are to keep their mean.
+  - {function: robust_factors, center_scores: false}
+  - {function: robust_factors, center_scores: false, same_units: true, label: with the same units}
 report:
   digits: 3
   bold: true

@@ -53,7 +53,10 @@ def robust_factors(
         given = given[is_modelled] / units[:, None]
 
     entries = Entries.of(y - levels, varies, units)
-    state, is_clustered = _fitted_state(entries, n_factors, given, settling)
+    is_moving = _moving_rows(entries, n_factors)
+    state, in_cluster = _fitted_state(entries.only(is_moving), n_factors, given, settling)
+    is_clustered = padded(in_cluster, is_moving, False)
+    del entries  # as large as the panel
     levels[varies] += units * state.model.levels
     loadings = padded(units[:, None] * state.model.loadings, varies, 0.0)
     centre = np.zeros(n_factors) if center_scores else _part_along(loadings, levels)
@@ -72,7 +75,7 @@ def robust_factors(
         iterations=settling.count,
         converged=settling.converged,
         score_rule=rule,
-        equations=partial(equations, rule, is_clustered),
+        equations=partial(equations, rule, is_clustered | ~is_moving),
     )
     return observed.padded(fit)
 
@@ -90,6 +93,15 @@ def _units(deviations: Floats, n_factors: int, same_units: bool) -> tuple[Floats
     return np.full(len(units), median(units)) if same_units else units, varies
 
 
+def _moving_rows(entries: Entries, n_factors: int) -> Flags:
+    """All but those that lie exactly at the medians, as holidays do in a panel of returns.
+
+    Any loadings fit such rows perfectly. If they were many, all others would look like outliers.
+    """
+    is_moving: Flags = np.asarray(entries.values.any(axis=1))
+    return is_moving if is_moving.sum() > n_factors + 1 else np.ones_like(is_moving)
+
+
 def _fitted_state(
     entries: Entries, n_factors: int, given: Floats | None, settling: Settling
 ) -> tuple[State, Flags]:
@@ -101,9 +113,7 @@ def _fitted_state(
         start = extended_start(tame, given, n_factors)
     state, is_clustered = first_state(entries, tame, start)
     del tame  # as large as two panels
-    if is_clustered.any():
-        entries = Entries(entries.values[~is_clustered], entries.is_seen[~is_clustered])
-    state = settle(entries, state, settling)
+    state = settle(entries.only(~is_clustered), state, settling)
 
     strengths = np.linalg.svd(state.model.loadings, compute_uv=False)
     rank = int((strengths > _WEAKEST_FACTOR * strengths[0]).sum())

@@ -16,6 +16,7 @@ def coverage(
     """The share of the intervals for loadings, scores and the common component that hold the truth.
 
     Loadings and scores are identified up to a rotation, so the truth is first rotated onto the fit.
+    A fit with levels is judged by its fitted values, and by scores with the fit's own centre.
     """
     check_number("level", level, lambda x: 0 < x < 1, "above 0 and below 1, as 0.95")
     if fit.loadings.shape != truth.loadings.shape:
@@ -25,6 +26,7 @@ def coverage(
     ours, true = fit.loadings[is_fitted], truth.loadings[is_fitted]
     loadings = truth.loadings @ np.linalg.lstsq(true, ours, rcond=None)[0]
     scores = truth.factors @ np.linalg.lstsq(ours, true, rcond=None)[0].T
+    scores -= np.linalg.lstsq(ours, fit.levels[is_fitted], rcond=None)[0]
 
     def share(misses: Floats, scales: Floats) -> float:
         is_known = ~np.isnan(scales)
@@ -33,5 +35,5 @@ def coverage(
     return {
         "loadings": share(fit.loadings - loadings, errors.loadings),
         "scores": share(fit.scores - scores, errors.scores),
-        "common": share(fit.common_component - truth.common_component, errors.common_component),
+        "common": share(fit.fitted - truth.common_component, errors.fitted),
     }

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.numerics.panels import as_matrix, sum_of_squares
-from simstudy.frames import matching_order, row_labels
+from simstudy.frames import order_if_related, row_labels
 
 
 def subspace_distance(a: ArrayLike, b: ArrayLike) -> float:
@@ -23,7 +23,7 @@ def subspace_distance(a: ArrayLike, b: ArrayLike) -> float:
     first, second = as_matrix(_as_columns(a), "a"), as_matrix(_as_columns(b), "b")
     if len(first) != len(second):
         raise InputError(f"a has {len(first)} rows and b has {len(second)}; they must agree.")
-    second = second[matching_order(row_labels(b), row_labels(a), "a", "b")]
+    second = second[order_if_related(row_labels(b), row_labels(a), "a", "b")]
     return basis_distance(column_basis(first), column_basis(second))
 
 

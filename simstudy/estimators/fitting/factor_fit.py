@@ -12,7 +12,6 @@ from simstudy.errors import InputError
 from simstudy.estimators.numerics.panels import as_matrix, has_gaps, owned_matrix
 from simstudy.estimators.numerics.regressions import Design, least_squares, orthonormalised
 from simstudy.frames import (
-    NamedRows,
     column_labels,
     frame,
     is_frame,
@@ -20,6 +19,7 @@ from simstudy.frames import (
     matching_order,
     row_labels,
     series,
+    with_row_names,
 )
 
 ScoreRule = Callable[[Floats, Floats], Floats]
@@ -124,11 +124,11 @@ class FactorFit:
         """
         if is_series(rows):
             return self.transform(rows.to_frame().T).iloc[0]
-        if np.ndim(rows) == 1:
-            return self.transform(np.asanyarray(rows)[None])[0]
-        order = matching_order(
-            column_labels(rows), row_labels(self.loadings), "the rows", "the fit"
-        )
+        is_one_row = np.ndim(rows) == 1
+        labels = row_labels(rows) if is_one_row else column_labels(rows)
+        order = matching_order(labels, row_labels(self.loadings), "the rows", "the fit")
+        if is_one_row:
+            return self.transform(np.asanyarray(rows)[order][None])[0]
         matrix = as_matrix(rows, "the rows", gaps=True)[:, order]
         if matrix.shape[1] != len(self.loadings):
             raise InputError(
@@ -155,11 +155,11 @@ class FactorFit:
                 loadings=frame(self.loadings, panel.columns, names),
                 scores=frame(self.scores, panel.index, names),
             )
-        if (labels := column_labels(panel)) is None:
-            return self
-        loadings = self.loadings.view(NamedRows)
-        loadings.names = labels
-        return replace(self, loadings=loadings)
+        return replace(
+            self,
+            loadings=with_row_names(self.loadings, column_labels(panel)),
+            scores=with_row_names(self.scores, row_labels(panel)),
+        )
 
 
 def checked_fit(returned: Any, n: int, p: int, *, gaps: bool = False) -> FactorFit:

@@ -17,7 +17,7 @@ from simstudy.estimators.numerics.eigen import column_signs
 from simstudy.estimators.numerics.panels import as_matrix, safely_scaled, sum_of_squares
 from simstudy.estimators.pca import components
 from simstudy.estimators.rts import two_steps
-from simstudy.frames import column_labels, matching_order, row_labels
+from simstudy.frames import column_labels, order_if_related, row_labels
 
 Start = FactorFit | ArrayLike | str | None
 Regress = Callable[[Floats, Floats, Floats], Floats]
@@ -157,7 +157,7 @@ def given_loadings(
     has_right_width = m <= n_factors if may_be_fewer else m == n_factors
     if p != n_series or not has_right_width or rank < m:
         raise InputError(f"{wanted}; got shape {loadings.shape} and rank {rank}.")
-    return loadings[matching_order(row_labels(given), column_labels(panel), "start", "the panel")]
+    return loadings[order_if_related(row_labels(given), column_labels(panel), "start", "the panel")]
 
 
 def check_flag(key: str, value: object) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from simstudy.arrays import Flags, Floats, Labelled
 from simstudy.errors import InputError
-from simstudy.estimators.fitting.factor_fit import FactorFit, least_squares_scores
-from simstudy.estimators.numerics.panels import as_matrix
+from simstudy.estimators.fitting.factor_fit import FactorFit, ShrinkingRule, least_squares_scores
+from simstudy.estimators.numerics.panels import as_matrix, padded
 from simstudy.frames import (
     column_labels,
     frame,
@@ -22,6 +22,12 @@ _NOT_ITS_PANEL = (
     "the fit's scores are not this panel's. Give the very panel that was fitted, centred and "
     "scaled as it was then."
 )
+_LEAST_SLOPE, _MOST_SLOPE = 0.7, 1.4
+_ROWS_TO_CHECK = 50
+# How far a row's scores may differ from the fit's, and in what share of the rows they may differ
+# more. An alternating estimator ends on its loadings, so its scores come out only nearly the same.
+_FOR_LEAST_SQUARES = (1e-6, 0.05)
+_FOR_OTHER_RULES = (0.1, 0.5)
 
 
 class AlignedPanel:
@@ -32,7 +38,7 @@ class AlignedPanel:
             raise InputError(
                 f"give the panel and then its fit; got {type(fit).__name__} for the fit."
             )
-        self._fit = fit
+        self._fit, self.score_rule = fit, fit.score_rule
         y = as_matrix(panel, gaps=True)
         loadings, scores = (np.asarray(part, dtype=float) for part in (fit.loadings, fit.scores))
         if y.shape != (len(scores), len(loadings)):
@@ -55,37 +61,35 @@ class AlignedPanel:
 
     def check_is_in_its_units(self) -> None:
         """For any estimator, a row regressed on its own common component has a slope near 1."""
+        if isinstance(self.score_rule, ShrinkingRule):  # unless its scores are shrunk
+            self.check_is_its_fit()
+            return
         common = np.where(np.isnan(self.y), 0, self.scores @ self.loadings.T)
         sizes = np.abs(common).max(axis=1, keepdims=True, initial=0)
         rows, common = (part[sizes[:, 0] > 0] / sizes[sizes[:, 0] > 0] for part in (self.y, common))
         slopes = np.nansum(rows * common, axis=1) / (common**2).sum(axis=1)
-        if len(slopes) and not 0.7 < np.median(slopes) < 1.4:
+        if len(slopes) and not _LEAST_SLOPE < np.median(slopes) < _MOST_SLOPE:
             raise InputError(_NOT_ITS_PANEL)
 
     def check_is_its_fit(self) -> None:
         """Refuse another panel, such as the one before centring: it would give other scores."""
-        some = np.flatnonzero(self.rows)[:: max(1, len(self.y) // 50)]
+        stride = max(1, len(self.y) // _ROWS_TO_CHECK)
+        some = np.flatnonzero(self.rows)[::stride]
         rows = np.full((len(some), len(self.series)), np.nan)
-        rows[:, self.series] = self.y[:: max(1, len(self.y) // 50)] + self.levels
+        rows[:, self.series] = self.y[::stride] + self.levels
         theirs = np.asarray(self._fit.scores)[some]
         gaps = np.abs(np.asarray(self._fit.transform(rows)) - theirs).max(axis=1)
-        is_linear = self._fit.score_rule is least_squares_scores
-        allowed = (1e-6 if is_linear else 0.1) * np.abs(theirs).max(axis=1)
-        if (gaps > allowed).mean() > (0.05 if is_linear else 0.5):
+        is_linear = self.score_rule is least_squares_scores
+        tolerance, share_beyond = _FOR_LEAST_SQUARES if is_linear else _FOR_OTHER_RULES
+        if (gaps > tolerance * np.abs(theirs).max(axis=1)).mean() > share_beyond:
             raise InputError(_NOT_ITS_PANEL)
 
     def like_loadings(self, values: Floats) -> Labelled:
-        return labelled_like(_padded(values, self.series), self._fit.loadings)
+        return labelled_like(padded(values, self.series), self._fit.loadings)
 
     def like_scores(self, values: Floats) -> Labelled:
-        return labelled_like(_padded(values, self.rows), self._fit.scores)
+        return labelled_like(padded(values, self.rows), self._fit.scores)
 
     def like_panel(self, values: Floats) -> Labelled:
-        whole, fit = _padded(_padded(values, self.rows).T, self.series).T, self._fit
+        whole, fit = padded(padded(values, self.rows).T, self.series).T, self._fit
         return frame(whole, fit.scores.index, fit.loadings.index) if is_frame(fit.scores) else whole
-
-
-def _padded(values: Floats, is_there: Flags) -> Floats:
-    whole = np.full((len(is_there), values.shape[1]), np.nan)
-    whole[is_there] = values
-    return whole

@@ -30,6 +30,8 @@ _STEPS_PER_CHECK = 3
 _DENSE_UP_TO = 64
 _POWER_STEPS = 5
 _SPARE_VECTORS = 6
+# Entries of a vector tie if they differ by less than this share, well above its rounding.
+_TIE = 1e-7
 
 
 class _Ritz(NamedTuple):
@@ -84,8 +86,13 @@ def unit_rows(rows: Floats) -> Floats:
 
 
 def column_signs(vectors: Floats) -> Floats:
-    """The signs that make each column's largest entry positive, so that results repeat."""
-    largest = vectors[np.abs(vectors).argmax(axis=0)].diagonal()
+    """The signs that make each column's largest entry positive, so that results repeat.
+
+    Of entries that tie, the first decides. Otherwise rounding would, and with it the rows' order.
+    """
+    sizes = np.abs(vectors)
+    first_largest = (sizes >= (1 - _TIE) * sizes.max(axis=0)).argmax(axis=0)
+    largest = vectors[first_largest].diagonal()
     signs: Floats = np.copysign(1.0, largest)
     return signs
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.arrays import Floats
+from simstudy.estimators.numerics.medians import residual_scales
 from simstudy.estimators.numerics.regressions import (
     observed_counts,
     robust_scales,
@@ -45,9 +46,7 @@ def two_way_scales(y: Floats, residuals: Floats, spreads: Floats) -> Scales:
     series = spreads
     for _ in range(2):
         sizes = np.abs(residuals / _row_scales(y / series, residuals / series)).T
-        # A series that mostly stands still has a median near 0, and large moves besides. Huber's
-        # loss on those would be worth a factor of its own.
-        own = np.maximum(row_medians(sizes, counts[:, None])[:, 0], 0.5 * np.nanmean(sizes, axis=1))
+        own = residual_scales(sizes, divisor=1.0)
         floors = (_QUIETEST_SERIES * np.median(own / spreads) or 1.0) * spreads
         series = _shrunk(np.maximum(own, floors), counts)
     return row_scales(y / series, residuals / series)._replace(series=series)

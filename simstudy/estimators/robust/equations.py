@@ -12,7 +12,7 @@ from simstudy.estimators.robust.weights import FULL_WEIGHT_UP_TO, hampel_weights
 
 
 def equations(
-    rule: PosteriorScores, is_clustered: Flags, y: Floats, loadings: Floats, scores: Floats
+    rule: PosteriorScores, is_left_out: Flags, y: Floats, loadings: Floats, scores: Floats
 ) -> tuple[Equations, Equations]:
     """Those of the series and those of the rows. `y` is the panel less its levels."""
     rule = rule.of_fitted_series()
@@ -24,7 +24,7 @@ def equations(
     slopes = ((sizes <= FULL_WEIGHT_UP_TO) & is_seen).astype(float)
 
     design = with_ones(scores)
-    row_weights = ~is_clustered / scored.scales**2
+    row_weights = ~is_left_out / scored.scales**2
     # The loadings' prior is left out. It suits a typical series, and would make the intervals
     # of an unusual short one too narrow.
     of_series = Equations(

@@ -40,6 +40,9 @@ class Entries(NamedTuple):
         values[is_gap] = 0
         return cls(values, ~is_gap)
 
+    def only(self, rows: Flags) -> "Entries":
+        return self if rows.all() else Entries(self.values[rows], self.is_seen[rows])
+
     def tame(self) -> Flags:
         """The entries that are there, and are not wild for both their series and their row."""
         row_scales = np.fmax(nonzero_scales(self.values), 1)

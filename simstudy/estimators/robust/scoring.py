@@ -11,6 +11,8 @@ import numpy as np
 from simstudy.arrays import Flags, Floats
 from simstudy.estimators.fitting.factor_fit import ShrinkingRule
 from simstudy.estimators.numerics.panels import padded
+from simstudy.estimators.numerics.regressions import outer_products
+from simstudy.estimators.robust.clusters import LOUD
 from simstudy.estimators.robust.model import Entries, Model, Posterior
 from simstudy.estimators.robust.scales import ScalePrior, median_row_scales, next_row_scales
 from simstudy.estimators.robust.weights import hampel_weights
@@ -20,6 +22,8 @@ _STEPS_WITH_INLIER_SCALES = 2
 _MAX_STEPS = 30
 # A row is done once no entry's weight changes by more than this.
 _SETTLED_WEIGHT = 0.02
+# A series that decides its own fit leaves no residual to judge by.
+_MOST_LEVERAGE = 0.99
 
 
 class ScoredRows(NamedTuple):
@@ -49,6 +53,26 @@ class PosteriorScores(ShrinkingRule):
     def __call__(self, rows: Floats, loadings: Floats) -> Floats:
         scores = self.scored(self.entries(rows)).posterior.scores
         return (scores + self.centre) @ self.to_rotation_of(loadings)
+
+    def mean_covariance(self, rows: Floats, loadings: Floats) -> Floats:
+        """The rows' mean posterior covariance (m × m), for the scores that go with the loadings."""
+        scored, turn = self.scored(self.entries(rows)), self.to_rotation_of(loadings)
+        # A row that is loud only in its errors must not pass for one with large factors.
+        scales = np.minimum(scored.scales, LOUD * self.row_prior.typical)
+        mean = np.einsum("t,tij->ij", scales**2, scored.posterior.covariances) / len(rows)
+        return np.asarray(turn.T @ mean @ turn)
+
+    def residual_shares(self, rows: Floats) -> Floats:
+        """The share of each series' error variance that is left in its residuals (p).
+
+        The rest goes into the scores, the more so the fewer and the noisier the other series are.
+        """
+        values, is_seen = self.entries(rows)
+        covariances = self.model.posterior(values, is_seen.astype(float)).covariances
+        scaled = self.model.loadings / self.model.series_scales[:, None]
+        sums = is_seen.T @ covariances.reshape(len(rows), -1)
+        leverages = (sums * outer_products(scaled, scaled)).sum(axis=1) / is_seen.sum(axis=0)
+        return padded(1 - np.minimum(leverages, _MOST_LEVERAGE), self.is_modelled, 1.0)
 
     def of_fitted_series(self) -> Self:
         """The rule for rows that lack the series which were too thin to fit."""
