@@ -11,7 +11,7 @@ from scipy.linalg import subspace_angles
 
 import simstudy
 from benchmarks import peers
-from papers.hard_designs import contaminated
+from papers.contamination import contaminated
 from simstudy.arrays import Floats
 
 _PANELS = 20

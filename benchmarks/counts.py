@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 import simstudy
-from papers.hard_designs import contaminated
+from papers.contamination import contaminated
 from simstudy.arrays import Floats
 from simstudy.generator.damage import add_gaps
 
@@ -15,7 +15,7 @@ _RULES = ("edge", "mker")
 
 def run() -> None:
     print(f"  Right in, of {_PANELS} panels, by {' and '.join(_RULES)}:")
-    for label, (draw, n_factors) in _DESIGNS.items():
+    for label, (draw, n_factors) in DESIGNS.items():
         rng = np.random.default_rng(1)
         panels = [draw(rng) for _ in range(_PANELS)]
         with warnings.catch_warnings(action="ignore"):
@@ -44,7 +44,7 @@ def _with_gaps(rng: np.random.Generator, panel: Floats, share: float, pattern: s
 
 
 _DOMINANT = [10, 1, 0.5]
-_DESIGNS = {
+DESIGNS = {
     "a market and two weak factors": (_market, 3),
     "the same, with late starts": (lambda rng: _with_gaps(rng, _market(rng), 0.2, "late"), 3),
     "loadings of sd 1, 1, 0.25": (lambda rng: _normal(rng, [1, 1, 0.25]), 3),

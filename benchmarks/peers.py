@@ -42,7 +42,8 @@ def macro_pca(panels: list[Floats], n_factors: int) -> tuple[list[Floats | None]
             "X <- as.matrix(read.csv(paste0(i, '.csv'), header = FALSE, na.strings = 'nan'));"
             "loadNamespace('cellWise');"
             f"taken <- system.time(capture.output(fit <- cellWise::MacroPCA(X, {n_factors})));"
-            "write.table(fit$loadings, paste0(i, '.out'), row.names = FALSE, col.names = FALSE);"
+            "loadings <- fit$loadings * fit$scaleX;"  # back in the series' own units
+            "write.table(loadings, paste0(i, '.out'), row.names = FALSE, col.names = FALSE);"
             "cat(taken[1] + taken[2], '')})"
         )
         paths = [Path(folder, f"{number}.out") for number in range(len(panels))]

@@ -1,4 +1,4 @@
-"""rts_refined and robust_factors beside the best of the others, in the paper's designs and beyond."""
+"""This project's estimators beside the best of the others, in the paper's designs and beyond."""
 
 import contextlib
 import io

@@ -9,16 +9,15 @@ from benchmarks.large import peak_and_seconds
 from benchmarks.measuring import gaussian_panel, seconds, show, show_ratio, with_holes
 
 _SIZES = ((50, 100), (250, 200), (200, 1000))
-_FIXED, _SMALL, _LARGE = 100, 2000, 16_000
+_FIXED, _VARIED = 100, (2000, 8000, 32_000)
 
 
 def run() -> None:
     _against_macro_pca()
     for varied, fixed in ("np", "pn"):
-        panels = [gaussian_panel(**{varied: size, fixed: _FIXED}) for size in (_LARGE, _SMALL)]
-        large, small = _fit_seconds(*panels)
-        what = f"time per entry at {varied} = {_LARGE:,} / at {_SMALL:,}"
-        show(what, large / small * _SMALL / _LARGE, f"{large:.2f} s, {small:.2f} s")
+        panels = [gaussian_panel(**{varied: size, fixed: _FIXED}) for size in _VARIED]
+        for panel, size, taken in zip(panels, _VARIED, _fit_seconds(*panels), strict=True):
+            show(f"µs per entry, {varied} = {size:,}, {fixed} = {_FIXED}", 1e6 * taken / panel.size)
     peak, taken = peak_and_seconds("robust_factors", 3000, 2500, 0.33)
     show("GB at n = 2,500, p = 3,000, 33% missing", peak / 1e9, f"{taken:.1f} s", at_most=1.5)
 

@@ -1,6 +1,6 @@
 """Array types."""
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,3 +10,11 @@ Flags: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 # A NumPy array, or a DataFrame with the panel's labels where the panel was one.
 Labelled: TypeAlias = Any
+
+# Which of the two a result holds. Type checkers know a default for it, which Python 3.11 lacks.
+if TYPE_CHECKING:
+    import typing_extensions
+
+    Table = typing_extensions.TypeVar("Table", default=Any, covariant=True)
+else:
+    Table = TypeVar("Table", covariant=True)

@@ -40,19 +40,22 @@ _CENTRES: dict[str, Any] = {"median": np.nanmedian, "mean": np.nanmean}
 
 
 class RobustFactorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Factor scores as features. NaN and masked entries are gaps.
+    """A transformer whose features are the scores of a factor model.
+
+    NaN and masked entries are gaps.
 
     Parameters
     ----------
-    n_components : int
+    n_components : int, default 1
         The number of factors.
-    estimator : str or callable
-        A name such as "rts" or "huber_regression", "file.py:function", or a plugin function.
+    estimator : str or callable, default "rts"
+        A name such as "robust_factors", "file.py:function", or a plugin function. If some rows or
+        features have few entries, use "robust_factors": the others can give them wild scores.
     estimator_params : dict, optional
         The estimator's own parameters, such as {"quantile": 0.9}.
-    center : {"none", "median", "mean"}
-        What is taken off each feature first. With "none" the fit is the function's own.
-    random_state : int
+    center : {"none", "median", "mean"}, default "none"
+        What is subtracted from each feature first. Gaps are filled by `robust_factors` to find it.
+    random_state : int, default 0
         The seed for a plugin that takes `rng`.
 
     Attributes
@@ -60,9 +63,20 @@ class RobustFactorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     components_ : ndarray of shape (n_components, n_features)
         The loadings, transposed.
     center_ : ndarray of shape (n_features,)
+        What `center` subtracts. Any levels that the estimator fits come on top of it.
     n_iter_ : int
-        1 for an estimator that does not iterate.
+        The number of iterations, or 1 for an estimator that does not iterate.
     converged_ : bool
+        Whether the iterations met their tolerance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> from simstudy.sklearn import RobustFactorModel
+    >>> X, _, _ = simstudy.paper_model(np.random.default_rng(0), 100, 20, 2, "t3", missing=0.1)
+    >>> RobustFactorModel(2, "robust_factors").fit_transform(X).shape
+    (100, 2)
     """
 
     def __init__(
@@ -119,20 +133,44 @@ class RobustFactorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
 
 class RobustFactorCovariance(EmpiricalCovariance):  # type: ignore[misc]
-    """The covariance of a robust factor model, from `simstudy.factor_covariance`.
+    """The covariance matrix of a robust factor model, by `simstudy.factor_covariance`.
+
+    NaN and masked entries are gaps.
 
     Parameters
     ----------
-    n_components, estimator, estimator_params, center, random_state
-        As for `RobustFactorModel`. There are at most half as many factors as the shorter side of
-        X. For "rts_refined", `estimator_params` is {"series_scales": True} unless it is given.
-    clip : float or None
+    n_components : int, default 5
+        The number of factors. It is cut to half the shorter side of X.
+    estimator : str or callable, default "rts_refined"
+        As for `RobustFactorModel`. "rts_refined" has series scales unless `estimator_params` turns
+        them off. If X has gaps, `robust_factors` stands in for this default. It fills the gaps for
+        any other estimator, and for "rts_refined" with `estimator_params`.
+    estimator_params : dict, optional
+        The estimator's own parameters.
+    center : {"median", "mean", "none"}, default "median"
+        What is subtracted from each feature first.
+    clip : float or None, default 4.0
         Residuals are cut back to so many robust scales of their feature.
+    random_state : int, default 0
+        The seed for a plugin that takes `rng`.
 
     Attributes
     ----------
-    covariance_, precision_ : ndarray of shape (n_features, n_features)
+    covariance_ : ndarray of shape (n_features, n_features)
+    precision_ : ndarray of shape (n_features, n_features)
+        The inverse of the covariance.
     location_ : ndarray of shape (n_features,)
+        The centre, including any levels that the estimator fits.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> from simstudy.sklearn import RobustFactorCovariance
+    >>> X, _, _ = simstudy.paper_model(np.random.default_rng(0), 200, 20, 2, missing=0.1)
+    >>> one, two = (RobustFactorCovariance(m).fit(X[:150]).score(X[150:]) for m in (1, 2))
+    >>> two > one
+    True
     """
 
     def __init__(

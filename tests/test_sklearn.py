@@ -5,12 +5,15 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import multivariate_normal
 
 import simstudy
 from tests import oracles
+from tests.estimators.inference.test_covariance import market_panel
 from tests.support import ROOT, factor_panel
 
 pytest.importorskip("sklearn")
+from sklearn.covariance import EmpiricalCovariance
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -18,7 +21,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from simstudy.sklearn import RobustFactorCovariance, RobustFactorModel
 
-NAMES = ["rts", "pca", "huber_pca", "huber_regression", "quantile_regression", "rts_refined"]
+NAMES = "rts pca huber_pca huber_regression quantile_regression rts_refined robust_factors".split()
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
@@ -104,6 +107,57 @@ def test_the_covariance_estimator():
     np.testing.assert_allclose(model.covariance_, simstudy.factor_covariance(centred, fit, clip=4))
     np.testing.assert_allclose(model.precision_ @ model.covariance_, np.eye(80), atol=1e-9)
     assert np.isfinite(model.score(panel))
+
+
+def test_the_way_back_has_the_levels_and_matches_scores_by_name():
+    frame = pd.DataFrame(100 + factor_panel(40, 12)).add_prefix("s")
+    model = RobustFactorModel(2, "robust_factors").set_output(transform="pandas")
+    back = model.inverse_transform(model.fit_transform(frame).iloc[:, ::-1])
+    np.testing.assert_allclose(back, simstudy.robust_factors(frame, 2).fitted)
+
+
+def test_further_parameters_keep_the_series_scales():
+    panel = factor_panel(60, 20) * np.geomspace(1, 30, 20)
+    usual, with_more, without = (
+        RobustFactorCovariance(3, estimator_params=params).fit(panel).covariance_
+        for params in (None, {"max_iter": 100}, {"series_scales": False})
+    )
+    np.testing.assert_allclose(with_more, usual)
+    assert not np.allclose(without, usual, rtol=0.01)
+
+
+def test_likelihood_and_distances_are_of_the_observed_entries():
+    panel = factor_panel(60, 10)
+    model, rows = RobustFactorCovariance(3).fit(panel), panel[:6]
+    assert model.score(rows) == pytest.approx(EmpiricalCovariance.score(model, rows))
+    is_gap = np.random.default_rng(0).random(rows.shape) < 0.3
+    likelihoods, distances = [], []
+    for row, seen in zip(rows - model.location_, ~is_gap, strict=True):
+        covariance = model.covariance_[seen][:, seen]
+        likelihoods.append(multivariate_normal(cov=covariance).logpdf(row[seen]))
+        distances.append(row[seen] @ np.linalg.solve(covariance, row[seen]))
+    for X in (
+        np.where(is_gap, np.nan, rows),
+        np.ma.array(np.where(is_gap, 1e9, rows), mask=is_gap),
+    ):
+        assert model.score(X) == pytest.approx(np.mean(likelihoods))
+        np.testing.assert_allclose(model.mahalanobis(X), distances)
+
+
+def test_a_grid_search_with_gaps_finds_the_factors():
+    panel = factor_panel(150, 20)
+    panel[np.random.default_rng(0).random(panel.shape) < 0.1] = np.nan
+    search = GridSearchCV(RobustFactorCovariance(), {"n_components": [1, 3, 8]}, cv=3)
+    assert search.fit(panel).best_params_ == {"n_components": 3}
+
+
+@pytest.mark.parametrize("name", ["rts_refined", "pca"])
+def test_late_starts_give_no_wild_variance(name):
+    for seed in range(3):
+        panel, variances = market_panel(seed)
+        panel[:, 7:][np.arange(250)[:, None] < np.linspace(40, 200, 33)] = np.nan
+        ratios = np.diag(RobustFactorCovariance(estimator=name).fit(panel).covariance_) / variances
+        assert 0.5 < ratios.min() < ratios.max() < 2
 
 
 def test_the_example_with_skfolio():

@@ -1,6 +1,6 @@
 # Wild cells and shifted rows: which estimators lose a factor?
 model:
-  function: hard_designs.py:contaminated
+  function: contamination.py:contaminated
 sizes: [[50, 100]]
 cells:
   - {label: clean}
@@ -23,8 +23,9 @@ estimators:
   - rts
   - pca
 metrics:
-  - {function: hard_designs.py:largest_angle, label: largest angle, summary: median}
-  - {function: hard_designs.py:lost_a_factor, label: lost a factor, summary: share, best: low}
+  - {function: contamination.py:largest_angle, label: largest angle, summary: median}
+  - {function: contamination.py:lost_a_factor, label: lost a factor, summary: share, best: low}
 published: null
 report:
+  across: [metric]
   bold: true

@@ -1,9 +1,13 @@
-# The rules for the number of factors, as the tails grow heavier.
+# The rules for the number of factors, under heavy tails, a dominant factor and pure noise.
 defaults:
   - A
   - _self_
 
 replications: 200
 sizes: [[100, 100], [250, 100]]
+cells:
+  - {label: equal factors}
+  - {label: a dominant factor, snr: 100}
+  - {label: pure noise, n_factors: 0}
 estimators: []
-factor_rules: [er, gr, ic1, ic2, ic3, mker, mktcr]
+factor_rules: [er, gr, ic1, ic2, ic3, mker, mktcr, ed, edge]

@@ -1,5 +1,7 @@
 """Huber PCA (He, Li, Liu and Zhou): Huber's loss on the norm of each row's residual."""
 
+from typing import TYPE_CHECKING, overload
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,7 +17,28 @@ from simstudy.estimators.numerics.regressions import (
 )
 from simstudy.estimators.pca import principal_directions
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
+
+@overload
+def huber_pca(
+    panel: "DataFrame",
+    n_factors: int,
+    *,
+    start: Start = ...,
+    tol: float = ...,
+    max_iter: int = ...,
+) -> FactorFit["DataFrame"]: ...
+@overload
+def huber_pca(
+    panel: ArrayLike,
+    n_factors: int,
+    *,
+    start: Start = ...,
+    tol: float = ...,
+    max_iter: int = ...,
+) -> FactorFit[Floats]: ...
 def huber_pca(
     panel: ArrayLike,
     n_factors: int,
@@ -24,12 +47,48 @@ def huber_pca(
     tol: float = 1e-3,
     max_iter: int = 100,
 ) -> FactorFit:
-    """PCA in which rows with a large residual count for less; scores by least squares.
+    """Fit factors by a PCA in which rows with large residuals count for less.
 
-    Takes an n × p panel and returns loadings (p × m) and scores (n × m). It iterates until the
-    common component changes by less than `tol`. The loss has local minima, so it starts from PCA
-    and from RTS and keeps the lower one. `start` picks one: "pca", as the authors do, "rts", a
-    fit, or loadings.
+    Parameters
+    ----------
+    panel : array or DataFrame of shape (n, p)
+        Rows are time points and columns are series. NaN and masked entries are gaps.
+    n_factors : int
+        The number of factors, m.
+    start : {"pca", "rts"}, FactorFit or array of shape (p, m), optional
+        Where to start. The loss has local minima, so by default the fit starts from both PCA and
+        RTS and keeps the lower loss.
+    tol : float, default 1e-3
+        Iterations end once the common component changes by less than this share.
+    max_iter : int, default 100
+        The most iterations from one start. If they run out, the fit's `converged` is False.
+
+    Returns
+    -------
+    FactorFit
+        Loadings (p × m) and scores (n × m), with the labels of a pandas panel.
+
+    Notes
+    -----
+    Each iteration is a PCA in which row t has the weight min(1, τ / r_t). Here r_t is the norm of
+    the row's residual, and τ is the median of those norms. The scores are by least squares.
+
+    References
+    ----------
+    He, Li, Liu and Zhou, "Huber Principal Component Analysis for Large-Dimensional Factor Models".
+    Their algorithm is the one with `start="pca"`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel, loadings, _ = simstudy.paper_model(rng, 200, 50, 2, "t3")
+    >>> fit = simstudy.huber_pca(panel, 2)
+    >>> fit.loadings.shape, fit.scores.shape
+    ((50, 2), (200, 2))
+    >>> simstudy.subspace_distance(fit.loadings, loadings) < 0.15
+    True
     """
     problem = Problem(panel, n_factors, tol, max_iter)
     solutions = [_reweighted(problem, basis) for basis in problem.starts(start)]

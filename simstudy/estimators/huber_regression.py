@@ -1,6 +1,7 @@
 """Iterative Huber regression (He, Li, Liu and Zhou): Huber's loss on each entry's residual."""
 
 from functools import partial
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,30 @@ from simstudy.estimators.numerics.regressions import (
     row_medians,
 )
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
+
+@overload
+def huber_regression(
+    panel: "DataFrame",
+    n_factors: int,
+    *,
+    threshold: float = ...,
+    start: Start = ...,
+    tol: float = ...,
+    max_iter: int = ...,
+) -> FactorFit["DataFrame"]: ...
+@overload
+def huber_regression(
+    panel: ArrayLike,
+    n_factors: int,
+    *,
+    threshold: float = ...,
+    start: Start = ...,
+    tol: float = ...,
+    max_iter: int = ...,
+) -> FactorFit[Floats]: ...
 def huber_regression(
     panel: ArrayLike,
     n_factors: int,
@@ -27,12 +51,51 @@ def huber_regression(
     tol: float = 1e-3,
     max_iter: int = 100,
 ) -> FactorFit:
-    """Alternating Huber regressions, each with its own scale median|residual|/0.6745.
+    """Fit factors by Huber regressions, in which single large residuals count for less.
 
-    Takes an n × p panel and returns loadings (p × m) and scores (n × m). It iterates until the
-    common component changes by less than `tol`. The loss has local minima, so it starts from PCA
-    and from RTS and keeps the lower one. `start` picks one: "pca", as the authors do, "rts", a
-    fit, or loadings.
+    Parameters
+    ----------
+    panel : array or DataFrame of shape (n, p)
+        Rows are time points and columns are series. NaN and masked entries are gaps.
+    n_factors : int
+        The number of factors, m.
+    threshold : float, default 1.345
+        The size of a residual, in scales, at which the loss turns from quadratic to linear.
+    start : {"pca", "rts"}, FactorFit or array of shape (p, m), optional
+        Where to start. The loss has local minima, so by default the fit starts from both PCA and
+        RTS and keeps the lower loss.
+    tol : float, default 1e-3
+        Iterations end once the common component changes by less than this share.
+    max_iter : int, default 100
+        The most iterations from one start. If they run out, the fit's `converged` is False.
+
+    Returns
+    -------
+    FactorFit
+        Loadings (p × m) and scores (n × m), with the labels of a pandas panel.
+
+    Notes
+    -----
+    Every row is regressed on the loadings, and then every series on the scores, until the fit
+    settles. Each regression has a scale of its own, s = median|residual| / 0.6745, and gives the
+    residual e the weight min(1, threshold · s / |e|).
+
+    References
+    ----------
+    He, Li, Liu and Zhou, "Huber Principal Component Analysis for Large-Dimensional Factor Models".
+    Their algorithm is the one with `start="pca"`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel, loadings, _ = simstudy.paper_model(rng, 200, 50, 2, "t3")
+    >>> fit = simstudy.huber_regression(panel, 2)
+    >>> fit.loadings.shape, fit.scores.shape
+    ((50, 2), (200, 2))
+    >>> simstudy.subspace_distance(fit.loadings, loadings) < 0.15
+    True
     """
     rule = partial(huber_coefficients, threshold=check_positive("threshold", threshold))
     problem = Problem(panel, n_factors, tol, max_iter)

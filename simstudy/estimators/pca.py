@@ -1,5 +1,7 @@
 """Principal components, the paper's benchmark."""
 
+from typing import TYPE_CHECKING, overload
+
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
@@ -11,12 +13,49 @@ from simstudy.estimators.fitting.filling import fit_panel
 from simstudy.estimators.numerics.eigen import leading_eigenvectors, loadings_from
 from simstudy.estimators.numerics.panels import rank_error, safely_scaled
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
+
+@overload
+def pca(panel: "DataFrame", n_factors: int) -> FactorFit["DataFrame"]: ...
+@overload
+def pca(panel: ArrayLike, n_factors: int) -> FactorFit[Floats]: ...
 def pca(panel: ArrayLike, n_factors: int) -> FactorFit:
-    """Principal components of the panel as it is, not centred.
+    """Fit factors by principal components of the panel as it is, without centring it.
 
-    Takes an n × p panel, rows being time, and returns loadings (p × m) with LᵀL/p = I and
-    scores (n × m). With gaps, it minimises the squared error of the observed entries.
+    Parameters
+    ----------
+    panel : array or DataFrame of shape (n, p)
+        Rows are time points and columns are series. NaN and masked entries are gaps.
+    n_factors : int
+        The number of factors, m.
+
+    Returns
+    -------
+    FactorFit
+        Loadings (p × m) and scores (n × m), with the labels of a pandas panel.
+
+    Notes
+    -----
+    The loadings L are √p times the m leading eigenvectors of YᵀY, and the scores are F = YL / p.
+    They minimise the sum of the squared residuals, which with gaps runs over the observed entries.
+
+    References
+    ----------
+    Bai (2003), "Inferential Theory for Factor Models of Large Dimensions", Econometrica 71.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel, loadings, _ = simstudy.paper_model(rng, 200, 50, 2, "gaussian")
+    >>> fit = simstudy.pca(panel, 2)
+    >>> fit.loadings.shape, fit.scores.shape
+    ((50, 2), (200, 2))
+    >>> simstudy.subspace_distance(fit.loadings, loadings) < 0.15
+    True
     """
     return fit_panel(components, panel, n_factors, has_levels=False, tol=1e-6)
 

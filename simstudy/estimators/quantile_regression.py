@@ -1,6 +1,7 @@
 """Quantile factors (Chen, Dolado and Gonzalo 2021); at the median, the paper's L1 estimator."""
 
 from functools import partial
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,9 @@ from simstudy.estimators.numerics.regressions import (
     scale_floors,
 )
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 # The kink of the loss is rounded over these shares of a row's scale, in turn.
 _SMOOTHING = np.geomspace(0.5, 0.003, 30)
 # Any stretch of the reweighted step below 2 still lowers the loss, and this one gets there sooner.
@@ -32,6 +36,26 @@ _OVERSHOOT = 1.6
 Pair = tuple[Floats, Floats]
 
 
+@overload
+def quantile_regression(
+    panel: "DataFrame",
+    n_factors: int,
+    quantile: float = ...,
+    *,
+    start: Start = ...,
+    tol: float = ...,
+    max_iter: int = ...,
+) -> FactorFit["DataFrame"]: ...
+@overload
+def quantile_regression(
+    panel: ArrayLike,
+    n_factors: int,
+    quantile: float = ...,
+    *,
+    start: Start = ...,
+    tol: float = ...,
+    max_iter: int = ...,
+) -> FactorFit[Floats]: ...
 def quantile_regression(
     panel: ArrayLike,
     n_factors: int,
@@ -41,12 +65,49 @@ def quantile_regression(
     tol: float = 1e-3,
     max_iter: int = 100,
 ) -> FactorFit:
-    """Alternating quantile regressions.
+    """Fit the factors of a quantile of the panel, by alternating quantile regressions.
 
-    Takes an n × p panel and returns loadings (p × m) and scores (n × m). It iterates until the
-    common component changes by less than `tol`. The loss has local minima, so it starts from PCA
-    and from RTS and keeps the lower one. `start` picks one: "pca", "rts", a fit, or loadings. The
-    two named starts are first moved towards the optimum under a smoothed loss.
+    Parameters
+    ----------
+    panel : array or DataFrame of shape (n, p)
+        Rows are time points and columns are series. NaN and masked entries are gaps.
+    n_factors : int
+        The number of factors, m.
+    quantile : float, default 0.5
+        The quantile τ, above 0 and below 1. At the median the loss is the absolute residual.
+    start : {"pca", "rts"}, FactorFit or array of shape (p, m), optional
+        Where to start. The loss has local minima, so by default the fit starts from both PCA and
+        RTS and keeps the lower loss. A named start is first improved under a smoothed loss.
+    tol : float, default 1e-3
+        Iterations end once the common component changes by less than this share.
+    max_iter : int, default 100
+        The most iterations from one start. If they run out, the fit's `converged` is False.
+
+    Returns
+    -------
+    FactorFit
+        Loadings (p × m) and scores (n × m), with the labels of a pandas panel.
+
+    Notes
+    -----
+    The fit minimises the sum of ρ(y_ti − l_i · f_t) over the observed entries, where ρ(e) is τ·e
+    for a positive e and (τ − 1)·e for a negative one.
+
+    References
+    ----------
+    Chen, Dolado and Gonzalo (2021), "Quantile Factor Models", Econometrica 89.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel, loadings, _ = simstudy.paper_model(rng, 200, 50, 2, "t3")
+    >>> fit = simstudy.quantile_regression(panel, 2)
+    >>> fit.loadings.shape, fit.scores.shape
+    ((50, 2), (200, 2))
+    >>> simstudy.subspace_distance(fit.loadings, loadings) < 0.15
+    True
     """
     quantile = check_number("quantile", quantile, lambda q: 0 < q < 1, "above 0 and below 1")
     problem = Problem(panel, n_factors, tol, max_iter)

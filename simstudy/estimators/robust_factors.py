@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,10 +24,35 @@ from simstudy.estimators.robust.start import TameRows, extended_start, robust_st
 from simstudy.estimators.robust.steps import State, first_state, settle
 from simstudy.estimators.robust.weights import CONSTANT_PULL_UP_TO
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 # A factor below this share of the strongest is rounding.
 _WEAKEST_FACTOR = 1e-6
 
 
+@overload
+def robust_factors(
+    panel: "DataFrame",
+    n_factors: int,
+    *,
+    center_scores: bool = ...,
+    same_units: bool = ...,
+    start: Start = ...,
+    tol: float = ...,
+    max_iter: int = ...,
+) -> FactorFit["DataFrame"]: ...
+@overload
+def robust_factors(
+    panel: ArrayLike,
+    n_factors: int,
+    *,
+    center_scores: bool = ...,
+    same_units: bool = ...,
+    start: Start = ...,
+    tol: float = ...,
+    max_iter: int = ...,
+) -> FactorFit[Floats]: ...
 def robust_factors(
     panel: ArrayLike,
     n_factors: int,
@@ -37,7 +63,60 @@ def robust_factors(
     tol: float = 3e-3,
     max_iter: int = 100,
 ) -> FactorFit:
-    """Fit factors to raw data, with any levels and units, gaps and outliers."""
+    """Fit levels and factors to raw data, which may have any units, gaps and outliers.
+
+    Parameters
+    ----------
+    panel : array or DataFrame of shape (n, p)
+        Rows are time points and columns are series. NaN and masked entries are gaps.
+    n_factors : int
+        The number of factors, m.
+    center_scores : bool, default True
+        Centre the scores on 0, so that the levels are the series' centres. With False, the part of
+        the levels that the loadings span goes into the scores, as suits a comparison with a model
+        that has no levels. The fitted values are the same either way.
+    same_units : bool, default False
+        Assume that the series' errors are of about one size, unless the data say otherwise. That is
+        more accurate where it is true, but makes the fit depend on the series' units.
+    start : FactorFit or array of shape (p, k), optional
+        Loadings to start from, with k ≤ m, in place of the robust search for a start.
+    tol : float, default 3e-3
+        Iterations end once the fit, over its scales, changes by less than this share.
+    max_iter : int, default 100
+        The most iterations from one start. If they run out, the fit's `converged` is False.
+
+    Returns
+    -------
+    FactorFit
+        Loadings (p × m), scores (n × m) and levels (p), with the labels of a pandas panel. Its
+        `set_aside` marks the entries and the rows that were given little or no weight.
+
+    Notes
+    -----
+    The model is
+
+        y_ti = μ_i + l_i · f_t + r_t · s_i · e_ti,        f_t ~ N(0, r_t² · I),
+
+    where r_t is the scale of row t, and s_i that of series i. It is fitted by the EM algorithm of
+    factor analysis, in which each entry has Hampel's weight for |e_ti|: full up to 2, and none
+    beyond 7. Scores are posterior means, so a row with few entries stays near the levels. The
+    loadings of a short series likewise stay near those of the others. The start is the subspace
+    that lies closest to 65% of the rows. The estimator is this project's own, and has no theory.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel, loadings, _ = simstudy.paper_model(rng, 200, 50, 2, "gaussian", missing=0.1)
+    >>> panel += 100
+    >>> panel[7, 3] = 5000
+    >>> fit = simstudy.robust_factors(panel, 2)
+    >>> simstudy.subspace_distance(fit.loadings, loadings) < 0.15
+    True
+    >>> print(np.round(np.median(fit.levels)), fit.set_aside.entries[7, 3])
+    100.0 True
+    """
     check_flag("center_scores", center_scores)
     check_flag("same_units", same_units)
     settling = Settling(check_non_negative("tol", tol), check_integer("max_iter", max_iter, 1))
@@ -64,9 +143,11 @@ def robust_factors(
     without_levels = replace(state.model, levels=np.zeros(len(units)))
     rule = PosteriorScores(without_levels, state.row_prior, units, is_modelled, is_fitted, centre)
     scored = rule.scored(Entries.of(y - levels, varies, units))
+    # A lone wild row keeps a scale near the others', and shows in its residuals over that scale.
+    row_sizes = scored.scales * np.fmax(nonzero_scales(scored.sizes), 1)
     set_aside = SetAside(
         entries=padded(scored.sizes.T > CONSTANT_PULL_UP_TO, varies, False).T,
-        rows=is_clustered | (scored.scales > LOUD * state.row_prior.typical),
+        rows=is_clustered | (row_sizes > LOUD * state.row_prior.typical),
     )
     fit = FactorFit(
         *_in_usual_rotation(loadings, scored.posterior.scores + centre),

@@ -1,6 +1,7 @@
 """The robust two-step estimator of He, Kong, Yu and Zhang, Section 2.2."""
 
 from functools import partial
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +13,56 @@ from simstudy.estimators.fitting.filling import fit_panel
 from simstudy.estimators.numerics.eigen import loadings_from
 from simstudy.estimators.numerics.kendall import kendall_eigenvectors, laplacian_product
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
+
+@overload
+def rts(
+    panel: "DataFrame", n_factors: int, *, block_size: int | None = ...
+) -> FactorFit["DataFrame"]: ...
+@overload
+def rts(panel: ArrayLike, n_factors: int, *, block_size: int | None = ...) -> FactorFit[Floats]: ...
 def rts(panel: ArrayLike, n_factors: int, *, block_size: int | None = None) -> FactorFit:
-    """Robust two-step estimator: eigenvectors of the spatial Kendall's tau, then least squares.
+    """Fit factors by the robust two-step estimator, which needs no moments of the data.
 
-    Takes an n × p panel, rows being time, and returns loadings (p × m) with LᵀL/p = I and
-    scores (n × m). The loadings ignore a shift of the panel; the scores are not centred. With
-    `block_size`, only the pairs within random blocks of so many rows count, in time linear in n.
+    Parameters
+    ----------
+    panel : array or DataFrame of shape (n, p)
+        Rows are time points and columns are series. NaN and masked entries are gaps.
+    n_factors : int
+        The number of factors, m.
+    block_size : int, optional
+        Use only the pairs of rows within blocks of so many rows, at least 8. The time is then
+        linear in n, where it is otherwise quadratic.
+
+    Returns
+    -------
+    FactorFit
+        Loadings (p × m) and scores (n × m), with the labels of a pandas panel.
+
+    Notes
+    -----
+    The loadings L are √p times the m leading eigenvectors of `spatial_kendall(panel)`. The scores
+    of the row y_t are its least-squares coefficients, f_t = Lᵀy_t / p. The loadings therefore
+    ignore the series' levels, but the scores do not, so centre the panel first.
+
+    References
+    ----------
+    He, Kong, Yu and Zhang (2022), "Large-Dimensional Factor Analysis Without Moment
+    Constraints", Journal of Business & Economic Statistics 40, Section 2.2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel, loadings, _ = simstudy.paper_model(rng, 200, 50, 2, "t1")
+    >>> fit = simstudy.rts(panel, 2)
+    >>> fit.loadings.shape, fit.scores.shape
+    ((50, 2), (200, 2))
+    >>> simstudy.subspace_distance(fit.loadings, loadings) < 0.15
+    True
     """
     return fit_panel(partial(two_steps, block_size=block_size), panel, n_factors, spare_rows=1)
 

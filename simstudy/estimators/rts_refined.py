@@ -5,6 +5,7 @@ Outliers in single entries are left, and Huber weights undo those.
 """
 
 from functools import partial
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,9 +18,39 @@ from simstudy.estimators.fitting.iteration import Problem, Solution, Start, chec
 from simstudy.estimators.numerics.regressions import Design, huber_coefficients, reweighted_step
 from simstudy.estimators.numerics.scales import Scales, row_scales, series_spreads, two_way_scales
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 _SCALE_PASSES = 2
+# The first scores serve only to give residuals for the scales.
+_TOLERANCE_OF_START = 0.05
+_STEPS_FOR_INTERCEPTS = 5
 
 
+@overload
+def rts_refined(
+    panel: "DataFrame",
+    n_factors: int,
+    *,
+    threshold: float = ...,
+    series_scales: bool = ...,
+    start: Start = ...,
+    tol: float = ...,
+    max_iter: int = ...,
+    block_size: int | None = ...,
+) -> FactorFit["DataFrame"]: ...
+@overload
+def rts_refined(
+    panel: ArrayLike,
+    n_factors: int,
+    *,
+    threshold: float = ...,
+    series_scales: bool = ...,
+    start: Start = ...,
+    tol: float = ...,
+    max_iter: int = ...,
+    block_size: int | None = ...,
+) -> FactorFit[Floats]: ...
 def rts_refined(
     panel: ArrayLike,
     n_factors: int,
@@ -31,12 +62,50 @@ def rts_refined(
     max_iter: int = 100,
     block_size: int | None = None,
 ) -> FactorFit:
-    """RTS, then Huber regressions in which every row is weighed by its residual scale.
+    """Fit factors by RTS, and refine them by Huber regressions that weigh each row by its scale.
 
-    Takes an n × p panel and returns loadings (p × m) and scores (n × m). With `series_scales`,
-    every series is weighed by its own too. From `start` ("rts" by default, "pca", a fit or
-    loadings) it iterates until the common component, each entry over its scale, changes by less
-    than `tol`. `block_size` is for the start from RTS.
+    Parameters
+    ----------
+    panel : array or DataFrame of shape (n, p)
+        Rows are time points and columns are series. NaN and masked entries are gaps.
+    n_factors : int
+        The number of factors, m.
+    threshold : float, default 2.0
+        The size of a residual, in scales, at which the loss turns from quadratic to linear.
+    series_scales : bool, default False
+        Give each series a residual scale too. Use it unless all errors are of one size.
+    start : {"rts", "pca"}, FactorFit or array of shape (p, m), optional
+        Where to start; by default from RTS.
+    tol : float, default 3e-3
+        Iterations end once the common component, over its scales, changes by less than this share.
+    max_iter : int, default 100
+        The most iterations from one start. If they run out, the fit's `converged` is False.
+    block_size : int, optional
+        As in `rts`, for the start.
+
+    Returns
+    -------
+    FactorFit
+        Loadings (p × m) and scores (n × m), with the labels of a pandas panel.
+
+    Notes
+    -----
+    The scale of the entry y_ti is r_t · s_i, from medians of the absolute residuals. All s_i are 1
+    without `series_scales`. A residual e has the weight min(1, threshold · r_t · s_i / |e|), and in
+    the regressions for the loadings a row is also weighed by about 1 / r_t². The estimator is this
+    project's own, and has no theory.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel, loadings, _ = simstudy.paper_model(rng, 200, 50, 2, "t1")
+    >>> fit = simstudy.rts_refined(panel, 2, series_scales=True)
+    >>> fit.loadings.shape, fit.scores.shape
+    ((50, 2), (200, 2))
+    >>> simstudy.subspace_distance(fit.loadings, loadings) < 0.15
+    True
     """
     threshold = check_positive("threshold", threshold)
     check_flag("series_scales", series_scales)
@@ -45,7 +114,7 @@ def rts_refined(
 
     def started(units: Floats) -> Solution:
         (basis,) = problem.starts(start, ["rts"], units, block_size)
-        scores = huber_coefficients(y / units, basis, threshold, tol=0.05)
+        scores = huber_coefficients(y / units, basis, threshold, tol=_TOLERANCE_OF_START)
         return Solution(basis * units[:, None], scores, problem.settling())
 
     # In units of its own spread, no series can take a factor of the start for itself.
@@ -109,7 +178,7 @@ def _equations(
     residuals = y - scores @ loadings.T
     is_seen = ~np.isnan(y)
     means = np.zeros(y.shape[1])
-    for _ in range(5):
+    for _ in range(_STEPS_FOR_INTERCEPTS):
         pulls = np.nan_to_num(np.clip(residuals - means, -cutoffs, cutoffs))
         means += (weights.T @ pulls)[0] / (weights.T @ is_seen)[0]
 

@@ -15,10 +15,34 @@ from simstudy.frames import order_if_related, row_labels
 
 
 def subspace_distance(a: ArrayLike, b: ArrayLike) -> float:
-    """The paper's D between two column spaces: 0 if they are the same, 1 if orthogonal.
+    """Measure the distance between the column spaces of two matrices.
 
-    `a` is k × q₁ and `b` is k × q₂, or either a vector. The columns need not be orthonormal. Rows
-    that have labels on both sides are matched by them.
+    Parameters
+    ----------
+    a : array or DataFrame of shape (k, q₁), or a vector
+    b : array or DataFrame of shape (k, q₂), or a vector
+        The columns need not be orthonormal. Rows are matched by their labels if both have them, and
+        by position if the two have no label in common.
+
+    Returns
+    -------
+    float
+        From 0, if the spaces are the same, to 1, if they are orthogonal.
+
+    Notes
+    -----
+    The distance is √(1 − tr(P_a P_b) / max(q₁, q₂)), where P projects on a matrix's columns.
+
+    References
+    ----------
+    He, Kong, Yu and Zhang (2022), "Large-Dimensional Factor Analysis Without Moment
+    Constraints", Journal of Business & Economic Statistics 40, Section 4.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> round(simstudy.subspace_distance([1, 0], [1, 1]), 3)
+    0.707
     """
     first, second = as_matrix(_as_columns(a), "a"), as_matrix(_as_columns(b), "b")
     if len(first) != len(second):

@@ -46,18 +46,66 @@ def select_n_factors(
     min_factors: int = 1,
     block_size: int | None = None,
 ) -> int:
-    """The number of factors of an n × p panel, from `min_factors` (1 or 0) to `max_factors`.
+    """Estimate the number of factors of a panel.
 
-    `er` and `gr` are Ahn and Horenstein's ratios, `ic1` to `pc3` Bai and Ng's criteria, and
-    `mker` and `mktcr` Yu, He and Zhang's ratios on the spatial Kendall's tau matrix, to each
-    eigenvalue of which they add `ridge`/√min(n, p). `ed` is Onatski's rule, which may always answer
-    0 and needs five eigenvalues beyond its cap. `rank` counts the strong factors in a fit by
-    `estimator` with `max_factors` of them. `demean` is "none", "series" or "both", and `block_size`
-    is as in `rts`. Gaps are filled from as many factors as are counted.
+    Parameters
+    ----------
+    panel : array or DataFrame of shape (n, p)
+        Rows are time points and columns are series. NaN and masked entries are gaps.
+    method : str, default "mker"
+        The rule; see the Notes. For real data "edge" is the best choice, since the ratios stop at a
+        dominant factor.
+    max_factors : int, optional
+        Where the search ends. The default is 8, or half the panel's shorter side if that is less.
+        A value that reaches the last eigenvalue is cut to that half too, since a last tiny
+        eigenvalue would otherwise win.
+    ridge : float, default 0
+        "mker" and "mktcr" add ridge / √min(n, p) to each eigenvalue.
+    estimator : callable, default `huber_regression`
+        The estimator whose factors "rank" counts.
+    demean : {"none", "series", "both"}, default "none"
+        Subtract the series' means first, or those and the rows' means. "edge" centres each series
+        itself, and refuses "both".
+    min_factors : {1, 0}, default 1
+        The least answer. "ed" and "edge" may always answer 0.
+    block_size : int, optional
+        As in `rts`, for "mker", "mktcr" and "edge". Above 1,024 rows, "edge" uses 256 by default.
 
-    By default the search ends at 8, or at half the panel's shorter side: a last tiny eigenvalue,
-    as from a series that averages the others, would otherwise win. A `max_factors` that reaches
-    the last eigenvalue is cut to that half too. A count that sits at its cap gives a warning.
+    Returns
+    -------
+    int
+
+    Warns
+    -----
+    UserWarning
+        If the count is at the end of the search, or if the count by "edge" is not firm.
+
+    Notes
+    -----
+    With descending eigenvalues μ, and V_k for the sum of those after μ_k, the rules choose k thus:
+
+    - "er" maximises μ_k / μ_(k+1), and "gr" maximises ln(V_(k−1) / V_k) / ln(V_k / V_(k+1)), for
+      the eigenvalues of YᵀY (Ahn and Horenstein 2013).
+    - "ic1" to "ic3" minimise ln V_k, and "pc1" to "pc3" minimise V_k, plus a penalty for each
+      factor (Bai and Ng 2002).
+    - "mker" is "er" on the spatial Kendall's tau matrix, and "mktcr" a like ratio of each
+      eigenvalue's contribution (Yu, He and Zhang 2019).
+    - "ed" takes the last k whose gap μ_k − μ_(k+1) is over twice the slope of the five eigenvalues
+      that follow (Onatski 2010).
+    - "edge" is "ed" on Kendall's matrix of the panel, once outliers are clipped and each series is
+      divided by the scale of its noise.
+    - "rank" fits `max_factors` factors, and counts those that are strong.
+
+    Gaps are filled from as many factors as are counted.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel, _, _ = simstudy.paper_model(rng, 200, 50, 3, "t3", snr=100)
+    >>> simstudy.select_n_factors(panel), simstudy.select_n_factors(panel, "edge")
+    (1, 3)
     """
     shared = shared_spectra(panel)
     spectra = shared or Spectra(panel)

@@ -20,6 +20,9 @@ from simstudy.estimators.rts import two_steps
 DEMEANINGS = ("none", "series", "both")
 # Blocks of so many rows fill a long panel's gaps as well as all pairs would.
 _FILLING_BLOCK = 1024
+# A rough fill is enough for a count.
+_FILLING_TOLERANCE = 1e-2
+_FILLING_PASSES = 10
 
 
 class Matrix(NamedTuple):
@@ -68,21 +71,21 @@ class Spectra:
             return y
         filled = Filler(y, has_levels=True).first_fill()
         rows, series = fittable(~np.isnan(y), n_factors)
-        if (
-            n_factors and min(rows.sum() - 1, series.sum()) >= n_factors
-        ):  # the rest keep their medians
-            y = y[rows][:, series]
-            estimator = (
-                partial(two_steps, block_size=matrix.block_size or _FILLING_BLOCK)
-                if matrix.is_kendall
-                else components
-            )
-            fit = fit_by_filling(
-                estimator, y, n_factors, has_levels=has_levels, tol=1e-2, max_iter=10
-            )
-            filler, basis = Filler(y, has_levels), np.linalg.qr(fit.loadings)[0]
-            filler.fill(basis)  # for the levels
-            filled[np.ix_(rows, series)] = filler.fill(basis)
+        if n_factors == 0 or min(rows.sum() - 1, series.sum()) < n_factors:
+            return filled
+        y = y[rows][:, series]  # the rows and series that are too thin keep their medians
+        by_rts = partial(two_steps, block_size=matrix.block_size or _FILLING_BLOCK)
+        fit = fit_by_filling(
+            by_rts if matrix.is_kendall else components,
+            y,
+            n_factors,
+            has_levels=has_levels,
+            tol=_FILLING_TOLERANCE,
+            max_iter=_FILLING_PASSES,
+        )
+        filler, basis = Filler(y, has_levels), np.linalg.qr(fit.loadings)[0]
+        filler.fill(basis)  # the first fill only finds the levels
+        filled[np.ix_(rows, series)] = filler.fill(basis)
         return filled
 
 

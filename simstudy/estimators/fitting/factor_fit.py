@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Generic
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats, Labelled
+from simstudy.arrays import Flags, Floats, Labelled, Table
 from simstudy.errors import InputError
 from simstudy.estimators.numerics.panels import as_matrix, has_gaps, owned_matrix
 from simstudy.estimators.numerics.regressions import Design, least_squares, orthonormalised
@@ -23,6 +23,11 @@ from simstudy.frames import (
 )
 
 ScoreRule = Callable[[Floats, Floats], Floats]
+
+# A row of a design is rounding if it is below this share of the typical row.
+_ROUNDING = 1e-12
+# A regression is undetermined if in some direction it has less than this share of the design.
+_LEAST_INFORMATION = 1e-11
 
 
 class ShrinkingRule(ABC):
@@ -47,10 +52,10 @@ def determined_rows(is_seen: Flags, design: Floats) -> Flags:
         return np.ones(len(is_seen), dtype=bool)
     # At length 1, so that one huge row of the design does not make the others look like nothing.
     sizes = np.abs(design).max(axis=1, keepdims=True)
-    is_nothing = sizes <= 1e-12 * np.median(sizes)
+    is_nothing = sizes <= _ROUNDING * np.median(sizes)
     directions = np.where(is_nothing, 0, design / np.where(is_nothing, 1, sizes))
     grams = Design(np.linalg.qr(directions)[0]).weighted_grams(is_seen.astype(float))
-    is_determined: Flags = np.linalg.eigvalsh(grams)[:, 0] > 1e-11
+    is_determined: Flags = np.linalg.eigvalsh(grams)[:, 0] > _LEAST_INFORMATION
     return is_determined
 
 
@@ -64,8 +69,9 @@ class SetAside:
         The entries that lie more than 4 of their scales from the fit. They count for less than
         half, and beyond 7 scales for nothing.
     rows : array or Series of shape (n,)
-        The rows whose scale is more than 2.5 times the typical row's. In the loadings, each
-        counts for less than a sixth of a typical row.
+        The rows whose residuals are typically more than 2.5 times as large as those of the usual
+        row. They count for little in the loadings, and for nothing if several of them deviate in
+        one direction. They still get scores.
     """
 
     entries: Labelled
@@ -73,16 +79,47 @@ class SetAside:
 
 
 @dataclass(frozen=True, eq=False)
-class FactorFit:
-    """Estimated loadings (p × m) and scores (n × m).
+class FactorFit(Generic[Table]):
+    """What an estimator returns: the model y_ti ≈ levels_i + loadings_i · scores_t.
 
-    `iterations` is None for an estimator that does not iterate. `score_rule` maps rows and
-    loadings to scores, as the estimator itself does. `equations` are what it solves, for
-    `standard_errors`. `extras` is for a metric to read.
+    The tables are pandas objects with the panel's labels if the panel was a pandas frame, and
+    arrays otherwise. A row or a series that had too few entries to be fitted is NaN.
+
+    Parameters
+    ----------
+    loadings : array or DataFrame of shape (p, m)
+        The built-in estimators make LᵀL / p the identity, and each column's largest entry positive.
+    scores : array or DataFrame of shape (n, m)
+        The factors' values in each row.
+    levels : array or Series of shape (p,), optional
+        The series' levels. They are zeros unless the estimator fits them.
+    set_aside : SetAside, optional
+        The `entries` and `rows` to which `robust_factors` gave little or no weight.
+    iterations : int, optional
+        None for an estimator that does not iterate.
+    converged : bool, default True
+        Whether the iterations met their tolerance.
+    extras : dict, optional
+        Anything else that an estimator wants to pass to a metric.
+    score_rule : callable, optional
+        From rows and loadings to scores, for `transform`. The default is least squares.
+    equations : callable, optional
+        The equations that a built-in estimator solves, for `standard_errors`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> loadings, scores = np.array([[1.0], [2.0]]), np.array([[3.0]])
+    >>> fit = simstudy.FactorFit(loadings, scores, levels=np.array([10.0, 20.0]))
+    >>> fit.fitted
+    array([[13., 26.]])
+    >>> fit.transform([11.0, 22.0]).round(6)
+    array([1.])
     """
 
-    loadings: Labelled
-    scores: Labelled
+    loadings: Table
+    scores: Table
     levels: Labelled = field(default=None, kw_only=True, repr=False)
     set_aside: SetAside | None = field(default=None, kw_only=True, repr=False)
     iterations: int | None = field(default=None, kw_only=True)
@@ -93,7 +130,7 @@ class FactorFit:
         default=None, kw_only=True, repr=False
     )
 
-    def __post_init__(self) -> None:
+    def __post_init__(self: "FactorFit") -> None:
         levels = self.levels
         # Zeros are made anew, since `dataclasses.replace` may have changed the number of series.
         if levels is None or not np.asarray(levels).any():
@@ -108,23 +145,35 @@ class FactorFit:
         self.__post_init__()
 
     @property
-    def common_component(self) -> Labelled:
+    def common_component(self) -> Table:
         """The scores times the loadings, n × p."""
-        return self.scores @ self.loadings.T
+        loadings: Labelled = self.loadings
+        common: Table = self.scores @ loadings.T
+        return common
 
     @property
-    def fitted(self) -> Labelled:
+    def fitted(self) -> Table:
         """The levels plus the common component, n × p. At a gap, that is the fit's guess."""
-        return self.common_component + np.asarray(self.levels)
+        common: Labelled = self.common_component
+        fitted: Table = common + np.asarray(self.levels)
+        return fitted
 
-    def transform(self, rows: Any) -> Labelled:
-        """The scores of new rows (k × p), k × m; or of one row, as a vector.
+    def transform(self: "FactorFit", rows: Any) -> Labelled:
+        """Compute the scores of new rows, by the estimator's own rule.
 
-        A row with too few entries gets NaN.
+        Parameters
+        ----------
+        rows : array or DataFrame of shape (k, p), or one row of shape (p,)
+            In the units of the panel that was fitted. Series that have labels are matched by them.
+
+        Returns
+        -------
+        array or DataFrame of shape (k, m), or the scores of the one row
+            A row with too few entries gets NaN.
         """
         if is_series(rows):
             return self.transform(rows.to_frame().T).iloc[0]
-        is_one_row = np.ndim(rows) == 1
+        is_one_row = column_labels(rows) is None and np.ndim(rows) == 1
         labels = row_labels(rows) if is_one_row else column_labels(rows)
         order = matching_order(labels, row_labels(self.loadings), "the rows", "the fit")
         if is_one_row:
@@ -139,7 +188,7 @@ class FactorFit:
         )
         return frame(scores, rows.index, _factor_names(scores)) if is_frame(rows) else scores
 
-    def labelled_like(self, panel: Any) -> Self:
+    def labelled_like(self: "FactorFit", panel: Any) -> "FactorFit":
         """This fit with the dates and series names of `panel`, if that is a data frame."""
         if type(panel) is np.ndarray:
             return self

@@ -22,16 +22,47 @@ Estimator = Callable[[Floats, int], FactorFit]
 TOLERANCE = 1e-4
 MAX_PASSES = 200
 _REMEMBERED_PASSES = 5
+# Extrapolation starts once the squared length of a step is below this.
+_NEAR_THE_END = 1e-2
 
 
 def with_gaps(
     estimator: Callable[..., Any], *, tol: float = TOLERANCE, max_iter: int = MAX_PASSES
 ) -> Callable[..., FactorFit]:
-    """An estimator `(panel, n_factors, **params)` of complete panels, made to take gaps.
+    """Make an estimator of complete panels take panels with gaps.
 
+    Parameters
+    ----------
+    estimator : callable
+        A function `(panel, n_factors, **params)` that returns a fit or `(loadings, scores)`.
+    tol : float, default 1e-4
+        The passes end once the loading space moves by less than this.
+    max_iter : int, default 200
+        The most passes.
+
+    Returns
+    -------
+    callable
+        A function with the same parameters, which returns a `FactorFit`.
+
+    Notes
+    -----
     Each pass fills the gaps from each series' level and the common component, fits the loadings,
-    and regresses every row's observed entries on them. It ends when the loading space moves by
-    less than `tol`. A complete panel goes to the estimator as it is.
+    and regresses every row's observed entries on them. A complete panel goes to the estimator as
+    it is.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel, loadings, _ = simstudy.paper_model(rng, 200, 50, 2, "gaussian", missing=0.2)
+    >>> def by_svd(panel, n_factors):
+    ...     loadings = np.linalg.svd(panel, full_matrices=False).Vh[:n_factors].T
+    ...     return loadings, panel @ loadings
+    >>> fit = simstudy.with_gaps(by_svd)(panel, 2)
+    >>> simstudy.subspace_distance(fit.loadings, loadings) < 0.15
+    True
     """
     check_positive("tol", tol)
     check_integer("max_iter", max_iter, 1)
@@ -63,9 +94,8 @@ def fit_panel(
     fit = fit_by_filling(estimator, observed.y, n_factors, **options)
     if not fit.converged:
         warnings.warn(
-            f"filling the gaps did not converge in {fit.iterations} passes. Try a "
-            "robust estimator, "
-            "fewer factors, or leaving out the series with the most gaps.",
+            f"filling the gaps did not converge in {fit.iterations} passes. Try a robust "
+            "estimator, fewer factors, or leaving out the series with the most gaps.",
             stacklevel=3,
         )
     return observed.restored(fit)
@@ -135,9 +165,8 @@ class Filler:
             # A late series' median is that of its own rows, where the factors had other means.
             weights = self._weights
             sums = self._seen.T @ np.column_stack([weights[:, None] * scores, weights])
-            self.shifts = (weights @ self._centred - (sums[:, :-1] * basis).sum(axis=1)) / sums[
-                :, -1
-            ]
+            explained, totals = (sums[:, :-1] * basis).sum(axis=1), sums[:, -1]
+            self.shifts = (weights @ self._centred - explained) / totals
             scores = scores_for(self.shifts)
         else:
             # For least squares, each series' own regression is a shortcut to the same end.
@@ -166,7 +195,7 @@ class _Extrapolation:
     def __call__(self, basis: Floats, step: Floats) -> Floats:
         size = sum_of_squares(step)
         # Far from the end, or after a setback, the past passes are no guide.
-        if self._steps and (size > sum_of_squares(self._steps[-1]) or size > 1e-2):
+        if self._steps and (size > sum_of_squares(self._steps[-1]) or size > _NEAR_THE_END):
             self._ends, self._steps = [], []
         self._ends = [*self._ends, (basis + step).ravel()][-_REMEMBERED_PASSES:]
         self._steps = [*self._steps, step.ravel()][-_REMEMBERED_PASSES:]

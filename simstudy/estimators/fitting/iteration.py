@@ -23,6 +23,9 @@ Start = FactorFit | ArrayLike | str | None
 Regress = Callable[[Floats, Floats, Floats], Floats]
 
 _STARTS = ("pca", "rts")
+# With gaps, a start need not have settled.
+_TOLERANCE_OF_START = 1e-2
+_PASSES_FOR_START = 20
 
 
 class Settling:
@@ -85,14 +88,14 @@ class Problem:
         bases = []
         for name in default if start is None else [check_choice("start", start, _STARTS)]:
             estimator = partial(two_steps, block_size=block_size) if name == "rts" else components
-            try:  # with gaps, a start need not have settled
+            try:
                 fit = fit_by_filling(
                     estimator,
                     self.y / units,
                     self._n_factors,
                     has_levels=name == "rts",
-                    tol=1e-2,
-                    max_iter=20,
+                    tol=_TOLERANCE_OF_START,
+                    max_iter=_PASSES_FOR_START,
                 )
                 bases.append(np.linalg.qr(fit.loadings)[0])
             except InputError:  # RTS needs one more row and rank than PCA does

@@ -1,5 +1,6 @@
 """The part of a panel with gaps that can be fitted, and a fit of it as a fit of the whole."""
 
+import math
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -16,6 +17,11 @@ from simstudy.text import label_text, some_of
 
 # A fill is wild if it is so many times the largest entry of both its row and its series.
 _WILD = 5
+# So many rows tell whether a panel is centred. It is not if the typical series' residuals lie
+# more than two of their scales from 0, and by more than rounding beside the largest entry.
+_ROWS_FOR_LEVELS = 200
+_UNCENTRED_FROM = 2
+_NEGLIGIBLE_LEVEL = 1e-4
 
 
 class ThinDataWarning(UserWarning):
@@ -149,18 +155,17 @@ class Observed:
 
     def _warn_of_levels(self, fit: FactorFit) -> None:
         """Each row meets the levels of other series, so that with gaps they act as noise."""
-        some = slice(None, None, -(-len(self.y) // 200))
+        some = slice(None, None, math.ceil(len(self.y) / _ROWS_FOR_LEVELS))
         residuals = (self.y[some] - fit.scores[some] @ fit.loadings.T).T
         counts = (~np.isnan(residuals)).sum(axis=1, keepdims=True)
         residuals, counts = residuals[counts[:, 0] > 0], counts[counts[:, 0] > 0]
         levels = row_medians(residuals, counts)
         scales = row_medians(np.abs(residuals - levels), counts)
-        if self.has_gaps and np.median(np.abs(levels) - 2 * scales) > 1e-4 * np.nanmax(
-            np.abs(self.y[some])
-        ):
+        excess = np.median(np.abs(levels) - _UNCENTRED_FROM * scales)
+        if self.has_gaps and excess > _NEGLIGIBLE_LEVEL * np.nanmax(np.abs(self.y[some])):
             warnings.warn(
                 "the panel has gaps and is not centred, so the series' levels disturb the scores. "
-                "Subtract each series' median first.",
+                "Subtract each series' median first, or use robust_factors.",
                 stacklevel=5,
             )
 

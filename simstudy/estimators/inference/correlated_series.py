@@ -38,4 +38,4 @@ def _variance_ratios(series: Floats, is_seen: Flags, basis: Floats) -> Floats:
         correlations[np.abs(correlations) < np.minimum(chance[block, None], chance)] = 0
         correlations[np.arange(len(block)), block] = 0
         excess += basis[block].T @ correlations @ basis
-    return np.eye(m) + (excess + excess.T) / 2 * p / len(compared)
+    return np.asarray(np.eye(m) + (excess + excess.T) / 2 * p / len(compared))

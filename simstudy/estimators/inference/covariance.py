@@ -27,7 +27,46 @@ _SUSPECT_FROM = 4.0
 
 
 def factor_covariance(panel: Any, fit: FactorFit, *, clip: float | None = None) -> Labelled:
-    """x"""
+    """Estimate the covariance matrix of the series from a fit of their factors.
+
+    Parameters
+    ----------
+    panel : array or DataFrame of shape (n, p)
+        The panel that was fitted, which may have gaps. It must have been centred before the fit,
+        unless that is by `robust_factors`.
+    fit : FactorFit
+        Its fit, by any estimator.
+    clip : float, optional
+        First cut the residuals back to so many robust scales of their series. For daily returns, 4
+        works well.
+
+    Returns
+    -------
+    array or DataFrame of shape (p, p)
+        A positive definite matrix.
+
+    Notes
+    -----
+    The estimate is L (FᵀF / n) Lᵀ + D, where the diagonal D holds the mean squared residuals. Rows
+    whose few entries hardly determine their scores count for less in FᵀF. The scores of
+    `robust_factors` are shrunk, so their mean posterior covariance is added to FᵀF / n.
+
+    References
+    ----------
+    He, Kong, Yu and Zhang (2022), "Large-Dimensional Factor Analysis Without Moment
+    Constraints", Journal of Business & Economic Statistics 40, Section 5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel, loadings, _ = simstudy.paper_model(rng, 200, 50, 2, "gaussian")
+    >>> covariance = simstudy.factor_covariance(panel, simstudy.robust_factors(panel, 2))
+    >>> true = loadings @ loadings.T + np.eye(50)
+    >>> bool(np.linalg.norm(covariance - true) < 0.25 * np.linalg.norm(true))
+    True
+    """
     aligned = AlignedPanel(panel, fit)
     if not aligned.series.all():
         raise InputError(

@@ -2,12 +2,12 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from simstudy.arrays import Floats, Labelled
+from simstudy.arrays import Floats, Table
 from simstudy.errors import InputError, check_integer
 from simstudy.estimators.fitting.equations import Equations, with_ones
 from simstudy.estimators.fitting.factor_fit import FactorFit
@@ -25,18 +25,66 @@ _UPPER_TAIL = 0.975
 
 
 @dataclass(frozen=True, eq=False)
-class StandardErrors:
-    """Shaped and labelled as the fit's. `lags` is how far serial correlation was allowed for."""
+class StandardErrors(Generic[Table]):
+    """The standard errors of a fit, each shaped and labelled as that part of the fit.
 
-    loadings: Labelled
-    scores: Labelled
-    common_component: Labelled
+    Attributes
+    ----------
+    loadings : array or DataFrame of shape (p, m)
+    scores : array or DataFrame of shape (n, m)
+    common_component : array or DataFrame of shape (n, p)
+    lags : int
+        How many lags of serial correlation were allowed for.
+    fitted : array or DataFrame of shape (n, p)
+        Those of the levels plus the common component. They do not include an entry's own noise.
+    """
+
+    loadings: Table
+    scores: Table
+    common_component: Table
     lags: int
-    fitted: Labelled = None
+    fitted: Table
 
 
-def standard_errors(panel: Any, fit: FactorFit, *, lags: int | None = None) -> StandardErrors:
-    """For a fit of this panel by `rts`, `pca` or `rts_refined`."""
+def standard_errors(
+    panel: Any, fit: FactorFit[Table], *, lags: int | None = None
+) -> StandardErrors[Table]:
+    """Estimate the standard errors of a fit's loadings, scores and fitted values.
+
+    Parameters
+    ----------
+    panel : array or DataFrame of shape (n, p)
+        The very panel that was fitted, centred and scaled as it was then.
+    fit : FactorFit
+        Its fit by `robust_factors`, `rts`, `pca` or `rts_refined`.
+    lags : int, optional
+        How many lags of serial correlation to allow for. Andrews' (1991) rule chooses by default.
+
+    Returns
+    -------
+    StandardErrors
+        With the tables `loadings`, `scores`, `common_component` and `fitted`, and with `lags`.
+
+    Notes
+    -----
+    Each series' loadings, and each row's scores, solve a regression. Their covariance is that
+    regression's sandwich, B⁻¹ M B⁻ᵀ, where B is the derivative of its equations and M is their
+    variance. The variance of the common component is f_tᵀ Var(l_i) f_t + l_iᵀ Var(f_t) l_i. For PCA
+    this is Bai's (2003) formula; for the other estimators it rests on simulations. Only for
+    `robust_factors` do the scores' errors allow for correlation between the series.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel, loadings, factors = simstudy.paper_model(rng, 200, 50, 2, "t3")
+    >>> fit = simstudy.robust_factors(panel, 2)
+    >>> errors = simstudy.standard_errors(panel, fit)
+    >>> holds = np.abs(fit.fitted - factors @ loadings.T) < 1.96 * errors.fitted
+    >>> bool(0.92 < holds.mean() < 0.98)
+    True
+    """
     if not isinstance(fit, FactorFit) or fit.equations is None:
         raise InputError(
             "standard errors are known for fits by robust_factors, rts, pca and rts_refined only, "

@@ -1,5 +1,6 @@
 """The sample spatial Kendall's tau matrix K, and its spectrum."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,34 @@ _ZERO = 1e-13
 
 
 def spatial_kendall(panel: ArrayLike) -> Labelled:
-    """The mean over pairs of rows of d·dᵀ/‖d‖², where d is their difference.
+    """Compute the sample spatial Kendall's tau matrix.
 
-    Takes an n × p panel and returns p × p. Tied rows add zero and still count as a pair.
+    Parameters
+    ----------
+    panel : array or DataFrame of shape (n, p)
+        Rows are time points and columns are series. It must have no gaps.
+
+    Returns
+    -------
+    array or DataFrame of shape (p, p)
+
+    Notes
+    -----
+    It is the mean of d·dᵀ / ‖d‖² over all pairs of rows, where d is their difference. Two equal
+    rows add zero, and still count as a pair. For elliptical data, the matrix that it estimates has
+    the eigenvectors of the scatter matrix.
+
+    References
+    ----------
+    He, Kong, Yu and Zhang (2022), "Large-Dimensional Factor Analysis Without Moment
+    Constraints", Journal of Business & Economic Statistics 40, Section 2.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> simstudy.spatial_kendall([[0, 0], [3, 4]]).round(2)
+    array([[0.36, 0.48],
+           [0.48, 0.64]])
     """
     matrix, _ = as_panel(as_matrix(panel), 1, spare_rows=1)
     total = tiled_pair_sum(matrix)
@@ -90,7 +116,7 @@ def row_blocks(n: int, block_size: int | None) -> list[Indices | slice]:
     if block_size is None or n <= check_integer("block_size", block_size, 8):
         return [slice(None)]
     shuffled = np.argsort(np.random.PCG64(0).random_raw(n))
-    return [np.sort(rows) for rows in np.array_split(shuffled, -(-n // block_size))]
+    return [np.sort(rows) for rows in np.array_split(shuffled, math.ceil(n / block_size))]
 
 
 def _n_pairs(panel: Floats) -> float:

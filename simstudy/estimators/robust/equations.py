@@ -35,7 +35,7 @@ def equations(
     typical = median(scales)
     series_weights = padded(typical / scales, is_modelled, 0.0)
     design, pulls = loadings * series_weights[:, None], pulls * series_weights
-    prior = Prior(np.linalg.inv(turn / typical).T, typical * scored.scales)
+    prior = Prior(np.linalg.inv(turn / typical).T.astype(float), typical * scored.scales)
     standard = pulls / typical * np.sqrt(row_weights)[:, None]
     wider = widening(standard, is_seen, design)
     of_rows = Equations(design, design, pulls, slopes, prior, wider, allows_for_few=True)

@@ -66,6 +66,7 @@ class Model:
     series_scales: Floats
 
     def fitted(self, scores: Floats) -> Floats:
+        """The levels plus the common component, n × p."""
         fitted: Floats = scores @ self.loadings.T
         fitted += self.levels
         return fitted

@@ -5,6 +5,7 @@ still take one of the leading directions, so several subspaces compete by least 
 (Rousseeuw 1984): the best is the one that lies closest to its nearest rows.
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -79,7 +80,7 @@ def robust_start(rows: TameRows, n_factors: int) -> Subspace:
     p = rows.values.shape[1]
     origin = np.zeros(p)
     leading = rough_directions(unit_rows(rows.values), min(n_factors + _SPARE_DIRECTIONS, p))
-    stride = -(-len(rows.values) // _ROWS_FOR_CHOOSING)
+    stride = math.ceil(len(rows.values) / _ROWS_FOR_CHOOSING)
     sample = rows.only(slice(None, None, stride))
     starts = [
         Subspace(leading[:, :n_factors], origin),

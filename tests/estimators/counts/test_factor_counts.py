@@ -66,7 +66,7 @@ def test_bad_input_is_named():
 
 
 def test_a_study_scores_the_rules(run_small):
-    finished = run_small("scenario=factor_counts", "replications=20")
+    finished = run_small("scenario=factor_counts", "replications=20", "cells=[]")
     assert finished.status == 0
     assert "mktcr" in finished.out
     counts = simstudy.load_results("runs/s", factor_counts=True)

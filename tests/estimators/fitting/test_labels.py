@@ -1,5 +1,8 @@
 """Labels are matched by name, in whichever library's frame."""
 
+import copy
+import pickle
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -23,10 +26,26 @@ def as_arrow(frame):
     return pa.Table.from_pandas(frame, preserve_index=False)
 
 
-each_library = pytest.mark.parametrize("convert", [pd.DataFrame, as_polars, as_arrow])
+def as_xarray(frame):
+    return pytest.importorskip("xarray").DataArray(frame, dims=["time", "series"])
 
 
-@each_library
+class LikeXarray:
+    """As much of a DataArray as simstudy uses, so that it is tested without that library too."""
+
+    def __init__(self, frame):
+        self.dims, self.ndim, self._frame = ("time", "series"), 2, frame
+        self.indexes = {"time": frame.index, "series": frame.columns}
+
+    def to_pandas(self):
+        return self._frame
+
+
+LIBRARIES = [pd.DataFrame, as_polars, as_arrow]
+each_library = pytest.mark.parametrize("convert", LIBRARIES)
+
+
+@pytest.mark.parametrize("convert", [*LIBRARIES, pa.Table.from_pandas, as_xarray, LikeXarray])
 def test_the_order_of_the_columns_does_not_matter(convert):
     frame, shuffled = convert(FRAME), convert(SHUFFLED)
     fit, other = simstudy.rts(frame, 3), simstudy.rts(shuffled, 3)
@@ -67,3 +86,27 @@ def test_one_row_repeated_labels_and_sparse_matrices():
         simstudy.rts(twice, 2).transform(twice.iloc[:, ::-1])
     with pytest.raises(ValueError, match="toarray"):
         simstudy.rts(scipy.sparse.csr_array(FRAME.to_numpy()), 2)
+
+
+@pytest.mark.parametrize("copied", [lambda fit: pickle.loads(pickle.dumps(fit)), copy.deepcopy])
+def test_a_copy_of_a_polars_fit_knows_its_series(copied):
+    fit = simstudy.rts(as_polars(FRAME), 2)
+    np.testing.assert_allclose(copied(fit).transform(as_polars(SHUFFLED)), fit.scores)
+
+
+def test_frames_with_no_label_in_common_are_matched_by_position():
+    fit, renamed = simstudy.rts(FRAME, 2), FRAME.add_prefix("new ")
+    other = simstudy.rts(renamed, 2)
+    assert simstudy.subspace_distance(fit.loadings, other.loadings) < 1e-8
+    steps = [simstudy.huber_pca(renamed, 2, start=start, max_iter=1) for start in (fit, other)]
+    pd.testing.assert_frame_equal(steps[0].loadings, steps[1].loadings)
+    with pytest.raises(ValueError, match="only one of them has"):
+        simstudy.subspace_distance(fit.loadings, fit.loadings.rename({"a": "z"}))
+
+
+@pytest.mark.parametrize("estimator", [simstudy.pca, simstudy.rts, simstudy.huber_pca])
+def test_a_tie_between_loadings_leaves_the_sign_to_the_first(estimator):
+    rng = np.random.default_rng(0)
+    panel = factor_panel(40, 6, m=1)
+    panel = np.c_[5 * panel[:, 0], -5 * panel[:, 0], panel]
+    assert all(estimator(rng.permutation(panel), 1).loadings[0, 0] > 0 for _ in range(10))

@@ -1,4 +1,4 @@
-"""The panels of `scenario=contamination` and `scenario=factor_counts`, as ordinary plugins."""
+"""The panels and the measures of `scenario=contamination`, as ordinary plugins."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,7 +6,6 @@ from scipy.linalg import subspace_angles
 
 import simstudy
 from simstudy.errors import check_choice
-from simstudy.generator.model import Distribution
 from simstudy.metrics.truth import Truth
 
 Matrix = NDArray[np.float64]
@@ -53,21 +52,6 @@ def contaminated(
     return panel, loadings, factors
 
 
-def unequal_factors(
-    rng: np.random.Generator,
-    n: int,
-    p: int,
-    n_factors: int,
-    distribution: Distribution,
-    first: float = 1.0,
-) -> tuple[Matrix, Matrix, Matrix]:
-    """The paper's Scenario A, in which the first factor's loadings are `first` times as large."""
-    factors, errors = distribution(rng, n, p, n_factors)
-    loadings = rng.standard_normal((p, n_factors))
-    loadings[:, :1] *= first
-    return factors @ loadings.T + errors, loadings, factors
-
-
 def largest_angle(fit: simstudy.FactorFit, truth: Truth) -> float:
     """The sine of the largest angle between the estimated and the true loadings."""
     return float(np.sin(subspace_angles(np.nan_to_num(fit.loadings), truth.loadings).max()))
@@ -85,7 +69,8 @@ def _clean_panel(
     factors = rng.standard_normal((n, n_factors))
     common = factors @ loadings.T
     if law == "counts":
-        return rng.poisson(np.exp(_LOG_RATE + _LOG_RATE_PER_FACTOR * common)) * 1.0, factors
+        counts = rng.poisson(np.exp(_LOG_RATE + _LOG_RATE_PER_FACTOR * common))
+        return np.asarray(counts, dtype=float), factors
     if law == "t3 errors":
         return common + rng.standard_t(3, (n, p)), factors
     if law == "cauchy errors":

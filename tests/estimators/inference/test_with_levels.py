@@ -1,0 +1,38 @@
+"""The standard errors of `robust_factors`."""
+
+import numpy as np
+import pytest
+
+import simstudy
+from benchmarks import intervals
+from simstudy.metrics.coverage import coverage
+from simstudy.metrics.truth import Truth
+
+
+@pytest.mark.parametrize(
+    "design", ["levels and units", "random-walk factors", "stochastic volatility", "short series"]
+)
+def test_intervals_for_the_fitted_values_hold_the_truth(design):
+    rng = np.random.default_rng(0)
+    holds = []
+    for _ in range(8):
+        panel, truth = intervals.draw(rng, design)
+        fit = simstudy.robust_factors(panel, 3)
+        errors = simstudy.standard_errors(panel, fit).fitted
+        holds.append(np.abs(fit.fitted - truth) < 1.96 * errors)
+    assert 0.92 < np.mean(holds) < 0.98
+    assert np.mean(np.array(holds)[:, :, :15]) > 0.92  # the short series, where there are any
+
+
+def test_the_scores_errors_allow_for_sectors():
+    rng = np.random.default_rng(0)
+    shares = []
+    for _ in range(4):
+        factors = rng.standard_normal((300, 2))
+        loadings = np.repeat(rng.standard_normal((30, 2)), 4, axis=0)
+        errors = rng.standard_normal((300, 120)) + np.repeat(rng.standard_normal((300, 30)), 4, 1)
+        truth = Truth(factors @ loadings.T + errors, loadings, factors)
+        fits = (own(truth.panel, 2) for own in (simstudy.robust_factors, simstudy.rts_refined))
+        shares.append([coverage(fit, truth)["scores"] for fit in fits])
+    allowing, ignoring = np.mean(shares, axis=0)
+    assert ignoring < 0.85 < 0.9 < allowing
