@@ -22,6 +22,7 @@ _COMMON = f"estimators=[{_ALL}]", "seed=1", "replications=50", "report.figures=[
 _UNEQUAL = "{{function:examples/unequal.py:unequal_t,df:{0},label:unequal t{0}}}"
 _DESIGNS = {
     "paper": ("scenario=A,B,C",),
+    "smallest": ("scenario=A,B", "sizes=[150,100]"),
     "five-factors": ("scenario=A,B", "model.n_factors=5", "sizes=[150,100]"),
     "p-below-n": ("scenario=A,B", "sizes=[60,250]"),
     "unequal-variances": (

@@ -38,18 +38,17 @@ def test_constant_series_no_noise_and_two_series():
         edge(factor_panel(20, 8), demean="both")
 
 
-def test_it_warns_near_the_threshold_and_not_far_from_it():
+def test_it_warns_where_the_factors_fade_into_the_noise_and_not_where_they_end():
     rng = np.random.default_rng(0)
-    noise = simstudy.paper_model(rng, 100, 60, 0, rho=0.5, beta=0.2, J=2)[0]
-    common = np.outer(rng.standard_normal(100), rng.standard_normal(60))
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        for size in np.linspace(0.2, 0.5, 30):
-            edge(noise + size * common)
-    assert "1 factor, but not firmly: with a threshold a quarter higher it counts 0" in str(
-        caught[0].message
-    )
+    fading = [factor_panel(150, 60, 0, seed) for seed in range(10)]
+    for panel in fading:
+        sizes = 0.7 ** np.arange(12)
+        panel += rng.standard_normal((150, 12)) * sizes @ rng.standard_normal((12, 60))
+    with pytest.warns(UserWarning, match="but not firmly: with a threshold a quarter higher"):
+        for panel in fading:
+            edge(panel)
     with warnings.catch_warnings(action="error"):
-        assert edge(noise + common) == 1
+        assert edge(factor_panel(150, 60)) == 3
 
 
 def test_the_scenario_has_a_dominant_factor_and_pure_noise(run_small):
