@@ -16,7 +16,7 @@ def coverage(
     """The share of the intervals for loadings, scores and the common component that hold the truth.
 
     Loadings and scores are identified up to a rotation, so the truth is first rotated onto the fit.
-    A fit with levels is judged by its fitted values, and by scores with the fit's own centre.
+    The truth has no levels, so the part of a fit's levels that its loadings span counts as scores.
     """
     check_number("level", level, lambda x: 0 < x < 1, "above 0 and below 1, as 0.95")
     if fit.loadings.shape != truth.loadings.shape:
@@ -26,7 +26,8 @@ def coverage(
     ours, true = fit.loadings[is_fitted], truth.loadings[is_fitted]
     loadings = truth.loadings @ np.linalg.lstsq(true, ours, rcond=None)[0]
     scores = truth.factors @ np.linalg.lstsq(ours, true, rcond=None)[0].T
-    scores -= np.linalg.lstsq(ours, fit.levels[is_fitted], rcond=None)[0]
+    centre = np.linalg.lstsq(ours, fit.levels[is_fitted], rcond=None)[0]
+    common = (fit.scores + centre) @ fit.loadings.T
 
     def share(misses: Floats, scales: Floats) -> float:
         is_known = ~np.isnan(scales)
@@ -34,6 +35,6 @@ def coverage(
 
     return {
         "loadings": share(fit.loadings - loadings, errors.loadings),
-        "scores": share(fit.scores - scores, errors.scores),
-        "common": share(fit.fitted - truth.common_component, errors.fitted),
+        "scores": share(fit.scores + centre - scores, errors.scores),
+        "common": share(common - truth.common_component, errors.common_component),
     }
