@@ -66,12 +66,12 @@ class Sandwich:
         covariances: Floats = inverses @ meats @ inverses.transpose(0, 2, 1)
         return covariances
 
-    def lags_needed(self, m: int) -> int:
+    def lags_needed(self, n_coefficients: int) -> int:
         """Andrews' (1991) rule for Bartlett's weights, from the terms' first autocorrelation.
 
-        That is the mean over the series, for the factor where it is largest.
+        That is the mean over the series, for that of the first coefficients where it is largest.
         """
-        pulls, z = self._pulls, self._z[:, :m]
+        pulls, z = self._pulls, self._z[:, :n_coefficients]
         lagged = (pulls[:, 1:] * pulls[:, :-1]) @ (z[1:] * z[:-1])
         correlations = (lagged / np.maximum(pulls**2 @ z**2, 1e-300)).mean(axis=0)
         rho, n = min(float(np.abs(correlations).max()), _MOST_AUTOCORRELATION), len(z)

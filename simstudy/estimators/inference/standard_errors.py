@@ -101,8 +101,12 @@ def standard_errors(
     series, rows = Sandwich(of_series), Sandwich(of_rows, unit)
     # Residuals are smaller than errors, by what the fit took of them.
     inflation = 1 / np.sqrt((1 - series.leverages()) * (1 - rows.leverages().T))
-    lags = series.lags_needed(m) if lags is None else check_integer("lags", lags, 0, len(y) - 1)
     has_level = of_series.regressors.shape[1] > m
+    reports_level = has_level and bool(aligned.levels.any())
+    if lags is None:
+        # A level feels serially correlated errors even where the factors have no memory.
+        lags = series.lags_needed(m + 1 if reports_level else m)
+    lags = check_integer("lags", lags, 0, len(y) - 1)
     on_series = series.covariances(inflation, lags, unit if has_level else 1.0)
     on_series *= _allowance_for_few_entries(of_series)
     on_scores = rows.covariances(inflation.T, 0) * _allowance_for_few_entries(of_rows)
@@ -110,7 +114,7 @@ def standard_errors(
     on_loadings = on_series[:, :m, :m]
     from_scores = _variances(loadings, on_scores).T
     on_common = on_fitted = _variances(scores, on_loadings) + from_scores
-    if has_level and aligned.levels.any():
+    if reports_level:
         on_fitted = _variances(with_ones(scores), on_series) + from_scores
     return StandardErrors(
         loadings=aligned.like_loadings(np.sqrt(on_loadings.diagonal(axis1=1, axis2=2))),

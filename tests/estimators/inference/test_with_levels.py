@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import simstudy
 from benchmarks import intervals
@@ -36,3 +37,15 @@ def test_the_scores_errors_allow_for_sectors():
         shares.append([coverage(fit, truth)["scores"] for fit in fits])
     allowing, ignoring = np.mean(shares, axis=0)
     assert ignoring < 0.85 < 0.9 < allowing
+
+
+def test_a_level_allows_for_serial_errors_under_factors_without_memory():
+    rng = np.random.default_rng(0)
+    truth = 5 + rng.standard_normal((300, 1)) @ rng.standard_normal((1, 300))
+    panel = truth + lfilter([1], [1, -0.6], rng.standard_normal(truth.shape), axis=0)
+    fit = simstudy.robust_factors(panel, 1)
+    chosen, none = (
+        np.mean(np.abs(fit.fitted - truth) < 1.96 * errors.fitted)
+        for errors in (simstudy.standard_errors(panel, fit, lags=lags) for lags in (None, 0))
+    )
+    assert none < 0.9 < chosen
