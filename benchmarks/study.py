@@ -7,8 +7,9 @@ import numpy as np
 
 from benchmarks.measuring import seconds, show, show_ratio
 from simstudy.running import plan
+from simstudy.store.lock import locked
 from simstudy.study.pool import open_pool
-from simstudy.study.runner import run_study
+from simstudy.study.runner import Runner
 
 _CELLS = {
     "A": ("gaussian", "t3", "t1", "stable"),
@@ -36,9 +37,9 @@ class Stopwatch:
 def study_seconds(*arguments: str) -> float:
     stopwatch = Stopwatch()
     with tempfile.TemporaryDirectory() as folder:
-        ((study, manifest),) = plan([*arguments, f"runs_dir={folder}"], None, {})
-        with open_pool(study.config) as pool:
-            run_study(study, manifest, pool, stopwatch)
+        ((study, origin),) = plan([*arguments, f"runs_dir={folder}"], None, {})
+        with open_pool(study.config) as pool, locked(study.folder) as lock:
+            Runner(study, origin, pool, stopwatch).run(lock)
             return time.perf_counter() - stopwatch.first_result
 
 

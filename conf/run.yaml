@@ -9,6 +9,7 @@ replications: 1000
 seed: 0
 n_jobs: -1  # all cores
 retry_failures: false
+recheck: true
 timeout: null  # seconds for one fit
 shard: null  # as in 3/10
 runs_dir: runs
@@ -53,3 +54,6 @@ report:
   down: []
   across: []  # size, then metric
   columns: []  # all
+  split: []
+  caption: null
+  names: {}

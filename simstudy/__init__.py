@@ -7,6 +7,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from simstudy.analysis.panel import analyse as analyse
+    from simstudy.building_blocks import get_distribution as get_distribution
+    from simstudy.building_blocks import paper_model as paper_model
     from simstudy.data.reader import read_panel as read_panel
     from simstudy.errors import InputError as InputError
     from simstudy.errors import RunStoppedError as RunStoppedError
@@ -23,8 +25,6 @@ if TYPE_CHECKING:
     from simstudy.estimators.rts import rts as rts
     from simstudy.estimators.rts_refined import rts_refined as rts_refined
     from simstudy.metrics.distance import subspace_distance as subspace_distance
-    from simstudy.plugins.paper import get_distribution as get_distribution
-    from simstudy.plugins.paper import paper_model as paper_model
     from simstudy.reporting.analyses.fit import write_analysis as write_analysis
     from simstudy.running import run as run
     from simstudy.store.results import load_results as load_results
@@ -37,8 +37,8 @@ _HOMES = {
     "huber_pca": "estimators.huber_pca",
     "huber_regression": "estimators.huber_regression",
     "load_results": "store.results",
-    "paper_model": "plugins.paper",
-    "get_distribution": "plugins.paper",
+    "paper_model": "building_blocks",
+    "get_distribution": "building_blocks",
     "factor_covariance": "estimators.inference.covariance",
     "standard_errors": "estimators.inference.standard_errors",
     "with_gaps": "estimators.fitting.filling",

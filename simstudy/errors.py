@@ -10,6 +10,14 @@ class InputError(ValueError):
     """A value, file or plugin that cannot be used. The message names the way out."""
 
 
+class CannotCallError(InputError):
+    """A plugin needs a value that its study does not have, so no replication could succeed."""
+
+
+class DoesNotApplyError(Exception):
+    """A metric does not apply to a method. The message goes on from the method's label."""
+
+
 class RunStoppedError(RuntimeError):
     """A study could not go on. What it stored is kept, and the same command carries on."""
 

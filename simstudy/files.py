@@ -82,10 +82,19 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def files_at(path: Path) -> list[Path]:
+    """The file itself, or all the files in a folder but for Python's caches."""
+    if not path.is_dir():
+        return [path]
+    return [file for file in visible_files(path, "**/*") if file.parent.name != "__pycache__"]
+
+
 def digest_of_files(path: Path) -> str:
-    """Of a file's content, or of all the files in a folder."""
+    """Of a file's content, or of the names and contents of the files in a folder."""
     digest = hashlib.sha256()
-    for file in visible_files(path, "**/*") if path.is_dir() else [path]:
+    for file in files_at(path):
+        if file != path:
+            digest.update(os.fsencode(file.relative_to(path).as_posix()) + b"\0")
         with file.open("rb") as stream:
             digest.update(hashlib.file_digest(stream, "sha256").digest())
     return digest.hexdigest()

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from simstudy.config.compose import Job, compose_jobs
+from simstudy.config.compose import FROM_PYTHON, Job, compose_jobs
 from simstudy.config.folders import ConfigFolders
-from simstudy.console import note, say
+from simstudy.console import say
 from simstudy.errors import InputError
 from simstudy.files import check_writable_folder, user_path
 from simstudy.reporting.charts import one_by_one
@@ -22,55 +22,101 @@ from simstudy.reporting.studies.options import check_report_options
 from simstudy.reporting.studies.published import find_published
 from simstudy.reporting.studies.report import write_report
 from simstudy.reporting.studies.terminal import print_findings
-from simstudy.store.blocks import open_run
-from simstudy.store.manifest import Manifest
-from simstudy.study.describe import describe_study
+from simstudy.store.lock import locked
+from simstudy.store.studies import latest_study
+from simstudy.study.describe import Origin, describe_study
 from simstudy.study.design import Study, design_study
 from simstudy.study.limits import check_report_fits
 from simstudy.study.pool import Pool, check_pool, open_pool
-from simstudy.study.runner import run_study
+from simstudy.study.runner import Runner
+
+# Keys whose values may hold callables. None stands for a keyword that is not given.
+_PLUGIN_KEYS = ("estimators", "distributions", "model", "metrics", "factor_rules")
+# Keys whose value, if it is a name, chooses a file.
+_GROUP_KEYS = ("scenario", "parallel")
 
 
 class Planned(NamedTuple):
     study: Study
-    manifest: Manifest
+    origin: Origin
 
 
-def run(
-    *overrides: str,
-    estimators: Any = None,
-    distributions: Any = None,
-    model: Any = None,
-    metrics: Any = None,
-    factor_rules: Any = None,
-    config_dir: str | Path | None = None,
-) -> pd.DataFrame:
-    """Do what `simstudy run` does with the same KEY=VALUE arguments, and return the summary; for
-    a study of rules alone, their table.
+class Finished(NamedTuple):
+    """The studies' summaries, and whether some method never succeeded in a cell."""
 
-    The keywords take what the keys of those names take, and callables too:
-    `estimators=["rts", my_fit, {"function": my_fit, "label": "other", "k": 2}]`. `model` is a
-    function, or a mapping of `function` and its parameters.
+    summary: pd.DataFrame
+    is_hopeless: bool
+
+
+def run(*overrides: str, config_dir: str | Path | None = None, **keys: Any) -> pd.DataFrame:
+    """Run a study, store its results and write its report, as `simstudy run` does.
+
+    Results that the run already holds are not computed again.
+
+    Parameters
+    ----------
+    *overrides : str
+        Arguments as on the command line, each as "KEY=VALUE".
+    config_dir : str or pathlib.Path, optional
+        A folder with YAML files of your own.
+    **keys
+        Any top-level key, such as `scenario`, `name`, `replications`, `sizes` or `report`. They
+        win over the arguments, and `sizes=None` stands for `sizes: null`. `model`, `estimators`,
+        `metrics`, `distributions` and `factor_rules` also take functions, alone or in a dict such
+        as `{"function": my_fit, "label": "other", "k": 2}`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each cell, method, metric and summary, as in `summary.parquet`. A study of rules
+        alone gives the table of `factor_counts.parquet`.
+
+    Raises
+    ------
+    InputError
+        If a key, a file or a function cannot be used.
+    RunStoppedError
+        If the study could not go on. What it stored is kept, and the same call carries on.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> def sample(rng, size):
+    ...     return {"x": rng.standard_normal(size)}
+    >>> def mean(x):
+    ...     return x.mean()
+    >>> summary = simstudy.run(  # doctest: +ELLIPSIS
+    ...     name="means", replications=400, sizes=None, n_jobs=1,
+    ...     model={"function": sample, "size": [25, 100]},
+    ...     estimators=[mean],
+    ...     metrics=[{"output": "value", "summary": "sd"}],
+    ... )
+    <BLANKLINE>
+    Study means, 400 replications...
+    >>> summary["value"].round(1).tolist()
+    [0.2, 0.1]
     """
     for override in overrides:
         if not isinstance(override, str):
             raise InputError(f"{override!r} is no text: give each KEY=VALUE as its own string.")
-    given = {"estimators": estimators, "distributions": distributions, "model": model}
-    given |= {"metrics": metrics, "factor_rules": factor_rules}
-    from_python = {key: value for key, value in given.items() if value is not None}
-    return run_all(plan(overrides, config_dir, from_python))[0]
+    given = {key: v for key, v in keys.items() if v is not None or key not in _PLUGIN_KEYS}
+    chosen = [f"{key}={given.pop(key)}" for key in _GROUP_KEYS if isinstance(given.get(key), str)]
+    return run_all(plan([*overrides, *chosen], config_dir, given)).summary
 
 
 def plan(
-    arguments: Sequence[str], config_dir: str | Path | None, from_python: dict[str, Any]
+    arguments: Sequence[str], config_dir: str | Path | None, keywords: dict[str, Any]
 ) -> list[Planned]:
     """Each study of a sweep, all checked before the first one starts."""
     folders = ConfigFolders(config_dir)
+    from_python = {key: value for key, value in keywords.items() if key in _PLUGIN_KEYS}
+    plain = keywords | dict.fromkeys(from_python, FROM_PYTHON)
     planned = []
-    for job in compose_jobs(arguments, folders, has_own_model="model" in from_python):
+    for job in compose_jobs(arguments, folders, plain):
         study = design_study(job, folders, from_python)
         published = find_published(study.config.published, folders.search_path())
-        manifest = describe_study(study, _command_line(job, config_dir, from_python), published)
+        origin = Origin(_command_line(job, config_dir, keywords), published)
+        manifest = describe_study(study, origin)
         check_report_options(study.config.report, manifest)
         if published and "text" in published:
             match_published(manifest)
@@ -78,20 +124,20 @@ def plan(
         check_pool(study)
         check_writable_folder("runs_dir", study.folder)
         check_writable_folder("reports_dir", _report_folder(study))
-        planned.append(Planned(study, manifest))
+        planned.append(Planned(study, origin))
     return planned
 
 
-def run_all(planned: list[Planned]) -> tuple[pd.DataFrame, bool]:
-    """The summaries, and whether some estimator never succeeded in a cell."""
+def run_all(planned: list[Planned]) -> Finished:
+    """Studies that follow one another with the same workers share them."""
     found = []
     for _, alike in itertools.groupby(
-        planned, lambda p: (p.study.config.n_jobs, p.study.config.parallel)
+        planned, lambda own: (own.study.config.n_jobs, own.study.config.parallel)
     ):
         studies = list(alike)
         with open_pool(studies[0].study.config) as pool:
-            for study, manifest in studies:
-                found.append(_run_and_report(study, manifest, pool))
+            for study, origin in studies:
+                found.append(_run_and_report(study, origin, pool))
                 if len(planned) > 1:
                     say("")
     compared = [
@@ -99,43 +145,56 @@ def run_all(planned: list[Planned]) -> tuple[pd.DataFrame, bool]:
     ]
     if len(compared) > 1:
         say("All studies together:", *verdict(pd.concat(compared, ignore_index=True)))
-    tables = [own.fits_frame() if own.results_table else own.counts_frame() for own in found]
+    tables = [
+        own.fits_frame() if "estimator" in own.tables else own.counts_frame() for own in found
+    ]
     is_hopeless = any(own.incidents.some_method_never_succeeded for own in found)
-    return pd.concat(tables, ignore_index=True), is_hopeless
+    return Finished(pd.concat(tables, ignore_index=True), is_hopeless)
 
 
-def _run_and_report(study: Study, manifest: Manifest, pool: Pool) -> Findings:
-    if any(cell.model.beta and not cell.model.J for cell in study.cells):
-        note("Note: model.beta has no effect where model.J is 0.")
-    with ProgressReporter(study.name) as progress:
-        run_study(study, manifest, pool, progress)
-    findings = Findings(open_run(study.folder), study.config.report)
-    if study.shard:
-        whole = str(study.folder).rpartition("-shard-")[0]
-        shards = f"{shlex.quote(whole)}-shard-*-of-{study.shard[1]}"
-        say(*findings.incidents.lines(), f"Results: {study.folder}")
-        say(f"To join the shards: simstudy merge {shards} out={shlex.quote(whole)}")
-        return findings
-    write_report(findings, _report_folder(study), pool.run_each if pool.is_local else one_by_one)
+def _run_and_report(study: Study, origin: Origin, pool: Pool) -> Findings:
+    latest_study(
+        study.folder
+    )  # a run of a newer format is refused before anything in it is touched
+    pool.check(study)
+    # Held through the report, which another command could otherwise mix with its own study.
+    with locked(study.folder) as lock:
+        with ProgressReporter(study.name) as progress:
+            stored = Runner(study, origin, pool, progress).run(lock)
+        findings = Findings(stored, study.config.report)
+        if study.shard:
+            _say_how_to_merge(study, study.shard, findings)
+            return findings
+        draw = pool.run_each if pool.is_local else one_by_one
+        write_report(findings, _report_folder(study), draw)
     print_findings(findings, _report_folder(study))
     return findings
+
+
+def _say_how_to_merge(study: Study, shard: list[int], findings: Findings) -> None:
+    whole = shlex.quote(str(study.folder).rpartition("-shard-")[0])
+    say(*findings.incidents.lines(), f"Results: {study.folder}")
+    say(f"To join the shards: simstudy merge {whole}-shard-*-of-{shard[1]} out={whole}")
 
 
 def _report_folder(study: Study) -> Path:
     return user_path(study.config.reports_dir) / study.name
 
 
-def _command_line(job: Job, config_dir: str | Path | None, from_python: dict[str, Any]) -> str:
-    if not from_python:
+def _command_line(job: Job, config_dir: str | Path | None, keywords: dict[str, Any]) -> str:
+    if not keywords:
         folder = ["--config-dir", str(config_dir)] if config_dir else []
         return shlex.join(["simstudy", "run", *job.arguments, *folder])
-    keywords = from_python | ({"config_dir": str(config_dir)} if config_dir else {})
+    if config_dir:
+        keywords = keywords | {"config_dir": config_dir}
     arguments = [*map(repr, job.arguments), *(f"{k}={_source(v)}" for k, v in keywords.items())]
     return f"simstudy.run({', '.join(arguments)})"
 
 
 def _source(value: Any) -> str:
-    if isinstance(value, list | tuple):
+    if isinstance(value, Path):
+        return repr(str(value))
+    if isinstance(value, list | tuple | range):
         return f"[{', '.join(map(_source, value))}]"
     if isinstance(value, dict):
         return f"{{{', '.join(f'{key!r}: {_source(item)}' for key, item in value.items())}}}"

@@ -12,7 +12,11 @@ def short_digest(*parts: object) -> str:
     return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()[:20]
 
 
-def stream(seed: int, *path: object) -> np.random.Generator:
-    """A generator that depends on the seed and the path, and on nothing else."""
+def stream(seed: int, *path: object, n_spawned: int = 0) -> np.random.Generator:
+    """A generator that depends on the seed and the path, and on nothing else.
+
+    With `n_spawned`, it is as if so many children had been spawned from it.
+    """
     entropy = int(short_digest(seed, *path), 16)
-    return np.random.Generator(BIT_GENERATOR(np.random.SeedSequence(entropy)))
+    seeds = np.random.SeedSequence(entropy, n_children_spawned=n_spawned)
+    return np.random.Generator(BIT_GENERATOR(seeds))

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.adapter.draws import Draw
+from simstudy.adapter.signatures import LEADING
 from simstudy.arrays import Floats
 from simstudy.errors import InputError, describe_exception
-from simstudy.estimators.counts.spectra import Spectra
-from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
 from simstudy.estimators.fitting.filling import with_gaps
 from simstudy.estimators.fitting.observed import fittable
 from simstudy.estimators.numerics.panels import as_matrix, has_gaps
-from simstudy.plugins.calls import LoadedPlugin, process_state_kept
+from simstudy.plugins.calls import LoadedPlugin, Stream, process_state_kept
 from simstudy.plugins.plugin import Plugin
 from simstudy.streams import stream
 
@@ -24,25 +25,51 @@ def fit_with(
     plugin: Plugin, panel: Any, n_factors: int, *stream_path: object, seed: int
 ) -> FactorFit:
     """One fit, by a built-in or a user's function, whose failure is the user's to mend."""
-    if plugin.n_factors is not None:
+    if plugin.inputs:
         raise InputError(f"{plugin.label} has n_factors of its own. Here, set that key itself.")
     if n_factors > min(panel.shape):
         raise InputError(
             f"n_factors={n_factors} is more than {panel.shape[0]} rows × {panel.shape[1]} "
             "series allow."
         )
-    own_stream = partial(stream, seed, plugin.identity, *stream_path)
     try:
-        if plugin.is_built_in:  # which names the series in its messages
-            return LoadedPlugin(plugin).fit(own_stream, panel, n_factors)
+        estimator = partial(_fit, LoadedPlugin(plugin), _stream(plugin, seed, *stream_path))
+        if plugin.is_built_in:  # it gets the labels, and names the series in its messages
+            return estimator(panel, n_factors)
         with process_state_kept():
-            return _users_fit(partial(LoadedPlugin(plugin).fit, own_stream), panel, n_factors)
+            return _users_fit(estimator, panel, n_factors)
     except InputError as error:
         raise InputError(f"{plugin.label}: {error}") from None
     except (Exception, SystemExit) as error:
         raise InputError(
             f"the estimator {plugin.label} failed: {describe_exception(error)}"
         ) from error
+
+
+def count_with(rule: Plugin, panel: Any, *, seed: int) -> int:
+    """The number of factors by any rule, whose failure is the user's to mend."""
+    draw = Draw({"panel": as_matrix(panel, gaps=True)}, {})
+    draw.is_positional = True
+    try:
+        with process_state_kept():
+            return LoadedPlugin(rule).answer(_stream(rule, seed), draw, {}).factor_count or 0
+    except (Exception, SystemExit) as error:
+        raise InputError(f"the rule {rule.label} failed: {describe_exception(error)}") from error
+
+
+def _stream(plugin: Plugin, seed: int, *path: object) -> Stream:
+    return lambda n_spawned: stream(seed, plugin.identity, *path, n_spawned=n_spawned)
+
+
+def _fit(estimator: LoadedPlugin, own_stream: Stream, panel: Any, n_factors: int) -> FactorFit:
+    n, p = panel.shape
+    if n_factors == 0:
+        return FactorFit(np.empty((p, 0)), np.empty((n, 0)))
+    fit = estimator(own_stream, LEADING["estimator"], {"panel": panel, "n_factors": n_factors})
+    if estimator.plugin.is_built_in:
+        assert isinstance(fit, FactorFit)
+        return fit
+    return checked_fit(fit, n, p, gaps=has_gaps(panel))
 
 
 def _users_fit(
@@ -58,13 +85,3 @@ def _users_fit(
         if not (has_gaps(fit.scores[rows]) or has_gaps(fit.loadings[series])):
             return fit.labelled_like(panel)
     return with_gaps(estimator)(panel, n_factors)
-
-
-def count_with(rule: Plugin, panel: Any, *, seed: int) -> int:
-    """The number of factors by any rule, whose failure is the user's to mend."""
-    y = as_matrix(panel, gaps=True)
-    try:
-        with process_state_kept():
-            return LoadedPlugin(rule).count(partial(stream, seed, rule.identity), y, Spectra(y))
-    except (Exception, SystemExit) as error:
-        raise InputError(f"the rule {rule.label} failed: {describe_exception(error)}") from error

@@ -37,7 +37,7 @@ def command(options: Namespace) -> int:
         n_stored += int(block.is_stored.sum())
         for cell, is_done in zip(block.cells, np.asarray(block.is_stored.all(axis=1)), strict=True):
             for number in range(1, count + 1) if not is_done.all() else ():
-                share = share_of(cell, manifest.replications, (number, count))
+                share = share_of(manifest.cells[cell].turn, manifest.replications, (number, count))
                 unfinished |= set() if is_done[share.start :: share.step].all() else {number}
     say(
         *(damage_note(path) for run in runs for path in sorted(run.damaged)),

@@ -2,22 +2,25 @@
 
 import traceback
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.adapter.draws import Draw
 from simstudy.cli.arguments import required_path
 from simstudy.console import note, say
 from simstudy.errors import InputError
 from simstudy.files import check_writable_folder, replacing, user_path
+from simstudy.outcome import Outcome, holds_values, metric_of
+from simstudy.plugins.calls import LoadedPlugin
 from simstudy.plugins.plugin import Plugin
 from simstudy.store.blocks import open_run
-from simstudy.store.outcome import FAILURE, Outcome, metric_of
 from simstudy.study.replay import prepare_replay, reload_plugin
 from simstudy.study.replication import Attempt, Replicator, Step, Task, Work
 from simstudy.study.worker import one_blas_thread
+from simstudy.text import some_of
 
 
 def command(options: Namespace) -> int:
@@ -36,13 +39,13 @@ def command(options: Namespace) -> int:
         if drawn.error:
             return 1
         if target is not None:
-            _save_panel(drawn.value[0].panel, target)
-            say(f"Saved the {' × '.join(map(str, drawn.value[0].panel.shape))} panel to {target}")
-        # A metric that was a Python callable is left out.
-        metrics = tuple(reload_plugin(m, folder) for m in run.manifest.metrics if m.reference)
+            _save(drawn.value, target)
         has_failed = False
         for stored in replay.methods:
             method = reload_plugin(stored, folder)
+            # A metric that was a Python callable is left out.
+            specs = [spec for spec in run.manifest.metrics_of(stored.kind) if spec.reference]
+            metrics = tuple(reload_plugin(spec, folder) for spec in specs)
             if stored.key not in (method.key, method.former_key):
                 say(f"Note: the code of {method.label} has changed; this is the present code.")
             replicator = _Loud(replay.cell, [Task(method, metrics)], [])
@@ -57,7 +60,7 @@ class _Loud(Replicator):
 
     has_failed = False
 
-    def call(self, step: Step, plugins: list[Plugin], work: Work) -> Attempt:
+    def call(self, step: Step, plugins: list[LoadedPlugin], work: Work) -> Attempt:
         try:
             return Attempt(work())
         except (Exception, SystemExit):
@@ -69,8 +72,9 @@ class _Loud(Replicator):
 def _shown(outcome: Outcome, metrics: tuple[Plugin, ...]) -> str:
     labels = {metric.key: metric.label for metric in metrics}
     columns: dict[str, Any] = {
-        labels[metric_of(name)] + name.removeprefix(metric_of(name)).removesuffix(FAILURE): value
+        labels[metric_of(name)] + name.removeprefix(metric_of(name)): value
         for name, value in outcome.values.items()
+        if holds_values(name)
     }
     columns |= {
         name: getattr(outcome, name) for name in ("factor_count", "iterations", "converged")
@@ -80,16 +84,35 @@ def _shown(outcome: Outcome, metrics: tuple[Plugin, ...]) -> str:
 
 def _panel_path(text: str) -> Path:
     path = user_path(text)
-    if path.suffix not in (".csv", ".npy"):
-        raise InputError(f"save={text} is not allowed: give a file that ends in .csv or .npy.")
+    if path.suffix not in (".csv", ".npy", ".npz"):
+        raise InputError(
+            f"save={text} is not allowed: give a file that ends in .csv, .npy or .npz."
+        )
     check_writable_folder("save", path.parent)
     return path
 
 
-def _save_panel(panel: Floats, path: Path) -> None:
+def _save(draw: Draw, path: Path) -> None:
+    """The panel, or in a .npz file all of the model's values that NumPy can hold."""
+    arrays = {}
+    for name, value in draw.values.items():
+        with suppress(ValueError, TypeError):
+            if not (array := np.asarray(value)).dtype.hasobject:
+                arrays[name] = array
+    if path.suffix != ".npz" and np.ndim(arrays.get("panel", 0)) != 2:
+        raise InputError(
+            f"save={path} needs a matrix `panel`, and the model returns {some_of(draw.values)}. "
+            f"To save those, give save={path.with_suffix('.npz')}."
+        )
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as stream:
-        if path.suffix == ".npy":
-            np.save(stream, panel)
+        if path.suffix == ".npz":
+            np.savez(stream, **arrays)
+        elif path.suffix == ".npy":
+            np.save(stream, arrays["panel"])
         else:
-            np.savetxt(stream, panel, fmt="%.17g", delimiter=",")
+            np.savetxt(stream, arrays["panel"], fmt="%.17g", delimiter=",")
+    if path.suffix == ".npz":
+        say(f"Saved {some_of(arrays, 20)} to {path}")
+    else:
+        say(f"Saved the {' × '.join(map(str, arrays['panel'].shape))} panel to {path}")

@@ -5,7 +5,7 @@ import math
 import tempfile
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields, is_dataclass
+from dataclasses import asdict, dataclass, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,9 +16,9 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from simstudy.config.folders import ConfigFolders, package_defaults
+from simstudy.config.folders import OWN_FOLDER, ConfigFolders, package_defaults
 from simstudy.config.overrides import Setting, parse_setting, plain_value, quoted
-from simstudy.config.schema import OpenKeys, RunConfig, key_types, unknown_key
+from simstudy.config.schema import NAMES_KEY, OpenKeys, RunConfig, key_types, unknown_key
 from simstudy.errors import InputError, check_choice
 
 Config = TypeVar("Config")
@@ -26,6 +26,8 @@ Config = TypeVar("Config")
 # A scenario's keys land at the top of the config, with or without a `# @package` line.
 _RUN_GROUPS = {"scenario": "scenario@_global_", "parallel": "parallel"}
 _MAX_JOBS = 1000
+# Stands for a keyword whose value may hold callables, which a config cannot.
+FROM_PYTHON = object()
 # A config without defaults: what it has, the scenario or the arguments gave it.
 _BARE = "_bare"
 _BARE_TEXT = "defaults: [_self_, parallel: null, scenario@_global_: null]"
@@ -43,7 +45,9 @@ _EXPECTED = {
 class Job:
     """One composed config of a sweep, with the arguments that give just this one.
 
-    `model_keys` are those that the user chose, rather than the defaults of the paper's model.
+    `model_keys` are the parameters of the model that the scenario or the command chose.
+    `command_keys` are the dotted keys that the command gave, and `file_keys` those in a scenario
+    file of the user's own.
     """
 
     config: RunConfig
@@ -51,12 +55,18 @@ class Job:
     name: str
     arguments: tuple[str, ...]
     model_keys: frozenset[str]
+    command_keys: frozenset[str]
+    file_keys: frozenset[str]
 
 
 def compose_jobs(
-    arguments: Sequence[str], folders: ConfigFolders, has_own_model: bool = False
+    arguments: Sequence[str], folders: ConfigFolders, keywords: dict[str, Any] | None = None
 ) -> list[Job]:
-    """The configs of `simstudy run`: one, or one for each point of a sweep."""
+    """The configs of `simstudy run`: one, or one for each point of a sweep.
+
+    `keywords` are top-level keys with plain values, which win over the arguments. A value of
+    `FROM_PYTHON` only says that the key is given.
+    """
     parsed = [(text, parse_setting(text, RunConfig, tuple(_RUN_GROUPS))) for text in arguments]
     latest = {setting.key: (text, setting) for text, setting in parsed}
     sweeps = [setting for _, setting in latest.values() if len(setting.values) > 1]
@@ -66,35 +76,85 @@ def compose_jobs(
     for point in itertools.product(*(dict.fromkeys(setting.values) for setting in sweeps)):
         swept = {setting.key: value for setting, value in zip(sweeps, point, strict=True)}
         values = {key: setting.values[0] for key, (_, setting) in latest.items()} | swept
-        scenario = _default_scenario(folders)
-        overrides = []
-        for key, value in values.items():
-            if key in _RUN_GROUPS:
-                choice = check_choice(key, str(plain_value(value)), folders.names(key))
-                scenario = choice if key == "scenario" else scenario
-                overrides.append(f"{_RUN_GROUPS[key]}={quoted(choice)}")
-            else:
-                overrides.append(f"++{key}={value}")
-        if not folders.load("scenario", scenario):  # also names the line of a YAML fault
-            raise InputError(f"{folders.path('scenario', scenario)} sets no key. Is it saved?")
-        where = f" in {folders.path('scenario', scenario)}"
-        config = _typed(RunConfig, _compose("run", overrides, folders, where), where)
-        is_own = has_own_model or config.model.get("function") is not None
-        chosen = _compose(_BARE, overrides, folders, where).get("model", {}) if is_own else {}
-
-        name = scenario if config.name is None else config.name
-        for key, value in swept.items():
-            if key != "scenario":
-                name += f"-{key}={plain_value(value)}"
-            elif config.name is not None:
-                name += f"-{scenario}"
+        job = _compose_job(values, keywords or {}, folders)
+        name = job.config.name = _swept_name(job, swept)
         typed = {key: text for key, (text, _) in latest.items()}
         typed |= {key: f"{key}={value}" for key, value in swept.items()}
-        if swept and name != scenario:
+        if swept and name != job.scenario:
             typed["name"] = f"name={name}"
-        config.name = name
-        jobs.append(Job(config, scenario, name, tuple(typed.values()), frozenset(chosen)))
+        jobs.append(replace(job, name=name, arguments=tuple(typed.values())))
     return jobs
+
+
+def _compose_job(values: dict[str, str], keywords: dict[str, Any], folders: ConfigFolders) -> Job:
+    scenario = _default_scenario(folders)
+    overrides = []
+    for key, value in values.items():
+        if key in _RUN_GROUPS:
+            choice = check_choice(key, str(plain_value(value)), folders.names(key))
+            scenario = choice if key == "scenario" else scenario
+            overrides.append(f"{_RUN_GROUPS[key]}={quoted(choice)}")
+        else:
+            overrides.append(f"++{key}={value}")
+    path = folders.path("scenario", scenario)
+    if not (in_file := folders.load("scenario", scenario)):  # also names the line of a YAML fault
+        raise InputError(f"{path} sets no key. Is it saved?")
+    where = f" in {path}"
+    plain = {key: value for key, value in keywords.items() if value is not FROM_PYTHON}
+    composed = _with_keywords(_compose("run", overrides, folders, where), plain)
+    config = _typed(RunConfig, composed, where)
+    model_keys = []
+    if "model" in keywords or config.model.get("function") is not None:
+        model_keys = _compose(_BARE, overrides, folders, where).get("model", {})
+    return Job(
+        config,
+        scenario,
+        name=scenario if config.name is None else config.name,
+        arguments=(),
+        model_keys=frozenset(model_keys),
+        command_keys=frozenset([*values, *_dotted_keys(keywords)]),
+        file_keys=frozenset(() if path.is_relative_to(OWN_FOLDER) else _dotted_keys(in_file)),
+    )
+
+
+def _swept_name(job: Job, swept: dict[str, str]) -> str:
+    name = job.name
+    for key, value in swept.items():
+        if key != "scenario":
+            name += f"-{key}={plain_value(value)}"
+        elif job.config.name is not None:
+            name += f"-{job.scenario}"
+    return name
+
+
+def _dotted_keys(values: dict[str, Any]) -> list[str]:
+    """The keys, and those one level below them."""
+    groups = {key: value for key, value in values.items() if isinstance(value, dict)}
+    return [*values, *(f"{key}.{name}" for key, group in groups.items() for name in group)]
+
+
+def _with_keywords(composed: DictConfig, keywords: dict[str, Any]) -> DictConfig:
+    if not keywords:
+        return composed
+    values = cast(dict[str, Any], OmegaConf.to_container(composed))
+    given = {key: _as_yaml_value(key, value) for key, value in keywords.items()}
+    for key in given.keys() - values.keys():
+        raise unknown_key(key, [*key_types(RunConfig), *_RUN_GROUPS])
+    return OmegaConf.create(_with_defaults(given, values))
+
+
+def _as_yaml_value(key: str, value: Any) -> Any:
+    if isinstance(value, str | Path):
+        return str(value).replace("${", r"\${")  # from Python, text is no interpolation
+    if isinstance(value, dict):
+        return {str(name): _as_yaml_value(key, item) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_as_yaml_value(key, item) for item in value]
+    if hasattr(value, "tolist"):
+        return _as_yaml_value(key, value.tolist())
+    if not isinstance(value, int | float | None):
+        raise InputError(f"{key} cannot hold {value!r:.60}: give numbers, text, lists and dicts.")
+    return value
 
 
 def compose_single(
@@ -119,6 +179,11 @@ def from_plain(schema: type[Config], values: dict[str, Any], prefix: str = "") -
         if is_dataclass(kind):
             inner = {f"{key}.{name}": item for name, item in (value or {}).items()}
             value = from_plain(cast(Any, kind), values | inner, f"{key}.")
+        elif key == NAMES_KEY:
+            inner = {
+                k.removeprefix(f"{key}."): v for k, v in values.items() if k.startswith(f"{key}.")
+            }
+            value = (value or {}) | inner if isinstance(value, dict | None) else value
         elif kind is not Any and not isinstance(value, kind):
             raise InputError(f"{key}={value} is not allowed: give {_EXPECTED.get(kind, 'text')}.")
         found[field.name] = value

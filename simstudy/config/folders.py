@@ -15,6 +15,7 @@ from simstudy.files import decode, user_path, visible_files
 _PACKAGE = Path(__file__).parents[1]
 # Inside the package in a wheel, beside it in a clone.
 OWN_FOLDER = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+PAPERS_FOLDER = OWN_FOLDER.with_name("papers")
 _GROUPS = ("scenario", "distribution", "estimator", "factor_rule", "metric", "model", "parallel")
 
 
@@ -51,7 +52,7 @@ class ConfigFolders:
 
     def search_path(self) -> list[Path]:
         """Where the files that a config names are looked for."""
-        return [Path(), *filter(None, [self.user_folder]), OWN_FOLDER.with_name("papers")]
+        return [Path(), *filter(None, [self.user_folder]), PAPERS_FOLDER]
 
     def description(self, group: str, name: str) -> str:
         """The file's opening comment."""

@@ -10,10 +10,12 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Override, Quote, QuotedString, RangeSweep, Sweep
 from hydra.errors import HydraException
 
-from simstudy.config.schema import OneOrMany, OpenKeys, key_types, unknown_key
+from simstudy.config.schema import NAMES_KEY, OneOrMany, OpenKeys, key_types, unknown_key
 from simstudy.errors import InputError
 
 GRID = "grid"
+# Marks values that were typed with commas. Only the plugin can tell if they are a grid.
+COMMAS = "_commas"
 _MAX_SWEEP = 10_000
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|(?<![\w./-])range\s*\([^()]*\)|[\[\]{}()]""")
 _PIECE = re.compile(r"""\s*'[^']*'\s*|\s*"[^"]*"\s*|[\[\]{},]|(?:\$\{[^}]*\}|[^\[\]{},])+""")
@@ -40,6 +42,8 @@ def parse_setting(argument: str, schema: Any, groups: tuple[str, ...] = ()) -> S
     group = key.split(".")[0]
     is_open = types.get(group) == OpenKeys
     kind = OneOrMany if is_open else types.get(key)
+    if key.startswith(f"{NAMES_KEY}.") and NAMES_KEY in types:
+        kind = str
     if kind is None:
         raise unknown_key(key, list(types))
     if not value.strip() and key != "delimiter":
@@ -62,14 +66,13 @@ def parse_setting(argument: str, schema: Any, groups: tuple[str, ...] = ()) -> S
             raise InputError(f"{argument}: inside brackets, list the values or use range(...).")
         value = override.get_value_element_as_str()
         # Hydra would merge a lone mapping into the list that it is meant to replace.
-        is_lone_mapping = types.get(key) is OneOrMany and value.startswith("{")
+        is_lone_mapping = types.get(key) is OneOrMany and value.startswith("{") and key != NAMES_KEY
         return Setting(key, (f"[{value}]" if is_lone_mapping else value,))
     values = _sweep_values(argument, override)
     if kind is not OneOrMany:
         return Setting(key, values)
     listed = f"[{','.join(values)}]"
-    # To a plugin, a list is one value.
-    return Setting(key, (f"{{{GRID}:{listed}}}" if is_open and group != "model" else listed,))
+    return Setting(key, (f"{{{COMMAS}:{listed}}}" if is_open and group != "model" else listed,))
 
 
 def plain_value(value: str) -> Any:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, TypeAlias
 
+from simstudy.config.folders import package_defaults
 from simstudy.errors import InputError, suggestion
 
 # One value or a list of them; the code that uses the key checks the values.
@@ -10,7 +11,7 @@ OneOrMany: TypeAlias = Any
 # The model's parameters, or plugins' parameters by label: only their functions know the names.
 OpenKeys: TypeAlias = dict[str, Any]
 
-_PAPERS_KEYS = ("n_factors", "theta", "rho", "beta", "J", "snr", "missing", "outliers")
+NAMES_KEY = "report.names"
 
 
 @dataclass
@@ -31,6 +32,9 @@ class ReportConfig:
     down: OneOrMany
     across: OneOrMany
     columns: OneOrMany
+    split: OneOrMany
+    caption: str | None
+    names: OneOrMany
 
 
 @dataclass
@@ -57,6 +61,7 @@ class RunConfig(ReportKeys):
     seed: int
     n_jobs: int
     retry_failures: bool
+    recheck: bool
     timeout: float | None
     shard: str | None
     runs_dir: str
@@ -86,7 +91,8 @@ def key_types(schema: Any) -> dict[str, Any]:
 
 
 def unknown_key(key: str, known: list[str], where: str = "") -> InputError:
-    known = known + [f"model.{name}" for name in _PAPERS_KEYS if "model" in known]
+    if "model" in known:
+        known = known + [f"model.{name}" for name in package_defaults("run")["model"]]
     nested = [name for name in known if name.lower().endswith("." + key.lower())]
     hint = f"Did you mean '{nested[0]}'?" if nested else suggestion(key, known)
     return InputError(f"unknown key '{key}'{where}. {hint}")

@@ -2,14 +2,22 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas
 
 from simstudy.arrays import Floats
-from simstudy.generator.damage import add_gaps, add_outliers
+from simstudy.errors import (
+    check_choice,
+    check_integer,
+    check_non_negative,
+    check_number,
+    check_positive,
+)
+from simstudy.generator.damage import PATTERNS, add_gaps, add_outliers
 
 Distribution = Callable[[np.random.Generator, int, int, int], tuple[Floats, Floats]]
 
@@ -21,22 +29,50 @@ _NARROW_REACH = 128
 _BAND_WIDTH = 32
 
 
+def _parameter(default: Any, check: Callable[[str, Any], Any], acts_with: str | None = None) -> Any:
+    """A key of `model`. It has no effect where the parameter `acts_with` is 0."""
+    return field(default=default, metadata={"check": check, "acts_with": acts_with})
+
+
+def _check_correlation(key: str, value: Any) -> float:
+    return check_number(key, value, lambda x: abs(x) < 1, "with |rho| < 1")
+
+
+def _check_weight(key: str, value: Any) -> float:
+    return check_number(key, value, lambda x: abs(x) <= 1e6, "up to 1e6 in size")
+
+
+def _check_neighbours(key: str, value: Any) -> Any:
+    return value if value == "auto" else check_integer(key, value, 0, 10**9)
+
+
+def _check_variance(key: str, value: Any) -> float | None:
+    return None if value is None else check_positive(key, value)
+
+
+def _check_share(key: str, value: Any) -> float:
+    return check_number(key, value, lambda x: 0 <= x < 1, "from 0 to below 1, as 0.05 for 5%")
+
+
 @dataclass(frozen=True)
 class Model:
-    """The paper's parameters. `snr` is the variance of the last factor; None stands for 1."""
+    """The paper's parameters. `snr` is the variance of the last factor; None stands for 1.
+
+    A new one needs a default that changes no draw, and a column in conf/published/he_2022.csv.
+    """
 
     p: int
     n: int
-    n_factors: int = 3
-    theta: float = 1.0
-    rho: float = 0.0
-    beta: float = 0.0
-    J: int = 0
-    snr: float | None = None
-    missing: float = 0.0
-    missing_pattern: str = "random"
-    outliers: float = 0.0
-    outlier_size: float = 10.0
+    n_factors: int = _parameter(3, partial(check_integer, minimum=0))
+    theta: float = _parameter(1.0, check_non_negative)
+    rho: float = _parameter(0.0, _check_correlation)
+    beta: float = _parameter(0.0, _check_weight, acts_with="J")
+    J: int = _parameter(0, _check_neighbours, acts_with="beta")
+    snr: float | None = _parameter(None, _check_variance)
+    missing: float = _parameter(0.0, _check_share)
+    missing_pattern: str = _parameter("random", partial(check_choice, options=PATTERNS), "missing")
+    outliers: float = _parameter(0.0, _check_share)
+    outlier_size: float = _parameter(10.0, check_positive, acts_with="outliers")
 
     @property
     def burn_in(self) -> int:

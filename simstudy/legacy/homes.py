@@ -7,6 +7,7 @@ _MOVED = {
     "simstudy.estimators.fit": "simstudy.estimators.fitting.factor_fit",
     "simstudy.estimators.kendall": "simstudy.estimators.numerics.kendall",
     "simstudy.estimators.standard_errors": "simstudy.estimators.inference.standard_errors",
+    "simstudy.plugins.paper": "simstudy.building_blocks",
 }
 _FIRST_NAMES = {present: first for first, present in _MOVED.items()}
 

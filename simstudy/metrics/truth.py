@@ -28,6 +28,10 @@ class Truth:
     def common_component(self) -> Floats:
         return self.factors @ self.loadings.T
 
+    @property
+    def n_factors(self) -> int:
+        return self.loadings.shape[1]
+
     @cached_property
     def loading_basis(self) -> Floats:
         return column_basis(self.loadings)
@@ -46,3 +50,9 @@ def reads_no_panel(metric: Metric) -> Metric:
     """A promise that lets a worker discard each panel early, which is faster."""
     vars(metric)["reads_no_panel"] = True
     return metric
+
+
+def takes_any_answer(metric: Metric) -> Metric:
+    """Marks a built-in metric that needs no factor fit, and reads no panel."""
+    vars(metric)["takes_any_answer"] = True
+    return reads_no_panel(metric)

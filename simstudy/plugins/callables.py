@@ -4,6 +4,7 @@ import dis
 import hashlib
 import sys
 from collections.abc import Iterator
+from functools import cached_property, partial
 from importlib import import_module
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -15,6 +16,7 @@ from simstudy.plugins import pickling
 from simstudy.plugins.code import Code, Function
 from simstudy.plugins.reach import GENERATORS, named_globals, nested_code
 from simstudy.plugins.sources import (
+    IMPORTING_FUNCTIONS,
     Fingerprint,
     SourceFile,
     collect_sources,
@@ -78,6 +80,8 @@ class _Description:
             return self.digest((value.__func__, value.__self__))
         if kind is property:
             return self.digest(value.fget)
+        if kind is cached_property:
+            return self.digest(value.func)
         if kind is FunctionType:
             return self._function(value)
         if isinstance(value, ModuleType):
@@ -105,12 +109,7 @@ class _Description:
             return name, self.digest(
                 state if is_made_to_order else [f for f in closure if type(f) is FunctionType]
             )
-        imported = [
-            self._import(step.argval)
-            for code in nested_code(function.__code__)
-            for step in dis.get_instructions(code)
-            if step.opname == "IMPORT_NAME"
-        ]
+        imported = [self._import(name) for name in _imported_inside(function.__code__)]
         return self.digest((function.__code__, state, named_globals(function), imported))
 
     def _namespace(self, module: str, name: str, members: dict[str, Any]) -> object:
@@ -120,7 +119,8 @@ class _Description:
         return self.digest({key: item for key, item in members.items() if _matters(key, item)})
 
     def _instance(self, value: Any) -> object:
-        if hasattr(value, "__wrapped__") and not self._is_users(type(value).__module__):
+        only_wraps = hasattr(value, "__wrapped__") and not isinstance(value, partial)
+        if only_wraps and not self._is_users(type(value).__module__):
             return self.digest(value.__wrapped__)  # static methods, caches, compiled functions
         if isinstance(value, GENERATORS):
             return "seeded anew for every call"
@@ -156,6 +156,25 @@ class _Description:
         if is_users and module and module != "__main__" and module in sys.modules:
             self.users_modules.add(module)
         return is_users
+
+
+def _imported_inside(function: CodeType) -> Iterator[str]:
+    """The modules that a function imports when it is called."""
+    for code in nested_code(function):
+        package = ""
+        for step in dis.get_instructions(code):
+            if step.opname == "IMPORT_NAME":
+                package = step.argval
+                yield package
+            elif step.opname == "IMPORT_FROM":
+                yield from _if_users_module(f"{package}.{step.argval}")
+        if IMPORTING_FUNCTIONS.intersection(code.co_names):
+            for constant in code.co_consts:
+                yield from _if_users_module(constant)
+
+
+def _if_users_module(name: object) -> list[str]:
+    return [name] if isinstance(name, str) and locate(name, users_folders()) else []
 
 
 def _data_digest(value: Any) -> object:

@@ -1,76 +1,125 @@
 """Calling a plugin, so that it repeats exactly and cannot disturb anything else."""
 
-import copy
+import os
 import random
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import chdir, contextmanager
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from simstudy.arrays import Floats
-from simstudy.errors import InputError
-from simstudy.estimators.counts.spectra import Spectra, sharing
-from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
-from simstudy.estimators.numerics.panels import has_gaps
-from simstudy.plugins import pickling
+from simstudy.adapter.answers import Answer, answer_of
+from simstudy.adapter.draws import Draw
+from simstudy.adapter.signatures import LEADING
+from simstudy.errors import CannotCallError, suggestion
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.reach import own_generators, reseed
+from simstudy.plugins.signature import Binding
+from simstudy.spec import config_key
+from simstudy.text import some_of
+from simstudy.values import copied
 
-Stream = Callable[[], np.random.Generator]
+# Gives a call's generator, as it is after so many children have been spawned from it.
+Stream = Callable[[int], np.random.Generator]
 
 
 class LoadedPlugin:
+    """A plugin that is ready to be called. `remarks` gathers what its author should know."""
+
     def __init__(self, plugin: Plugin) -> None:
         self.plugin = plugin
         self.function, self._importer = plugin.code.load()
+        self.remarks: set[str] = set()
+        self.seeds_global_generators = True
+        self.is_trusted = plugin.is_built_in
         # The function's own copy, whose generators are seeded with the others.
-        self._params = plugin.params if plugin.is_built_in else _copy(plugin.params)
-        self._generators = [] if plugin.is_built_in else own_generators(self.function)
-        self._given_generators = own_generators(self._params)
+        self._params = plugin.params if self.is_trusted else copied(plugin.params)
+        self._generators = []
+        if not self.is_trusted:
+            self._generators = own_generators(self.function) + own_generators(self._params)
+        self._bindings: dict[tuple[tuple[str, ...], tuple[str, ...]], Binding] = {}
+        self._folder = Path.cwd().as_posix()
 
-    def __call__(self, stream: Stream, *arguments: Any, **given: Any) -> Any:
-        """A user's function finds every generator seeded from its own stream, whatever ran
-        before, and what it does to warnings or the working directory is undone."""
-        if self.plugin.is_built_in:
-            return self.function(*arguments, **self._params | given)
-        rng = stream()
+    def __call__(
+        self,
+        stream: Stream,
+        leading: tuple[str, ...],
+        offered: Mapping[str, Any],
+        inputs: Mapping[str, Any] | None = None,
+    ) -> Any:
+        """Call the function with the `leading` values, its parameters, and what else it names.
+
+        A user's function gets copies, and finds every generator seeded from its own stream. What
+        it does to warnings or to the working directory is undone.
+        """
+        binding = self._binding(leading, offered, inputs or ())
+        values = {**offered, **self._params, **(inputs or {})}
+        takes_rng = "rng" in binding.positional or "rng" in binding.named
+        if self.is_trusted:
+            values["rng"] = stream(0) if takes_rng else None
+            named = {name: values[name] for name in binding.named}
+            return self.function(*[values[name] for name in binding.positional], **named)
+
+        rng = self._seeded(stream, takes_rng)
+        positional = [rng if n == "rng" else copied(values[n]) for n in binding.positional]
+        named = {n: rng if n == "rng" else copied(values[n]) for n in binding.named}
+        try:
+            with warnings.catch_warnings(), np.errstate(), self._importer:
+                return self.function(*positional, **named)
+        finally:
+            os.chdir(self._folder)
+
+    def answer(self, stream: Stream, draw: Draw, inputs: dict[str, int]) -> Answer:
+        """Call a method on what a model drew."""
+        spec = self.plugin.spec
+        leading = LEADING[spec.kind] if draw.is_positional else ()
+        return answer_of(spec, lambda: self(stream, leading, draw.offered, inputs), draw, inputs)
+
+    def _seeded(self, stream: Stream, takes_rng: bool) -> np.random.Generator | None:
+        """The function's generator. The seeds of all others come from its first child."""
+        if not (self.seeds_global_generators or self._generators):
+            return stream(1) if takes_rng else None
+        rng = stream(0)
         seeds = rng.spawn(1)[0]
         seed = int(seeds.integers(2**32))
         np.random.seed(seed)  # noqa: NPY002
         random.seed(seed)
-        for generator in (*self._generators, *self._given_generators):
+        for generator in self._generators:
             reseed(generator, int(seeds.integers(2**63)))
-        params = (
-            _copy(self._params) | given | ({"rng": rng} if "rng" in self.plugin.arguments else {})
-        )
-        if self.plugin.kind == "rule":
-            arguments = (*arguments, params.pop("max_factors"))
-        with warnings.catch_warnings(), np.errstate(), chdir(Path.cwd()), self._importer.active():
-            return self.function(*arguments, **params)
+        return rng
 
-    def fit(self, stream: Stream, panel: Floats, n_factors: int) -> FactorFit:
-        n, p = panel.shape
-        if n_factors == 0:
-            return FactorFit(np.empty((p, 0)), np.empty((n, 0)))
-        if self.plugin.is_built_in:
-            fit: FactorFit = self(stream, panel, n_factors)
-            return fit
-        return checked_fit(self(stream, panel.copy(), n_factors), n, p, gaps=has_gaps(panel))
+    def _binding(
+        self, leading: tuple[str, ...], offered: Mapping[str, Any], inputs: Collection[str]
+    ) -> Binding:
+        situation = leading, tuple(offered)
+        if situation not in self._bindings:
+            binding = checked_binding(self.plugin, leading, offered, inputs)
+            if not self.is_trusted:
+                self.remarks.update(_about_hidden(self.plugin, leading, n) for n in binding.hidden)
+            self._bindings[situation] = binding
+        return self._bindings[situation]
 
-    def count(self, stream: Stream, panel: Floats, spectra: Spectra) -> int:
-        with sharing(spectra):
-            answer = self(stream, panel if self.plugin.is_built_in else panel.copy())
-        answer = answer[()] if isinstance(answer, np.ndarray) else answer
-        is_number = isinstance(answer, Real) and not isinstance(answer, bool)
-        if not (is_number and 0 <= answer <= min(panel.shape) and answer == int(answer)):
-            raise InputError(
-                f"expected a whole number from 0 to {min(panel.shape)}; got {answer!r:.60}."
-            )
-        return int(answer)
+
+def checked_binding(
+    plugin: Plugin, leading: tuple[str, ...], offered: Collection[str], inputs: Collection[str] = ()
+) -> Binding:
+    """How the plugin is called when these values are offered. Refused if it needs another."""
+    configured = dict.fromkeys([*plugin.params, *plugin.inputs, *inputs])
+    binding = plugin.signature.bind(leading, configured, offered)
+    if not binding.lacking:
+        return binding
+    name = binding.lacking[0]
+    key = "model" if plugin.kind == "model" else f"{config_key(plugin.kind)}.{plugin.label}"
+    message = f"the {plugin.kind} {plugin.label} cannot be called: nothing fills its '{name}'."
+    if leading:
+        message += f" It is called as {plugin.name}({', '.join(leading)}, **params)."
+    if others := [other for other in offered if other not in leading]:
+        message += f" It can ask by name for {some_of(others, 20)}."
+        if (hint := suggestion(name, others)).startswith("Did you mean"):
+            message += f" {hint}"
+    raise CannotCallError(f"{message} To give it a value, set {key}.{name}=VALUE.")
 
 
 @contextmanager
@@ -85,5 +134,14 @@ def process_state_kept() -> Iterator[None]:
         random.setstate(python_state)
 
 
-def _copy(params: dict[str, Any]) -> dict[str, Any]:
-    return copy.deepcopy(params, {id(shared): shared for shared in pickling.GLOBAL_GENERATORS})
+def _about_hidden(plugin: Plugin, leading: tuple[str, ...], name: str) -> str:
+    first = plugin.signature.positional[: len(leading)]
+    if name in first and plugin.signature.takes_by_position(leading, plugin.params):
+        return (
+            f"gets {leading[first.index(name)]} as its parameter '{name}', and not the model's "
+            f"{name}. It is called as {plugin.name}({', '.join(leading)}, ...)."
+        )
+    return (
+        f"uses its own default for '{name}', and not the model's {name}. To get the model's, "
+        "remove the default; to keep it, set it in the entry or rename the parameter."
+    )

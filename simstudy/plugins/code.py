@@ -14,7 +14,7 @@ Function = Callable[..., Any]
 
 
 class Loaded(NamedTuple):
-    """Call the function while the importer is active, for the imports inside it."""
+    """Call the function inside `with importer`, for the imports inside it."""
 
     function: Function
     importer: SourceImporter
@@ -41,7 +41,7 @@ class Code:
 @lru_cache(maxsize=64)
 def _load(code: Code) -> Loaded:
     importer = SourceImporter(code.files)
-    with importer.active():
+    with importer:
         if isinstance(code.entry, bytes):
             return Loaded(pickling.loads(code.entry), importer)
         module, _, attribute = code.entry.rpartition(":")

@@ -9,17 +9,19 @@ import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from importlib.metadata import entry_points
-from typing import Any
+from typing import Any, NamedTuple
 
+from simstudy.adapter.signatures import INPUTS, LEADING, USUAL_PARAMETERS
 from simstudy.config.folders import ConfigFolders
-from simstudy.config.overrides import GRID
+from simstudy.config.overrides import COMMAS, GRID
 from simstudy.errors import InputError, suggestion
-from simstudy.estimators.counts.selecting import USUAL_MAX_FACTORS
-from simstudy.plugins.building import build_plugin, own_parameters
-from simstudy.plugins.plugin import Kind, Plugin, config_key
+from simstudy.plugins import metric_options
+from simstudy.plugins.building import build_plugin
+from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import Found, find_code
+from simstudy.spec import Kind, config_key, plain
 from simstudy.text import with_setting
 
 ENTRY_POINTS = "simstudy.estimators"
@@ -29,20 +31,23 @@ _NAME_AND_NUMBER = re.compile(r"([A-Za-z_]+)(-?\d+(?:\.\d+)?)")
 
 @dataclass(frozen=True)
 class Catalogue:
-    """`settings` holds further parameters by kind and label. `rules` are a study's entries, which
-    an estimator's `n_factors` may name."""
+    """Finds plugins.
+
+    `usual` has the parameters that every plugin of a kind starts from, and `settings` further ones
+    by kind and label. `entries` are the study's own, which an input may name.
+    """
 
     folders: ConfigFolders = field(default_factory=ConfigFolders)
     settings: Mapping[Kind, Mapping[str, Any]] = field(default_factory=dict)
-    max_factors: int | Mapping[str, list[int]] = USUAL_MAX_FACTORS
-    rules: list[Any] = field(default_factory=list)
+    usual: Mapping[Kind, Mapping[str, Any]] = field(default_factory=lambda: USUAL_PARAMETERS)
+    entries: Mapping[Kind, list[Any]] = field(default_factory=dict)
 
     def find(self, kind: Kind, entries: list[Any]) -> list[Plugin]:
         families: dict[str, list[Plugin]] = {}
         for entry in entries:
             family = self._family(kind, entry)
             earlier = families.setdefault(family[0].label, family)
-            if [(p.key, p.options) for p in earlier] != [(p.key, p.options) for p in family]:
+            if _keys_and_options(earlier) != _keys_and_options(family):
                 raise InputError(
                     f"two {kind}s have the label '{family[0].label}'. Give one another, as in "
                     f"{{function:{family[0].name},label:other}}."
@@ -92,7 +97,7 @@ class Catalogue:
             )
         found = find_code(target, self.folders.search_path())
         if first_argument is not None:
-            own = list(own_parameters(kind, found))
+            own = found.signature.own(LEADING[kind])
             if not own:
                 raise InputError(
                     f"the distribution {found.name} has no parameter to set by a number."
@@ -101,53 +106,95 @@ class Catalogue:
         return found, params
 
     def _family(self, kind: Kind, entry: Any) -> list[Plugin]:
+        definition = self._definition(kind, entry)
+        grid = {
+            name: axis
+            for name, value in definition.params.items()
+            if (axis := grid_values(name, value))
+        }
+        if (size := math.prod(map(len, grid.values()))) > _MAX_GRID:
+            raise InputError(
+                f"{definition.label} has a grid of {size:,} points; at most {_MAX_GRID:,} are "
+                "allowed."
+            )
+        points = {repr(point): point for point in itertools.product(*grid.values())}
+        settings = [dict(zip(grid, point, strict=True)) for point in points.values()]
+        return [self._plugin(kind, definition, setting) for setting in settings]
+
+    def _definition(self, kind: Kind, entry: Any) -> "_Definition":
+        """The entry wins over the files that it names, and the settings win over the entry."""
         settings = self.settings.get(kind, {})
         given = dict(entry) if isinstance(entry, Mapping) else {"function": entry}
+        if kind == "metric":
+            given = metric_options.spelled_out(given)
         target = given.pop("function", entry)
         name = target if isinstance(target, str) and ":" not in target else None
         if name is not None:
             target = settings.get(name, {}).get("function", target)
         found, inherited = self.follow(kind, target)
-        label = given.pop("label", None) or inherited.get("label")
+        own_label = given.pop("label", None) or inherited.get("label")
         inherited.pop("label", None)
-        given |= settings.get(str(label or name or found.name), {})
+        given |= settings.get(str(own_label or name or found.name), {})
         given.pop("function", None)
-        label = given.pop("label", label)
-        params = ({"max_factors": self.max_factors} if kind == "rule" else {}) | inherited | given
-        grid = {key: axis for key, value in params.items() if (axis := grid_values(key, value))}
+        own_label = given.pop("label", own_label)
+        given = {key: _without_commas(key, value, found) for key, value in given.items()}
 
-        has_own_label = label is not None
-        if label is None:
-            label = name or found.name
-            if kind == "distribution" and found.is_built_in:
-                # "t3" with other degrees of freedom would be a false label.
-                changed = {
-                    k: v for k, v in given.items() if inherited.get(k) != v and k not in grid
-                }
-                label = with_setting(label, changed)
-        if not str(label).strip() or not str(label).isprintable():
+        label = name or found.name if own_label is None else str(own_label)
+        if own_label is None and kind == "distribution" and found.is_built_in:
+            # "t3" with other degrees of freedom would be a false label.
+            fixed = {key: value for key, value in given.items() if not grid_values(key, value)}
+            label = with_setting(label, {k: v for k, v in fixed.items() if inherited.get(k) != v})
+        if not label.strip() or not label.isprintable():
             raise InputError(f"label={label!r} is not allowed: give one line of visible text.")
-        if kind == "metric" and "title" not in given and (has_own_label or given):
-            params.pop("title", None)  # "MEE-CC" would be as false
-        if (size := math.prod(map(len, grid.values()))) > _MAX_GRID:
-            raise InputError(
-                f"{label} has a grid of {size:,} points; at most {_MAX_GRID:,} are allowed."
+        if kind == "metric" and (own_label is not None or given):
+            inherited.pop("title", None)  # "MEE-CC" would be as false
+        params = {**self.usual.get(kind, {}), **inherited, **given}
+        return _Definition(found, label, own_label is not None, params)
+
+    def _plugin(self, kind: Kind, definition: "_Definition", setting: dict[str, Any]) -> Plugin:
+        found, label, has_own_label, params = definition
+        values = params | setting
+        for name, computed_by in INPUTS.get(kind, {}).items():
+            if isinstance(values.get(name), str | Mapping):
+                values[name] = self._input(computed_by, values[name])
+        options = {}
+        if kind == "metric":
+            options = metric_options.taken_options(
+                label, values, found.signature.own(LEADING[kind])
             )
+        plugin = build_plugin(kind, found, values, label, self.folders.search_path())
+        return plugin.described(
+            has_own_label=has_own_label, setting=plain(setting), options=options
+        )
 
-        family = {}
-        for point in itertools.product(*grid.values()):
-            setting = dict(zip(grid, point, strict=True))
-            values = params | setting
-            if kind == "estimator" and isinstance(values.get("n_factors"), str | Mapping):
-                values["n_factors"] = self._rule(values["n_factors"])
-            plugin = build_plugin(kind, found, values, str(label), self.folders.search_path())
-            family[repr(point)] = replace(plugin, has_own_label=has_own_label, setting=setting)
-        return list(family.values())
+    def _input(self, kind: Kind, entry: Any) -> Plugin:
+        """The study's own method of this label or name, or else any other."""
+        entries = self.entries.get(kind, [])
+        labelled = (e for e in entries if isinstance(e, Mapping) and e.get("label") == entry)
+        named = (e for e in entries if entry == _function_name(e))
+        return self.one(kind, next(labelled, None) or next(named, entry))
 
-    def _rule(self, entry: Any) -> Plugin:
-        labelled = (r for r in self.rules if isinstance(r, Mapping) and r.get("label") == entry)
-        named = (r for r in self.rules if entry == _function_name(r))
-        return self.one("rule", next(labelled, None) or next(named, entry))
+
+class _Definition(NamedTuple):
+    """An entry with all its parameters, some of which may be grids."""
+
+    found: Found
+    label: str
+    has_own_label: bool
+    params: dict[str, Any]
+
+
+def _keys_and_options(family: list[Plugin]) -> list[tuple[str, dict[str, Any]]]:
+    return [(plugin.key, plugin.spec.options) for plugin in family]
+
+
+def _without_commas(name: str, value: Any, found: Found) -> Any:
+    """`a,b` on the command line is a grid, but one list where the parameter's default is a list."""
+    if not (isinstance(value, Mapping) and list(value) == [COMMAS]):
+        return value
+    items = value[COMMAS]
+    is_one_list = name in found.signature.list_defaults and not isinstance(items[0], list)
+    return items if is_one_list else {GRID: items}
 
 
 def grid_values(key: str, value: Any) -> list[Any] | None:

@@ -2,19 +2,16 @@
 
 import io
 import pickle
-import random
 import sys
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import cloudpickle
-import numpy as np
 
 from simstudy.plugins.sources import is_users_file
+from simstudy.values import GLOBAL_GENERATORS
 
-# Behind `np.random.normal`, `scipy.stats.t` and `random.gauss`. A copy would repeat its draws.
-GLOBAL_GENERATORS: tuple[Any, ...] = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
 _CACHED = type(lru_cache(len))
 
 
@@ -51,6 +48,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         # A cached function pickles as its name, which means nothing outside the notebook.
         if type(value) is _CACHED and is_users_module(value.__module__):
             return _cached, (value.__wrapped__, value.cache_parameters())
+        if type(value) is cached_property:  # before Python 3.12 it holds a lock
+            return cached_property, (value.func,), {"attrname": value.attrname}
         return super().reducer_override(value)
 
 

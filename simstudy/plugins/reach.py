@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.plugins.pickling import GLOBAL_GENERATORS, is_users_module
+from simstudy.plugins.pickling import is_users_module
 from simstudy.plugins.sources import is_users_file
+from simstudy.values import GLOBAL_GENERATORS
 
 GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 

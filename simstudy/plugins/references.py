@@ -4,16 +4,19 @@ import sys
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
+from simstudy.adapter.signatures import BUILT_IN_PACKAGES
 from simstudy.errors import InputError, describe_exception, suggestion
 from simstudy.files import find_file, user_path, visible_files
 from simstudy.legacy.homes import first_home, present_home
 from simstudy.plugins.callables import pickled_code
 from simstudy.plugins.calls import process_state_kept
 from simstudy.plugins.code import Code, Function
+from simstudy.plugins.signature import Signature
 from simstudy.plugins.sources import (
     Fingerprint,
     collect_sources,
@@ -25,7 +28,6 @@ from simstudy.plugins.sources import (
 
 # In keys, a file goes by this name, so that it can be renamed.
 _FILE_MODULE = "_simstudy_plugin"
-_BUILT_IN = ("simstudy.estimators.", "simstudy.generator.", "simstudy.metrics.")
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,13 @@ class Found:
     reference: str | None
     fingerprint: Fingerprint
 
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.of(self.function)
+
     @property
     def is_built_in(self) -> bool:
-        return (self.reference or "").startswith(_BUILT_IN)
+        return (self.reference or "").startswith(BUILT_IN_PACKAGES)
 
 
 def find_code(target: str | Function, folders: Sequence[Path]) -> Found:
@@ -63,7 +69,10 @@ def find_code(target: str | Function, folders: Sequence[Path]) -> Found:
 def _find_callable(function: Function) -> Found:
     name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
     module = getattr(function, "__module__", None) or ""
-    if module.startswith(_BUILT_IN) and getattr(sys.modules[module], name, None) is function:
+    if (
+        module.startswith(BUILT_IN_PACKAGES)
+        and getattr(sys.modules[module], name, None) is function
+    ):
         return find_code(f"{module}:{name}", [])
     try:
         code, fingerprint = pickled_code(function)
@@ -98,6 +107,8 @@ def _code_at(place: str, attribute: str, folders: Sequence[Path]) -> tuple[Code,
         import_module(place)
         digest, words = fingerprint_of_package(place.split(".")[0])
         code = Code(reference, installed=digest)
+        if place.split(".")[0] == "simstudy":  # under any of its names, a built-in has its version
+            words = frozenset([attribute])
         if place.startswith("simstudy.generator."):  # versioned by what they draw
             digest = ""
     else:

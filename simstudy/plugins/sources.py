@@ -2,15 +2,16 @@
 
 import ast
 import hashlib
+import itertools
 import re
 import sys
 import sysconfig
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.machinery import ModuleSpec, SourceFileLoader
-from importlib.util import resolve_name, spec_from_file_location
+from importlib.util import find_spec, resolve_name, spec_from_file_location
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import NamedTuple
@@ -18,6 +19,8 @@ from typing import NamedTuple
 from simstudy.files import visible_files
 from simstudy.plugins.versions import FIRST_RELEASE
 
+IMPORTING_FUNCTIONS = frozenset(["import_module", "__import__"])
+_MODULE_NAME = re.compile(r"[\w-]{1,200}(\.[\w-]{1,200})*")
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -67,18 +70,28 @@ def users_folders() -> list[Path]:
 
 
 def locate(module: str, roots: Sequence[Path]) -> list[tuple[str, Path]]:
-    """The files of a module's parent packages and then its own; none if no root has it."""
+    """The files of a module's parent packages and then its own; none if it is not the user's."""
     parts = module.split(".")
-    if parts[0] in ("", "simstudy") or parts[0] in sys.stdlib_module_names:
+    is_library = parts[0] == "simstudy" or parts[0] in sys.stdlib_module_names
+    if is_library or not _MODULE_NAME.fullmatch(module):
         return []
-    for root in roots:
-        stem = root.joinpath(*parts)
+    for top in itertools.chain((root / parts[0] for root in roots), _editable(parts[0])):
+        stem = top.joinpath(*parts[1:])
         for file in (stem / "__init__.py", stem.with_name(f"{stem.name}.py")):
             if file.is_file():
                 parents = [parts[:depth] for depth in range(1, len(parts))]
-                packages = [(".".join(up), root.joinpath(*up, "__init__.py")) for up in parents]
+                packages = [(".".join(up), top.joinpath(*up[1:], "__init__.py")) for up in parents]
                 return [*packages, (module, file)]
     return []
+
+
+def _editable(name: str) -> Iterator[Path]:
+    """Where a package lies that `pip install -e` reaches through a finder, and not the path."""
+    with suppress(ImportError, ValueError):
+        spec = find_spec(name)
+        if spec and spec.origin and is_users_file(spec.origin):
+            file = Path(spec.origin)
+            yield file.parent if file.name == "__init__.py" else file.with_suffix("")
 
 
 class Fingerprint(NamedTuple):
@@ -123,11 +136,12 @@ def _words_if_simstudy(contents: list[bytes]) -> frozenset[str]:
 
 
 class SourceImporter:
-    """Imports the given files from memory, apart from any other modules of the same names."""
+    """Inside `with`, imports the given files from memory, apart from other modules of their names."""
 
     def __init__(self, files: Sequence[SourceFile]) -> None:
         self._files = {file.module: file for file in files}
         self._loaded: dict[str, ModuleType] = {}
+        self._before: list[tuple[dict[str, ModuleType], list[str]]] = []
         # For the processes that a plugin starts itself, which have to import from the disk.
         self._roots = list({str(import_root(f.module, Path(f.path))): None for f in files})
 
@@ -139,21 +153,22 @@ class SourceImporter:
         file = self._files[name]
         return spec_from_file_location(name, file.path, loader=_Loader(file))
 
-    @contextmanager
-    def active(self) -> Iterator[None]:
+    def __enter__(self) -> None:
         shadowed = self._take_modules()
         sys.modules.update(self._loaded)
         sys.meta_path.insert(0, self)
-        search_path, sys.path = sys.path, [*sys.path, *self._roots]
-        try:
-            yield
-        finally:
-            sys.path = search_path + [
-                entry for entry in sys.path if entry not in search_path + self._roots
-            ]
-            sys.meta_path.remove(self)
-            self._loaded = self._take_modules()
-            sys.modules.update(shadowed)
+        self._before.append((shadowed, sys.path))
+        sys.path = sys.path + self._roots
+
+    def __exit__(self, *_: object) -> None:
+        shadowed, search_path = self._before.pop()
+        usual = search_path + self._roots
+        if sys.path != usual:  # what the plugin added, it will need again
+            search_path = search_path + [entry for entry in sys.path if entry not in usual]
+        sys.path = search_path
+        sys.meta_path.remove(self)
+        self._loaded = self._take_modules()
+        sys.modules.update(shadowed)
 
     def _take_modules(self) -> dict[str, ModuleType]:
         return {name: sys.modules.pop(name) for name in self._files if name in sys.modules}
@@ -183,3 +198,7 @@ def _imported_names(file: SourceFile) -> Iterator[str]:
                 base = resolve_name("." * node.level + (node.module or ""), package)
                 yield base
                 yield from (f"{base}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant):
+            if ast.unparse(node.func).rpartition(".")[2] in IMPORTING_FUNCTIONS:
+                with suppress(ImportError):
+                    yield resolve_name(str(node.args[0].value), package)

@@ -26,13 +26,16 @@ class Picture:
 
 @dataclass(frozen=True)
 class Line:
-    """`style` numbers the colour and marker; None is a dotted guide. `reach` is half a band."""
+    """`style` numbers the colour and marker; None is a dotted guide. `reach` is half a band.
+
+    For "bars", `x` has their edges, and so one entry more than `y`.
+    """
 
     x: list[float]
     y: list[float]
     style: int | None
     reach: list[float] | None = None
-    form: Literal["both", "line", "points"] = "both"
+    form: Literal["both", "line", "points", "dots", "bars"] = "both"
     label: str | None = None
 
 

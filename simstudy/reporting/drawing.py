@@ -1,9 +1,12 @@
 """From a chart's data to its PNG and PDF files."""
 
+import re
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
@@ -19,16 +22,22 @@ from simstudy.reporting.figures import (
     save,
     series_style,
 )
+from simstudy.reporting.maths import for_matplotlib
 
+_CHARACTERS_ACROSS = 96
+# A comma that is inside neither parentheses nor a formula.
+_BETWEEN_PARTS = re.compile(", (?![^(]*[)])(?![^\ue000]*\ue001)")
 _FORMS: dict[str, dict[str, Any]] = {
     "both": {},
     "line": {"marker": ""},
     "points": {"linestyle": "none", "alpha": 0.8},
+    "dots": {"linestyle": "none", "markersize": 2, "markeredgewidth": 0},
 }
 
 
 def draw(chart: Chart, folder: Path) -> None:
-    with house_style():
+    # All of a user's text passes `for_matplotlib`, which escapes the dollars outside formulas.
+    with house_style(), matplotlib.rc_context({"text.parse_math": True}):
         figure, axes = panels(
             len(chart.panels), chart.columns, chart.height, chart.shares_y, chart.shares_x
         )
@@ -45,30 +54,32 @@ def draw(chart: Chart, folder: Path) -> None:
         if chart.legend:
             solid = {"linestyle": "-"} if chart.panels[0].boxes else {}
             styles = (series_style(at, **solid) for at in range(len(chart.legend)))
-            add_legend(figure, [Line2D([], [], **style, ms=5) for style in styles], chart.legend)
+            handles = [Line2D([], [], **style, ms=5) for style in styles]
+            add_legend(figure, handles, [for_matplotlib(label) for label in chart.legend])
         if chart.footnote:
             figure.supxlabel(chart.footnote, fontsize=7.5)
         save(figure, folder, chart.name, chart.caption)
 
 
 def _draw_panel(ax: Axes, panel: Panel, columns: int) -> None:
-    ax.set(xlabel=panel.x_label, ylabel=panel.y_label)
-    ax.set_title(panel.title, y=1)  # a given height spares matplotlib the search for one
+    ax.set(xlabel=for_matplotlib(panel.x_label), ylabel=for_matplotlib(panel.y_label))
+    # A given height spares matplotlib the search for one.
+    ax.set_title(for_matplotlib(_wrapped(panel.title, columns)), y=1)
     if panel.log_x:
         ax.set_xscale("log")
     if panel.log_y:
         ax.set_yscale("log")
     handles = [_draw_line(ax, line) for line in panel.lines]
-    if labels := [f" {line.label}" for line in panel.lines if line.label]:
+    if labels := [f" {for_matplotlib(line.label)}" for line in panel.lines if line.label]:
         ax.legend(handles, labels, fontsize=7, loc="upper center", bbox_to_anchor=(0.5, -0.24))
     for style in dict.fromkeys(box.style for box in panel.boxes):
         _draw_boxes(ax, [box for box in panel.boxes if box.style == style])
     if panel.ticks:
         places, names = zip(*panel.ticks, strict=True)
         longest = max(len(line) for name in names for line in name.splitlines() or [""])
-        is_crowded = longest * len(names) > 100 / columns
+        is_crowded = longest * len(names) > _CHARACTERS_ACROSS / columns
         slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
-        ax.set_xticks(places, names, fontsize=7.5, **slanted)
+        ax.set_xticks(places, [for_matplotlib(name) for name in names], fontsize=7.5, **slanted)
         ax.xaxis.set_minor_locator(NullLocator())
         if panel.boxes:
             ax.set_xlim(-0.6, len(places) - 0.4)
@@ -76,9 +87,21 @@ def _draw_panel(ax: Axes, panel: Panel, columns: int) -> None:
         plain_log_ticks(ax.xaxis)
 
 
-def _draw_line(ax: Axes, line: Line) -> Line2D:
+def _wrapped(title: str, columns: int) -> str:
+    """A title that is too long for its panel, broken after the comma nearest its middle."""
+    commas = [match.end() for match in _BETWEEN_PARTS.finditer(title)]
+    if len(title) <= _CHARACTERS_ACROSS / columns or not commas:
+        return title
+    middle = min(commas, key=lambda place: abs(place - len(title) / 2))
+    return f"{title[:middle].rstrip()}\n{title[middle:]}"
+
+
+def _draw_line(ax: Axes, line: Line) -> Artist:
     if line.style is None:
         return ax.plot(line.x, line.y, color="black", linestyle=":", linewidth=1)[0]
+    if line.form == "bars":
+        colour = series_style(line.style)["color"]
+        return ax.stairs(line.y, line.x, fill=True, color=colour, alpha=0.3)
     style = series_style(line.style, **_FORMS[line.form])
     if line.reach is not None:
         y, reach = np.array(line.y), np.array(line.reach)

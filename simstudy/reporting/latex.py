@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import replace
 
+from simstudy.reporting.maths import has_formula, typeset
 from simstudy.reporting.table import Entry, Label, Table
 
 # Lines that fit on a page at this size, headings included.
@@ -44,11 +45,35 @@ _ACCENTS = dict(
 
 def escape(text: str) -> str:
     """LaTeX that prints the text as typed. What pdflatex cannot set prints as its code point."""
+    return typeset(text, _plain, _formula)
+
+
+def tables_to_latex(tables: list[Table], label: str) -> str:
+    """One file for all the tables. Where there are several, their labels are numbered."""
+    texts = [table.caption for table in tables]
+    for table in tables:
+        stubs = [own for row in table.rows for own in row.stub]
+        texts += [own.text for own in (*table.stub_headings, *table.spans, *table.columns, *stubs)]
+    packages = "booktabs,graphicx" + (",amsmath,amssymb" if any(map(has_formula, texts)) else "")
+    parts = [
+        _floats(table, f"{label}-{number}" if len(tables) > 1 else label)
+        for number, table in enumerate(tables, start=1)
+    ]
+    separator = "\n\\clearpage\n\n" if len(tables) > _FLOATS_PER_CLEARPAGE else "\n\n"
+    return f"% Needs \\usepackage{{{packages}}}.\n{separator.join(parts)}\n"
+
+
+def _plain(text: str) -> str:
     text = re.sub(r"(?<=[-',])(?=[-',])", "\0", unicodedata.normalize("NFC", text))  # no ligatures
     return "".join("{}" if character == "\0" else _escape(character) for character in text)
 
 
-def table_to_latex(table: Table, label: str) -> str:
+def _formula(source: str) -> str:
+    characters = (own if own.isascii() else rf"\mbox{{{_escape(own)}}}" for own in source)
+    return f"${''.join(characters)}$"
+
+
+def _floats(table: Table, label: str) -> str:
     floats = []
     for number, blocks in enumerate(_pages(table)):
         slug = re.sub(r"[^A-Za-z0-9-]+", "-", label)
@@ -69,7 +94,7 @@ def table_to_latex(table: Table, label: str) -> str:
         if (number + 1) % _FLOATS_PER_CLEARPAGE == 0:
             lines.append(r"\clearpage")
         floats.append("\n".join(lines))
-    return "% Needs \\usepackage{booktabs,graphicx}.\n" + "\n\n".join(floats) + "\n"
+    return "\n\n".join(floats)
 
 
 def _escape(character: str) -> str:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
+import markupsafe
 import pandas as pd
 
 from simstudy.files import write_text
 from simstudy.reporting.charts import Picture
+from simstudy.reporting.maths import as_typed, formula_picture, has_formula, typeset
 from simstudy.reporting.table import Table
 
 _MAX_ROWS = 2000
@@ -74,9 +76,25 @@ def write_page(
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
+        finalize=_with_formulas,
     )
+    environment.filters["as_typed"] = as_typed
     environment.filters["kind"] = lambda part: type(part).__name__
     environment.filters["base64"] = lambda file: base64.b64encode(file.read_bytes()).decode()
     filled = {heading: parts for heading, parts in sections.items() if parts}
     page = environment.get_template("page.html").render(title=title, lead=lead, sections=filled)
     write_text(path, page)
+
+
+def _with_formulas(value: object) -> object:
+    if type(value) is not str or not has_formula(value):
+        return value
+    return markupsafe.Markup(typeset(value, markupsafe.escape, _formula))
+
+
+def _formula(source: str) -> str:
+    svg, depth = formula_picture(source)
+    tag = '<img class="formula" style="vertical-align:{:.1f}pt" alt="{}" src="data:{};base64,{}">'
+    return markupsafe.Markup(tag).format(
+        -depth, source, "image/svg+xml", base64.b64encode(svg).decode()
+    )

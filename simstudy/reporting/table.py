@@ -3,6 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
+_FEWEST_COLUMNS = 6
+_CHARACTERS_ACROSS = 84
+_GAP = 2
+
 
 @dataclass(frozen=True)
 class Label:
@@ -57,7 +61,11 @@ class Table:
         return any(span.text for span in self.spans)
 
     def spans_per_block(self) -> int:
-        return max(1, 6 // len(self.columns))
+        """As many as fit a page's width: six columns, or more if they are narrow."""
+        texts = [entry.text for row in self.rows for span in row.entries for entry in span]
+        widest = max(len(text) for text in (*texts, *(label.text for label in self.columns)))
+        n_columns = max(_FEWEST_COLUMNS, _CHARACTERS_ACROSS // (widest + _GAP))
+        return max(1, n_columns // len(self.columns))
 
     def stubs(self) -> list[list[Label]]:
         """The rows' stubs, blank where they repeat the row above."""
@@ -74,3 +82,13 @@ def number(value: float, digits: int, sign: str = "-") -> str:
     if math.isnan(value):
         return "–"
     return f"{value:{sign}z.{digits}f}" if abs(value) < 1e4 else f"{value:{sign}.1e}"
+
+
+def two_digits(error: float) -> str:
+    """A standard error, to two significant digits."""
+    if not 0 < error < math.inf:
+        return number(error, 0)
+    rounded = float(f"{error:.1e}")
+    if not 1e-6 <= rounded < 1e4:
+        return f"{rounded:.1e}"
+    return f"{rounded:.{max(0, 1 - math.floor(math.log10(rounded)))}f}"

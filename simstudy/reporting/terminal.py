@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from simstudy.console import printable, say
+from simstudy.reporting.maths import as_typed
 from simstudy.reporting.table import Entry, Table
 
 _MAX_LINES = 200
@@ -32,7 +33,7 @@ def table_text(table: Table) -> str:
         lines = [line for block in table.blocks(1) for line in _block_lines(block)]
     if len(lines) > _MAX_LINES:
         lines[_MAX_LINES:] = [f"… and {len(lines) - _MAX_LINES:,} more lines, on the page."]
-    return "\n".join([table.caption, *lines])
+    return "\n".join([as_typed(table.caption), *lines])
 
 
 def _block_lines(block: Table) -> list[str]:
@@ -42,18 +43,23 @@ def _block_lines(block: Table) -> list[str]:
         for stub, row in zip(block.stubs(), block.rows, strict=True)
     ]
     # Spelled for the terminal first, as that can change their lengths.
-    rows = [[*map(printable, row)] for row in (headings, *rows)]
+    rows = [[*map(_spelled, row)] for row in (headings, *rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for position, span in enumerate(block.spans, start=1):  # room for a long heading
         end = len(block.stub_headings) + position * len(block.columns)
         room = sum(widths[end - len(block.columns) : end]) + len(_GAP) * (len(block.columns) - 1)
-        widths[end - 1] += max(0, len(printable(span.text)) - room)
+        widths[end - 1] += max(0, len(_spelled(span.text)) - room)
     body = [_GAP.join(map(str.ljust, row, widths)).rstrip() for row in rows]
     spans = ""
     for position, span in enumerate(block.spans):
         before = widths[: len(block.stub_headings) + position * len(block.columns)]
-        spans = spans.ljust(sum(before) + len(_GAP) * len(before)) + printable(span.text)
-    return ["", *[spans] * block.has_spans, body[0], "-" * max(map(len, body)), *body[1:]]
+        spans = spans.ljust(sum(before) + len(_GAP) * len(before)) + _spelled(span.text)
+    head = [spans, body[0]] if block.has_spans else [body[0]]
+    return ["", *head, "-" * max(map(len, body)), *body[1:]]
+
+
+def _spelled(text: str) -> str:
+    return printable(as_typed(text))
 
 
 def _entry(entry: Entry) -> str:

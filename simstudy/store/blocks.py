@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from simstudy.arrays import Flags, Floats, Indices
 from simstudy.console import without_controls
 from simstudy.files import user_path
-from simstudy.store.manifest import Manifest, StoredPlugin, read_manifest
-from simstudy.store.outcome import FAILURE, PART, metric_of
-from simstudy.store.parts import COLUMNS, locate_rows, number_keys, stored_tables
-from simstudy.store.shards import share_of
+from simstudy.legacy.formats import is_of_earlier_format, upgraded_rows
+from simstudy.outcome import FAILURE, WARNING, WARNINGS, holds_values, metric_of
+from simstudy.spec import Spec
+from simstudy.store.manifest import Manifest, read_manifest
+from simstudy.store.parts import COLUMNS, ROW_KEYS, locate_rows, number_keys, stored_tables
 from simstudy.store.studies import study_file
 
 _RESULTS_PER_BLOCK = 2 * 10**6
-_FAILED, _DONE = 1, 2
 
 
 @dataclass(frozen=True)
@@ -33,15 +33,13 @@ class StoredRun:
 
     def n_expected(self) -> int:
         manifest = self.manifest
-        cells = range(len(manifest.cells))
-        shares = (share_of(cell, manifest.replications, manifest.shard) for cell in cells)
-        return sum(map(len, shares)) * len(manifest.methods)
+        n_replications = sum(len(manifest.share(cell)) for cell in range(len(manifest.cells)))
+        return n_replications * len(manifest.methods)
 
     def blocks(self) -> Iterator["Block"]:
         n_cells = len(self.manifest.cells)
-        step = max(
-            1, _RESULTS_PER_BLOCK // (self.manifest.replications * len(self.manifest.methods))
-        )
+        per_cell = self.manifest.replications * len(self.manifest.methods)
+        step = max(1, _RESULTS_PER_BLOCK // per_cell)
         for start in range(0, n_cells, step):
             yield Block(self, range(start, min(start + step, n_cells)))
 
@@ -57,87 +55,137 @@ def damage_note(path: Path) -> str:
 
 
 class Block:
-    """Each array is cells × methods × replications, with NaN where nothing is stored."""
+    """Each array is cells × methods × replications, with NaN where no number is stored.
+
+    A message is a position in `texts`, where 0 is none. A result can be stored several times, as
+    when a metric is added: a success then counts, and each column has its latest value.
+    """
 
     def __init__(self, run: StoredRun, cells: range) -> None:
+        self.cells, self._manifest = cells, run.manifest
         manifest = run.manifest
-        self.cells = cells
-        self._metrics = {metric.key for metric in manifest.metrics}
-        cell_numbers = number_keys((manifest.cells[cell].key, None) for cell in cells)
-        method_numbers = number_keys((m.key, m.former_key) for m in manifest.methods)
-        shape = len(cells), len(manifest.methods), manifest.replications
-        self._state = np.zeros(shape, np.int8)
+        self._shape = len(cells), len(manifest.methods), manifest.replications
+        self.is_stored: Flags = np.zeros(self._shape, bool)
+        self.has_succeeded: Flags = np.zeros(self._shape, bool)
+        self._is_measured = {metric.key: np.zeros(self._shape, bool) for metric in manifest.metrics}
         self._columns: dict[str, NDArray[Any]] = {}
         self._texts: dict[str, int] = {}
+
+        cell_numbers = number_keys((manifest.cells[cell].key, None) for cell in cells)
+        method_numbers = number_keys((m.key, m.former_key) for m in manifest.methods)
         for table in stored_tables(run.folder, run.damaged.add):
             self._add(*locate_rows(table, cell_numbers, method_numbers, manifest.replications))
-
-        # Cells or methods that differ in their labels alone share their results.
-        by_cell = [cell_numbers[manifest.cells[cell].key] for cell in cells]
-        by_method = [method_numbers[method.key] for method in manifest.methods]
-        if (by_cell, by_method) != (list(range(shape[0])), list(range(shape[1]))):
-            for array in (self._state, *self._columns.values()):
-                array[:] = array[np.ix_(by_cell, by_method)]
-        self.is_stored: Flags = self._state > 0
-        self.has_failed: Flags = self._state == _FAILED
-        # Format 1 fitted the model's number of factors, and did not say so.
-        counts = self._array("factor_count", float)
-        for position, cell in enumerate(cells):
-            is_unsaid = (self._state[position] == _DONE) & np.isnan(counts[position])
-            counts[position][is_unsaid] = manifest.cells[cell].model["n_factors"]
-
-    def numbers(self, column: str) -> Floats:
-        return self._columns.get(column, np.broadcast_to(np.nan, self._state.shape))
-
-    def messages(self, column: str) -> Indices:
-        """Positions in `texts`, where 0 is no message."""
-        if column not in self._columns:
-            return np.broadcast_to(np.intp(0), self._state.shape)
-        # Of repeats, a success counts, and else the latest failure.
-        return (
-            self._columns[column] * self.has_failed if column == "error" else self._columns[column]
+        self._share_results(
+            [cell_numbers[manifest.cells[cell].key] for cell in cells],
+            [method_numbers[method.key] for method in manifest.methods],
         )
+        self.has_failed: Flags = self.is_stored & ~self.has_succeeded
 
     @property
     def texts(self) -> list[str | None]:
         return [None, *(without_controls(text, "\n") for text in self._texts)]
 
-    def parts(self, metric: StoredPlugin) -> dict[str, Floats]:
-        """A metric's values, under "" or under ".NAME" for each entry of its dict."""
-        own = (name for name in self._columns if name.partition(PART)[0] == metric.key)
-        return {
-            without_controls(name.removeprefix(metric.key)): self._columns[name] for name in own
-        }
+    def numbers(self, column: str) -> Floats:
+        return self._columns.get(column, np.broadcast_to(np.nan, self._shape))
 
-    def metric_failures(self, metric: StoredPlugin) -> Indices:
-        codes = self.messages(metric.key + FAILURE)
-        for values in self.parts(metric).values() if codes.any() else ():
-            codes = codes * np.isnan(values)  # it may have been mended since
-        return codes
+    def failures(self) -> Indices:
+        """The messages of the fits that failed."""
+        return self._messages("error") * self.has_failed
+
+    def is_measured(self, metric: Spec) -> Flags:
+        """Where the metric has a value, though that may be NaN."""
+        return self._is_measured[metric.key]
+
+    def parts(self, metric: Spec) -> dict[str, Floats]:
+        """A metric's values, under "" or under ".NAME" for each entry of its dict."""
+        parts = {
+            without_controls(name.removeprefix(metric.key)): values
+            for name, values in self._columns.items()
+            if metric_of(name) == metric.key and holds_values(name)
+        }
+        if len(parts) > 1 and np.isnan(parts.get("", 0.0)).all():  # one NaN in place of the dict
+            del parts[""]
+        return parts
+
+    def own_failures(self, metric: Spec) -> Indices:
+        """The messages of the metric's own failures, unless it has succeeded since."""
+        return self._messages(metric.key + FAILURE) * ~self.is_measured(metric)
+
+    def failed_refits(self, metric: Spec) -> Indices:
+        """The messages of fits that had succeeded, and failed when made again for this metric."""
+        if "error" not in self._columns:
+            return self._messages("error")
+        is_waiting = self.has_succeeded & ~self.is_measured(metric) & self._applies(metric)
+        return self._messages("error") * (is_waiting & (self.own_failures(metric) == 0))
+
+    def metric_failures(self, metric: Spec) -> Indices:
+        return self.own_failures(metric) + self.failed_refits(metric)
+
+    def warnings(self) -> tuple[Floats, Indices]:
+        """The number of warnings from the fit and the study's metrics, and the first of them."""
+        counts = np.nan_to_num(self.numbers("warnings"))
+        messages = self._messages("warning") * (counts > 0)
+        for metric in {metric.key: metric for metric in self._manifest.metrics}.values():
+            if metric.key + WARNING in self._columns:
+                counts = counts + np.nan_to_num(self.numbers(metric.key + WARNINGS))
+                prefixed = [0, *(self._code(f"in {metric.label}: {t}") for t in [*self._texts])]
+                own = np.array(prefixed)[self._messages(metric.key + WARNING)]
+                messages = np.where(messages > 0, messages, own)
+        return counts, messages
+
+    def _applies(self, metric: Spec) -> Flags:
+        return np.array([[metric.measures(method.kind)] for method in self._manifest.methods])
+
+    def _messages(self, column: str) -> Indices:
+        return self._columns.get(column, np.broadcast_to(np.int32(0), self._shape))
+
+    def _code(self, text: str) -> int:
+        return self._texts.setdefault(text, len(self._texts) + 1)
 
     def _add(self, table: pa.Table, places: tuple[Indices, Indices, Indices]) -> None:
-        flat = np.ravel_multi_index(places, self._state.shape)
-        state = np.full(len(table), _DONE, np.int8)
+        if not len(table):
+            return
+        if is_of_earlier_format(table):
+            table = upgraded_rows(table, self._manifest.metrics, *self._about_rows(places))
+        flat = np.ravel_multi_index(places, self._shape)
+        succeeded = flat
         if "error" in table.column_names:
-            state[table["error"].is_valid().to_numpy()] = _FAILED
-        np.maximum.at(self._state.reshape(-1), flat, state)
+            succeeded = flat[table["error"].is_null().to_numpy()]
+        self.is_stored.reshape(-1)[flat] = True
+        self.has_succeeded.reshape(-1)[succeeded] = True
+        if "error" in self._columns:
+            self._columns["error"].reshape(-1)[succeeded] = 0
         for name in table.column_names:
+            is_wanted = name in COLUMNS or metric_of(name) in self._is_measured
             column = table[name]
-            is_wanted = name in COLUMNS or metric_of(name) in self._metrics
-            if not is_wanted or name in ("cell", "method", "replication"):
-                continue
-            if column.null_count == len(column):
-                continue
-            where, column = flat[column.is_valid().to_numpy()], column.drop_null()
-            if column.type == pa.string():
-                encoded = column.combine_chunks().dictionary_encode()
-                texts = encoded.dictionary.to_pylist()
-                codes = np.array([self._texts.setdefault(t, len(self._texts) + 1) for t in texts])
-                self._array(name, np.int32).reshape(-1)[where] = codes[encoded.indices.to_numpy()]
-            else:
-                self._array(name, float).reshape(-1)[where] = column.to_numpy()
+            if is_wanted and name not in ROW_KEYS and column.null_count < len(column):
+                self._add_column(name, column.drop_null(), flat[column.is_valid().to_numpy()])
 
-    def _array(self, name: str, kind: Any) -> NDArray[Any]:
+    def _add_column(self, name: str, column: pa.ChunkedArray, where: Indices) -> None:
+        is_text = column.type == pa.string()
         if name not in self._columns:
-            self._columns[name] = np.full(self._state.shape, np.nan if kind is float else 0, kind)
-        return self._columns[name]
+            empty = np.int32(0) if is_text else np.nan
+            self._columns[name] = np.full(self._shape, empty)
+        if is_text:
+            encoded = column.combine_chunks().dictionary_encode()
+            codes = np.array([self._code(text) for text in encoded.dictionary.to_pylist()])
+            self._columns[name].reshape(-1)[where] = codes[encoded.indices.to_numpy()]
+        else:
+            self._columns[name].reshape(-1)[where] = column.to_numpy()
+        if name not in COLUMNS and holds_values(name):
+            self._is_measured[metric_of(name)].reshape(-1)[where] = True
+
+    def _about_rows(self, places: tuple[Indices, Indices, Indices]) -> tuple[Floats, Flags]:
+        """For rows of an earlier format: the model's n_factors, and whether a rule gave them."""
+        manifest = self._manifest
+        counts = [manifest.cells[cell].model.get("n_factors", np.nan) for cell in self.cells]
+        is_rule = [method.kind == "rule" for method in manifest.methods]
+        return np.array(counts, dtype=float)[places[0]], np.array(is_rule)[places[1]]
+
+    def _share_results(self, by_cell: list[int], by_method: list[int]) -> None:
+        """Cells or methods that differ in their labels alone have the first one's results."""
+        if (by_cell, by_method) == (list(range(len(by_cell))), list(range(len(by_method)))):
+            return
+        flags = self.is_stored, self.has_succeeded, *self._is_measured.values()
+        for array in (*flags, *self._columns.values()):
+            array[:] = array[np.ix_(by_cell, by_method)]

@@ -5,16 +5,24 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.store.manifest import Manifest, StoredPlugin
+from simstudy.spec import Kind, Spec, config_key
+from simstudy.store.manifest import Manifest
 from simstudy.store.parts import COLUMNS
 
-# The tables of results and reports use these themselves.
-RESERVED = {
-    *COLUMNS,
-    *"scenario distribution model estimator rule metric baseline value spread mcse".split(),
-    *"replications replications_needed failures not_converged difference".split(),
-    *"mean exact under over rmse published published_spread tolerance agrees".split(),
+# The table of results has these columns of its own, and the reports' tables have the others too.
+_OF_RESULTS = {*COLUMNS, "scenario", "distribution", "model", "estimator", "rule"}
+_OF_REPORTS = {
+    *"metric summary baseline value spread mcse replications replications_needed".split(),
+    *"failures not_converged difference mean exact under over rmse".split(),
+    *"published published_spread tolerance agrees".split(),
 }
+
+
+def metric_column(metric: Spec, manifest: Manifest) -> str:
+    """A metric's column in the results: its label, or metric.LABEL where that name is taken."""
+    cell = manifest.cells[0]
+    is_taken = metric.full_label in {*_OF_RESULTS, *cell.model, *cell.setting}
+    return f"metric.{metric.full_label}" if is_taken else metric.full_label
 
 
 class Parameters:
@@ -25,54 +33,46 @@ class Parameters:
 
     def __init__(self, manifest: Manifest) -> None:
         self._manifest = manifest
-        self._taken = RESERVED | {metric.full_label for metric in manifest.metrics}
-        self.model_names = self._claim(
-            "model", (cell.model | cell.setting for cell in manifest.cells)
-        )
-        self.law_names = self._claim("distribution", (d.setting for d in manifest.distributions))
-        self.method_names = self._claim("estimator", (m.setting for m in manifest.methods))
+        self._taken = _OF_RESULTS | _OF_REPORTS
+        self._taken |= {metric_column(metric, manifest) for metric in manifest.metrics}
+        self._model_names = self._claim("model", (c.model | c.setting for c in manifest.cells))
+        self._law_names = self._claim("distribution", (d.setting for d in manifest.distributions))
+        method_names = self._claim(manifest.kinds[0], (m.setting for m in manifest.methods))
         laws = {
-            law.full_label: {"distribution": law.label} | _renamed(law.setting, self.law_names)
+            law.full_label: {"distribution": law.label} | _renamed(law.setting, self._law_names)
             for law in manifest.distributions
         }
         head = {"scenario": manifest.scenario}
-        head |= {"model": manifest.model.label} if manifest.model else {}
+        if not manifest.model.is_built_in:
+            head["model"] = manifest.model.label
         self.cells = [
             head
             | laws.get(cell.distribution, {})
-            | _renamed(cell.setting | cell.model, self.model_names)
+            | _renamed(cell.setting | cell.model, self._model_names)
             for cell in manifest.cells
         ]
-        self.methods = [self._of_method(method) for method in manifest.methods]
+        self.methods = [
+            {method.kind: method.label} | _renamed(method.setting, method_names)
+            for method in manifest.methods
+        ]
 
-    def spelled_out(
-        self, table: pd.DataFrame, kinds: Iterable[str] = ("estimator",)
-    ) -> pd.DataFrame:
+    def spelled_out(self, table: pd.DataFrame, kinds: Iterable[Kind]) -> pd.DataFrame:
         """The table with parameters in place of the numbers in its `cell` and `method`."""
-        model = self.model_names.values()
-        cells = _frame(
-            self.cells,
-            [
-                *(name for name in self.cells[0] if name not in model),
-                *self.law_names.values(),
-                *model,
-            ],
-        )
-        if self._manifest.model is None:
-            cells = cells.astype({"snr": float})
+        of_model = list(self._model_names.values())
+        first = [name for name in self.cells[0] if name not in of_model]
+        cells = _frame(self.cells, [*first, *self._law_names.values(), *of_model])
+        for name in self._manifest.model.options.get("unset", {}):
+            if name in cells and cells[name].isna().all():  # a number that is null in every cell
+                cells[name] = cells[name].astype(float)
         of_kinds = (self.methods[at] for kind in kinds for at in self._manifest.numbers(kind))
         methods = _frame(self.methods, [*kinds, *(name for method in of_kinds for name in method)])
         parts = [cells.iloc[table["cell"]], methods.iloc[table["method"]]]
         parts.append(table.drop(columns=["cell", "method"]))
         return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
 
-    def _of_method(self, method: StoredPlugin) -> dict[str, Any]:
-        return {method.kind: method.label} | _renamed(method.setting, self.method_names)
-
-    def _claim(self, kind: str, settings: Iterable[dict[str, Any]]) -> dict[str, str]:
+    def _claim(self, kind: Kind, settings: Iterable[dict[str, Any]]) -> dict[str, str]:
         names = dict.fromkeys(name for setting in settings for name in setting)
-        prefix = kind if kind != "estimator" or self._manifest.numbers(kind) else "factor_rule"
-        columns = {name: f"{prefix}.{name}" if name in self._taken else name for name in names}
+        columns = {n: f"{config_key(kind)}.{n}" if n in self._taken else n for n in names}
         self._taken |= set(columns.values())
         return columns
 

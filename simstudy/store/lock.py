@@ -7,7 +7,7 @@ from pathlib import Path
 
 import filelock
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, RunStoppedError
 from simstudy.files import UNFINISHED_SUFFIX
 from simstudy.store.parts import RESULTS
 from simstudy.store.studies import CONFIG, EARLIER, MANIFEST
@@ -16,15 +16,35 @@ _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 _LEASE_SECONDS = 15.0
 
 
+class Lock:
+    """A lock that is held. A lease can be lost, as when its process is suspended for long."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._is_lost = False
+
+    def mark_lost(self, *_: object) -> None:
+        self._is_lost = True
+
+    def check(self) -> None:
+        """Call this before writing."""
+        if self._is_lost:
+            raise RunStoppedError(
+                f"the lease on {self._folder} was lost, so another process may be writing there. "
+                "Let that one finish."
+            )
+
+
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """It ends with its process, even on another node."""
+def locked(folder: Path) -> Iterator[Lock]:
+    """Hold the run's lock. It ends with its process, even on another node."""
     names = {path.name for path in folder.glob("[!.]*")}
     if names and MANIFEST not in names and not names <= {CONFIG, RESULTS, EARLIER}:
         raise InputError(f"{folder} holds other files than a run's. Give another name or runs_dir.")
     folder.mkdir(parents=True, exist_ok=True)
+    held = Lock(folder)
     try:
-        lock = _acquire(folder)
+        lock = _acquire(folder, held)
     except filelock.Timeout as timeout:
         raise InputError(
             f"another simstudy process is running {folder}: it holds {timeout.lock_file}. Wait for "
@@ -33,12 +53,12 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         for leftover in folder.rglob(f".*{UNFINISHED_SUFFIX}"):
             leftover.unlink()
-        yield
+        yield held
     finally:
         lock.release()
 
 
-def _acquire(folder: Path) -> filelock.BaseFileLock:
+def _acquire(folder: Path, held: Lock) -> filelock.BaseFileLock:
     lock: filelock.BaseFileLock = filelock.FileLock(folder / ".lock", fallback_to_soft=False)
     try:
         lock.acquire(timeout=0)
@@ -46,6 +66,8 @@ def _acquire(folder: Path) -> filelock.BaseFileLock:
         if error.errno not in _NO_FLOCK:
             raise
         # Many cluster file systems have no flock. A lease lapses unless its holder renews it.
-        lock = filelock.SoftFileLease(folder / ".lease", lease_duration=_LEASE_SECONDS)
+        lock = filelock.SoftFileLease(
+            folder / ".lease", lease_duration=_LEASE_SECONDS, on_compromise=held.mark_lost
+        )
         lock.acquire(timeout=1.5 * _LEASE_SECONDS)
     return lock

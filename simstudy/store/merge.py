@@ -1,7 +1,6 @@
 """Joining runs of one study, such as its shards, into one."""
 
 import hashlib
-import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +9,6 @@ from simstudy.files import check_writable_folder, replacing
 from simstudy.store.blocks import StoredRun, open_run
 from simstudy.store.commands import with_keys
 from simstudy.store.lock import locked
-from simstudy.store.manifest import Manifest, StoredPlugin
 from simstudy.store.parts import RESULTS, part_files, read_part
 from simstudy.store.studies import config_text, latest_study, record_study
 
@@ -24,7 +22,9 @@ def merge_runs(folders: list[Path], out: Path) -> list[StoredRun]:
     for run in others:
         _check_same(first, run)
     check_writable_folder("out", out)
-    if (before := latest_study(out)) is not None:
+    before = latest_study(out)
+    # It may hold this study at an earlier stage, as with fewer replications, which it then keeps.
+    if before and (before.seed, before.scenario) != (first.manifest.seed, first.manifest.scenario):
         _check_same(first, open_run(out))
 
     with locked(out):
@@ -33,7 +33,8 @@ def merge_runs(folders: list[Path], out: Path) -> list[StoredRun]:
             for path in part_files(run.folder):
                 _copy(path, out / RESULTS, run)
         entries = (e for m in (before, *(r.manifest for r in runs)) if m for e in m.history)
-        manifest = _moved(first.manifest, first.folder, out)
+        manifest = first.manifest.moved(first.folder, out)
+        manifest = manifest.with_remarks([r for run in others for r in run.manifest.remarks])
         command = with_keys(manifest.command, shard=None, name=out.name, runs_dir=str(out.parent))
         history = list({repr(entry): entry for entry in entries}.values())
         manifest = replace(manifest, name=out.name, command=command, history=history, shard=None)
@@ -52,7 +53,8 @@ def _check_same(first: StoredRun, other: StoredRun) -> None:
         raise InputError(
             f"{first.folder} and {other.folder} hold different studies: their "
             f"{'seeds' if seeds else ' and '.join(differing)} differ, in keys or in code. Merge "
-            "only runs of one command, which may differ in shard and name."
+            "only runs of one command, which may differ in shard and name. If they are, give "
+            "each its command again, which brings it up to date."
         )
 
 
@@ -71,27 +73,3 @@ def _copy(path: Path, target: Path, run: StoredRun) -> None:
     if not copy.exists():
         with replacing(copy) as stream:
             stream.write(content)
-
-
-def _moved(manifest: Manifest, source: Path, out: Path) -> Manifest:
-    """With its plugins' paths starting at the new folder."""
-
-    def path(text: str) -> str:
-        return Path(os.path.relpath(source.resolve() / text, out.resolve())).as_posix()
-
-    def moved(plugin: StoredPlugin) -> StoredPlugin:
-        place, _, attribute = (plugin.reference or "").rpartition(":")
-        return replace(
-            plugin,
-            reference=f"{path(place)}:{attribute}" if place.endswith(".py") else plugin.reference,
-            root=plugin.root and path(plugin.root),
-            depends=[path(name) for name in plugin.depends],
-        )
-
-    return replace(
-        manifest,
-        distributions=[*map(moved, manifest.distributions)],
-        methods=[*map(moved, manifest.methods)],
-        metrics=[*map(moved, manifest.metrics)],
-        model=manifest.model and moved(manifest.model),
-    )

@@ -11,10 +11,11 @@ import pyarrow.parquet as pq
 
 from simstudy.arrays import Indices
 from simstudy.files import replacing, visible_files
-from simstudy.store.outcome import FAILURE, PART, Outcome
+from simstudy.outcome import Outcome, holds_text
 
 RESULTS = "results"
-# The other columns are the metrics'. A file may lack any column but the first three.
+ROW_KEYS = ("cell", "method", "replication")
+# The other columns are the metrics'. A file may lack any column but the rows' keys.
 COLUMNS = {
     "cell": pa.string(),
     "method": pa.string(),
@@ -27,6 +28,8 @@ COLUMNS = {
     "warning": pa.string(),
     "error": pa.string(),
     "draw": pa.int64(),
+    "draw_check": pa.float64(),
+    "fit_check": pa.float64(),
 }
 # A slow estimator fills a file with a few rows; such files are merged, this many at a time.
 _FILES_PER_MERGE = 100
@@ -81,11 +84,11 @@ def locate_rows(
 
 
 def number_keys(keys: Iterable[tuple[str, str | None]]) -> dict[str, int]:
-    """A number for each distinct key, which its former key shares."""
+    """The position at which each key first stands. Its former key has the same."""
     numbers: dict[str, int] = {}
     formers = {}
-    for key, former in keys:
-        formers[former or key] = numbers.setdefault(key, len(numbers))
+    for position, (key, former) in enumerate(keys):
+        formers[former or key] = numbers.setdefault(key, position)
     return formers | numbers
 
 
@@ -132,7 +135,7 @@ def _parsed(content: bytes) -> pa.Table | None:
     try:
         file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
         table = file.read(use_threads=False)
-        if any(table[name].null_count for name in ("cell", "method", "replication")):
+        if any(table[name].null_count for name in ROW_KEYS):
             return None
         # A later release's columns, of whatever type, are no damage.
         known = [f.name for f in table.schema if f.name in COLUMNS or f.type == _type_of(f.name)]
@@ -148,8 +151,7 @@ def _schema(names: Iterable[str]) -> pa.Schema:
 
 
 def _type_of(name: str) -> pa.DataType:
-    is_message = name.endswith(FAILURE) and PART not in name
-    return COLUMNS.get(name, pa.string() if is_message else pa.float64())
+    return COLUMNS.get(name, pa.string() if holds_text(name) else pa.float64())
 
 
 def _key_numbers(keys: pa.ChunkedArray, numbers: dict[str, int]) -> Indices:

@@ -1,5 +1,8 @@
 """The studies that a run has held: the latest in manifest.json, the earlier ones in studies/."""
 
+import glob
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from simstudy.errors import InputError, check_integer, suggestion
@@ -9,6 +12,7 @@ from simstudy.store.manifest import Manifest, read_manifest
 MANIFEST = "manifest.json"
 CONFIG = "config.yaml"
 EARLIER = "studies"
+_SHARD = re.compile(r"(.*)-shard-\d+-of-(\d+)")
 
 
 def study_files(folder: Path) -> list[Path]:
@@ -31,6 +35,19 @@ def study_file(folder: Path, study: int | None) -> Path:
 
 def latest_study(folder: Path) -> Manifest | None:
     return read_manifest(folder / MANIFEST) if (folder / MANIFEST).exists() else None
+
+
+def known_studies(folder: Path) -> list[Manifest]:
+    """The run's readable studies, and for a shard the latest study of each of the other shards."""
+    files = [*_earlier(folder), folder / MANIFEST]
+    if shard := _SHARD.fullmatch(folder.name):
+        others = folder.parent.glob(f"{glob.escape(shard[1])}-shard-*-of-{shard[2]}/{MANIFEST}")
+        files += sorted(file for file in others if file.parent != folder)
+    studies = []
+    for file in files:
+        with suppress(InputError, OSError):
+            studies.append(read_manifest(file))
+    return studies
 
 
 def config_text(folder: Path, manifest_file: Path) -> str | None:

@@ -1,7 +1,9 @@
 """Workers on a running Dask cluster."""
 
 import logging
+import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from concurrent.futures.process import BrokenProcessPool
@@ -12,11 +14,34 @@ import distributed
 
 from simstudy.errors import InputError, RunStoppedError, describe_exception
 from simstudy.study.design import Study
-from simstudy.study.guard import close_guards
+from simstudy.study.isolation.supervisor import CANCELLED, close_children
 from simstudy.study.limits import available_memory, check_panels_fit
 from simstudy.study.pool import Pool
 
 _RECOUNT_SECONDS = 1.0
+# On a worker: an event for each of its batches that are under way, by the task's key.
+_CANCELLATIONS: dict[str, threading.Event] = {}
+
+
+class _Canceller(distributed.WorkerPlugin):  # type: ignore[misc]
+    """Dask lets a task run on when its client is gone. This tells the batch to end its child."""
+
+    name = "simstudy-canceller"
+    idempotent = True
+
+    def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
+        if finish == "cancelled" and key in _CANCELLATIONS:
+            _CANCELLATIONS[key].set()
+
+
+def _run_task(key: str, work: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    _CANCELLATIONS[key] = threading.Event()
+    token = CANCELLED.set(_CANCELLATIONS[key])
+    try:
+        return work(*arguments)
+    finally:
+        CANCELLED.reset(token)
+        del _CANCELLATIONS[key]
 
 
 class DaskPool(Pool):
@@ -51,8 +76,9 @@ class DaskPool(Pool):
 
     def _start(self, work: Callable[..., Any], *arguments: Any) -> Any:
         # As one callable, so that Dask looks for no futures or keys among the arguments.
+        key = f"simstudy-{uuid.uuid4().hex}"
         with _lost_cluster_reported():
-            return self._client.submit(lambda: work(*arguments), pure=False)
+            return self._client.submit(lambda: _run_task(key, work, arguments), key=key)
 
 
 @contextmanager
@@ -65,9 +91,15 @@ def connect(address: str, timeout: float) -> Iterator[DaskPool]:
                 f"the scheduler at {address} has no worker after {timeout:g} s. Start one with "
                 f"'dask worker {address} --nthreads 1', or allow longer with parallel.timeout."
             ) from None
-        yield DaskPool(client)
-        with suppress(OSError):
-            client.run(close_guards, on_error="ignore")
+        pool = DaskPool(client)
+        with _lost_cluster_reported():
+            client.register_plugin(_Canceller())
+        try:
+            yield pool
+        finally:
+            if client.status == "running":
+                with suppress(OSError):
+                    client.run(close_children, pool.command, on_error="ignore")
 
 
 @contextmanager

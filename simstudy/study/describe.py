@@ -1,71 +1,62 @@
 """A study as its run records it."""
 
-import json
 import platform
-import re
 import subprocess
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import UTC, datetime
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import simstudy
-from simstudy.generator.parameters import DEFAULTS, FIRST_PARAMETERS, later_parameters
-from simstudy.plugins.plugin import Plugin, relative
-from simstudy.store.manifest import Manifest, StoredCell, StoredPlugin
+from simstudy.adapter.models import stream_version
+from simstudy.spec import plain
+from simstudy.store.manifest import Manifest, StoredCell
 from simstudy.streams import BIT_GENERATOR
 from simstudy.study.design import Study
-from simstudy.study.seeds import stream_version
-from simstudy.text import with_setting
 
 
-def describe_study(study: Study, command: str, published: dict[str, Any] | None) -> Manifest:
-    """Without its history, which the run has."""
-    stored = partial(_stored, folder=study.folder)
-    function = study.cells[0].function
-    # Later parameters of the paper's model are columns only in a study that uses them.
-    used = {name for cell in study.cells for name in later_parameters(cell.model)}
-    unused = set() if function else DEFAULTS.keys() - {*FIRST_PARAMETERS, *used}
-    return Manifest(
+class Origin(NamedTuple):
+    """The command that asked for a study, and the file of published values that it named."""
+
+    command: str
+    published: dict[str, Any] | None
+
+
+def describe_study(study: Study, origin: Origin) -> Manifest:
+    """The study's manifest, as yet with no history and no remarks."""
+    columns = study.form.columns([cell.parameters for cell in study.cells])
+    cells = [
+        StoredCell(
+            key=cell.key,
+            distribution=cell.distribution.spec.full_label if cell.distribution else "",
+            model=plain(listed),
+            setting=plain(cell.setting),
+            turn=number,
+        )
+        for number, (cell, listed) in enumerate(zip(study.cells, columns, strict=True))
+    ]
+    manifest = Manifest(
         name=study.name,
         scenario=study.scenario,
-        command=command,
+        command=origin.command,
         seed=study.config.seed,
         replications=study.config.replications,
-        report=asdict(study.config.report),
+        report=plain(asdict(study.config.report)),
         history=[],
-        distributions=[*map(stored, study.distributions)],
-        methods=[*map(stored, study.methods)],
-        cells=[
-            StoredCell(
-                cell.key,
-                with_setting(law.label, plain(law.setting)) if (law := cell.distribution) else "",
-                plain({name: v for name, v in cell.parameters.items() if name not in unused}),
-                plain(cell.setting),
-            )
-            for cell in study.cells
-        ],
-        metrics=[*map(stored, study.metrics)],
-        model=stored(replace(function, params={})) if function else None,
-        published=published,
+        model=study.model.spec,
+        distributions=[law.spec for law in study.distributions],
+        methods=[method.spec for method in study.methods],
+        metrics=[metric.spec for metric in study.metrics],
+        cells=cells,
+        has_sizes=bool(study.cells[0].size),
+        published=origin.published,
         shard=study.shard,
+        cautions=study.cautions,
     )
-
-
-def plain(values: dict[str, Any]) -> dict[str, Any]:
-    """As JSON holds them."""
-
-    def spelled(value: Any) -> Any:
-        if isinstance(value, np.generic):
-            return value.item()
-        return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
-
-    found: dict[str, Any] = json.loads(json.dumps(values, default=spelled))
-    return found
+    return manifest.moved(Path(), study.folder)
 
 
 def history_entry(command: str) -> dict[str, str]:
@@ -83,28 +74,6 @@ def history_entry(command: str) -> dict[str, str]:
         "stream_version": stream_version(),
     }
     return entry | ({"git_commit": commit} if (commit := _git_commit()) else {})
-
-
-def _stored(plugin: Plugin, folder: Path) -> StoredPlugin:
-    count = plugin.n_factors
-    return StoredPlugin(
-        kind=plugin.kind,
-        label=plugin.label,
-        function=plugin.name,
-        params=plain(plugin.params),
-        reference=plugin.reference_from(folder),
-        root=plugin.root_from(folder),
-        key=plugin.key,
-        is_built_in=plugin.is_built_in,
-        has_own_label=plugin.has_own_label,
-        former_key=plugin.former_key,
-        versions=plugin.versions,
-        description=plugin.description,
-        setting=plain(plugin.setting),
-        options=plugin.options,
-        n_factors=asdict(_stored(count, folder)) if isinstance(count, Plugin) else count,
-        depends=[relative(path, folder) for path in plugin.depends],
-    )
 
 
 def _git_commit() -> str:

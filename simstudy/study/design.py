@@ -1,39 +1,49 @@
 """From a composed config to a checked study: its cells, its methods and its metrics."""
 
-import re
 from dataclasses import dataclass, replace
-from pathlib import Path, PureWindowsPath
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
+from simstudy.adapter.counts import COUNT_METRICS
+from simstudy.adapter.draws import FACTOR_PARTS
+from simstudy.adapter.models import AnyModel
+from simstudy.adapter.signatures import LEADING
 from simstudy.config.compose import Job
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import GRID
 from simstudy.config.schema import RunConfig, as_list
-from simstudy.errors import InputError, check_integer, check_positive, suggestion
+from simstudy.errors import InputError, check_integer, check_positive
 from simstudy.files import user_path
+from simstudy.legacy.keys import counts_as_at_first
+from simstudy.plugins.calls import checked_binding
 from simstudy.plugins.lookup import Catalogue
-from simstudy.plugins.plugin import Kind, Plugin, config_key
-from simstudy.store.columns import RESERVED
+from simstudy.plugins.plugin import Plugin
+from simstudy.spec import METHOD_KINDS, Kind, config_key
 from simstudy.streams import MAX_SEED
 from simstudy.study.cell import Cell
-from simstudy.study.grid import ModelChoice, build_cells
+from simstudy.study.grid import build_cells
+from simstudy.study.model_choice import ModelChoice
+from simstudy.study.run_names import about_name, checked_shard, run_name
+from simstudy.study.unused_keys import about_unused_keys, check_settings
 
-MAX_METRICS = 62
-_KINDS: tuple[Kind, ...] = ("distribution", "estimator", "rule", "metric")
-_NOT_ON_WINDOWS = re.compile(r'(?i)(con|prn|aux|nul|(com|lpt)\d) *(\..*)?|.*[<>:"|?*].*|.*[. ]')
+LISTED_KINDS: tuple[Kind, ...] = ("distribution", *METHOD_KINDS, "metric")
 
 
 @dataclass(frozen=True)
 class Study:
-    """`methods` are the estimators, then the rules for the number of factors."""
+    """`model` stands for the model as a whole, and each cell has it with its own parameters.
+    `cautions` are warnings about the keys that were given."""
 
     name: str
     scenario: str
     config: RunConfig
+    model: Plugin
+    form: AnyModel
     cells: list[Cell]
     methods: list[Plugin]
     metrics: list[Plugin]
     shard: list[int] | None
+    cautions: list[str]
 
     @property
     def folder(self) -> Path:
@@ -42,7 +52,48 @@ class Study:
     @property
     def distributions(self) -> list[Plugin]:
         laws = (cell.distribution for cell in self.cells if cell.distribution)
-        return list({id(law): law for law in laws}.values())
+        return list({law.spec.full_label: law for law in laws}.values())
+
+    @property
+    def runs_users_code(self) -> bool:
+        plugins = self.model, *self.distributions, *self.methods, *self.metrics
+        return any(plugin.runs_users_code for plugin in plugins)
+
+    def n_entries(self, cell: Cell) -> int:
+        return self.form.n_entries(cell.parameters)
+
+    def tasks(self) -> list[tuple[int, tuple[int, ...]]]:
+        """The number of each distinct method, with those of the distinct metrics that measure it."""
+        metrics = [(number, self.metrics[number].spec) for number in _distinct(self.metrics)]
+        return [
+            (method, tuple(n for n, spec in metrics if spec.measures(self.methods[method].kind)))
+            for method in _distinct(self.methods)
+        ]
+
+    def at_editions(self, editions: dict[str, int]) -> Self:
+        """With each plugin at the edition that is given for its first key."""
+
+        def raised(plugin: Plugin, key_of: Plugin | None = None) -> Plugin:
+            spec = (key_of or plugin).spec
+            return plugin.at_edition(editions.get(spec.first_key or spec.key, spec.edition))
+
+        if not editions:
+            return self
+        cells = [
+            replace(
+                cell,
+                model=raised(cell.model, key_of=self.model),
+                distribution=cell.distribution and raised(cell.distribution),
+            )
+            for cell in self.cells
+        ]
+        return replace(
+            self,
+            model=raised(self.model),
+            cells=cells,
+            methods=[raised(method) for method in self.methods],
+            metrics=[raised(metric) for metric in self.metrics],
+        )
 
 
 def design_study(
@@ -53,100 +104,96 @@ def design_study(
     `from_python` may hold `estimators`, `model` and the like with callables, which Hydra cannot.
     """
     config, given = job.config, from_python or {}
-    shard = _shard(config.shard)
-    name = job.name + (f"-shard-{shard[0]}-of-{shard[1]}" if shard else "")
-    _check_name(name, user_path(config.runs_dir))
+    shard = checked_shard(config.shard)
+    name = run_name(job.name, shard)
+    cautions = list(about_name(name))
     check_integer("replications", config.replications, 1)
     check_integer("seed", config.seed, 0, MAX_SEED)
-    caps = [check_integer("max_factors", c, 1) for c in as_list("max_factors", config.max_factors)]
     if config.timeout is not None:
         check_positive("timeout", config.timeout)
 
-    def entries(kind: Kind, may_be_empty: bool) -> list[Any]:
-        key = f"{config_key(kind)}s"
-        return as_list(key, given.get(key, getattr(config, key)), may_be_empty=may_be_empty)
-
-    settings = {kind: getattr(config, config_key(kind)) for kind in _KINDS}
-    max_factors = {GRID: caps} if len(caps) > 1 else caps[0]
-    catalogue = Catalogue(folders, settings, max_factors, entries("rule", True))
-    rules = catalogue.find("rule", catalogue.rules)
-    estimators = catalogue.find("estimator", entries("estimator", bool(rules)))
-    metrics = catalogue.find("metric", entries("metric", not estimators))
+    catalogue = _catalogue(config, folders, given)
+    methods = _methods(catalogue)
+    metrics = _metrics(catalogue, methods)
     choice = ModelChoice(job, catalogue, given.get("model"))
-    laws = entries("distribution", False) if choice.takes_distribution else []
-    cells = build_cells(job, choice, catalogue.find("distribution", laws))
-    # Format 1 counted otherwise only where the search reached a panel's last eigenvalues.
-    narrowest = min(min(cell.model.p, cell.model.n) for cell in cells)
-    rules = [
-        replace(rule, former_key=None) if rule.params["max_factors"] >= narrowest - 1 else rule
-        for rule in rules
-    ]
-    study = Study(name, job.scenario, config, cells, estimators + rules, metrics, shard)
-    counters = [e.n_factors for e in estimators if isinstance(e.n_factors, Plugin)]
-    used = [*study.distributions, *study.methods, *counters, *metrics]
-    for kind in _KINDS:
-        names = [
-            entry for entry in entries(kind, True) if isinstance(entry, str) and ":" not in entry
-        ]
-        _check_settings(kind, job, folders, names + [p.label for p in used if p.kind == kind])
-    _check_metrics(metrics, cells)
-    return study
+    laws = _listed(catalogue, "distribution") if choice.takes_distribution else []
+    cells = build_cells(job, choice, laws)
+    methods = [_with_former_key_if_valid(method, cells) for method in methods]
+    check_settings(job, catalogue, [*laws, *methods, *metrics])
+    _check_calls(cells[0], [*methods, *metrics], laws)
+    cautions += about_unused_keys(job, choice, cells, methods)
+    model = choice.plugin({}).described(options={"unset": choice.form.unset()})
+    return Study(
+        name, job.scenario, config, model, choice.form, cells, methods, metrics, shard, cautions
+    )
 
 
-def _shard(text: str | None) -> list[int] | None:
-    if text is None:
-        return None
-    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text)
-    if not match or not 1 <= int(match[1]) <= int(match[2]):
-        raise InputError(
-            f"shard={text} is not allowed: give K/N with K from 1 to N, as in shard=3/10."
-        )
-    return [int(match[1]), int(match[2])]
+def _catalogue(config: RunConfig, folders: ConfigFolders, given: dict[str, Any]) -> Catalogue:
+    caps = [check_integer("max_factors", c, 1) for c in as_list("max_factors", config.max_factors)]
+    entries = {}
+    for kind in LISTED_KINDS:
+        key = f"{config_key(kind)}s"
+        entries[kind] = as_list(key, given.get(key, getattr(config, key)), may_be_empty=True)
+    return Catalogue(
+        folders,
+        settings={kind: getattr(config, config_key(kind)) for kind in LISTED_KINDS},
+        usual={"rule": {"max_factors": {GRID: caps} if len(caps) > 1 else caps[0]}},
+        entries=entries,
+    )
 
 
-def _check_name(name: str, runs_dir: Path) -> None:
-    is_plain = PureWindowsPath(name).name == name and name.isprintable() and name.strip(". ")
-    if not is_plain or len(name.encode()) > 200:
-        raise InputError(
-            f"name={name} is not allowed: it names one folder, so give up to 200 characters "
-            "without slashes. To store the run elsewhere, set runs_dir."
-        )
-    if _NOT_ON_WINDOWS.fullmatch(name) and not (runs_dir / name).is_dir():
-        raise InputError(
-            f"name={name} is not allowed: Windows could not open such a folder. Give a name that "
-            'is no device (CON, NUL, COM1), has none of <>:"|?* and ends in no dot or space.'
-        )
+def _listed(catalogue: Catalogue, kind: Kind) -> list[Plugin]:
+    """The plugins of a kind of which the study needs at least one."""
+    return catalogue.find(kind, as_list(f"{config_key(kind)}s", catalogue.entries[kind]))
 
 
-def _check_settings(kind: Kind, job: Job, folders: ConfigFolders, labels: list[str]) -> None:
-    key = config_key(kind)
-    settings = getattr(job.config, key)
-    for label in settings.keys() - labels:
-        # A scenario may hold settings that this run does not use; the command line should not.
-        typed = any(text.lstrip("+").startswith(f"{key}.{label}") for text in job.arguments)
-        is_unknown = label not in folders.names(key) and "function" not in settings[label]
-        is_mistyped = is_unknown and suggestion(label, labels).startswith("Did you mean")
-        if (typed or is_mistyped) and "label" not in settings[label]:
-            raise InputError(
-                f"{key}.{label} is set, but no {kind} of this study has that label. "
-                + suggestion(label, labels)
-            )
+def _methods(catalogue: Catalogue) -> list[Plugin]:
+    methods = [m for kind in METHOD_KINDS for m in catalogue.find(kind, catalogue.entries[kind])]
+    return methods or _listed(catalogue, "estimator")
 
 
-def _check_metrics(metrics: list[Plugin], cells: list[Cell]) -> None:
-    if len(metrics) > MAX_METRICS:
-        raise InputError(
-            f"the study has {len(metrics)} metrics, and at most {MAX_METRICS} are allowed. Let one "
-            "function return a dict of them."
-        )
-    titles = {metric.label: metric.options["title"] for metric in metrics}
+def _metrics(catalogue: Catalogue, methods: list[Plugin]) -> list[Plugin]:
+    kinds = {method.kind for method in methods}
+    if "estimator" in kinds:
+        metrics = _listed(catalogue, "metric")
+    else:
+        metrics = catalogue.find("metric", catalogue.entries["metric"])
+    titles = {metric.label: metric.spec.options["title"] for metric in metrics}
     for label, title in titles.items():
-        if (
-            label in RESERVED
-            or label in cells[0].parameters
-            or list(titles.values()).count(title) > 1
-        ):
+        if list(titles.values()).count(title) > 1:
+            raise InputError(f"the metric '{label}' has another's title, '{title}'. Change one.")
+    for entry in COUNT_METRICS if "rule" in kinds else []:
+        metric = Catalogue().one("metric", {"function": entry["function"], "label": entry["label"]})
+        metrics.append(metric.described(options=entry["options"]))
+    return metrics
+
+
+def _with_former_key_if_valid(method: Plugin, cells: list[Cell]) -> Plugin:
+    if counts_as_at_first(method.spec, (cell.size for cell in cells)):
+        return method
+    return method.described(former_key=None)
+
+
+def _check_calls(cell: Cell, plugins: list[Plugin], laws: list[Plugin]) -> None:
+    """Refuse a function that could not be called. What a user's model offers, only a draw tells."""
+    for law in laws:
+        if not law.signature.takes_by_position(LEADING["distribution"], law.params):
             raise InputError(
-                f"the metric '{label}' has the name of another column of the results. Give it "
-                "another, as in {function:FUNCTION,label:other}."
+                f"the distribution {law.label} cannot be called: it is called as "
+                f"{law.name}({', '.join(LEADING['distribution'])}, **params)."
             )
+        checked_binding(law, LEADING["distribution"], LEADING["distribution"])
+    for plugin in plugins if cell.model.is_built_in else []:
+        for part in plugin.with_inputs():
+            leading = LEADING[part.kind]
+            checked_binding(
+                part, leading, dict.fromkeys([*leading, *FACTOR_PARTS, *cell.parameters])
+            )
+
+
+def _distinct(plugins: list[Plugin]) -> list[int]:
+    """The position of the first plugin with each key."""
+    first: dict[str, int] = {}
+    for number, plugin in enumerate(plugins):
+        first.setdefault(plugin.key, number)
+    return list(first.values())

@@ -2,6 +2,7 @@
 
 import os
 import queue
+import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import closing, contextmanager
@@ -10,18 +11,22 @@ from typing import Any
 from simstudy.config.schema import RunConfig
 from simstudy.errors import InputError, check_choice, check_positive
 from simstudy.study.design import Study
-from simstudy.study.guard import close_guards
+from simstudy.study.isolation.supervisor import close_children
+from simstudy.study.isolation.watchdog import follow_parent, worker_environment
 from simstudy.study.limits import available_memory, check_panels_fit
-from simstudy.study.watchdog import WORKER_ENVIRONMENT, follow_parent
 
 
 class Pool:
-    """This process alone. Whatever finishes is put on `finished`."""
+    """This process alone. Whatever finishes is put on `finished`.
+
+    `command` tells this pool's work from that of other commands on the same workers.
+    """
 
     is_local = True
 
     def __init__(self) -> None:
         self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.command = uuid.uuid4().hex
 
     def n_workers(self) -> int:
         return 1
@@ -46,7 +51,7 @@ class Pool:
             future.result()
 
     def close(self) -> None:
-        close_guards()
+        close_children(self.command)
 
     def _start(self, work: Callable[..., Any], *arguments: Any) -> Any:
         future: Future[Any] = Future()
@@ -81,7 +86,7 @@ class LocalPool(Pool):
             self._n_workers,
             initializer=follow_parent,
             initargs=(os.getpid(),),
-            env=WORKER_ENVIRONMENT,
+            env=worker_environment(),
         )
         return self._executor.submit(work, *arguments)
 

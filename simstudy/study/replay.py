@@ -3,21 +3,21 @@
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
+from simstudy.adapter.models import model_form
 from simstudy.errors import InputError, check_choice, check_integer
-from simstudy.generator.model import Model
 from simstudy.plugins.building import build_plugin
-from simstudy.plugins.plugin import Kind, Plugin
+from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import find_code
+from simstudy.spec import METHOD_KINDS, Spec
 from simstudy.store.blocks import StoredRun
-from simstudy.store.manifest import Manifest, StoredCell, StoredPlugin, record
+from simstudy.store.manifest import Manifest, StoredCell
 from simstudy.store.studies import MANIFEST
 from simstudy.study.cell import Cell
 from simstudy.text import short_number, some_of
 
 _OWN_KEYS = ("replication", "estimator", "save", "study")
-_SIZE = ("p", "n", "n_factors")
 
 
 @dataclass(frozen=True)
@@ -25,17 +25,19 @@ class Replay:
     cell: Cell
     is_unchanged: bool
     replication: int
-    methods: list[StoredPlugin]
+    methods: list[Spec]
 
 
 def replay_command(run: StoredRun, cell: StoredCell, replication: int, label: str) -> str:
-    keys = {"distribution": cell.distribution} if cell.distribution else {}
-    keys |= {"p": cell.model["p"], "n": cell.model["n"]}
+    keys: dict[str, Any] = {"distribution": cell.distribution} if cell.distribution else {}
+    if run.manifest.has_sizes:
+        keys |= {"p": cell.model["p"], "n": cell.model["n"]}
     for name, value in cell.setting.items():
         keys[f"model.{name}" if name in _OWN_KEYS else name] = cell.model.get(name, value)
     arguments = [f"{key}={short_number(value)}" for key, value in keys.items()]
     arguments += [f"replication={replication}", f"estimator={label}"]
-    arguments += [] if run.file.name == MANIFEST else [f"study={run.file.stem}"]
+    if run.file.name != MANIFEST:
+        arguments.append(f"study={run.file.stem}")
     return shlex.join(["simstudy", "replay", str(run.folder), *arguments])
 
 
@@ -46,9 +48,54 @@ def prepare_replay(run: StoredRun, keys: dict[str, str]) -> Replay:
     replication = check_integer(
         "replication", int(number) if number.isdecimal() else number, 0, manifest.replications - 1
     )
+    methods = _pick_methods(manifest, keys)
+    stored = _pick_cell(manifest, {key.removeprefix("model."): v for key, v in keys.items()})
+    cell = _reload_cell(run, stored)
+    return Replay(cell, cell.key == stored.key, replication, methods)
+
+
+def reload_plugin(
+    stored: Spec,
+    folder: Path,
+    params: dict[str, Any] | None = None,
+    leading: tuple[str, ...] | None = None,
+) -> Plugin:
+    """The plugin with its present code. `params` stand in for those of the spec."""
+    if stored.reference is None:
+        way_out = "Run it as file.py:function to replay it"
+        if stored.kind in METHOD_KINDS:
+            way_out = "Save the panel with save=panel.csv and call the function on it"
+        raise InputError(
+            f"the {stored.kind} {stored.label} was a Python callable, and a run stores no code. "
+            f"{way_out}."
+        )
+    folders = [folder.resolve(), folder.resolve() / (stored.root or ""), Path()]
+    given = dict(stored.params if params is None else params)
+    if stored.depends:
+        given["depends"] = stored.depends
+    for name, value in stored.inputs.items():
+        given[name] = reload_plugin(value, folder) if isinstance(value, Spec) else value
+    found = find_code(stored.reference, folders)
+    plugin = build_plugin(stored.kind, found, given, stored.full_label, folders, leading)
+    return plugin.at_edition(stored.edition)
+
+
+def _reload_cell(run: StoredRun, stored: StoredCell) -> Cell:
+    manifest = run.manifest
+    form = model_form(manifest.model.is_built_in, manifest.has_sizes)
+    params = dict(form.settled(stored.model))
+    size = {name: params.pop(name) for name in form.size_names}
+    model = reload_plugin(manifest.model, run.folder, params, form.leading)
+    laws = [law for law in manifest.distributions if law.full_label == stored.distribution]
+    law = reload_plugin(laws[0], run.folder) if laws else None
+    return Cell(model, size, law, manifest.seed, stored.setting)
+
+
+def _pick_methods(manifest: Manifest, keys: dict[str, str]) -> list[Spec]:
+    """The methods that the keys name. Those keys are removed."""
     methods = manifest.methods
     of_cells = {*_parameters(manifest.cells[0])} - {*_OWN_KEYS}
-    for kind in keys.keys() & {"estimator", "rule"} - of_cells:
+    for kind in keys.keys() & set(METHOD_KINDS) - of_cells:
         labels = dict.fromkeys(label for m in methods for label in (m.label, m.full_label))
         label = check_choice(kind, keys.pop(kind), labels)
         methods = [method for method in methods if label in (method.label, method.full_label)]
@@ -57,37 +104,7 @@ def prepare_replay(run: StoredRun, keys: dict[str, str]) -> Replay:
         wanted = keys.pop(key)
         if not (methods := [m for m in methods if _same(m.setting.get(key), wanted)]):
             raise InputError(f"no method has {key}={wanted}. Choose from: {options}.")
-    stored = _pick_cell(
-        manifest, {key.removeprefix("model."): value for key, value in keys.items()}
-    )
-    law = next((d for d in manifest.distributions if d.full_label == stored.distribution), None)
-    function, values = None, stored.model
-    if manifest.model:
-        params = {name: value for name, value in values.items() if name not in _SIZE}
-        function = reload_plugin(manifest.model, run.folder, params)
-        values = {name: values[name] for name in _SIZE}
-    distribution = reload_plugin(law, run.folder) if law else None
-    cell = Cell(Model(**values), function, distribution, manifest.seed, stored.setting)
-    return Replay(cell, cell.key == stored.key, replication, methods)
-
-
-def reload_plugin(
-    stored: StoredPlugin, folder: Path, params: dict[str, Any] | None = None
-) -> Plugin:
-    if stored.reference is None:
-        way_out = "Save the panel with save=panel.csv and call the function on it"
-        is_method = stored.kind in ("estimator", "rule")
-        raise InputError(
-            f"the {stored.kind} {stored.label} was a Python callable, and a run stores no code. "
-            f"{way_out if is_method else 'Run it as file.py:function to replay it'}."
-        )
-    folders = [folder.resolve(), folder.resolve() / (stored.root or ""), Path()]
-    given = (params or stored.params) | ({"depends": stored.depends} if stored.depends else {})
-    if isinstance(count := stored.n_factors, dict):
-        count = reload_plugin(record(StoredPlugin, count), folder)
-    given |= {} if count is None else {"n_factors": count}
-    found = find_code(stored.reference, folders)
-    return build_plugin(cast(Kind, stored.kind), found, given, stored.full_label, folders)
+    return methods
 
 
 def _pick_cell(manifest: Manifest, keys: dict[str, str]) -> StoredCell:
@@ -110,7 +127,8 @@ def _pick_cell(manifest: Manifest, keys: dict[str, str]) -> StoredCell:
 
 
 def _parameters(cell: StoredCell) -> dict[str, Any]:
-    return {"distribution": cell.distribution} | cell.setting | cell.model
+    law = {"distribution": cell.distribution} if cell.distribution else {}
+    return law | cell.setting | cell.model
 
 
 def _same(value: object, text: str) -> bool:

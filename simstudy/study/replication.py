@@ -1,32 +1,39 @@
-"""One replication: draw a panel, give it to every method, measure each fit."""
+"""One replication: draw from the model, give that to every method, and measure each answer."""
 
-import copy
 import math
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from simstudy.arrays import Floats
-from simstudy.errors import InputError, describe_exception
-from simstudy.estimators.counts.spectra import Spectra
-from simstudy.estimators.fitting.factor_fit import FactorFit
-from simstudy.metrics.truth import Truth
-from simstudy.plugins.calls import LoadedPlugin
+from simstudy.adapter.answers import Answer, metric_arguments
+from simstudy.adapter.draws import Draw
+from simstudy.adapter.signatures import LEADING
+from simstudy.errors import CannotCallError, DoesNotApplyError, describe_exception
+from simstudy.outcome import FAILURE, PART, WARNING, WARNINGS, Outcome
+from simstudy.plugins.calls import LoadedPlugin, Stream
 from simstudy.plugins.plugin import Plugin
-from simstudy.store.outcome import FAILURE, PART, Outcome
 from simstudy.study.cell import Cell, LoadedCell
+from simstudy.study.checksums import checksum, has_many_outcomes
+from simstudy.values import as_number
 
-# A call within a replication: of the model, of a method, or of a method's metric; by their keys.
-Step = tuple[str, ...]
 Work = Callable[[], Any]
+# The keys of the plugins that a remark is about, none for the model, and its text.
+Remarks = set[tuple[tuple[str, ...], str]]
 
+NONE = -1
 _MAX_MESSAGE = 500
+_DIGEST_BITS = 48  # which a float holds exactly
+
+
+class Step(NamedTuple):
+    """A call: of the model, of a task's method, or of one of that task's metrics."""
+
+    replication: int
+    task: int = NONE
+    metric: int = NONE
 
 
 class Task(NamedTuple):
@@ -34,6 +41,10 @@ class Task(NamedTuple):
 
     method: Plugin
     metrics: tuple[Plugin, ...]
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        return [*self.method.with_inputs(), *self.metrics]
 
 
 @dataclass(slots=True)
@@ -56,22 +67,36 @@ class Fitted(NamedTuple):
 class Replicator:
     """`caught` receives the warnings. Every call goes through `call`, which a guard overrides."""
 
+    # What ends the whole batch, and is no failure of one call.
+    fatal: tuple[type[BaseException], ...] = (CannotCallError,)
+
     def __init__(
         self, cell: Cell, tasks: Iterable[Task], caught: list[warnings.WarningMessage]
     ) -> None:
         self.cell, self.tasks, self._caught = cell, list(tasks), caught
         self._drawer = LoadedCell(cell)
-        plugins = (
-            p for method, metrics in self.tasks for p in (method, method.n_factors, *metrics)
-        )
-        self._loaded = {p.key: LoadedPlugin(p) for p in plugins if isinstance(p, Plugin)}
+        self._loaded = {p.key: LoadedPlugin(p) for task in self.tasks for p in task.plugins}
+        self._methods = [
+            [self._loaded[plugin.key] for plugin in task.method.with_inputs()]
+            for task in self.tasks
+        ]
+        self._inapplicable: Remarks = set()
         functions = (self._loaded[m.key].function for task in self.tasks for m in task.metrics)
         self.needs_panels = not all(getattr(f, "reads_no_panel", False) for f in functions)
 
-    def call(self, step: Step, plugins: list[Plugin], work: Work) -> Attempt:
+    def remarks(self) -> Remarks:
+        found = set(self._inapplicable)
+        for loaded in (*self._drawer.plugins, *self._loaded.values()):
+            keys = () if loaded.plugin.kind == "model" else (loaded.plugin.key,)
+            found |= {(keys, text) for text in loaded.remarks}
+        return found
+
+    def call(self, step: Step, plugins: list[LoadedPlugin], work: Work) -> Attempt:
         start = time.perf_counter()
         try:
             attempt = Attempt(work(), None, time.perf_counter() - start)
+        except self.fatal:
+            raise
         except (Exception, SystemExit) as error:
             attempt = Attempt(error=describe_exception(error)[:_MAX_MESSAGE])
         if self._caught:
@@ -82,94 +107,93 @@ class Replicator:
             self._caught.clear()
         return attempt
 
-    def draw_and_fit(self, replication: int, rng: np.random.Generator | None = None) -> Fitted:
-        def draw() -> tuple[Truth, int | None]:
-            return self._drawer.draw(rng or self.cell.stream(replication))
-
-        drawn = self.call((), self.cell.plugins, draw)
+    def draw_and_fit(self, replication: int, stream: Stream | None = None) -> Fitted:
+        work = partial(self._drawer.draw, stream or self.cell.stream(replication))
+        drawn = self.call(Step(replication), self._drawer.plugins, work)
         if drawn.error:
-            failure = Attempt(error=f"drawing the panel: {drawn.error}")
+            failure = Attempt(error=f"in the model: {drawn.error}")
             return Fitted(replication, drawn, [failure] * len(self.tasks))
-        panel = drawn.value[0].panel
-        spectra = Spectra(panel)
-        fits = [
-            self.call(
-                (method.key,),
-                [method],
-                partial(self._estimate, method, replication, panel, spectra),
-            )
-            for method, _ in self.tasks
-        ]
+        fits = []
+        for number, task in enumerate(self.tasks):
+            work = partial(self._answer, task.method, replication, drawn.value)
+            fits.append(self.call(Step(replication, number), self._methods[number], work))
         return Fitted(replication, drawn, fits)
 
     def measure(self, fitted: Fitted) -> list[Outcome]:
         replication, drawn, fits = fitted
-        truth, digest = drawn.value if not drawn.error else (drawn.value, None)
-        on_drawing = drawn.warning and f"drawing the panel: {drawn.warning}"
+        digest, draw_check = self._about_draw(drawn)
+        on_drawing = drawn.warning and f"in the model: {drawn.warning}"
         outcomes = []
-        for (method, metrics), fit in zip(self.tasks, fits, strict=True):
-            values: dict[str, float | str] = {}
-            n_warnings, warning = fit.warnings + drawn.warnings, fit.warning or on_drawing
-            about: dict[str, Any] = {"factor_count": fit.value}
-            if isinstance(answer := fit.value, FactorFit):
-                about = {"factor_count": answer.loadings.shape[1]}
-                about |= {"iterations": answer.iterations, "converged": answer.converged}
-                for metric in metrics:
-                    work = partial(self._evaluate, metric, replication, answer, truth)
-                    measured = self.call((method.key, metric.key), [metric], work)
-                    values |= measured.value or {metric.key + FAILURE: measured.error}
-                    n_warnings += measured.warnings
-                    warning = warning or (
-                        measured.warning and f"in {metric.label}: {measured.warning}"
-                    )
+        for number, fit in enumerate(fits):
+            method = self.tasks[number].method
+            answer: Answer | None = fit.value
+            is_checked = answer is not None and method.runs_users_code
             outcomes.append(
                 Outcome(
                     self.cell.key,
                     method.key,
                     replication,
-                    values,
-                    **about,
+                    self._measured(Step(replication, number), answer, drawn.value)
+                    if answer
+                    else {},
+                    factor_count=answer and answer.factor_count,
+                    iterations=answer and answer.iterations,
+                    converged=answer and answer.converged,
                     seconds=fit.seconds,
-                    warnings=n_warnings,
-                    warning=warning,
+                    warnings=fit.warnings + drawn.warnings,
+                    warning=fit.warning or on_drawing,
                     error=fit.error,
                     draw=digest,
+                    draw_check=draw_check,
+                    fit_check=checksum(answer.essence()) if answer and is_checked else None,
                 )
             )
         return outcomes
 
-    def _estimate(
-        self, method: Plugin, replication: int, panel: Floats, spectra: Spectra
-    ) -> FactorFit | int:
-        stream = partial(self.cell.stream, replication, method.identity)
-        if method.kind == "rule":
-            return self._loaded[method.key].count(stream, panel, spectra)
-        count: Any = self.cell.model.n_factors if method.n_factors is None else method.n_factors
-        if isinstance(count, Plugin):
-            count = self._estimate(count, replication, panel, spectra)
-        return self._loaded[method.key].fit(stream, panel, count)
+    def _about_draw(self, drawn: Attempt) -> tuple[int | None, float | None]:
+        """A digest and a checksum of what a user's code drew."""
+        if drawn.error or not self.cell.runs_users_code:
+            return None, None
+        essence = drawn.value.essence()
+        check = checksum(essence)
+        return hash(check) % 2**_DIGEST_BITS if has_many_outcomes(essence) else None, check
+
+    def _answer(self, method: Plugin, replication: int, draw: Draw) -> Answer:
+        inputs = {
+            name: self._answer(value, replication, draw).fit.value  # type: ignore[union-attr]
+            if isinstance(value, Plugin)
+            else value
+            for name, value in method.inputs.items()
+        }
+        stream = self.cell.stream(replication, method.identity)
+        return self._loaded[method.key].answer(stream, draw, inputs)
+
+    def _measured(self, step: Step, answer: Answer, draw: Draw) -> dict[str, float | str]:
+        """The columns of a task's metrics."""
+        method, metrics = self.tasks[step.task]
+        columns: dict[str, float | str] = {}
+        for number, metric in enumerate(metrics):
+            loaded = self._loaded[metric.key]
+            work = partial(self._evaluate, loaded, method, step.replication, answer, draw)
+            attempt = self.call(Step(step.replication, step.task, number), [loaded], work)
+            columns |= attempt.value or {metric.key + FAILURE: attempt.error}
+            if attempt.warning:
+                columns[metric.key + WARNING] = attempt.warning
+                columns[metric.key + WARNINGS] = float(attempt.warnings)
+        return columns
 
     def _evaluate(
-        self, metric: Plugin, replication: int, fit: FactorFit, truth: Truth
+        self, loaded: LoadedPlugin, method: Plugin, replication: int, answer: Answer, draw: Draw
     ) -> dict[str, float]:
-        loaded = self._loaded[metric.key]
-        if metric.is_built_in:
-            returned = loaded.function(fit, truth, **metric.params)
-        else:  # what it changes, the next one must not see
-            stream = partial(self.cell.stream, replication, metric.identity)
-            returned = loaded(stream, *copy.deepcopy((fit, truth)))
-        if type(returned) is float and math.isfinite(returned):
-            return {metric.key: returned}
-        if not (isinstance(returned, Mapping) and returned):
-            return {metric.key: _number(returned)}
-        # In a dict, NaN says that one entry does not apply.
-        return {f"{metric.key}{PART}{name}": _number(v, True) for name, v in returned.items()}
-
-
-def _number(value: Any, may_be_nan: bool = False) -> float:
-    value = value.item() if isinstance(value, np.ndarray | np.bool_) and value.size == 1 else value
-    if not isinstance(value, float | Real):
-        raise InputError(f"expected a number or a dict of numbers; got {type(value).__name__}.")
-    if math.isinf(value) or (math.isnan(value) and not may_be_nan):
-        raise InputError(f"expected a finite number; got {value}.")
-    return float(value)
+        metric = loaded.plugin
+        try:
+            arguments = metric_arguments(metric.spec, loaded.function, answer, draw)
+            stream = self.cell.stream(replication, metric.identity)
+            returned = loaded(stream, LEADING["metric"], draw.offered | arguments)
+        except DoesNotApplyError as reason:
+            text = f"{reason}, so the metric {metric.label} does not apply to it."
+            self._inapplicable.add(((method.key, metric.key), text))
+            returned = math.nan
+        if type(returned) is not float and isinstance(returned, Mapping) and returned:
+            return {f"{metric.key}{PART}{name}": as_number(v) for name, v in returned.items()}
+        return {metric.key: as_number(returned)}

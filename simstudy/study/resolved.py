@@ -6,46 +6,47 @@ from typing import Any
 
 from simstudy.config.compose import to_yaml
 from simstudy.config.overrides import GRID
-from simstudy.plugins.plugin import Kind, Plugin, config_key, relative
-from simstudy.study.describe import plain
-from simstudy.study.design import Study
+from simstudy.spec import Spec, config_key, plain
+from simstudy.study.design import LISTED_KINDS, Study
 
 
 def resolved_yaml(study: Study) -> str:
-    plugins = [*study.distributions, *study.methods, *study.metrics]
+    listed = [plugin.spec for plugin in (*study.distributions, *study.methods, *study.metrics)]
     keys: dict[str, Any] = {}
-    kind: Kind
-    for kind in ("distribution", "estimator", "rule", "metric"):
-        families: dict[str, list[Plugin]] = {}
-        for plugin in plugins:
-            if plugin.kind == kind:
-                families.setdefault(plugin.label, []).append(plugin)
+    for kind in LISTED_KINDS:
+        families: dict[str, list[Spec]] = {}
+        for spec in listed:
+            if spec.kind == kind and not spec.measures("rule"):  # a rule brings its own metrics
+                families.setdefault(spec.label, []).append(spec)
         keys[f"{config_key(kind)}s"] = list(families)
         keys[config_key(kind)] = {label: _definition(own) for label, own in families.items()}
-    if function := study.cells[0].function:
-        parameters = [cell.parameters for cell in study.cells]
-        names = [name for name in parameters[0] if name not in ("p", "n")]
-        values = {name: _distinct([own.get(name) for own in parameters]) for name in names}
-        keys["model"] = _definition([replace(function, params={})]) | plain(
-            {
-                name: own[0] if len(own) == 1 and not isinstance(own[0], list) else own
-                for name, own in values.items()
-            }
-        )
+    if not study.model.is_built_in:
+        keys["model"] = _definition([replace(study.model.spec, options={})]) | _parameters(study)
     return to_yaml(replace(study.config, **keys))
 
 
-def _definition(family: list[Plugin]) -> dict[str, Any]:
-    plugin = family[0]
-    values = {"function": plugin.reference_from(Path()) or f"<Python callable {plugin.name}>"}
-    count = plugin.n_factors
-    further = {
-        "n_factors": count.label if isinstance(count, Plugin) else count,
-        "depends": [relative(path, Path()) for path in plugin.depends] or None,
+def _parameters(study: Study) -> dict[str, Any]:
+    """The model's parameters, each with its value or its list of them."""
+    cells = [cell.parameters for cell in study.cells]
+    from_sizes = ("p", "n") if study.cells[0].size else ()
+    found = {}
+    for name in cells[0]:
+        values = _distinct([cell.get(name) for cell in cells])
+        if name not in from_sizes:
+            is_single = len(values) == 1 and not isinstance(values[0], list)
+            found[name] = values[0] if is_single else values
+    return plain(found)
+
+
+def _definition(family: list[Spec]) -> dict[str, Any]:
+    spec = family[0].moved(Path(), Path())
+    values = {"function": spec.reference or f"<Python callable {spec.function}>"}
+    values |= spec.values() | spec.options
+    depends = {"depends": spec.depends} if spec.depends else {}
+    grids = {
+        name: {GRID: _distinct([own.setting[name] for own in family])} for name in spec.setting
     }
-    grids = {name: {GRID: _distinct([p.setting[name] for p in family])} for name in plugin.setting}
-    given = {name: value for name, value in further.items() if value is not None}
-    return plain(values | plugin.params | plugin.options | given | grids)
+    return values | depends | grids
 
 
 def _distinct(values: list[Any]) -> list[Any]:

@@ -1,30 +1,28 @@
 """Compute what a study is missing, and store it as it arrives."""
 
-import queue
 import time
 from collections.abc import Iterator
-from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 from simstudy.errors import RunStoppedError
-from simstudy.plugins import pickling
 from simstudy.plugins.versions import CORRECTIONS
-from simstudy.store.lock import locked
-from simstudy.store.manifest import Manifest
-from simstudy.store.parts import ResultWriter, stored_tables
-from simstudy.store.studies import latest_study, record_study
-from simstudy.study.describe import history_entry
+from simstudy.store.blocks import StoredRun
+from simstudy.store.lock import Lock
+from simstudy.store.manifest import Manifest, Remark
+from simstudy.store.parts import ResultWriter
+from simstudy.store.studies import MANIFEST, known_studies, latest_study, record_study
+from simstudy.study.describe import Origin, describe_study, history_entry
 from simstudy.study.design import Study
-from simstudy.study.guard import run_guarded
+from simstudy.study.dispatch import finished_batches
 from simstudy.study.pool import Pool
+from simstudy.study.recheck import recheck
+from simstudy.study.replication import Remarks
 from simstudy.study.resolved import resolved_yaml
-from simstudy.study.schedule import Piece, Schedule
-from simstudy.study.worker import BatchResult, run_batch
+from simstudy.study.schedule import Missing, Schedule, find_missing
+from simstudy.text import listed
 
 _UNSAVED_SECONDS = 1.0
-_MAX_RESTARTS = 3
 
 
 class Observer(Protocol):
@@ -35,118 +33,139 @@ class Observer(Protocol):
     def advance(self, n_results: int, work: float) -> None: ...
 
 
-def run_study(study: Study, manifest: Manifest, pool: Pool, observer: Observer) -> None:
-    folder = study.folder
-    latest_study(folder)  # a newer format is refused before anything is touched
-    pool.check(study)
-    try:
-        with locked(folder):
-            before = latest_study(folder)
-            schedule = _missing_from(study, observer)
-            n_missing, work = schedule.left()
-            history = before.history if before else []
-            if n_missing or not history:
-                history = [*history, history_entry(manifest.command)]
-            if before and (reasons := "; ".join(_why_again(before, manifest, schedule))):
-                observer.note(f"Computing again: {reasons}. The earlier results stay in the run.")
-            record_study(folder, replace(manifest, history=history), resolved_yaml(study))
-            observer.begin(n_missing, schedule.n_results, work, pool.n_workers())
-            if n_missing:
-                _compute(schedule, pool, ResultWriter(folder), observer, study.config.timeout)
-    except OSError as error:
-        place = error.filename or folder
-        raise RunStoppedError(f"cannot use {place}: {error.strerror or error}.") from None
+class Runner:
+    """One command's work on a run, whose lock it must hold."""
 
+    def __init__(self, study: Study, origin: Origin, pool: Pool, observer: Observer) -> None:
+        self._origin, self._pool, self._observer = origin, pool, observer
+        self._before = latest_study(study.folder)
+        self._earlier = known_studies(study.folder)
+        self._editions: dict[str, int] = {}
+        for spec in (spec for manifest in self._earlier for spec in manifest.specs):
+            if spec.first_key is not None:
+                self._raise_edition(spec.first_key, spec.edition)
+        self._study = study
+        self._manifest = self._described()
 
-def _missing_from(study: Study, observer: Observer) -> Schedule:
-    def set_aside(path: Path) -> None:
-        observer.note(f"{path} is damaged; it is set aside and its results are computed again.")
-        path.replace(path.with_suffix(".damaged"))
-
-    schedule = Schedule(study)
-    for table in stored_tables(study.folder, set_aside):
-        schedule.mark_stored(table)
-    schedule.begin()
-    return schedule
-
-
-def _why_again(before: Manifest, now: Manifest, schedule: Schedule) -> Iterator[str]:
-    """The plugins that are asked for as before, and whose stored results no longer hold."""
-    old, new = ([m.model, *m.distributions, *m.methods, *m.metrics] for m in (before, now))
-    earlier = {(p.kind, p.full_label): p for p in old if p}
-    reasons: dict[str, list[str]] = {}
-    for plugin in filter(None, new):
-        was = earlier.get((plugin.kind, plugin.full_label))
-        if not was or was.key in (plugin.key, plugin.former_key) or was.params != plugin.params:
-            continue
-        is_method = plugin.kind in ("estimator", "rule")
-        if not (schedule.is_missing(plugin.key) if is_method else schedule.left()[0]):
-            continue
-        raised = [name for name, at in plugin.versions.items() if at != was.versions.get(name)]
-        reason = (
-            f"corrected, as {CORRECTIONS[raised[0]][-1]}"
-            if raised
-            else "its code, files or n_factors changed"
-        )
-        reasons.setdefault(reason, []).append(plugin.full_label)
-    return (f"{', '.join(labels)} ({reason})" for reason, labels in reasons.items())
-
-
-def _compute(
-    schedule: Schedule, pool: Pool, writer: ResultWriter, observer: Observer, timeout: float | None
-) -> None:
-    saved = time.monotonic()
-    try:
-        for piece, result in _results(schedule, pool, observer, timeout):
-            if piece and result:
-                writer.add(result.outcomes)
-                observer.advance(*schedule.size(piece, result.n_done))
-            if time.monotonic() - saved >= _UNSAVED_SECONDS:
-                writer.flush()
-                saved = time.monotonic()
-    finally:
-        writer.flush()
-
-
-def _results(
-    schedule: Schedule, pool: Pool, observer: Observer, timeout: float | None
-) -> Iterator[tuple[Piece | None, BatchResult | None]]:
-    """Each batch as it ends, and a pair of None for every second in which none does."""
-    under_way: dict[Any, Piece] = {}
-    n_deaths = 0
-    guards_all = timeout is not None
-    while True:
-        piece = None
+    def run(self, lock: Lock) -> StoredRun:
+        """Return the study as it is stored then."""
         try:
-            while len(under_way) < pool.capacity() and (piece := schedule.take()):
-                batch = schedule.batch(piece)
-                if guards_all or any(plugin.runs_users_code for plugin in batch.plugins):
-                    future = pool.submit(
-                        run_guarded, pickling.dumps(batch), batch.replications, timeout
-                    )
-                else:
-                    future = pool.submit(run_batch, batch)
-                under_way[future], piece = piece, None
-            if not under_way:
-                return
-            future = pool.finished.get(timeout=_UNSAVED_SECONDS or 1.0)
-            if future in under_way:
-                result = pool.result(future)
-                done, n_deaths = under_way.pop(future), 0
-                schedule.hand_back(done, result)
-                yield done, result
-        except queue.Empty:
-            yield None, None
-        except BrokenProcessPool:
-            n_deaths += 1
-            if n_deaths > _MAX_RESTARTS:
-                raise RunStoppedError(
-                    f"workers died {n_deaths} times in a row, as when memory runs out. Try fewer "
-                    "workers (n_jobs)."
-                ) from None
-            observer.note("A worker died; carrying on with new workers.")
-            guards_all = True  # if a built-in did it, this finds the fit
-            for unfinished in filter(None, [*under_way.values(), piece]):
-                schedule.hand_back(unfinished)
-            under_way.clear()
-            pool.close()
+            stale = self._drop_stale_results() if self._study.config.recheck else set()
+            missing = self._find_missing()
+            if reasons := "; ".join(self._why_again(missing, stale)):
+                note = f"Computing again: {reasons}. The earlier results stay in the run."
+                self._observer.note(note)
+            schedule = Schedule(self._study, missing.pieces)
+            n_missing, work = schedule.left()
+            history = self._before.history if self._before else []
+            if n_missing or not history:
+                history = [*history, history_entry(self._origin.command)]
+            self._manifest = replace(self._manifest, history=history)
+            lock.check()
+            record_study(self._study.folder, self._manifest, resolved_yaml(self._study))
+            self._observer.begin(n_missing, missing.n_results, work, self._pool.n_workers())
+            if n_missing:
+                self._compute(schedule, lock)
+        except OSError as error:
+            place = error.filename or self._study.folder
+            raise RunStoppedError(f"cannot use {place}: {error.strerror or error}.") from None
+        return self._stored()
+
+    def _described(self) -> Manifest:
+        """Bring the study to the latest editions, and describe it as the run knows it."""
+        self._study = self._study.at_editions(self._editions)
+        manifest = describe_study(self._study, self._origin)
+        if self._before is not None and self._before.shard == manifest.shard is not None:
+            turns = {cell.key: cell.turn for cell in self._before.cells}
+            cells = [replace(cell, turn=turns.get(cell.key, cell.turn)) for cell in manifest.cells]
+            manifest = replace(manifest, cells=cells)
+        return manifest.with_remarks([r for earlier in self._earlier for r in earlier.remarks])
+
+    def _stored(self) -> StoredRun:
+        return StoredRun(self._study.folder, self._study.folder / MANIFEST, self._manifest)
+
+    def _raise_edition(self, first_key: str, edition: int) -> None:
+        self._editions[first_key] = max(edition, self._editions.get(first_key, 0))
+
+    def _add_remarks(self, remarks: Remarks) -> None:
+        model = self._manifest.model.key
+        new = [Remark([*keys, model], text) for keys, text in sorted(remarks)]
+        self._manifest = self._manifest.with_remarks(new)
+
+    def _drop_stale_results(self) -> set[str]:
+        """Give new keys to the plugins whose stored results no longer hold, and return those."""
+        dropped: set[str] = set()
+        # Results may be stored under a new key too, if the manifest that knew of it was deleted.
+        while (
+            found := recheck(self._study, self._stored(), self._pool, self._observer.note)
+        ).stale:
+            for spec in self._manifest.specs:
+                if spec.key in found.stale:
+                    self._raise_edition(spec.first_key or spec.key, spec.edition + 1)
+                    dropped.add(spec.first_key or spec.key)
+            self._manifest = self._described()
+        self._add_remarks(found.remarks)
+        return dropped
+
+    def _find_missing(self) -> Missing:
+        stored = self._stored()
+        missing = find_missing(self._study, stored)
+        for path in sorted(stored.damaged):
+            note = f"{path} is damaged; it is set aside and its results are computed again."
+            self._observer.note(note)
+            path.replace(path.with_suffix(".damaged"))
+        return missing
+
+    def _why_again(self, missing: Missing, stale: set[str]) -> Iterator[str]:
+        """The plugins that are asked for as before, and whose stored results no longer hold."""
+        earlier = {(s.kind, s.full_label): s for s in (self._before.specs if self._before else [])}
+        methods = self._manifest.methods
+        lacking = {methods[number].key for piece in missing.pieces for number, _ in piece.tasks}
+        reasons: dict[str, list[str]] = {}
+        for spec in self._manifest.specs:
+            was = earlier.get((spec.kind, spec.full_label))
+            if spec.first_key in stale:
+                reason = (
+                    "stored results no longer come out the same, as when a file or library changes"
+                )
+            elif (
+                not was
+                or was.key in (spec.key, spec.former_key)
+                or was.params != spec.params
+                or not lacking
+                or (spec in methods and spec.key not in lacking)
+            ):
+                continue
+            elif raised := [n for n, at in spec.versions.items() if at != was.versions.get(n)]:
+                reason = f"corrected, as {CORRECTIONS[raised[0]][-1]}"
+            else:
+                reason = "its code, files or n_factors changed"
+            reasons.setdefault(reason, []).append(spec.full_label)
+        return (f"{listed(labels)} ({reason})" for reason, labels in reasons.items())
+
+    def _compute(self, schedule: Schedule, lock: Lock) -> None:
+        folder, timeout = self._study.folder, self._study.config.timeout
+        writer, recorded = ResultWriter(folder), self._manifest.remarks
+
+        def save() -> None:
+            nonlocal recorded
+            lock.check()
+            if self._manifest.remarks != recorded:
+                record_study(folder, self._manifest, None)
+                recorded = self._manifest.remarks
+            writer.flush()
+
+        saved = time.monotonic()
+        try:
+            for finished in finished_batches(schedule, self._pool, timeout, self._observer.note):
+                if finished is not None:
+                    piece, result = finished
+                    writer.add(result.outcomes)
+                    if result.remarks:
+                        self._add_remarks(result.remarks)
+                    self._observer.advance(*schedule.size(piece, result.n_done))
+                if time.monotonic() - saved >= _UNSAVED_SECONDS:
+                    save()
+                    saved = time.monotonic()
+        finally:
+            save()

@@ -2,99 +2,114 @@
 
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from simstudy.store.outcome import FAILURE, metric_of
-from simstudy.store.parts import locate_rows, number_keys
-from simstudy.store.shards import share_of
+from simstudy.arrays import Flags
+from simstudy.store.blocks import Block, StoredRun
 from simstudy.study.design import Study
 from simstudy.study.replication import Task
 from simstudy.study.worker import Batch, BatchResult, own_versions
 
 _BATCH_SECONDS = 0.4
-_MAX_BATCH = 1000
+_MAX_BATCH = 2000
+
+# The numbers of a method and of some of its metrics.
+TaskNumbers = tuple[int, tuple[int, ...]]
 
 
 class Piece(NamedTuple):
-    """Replications of a cell that lack the same results: for each method, as bits."""
+    """Replications of a cell that need the same tasks."""
 
     cell: int
-    lacks: tuple[int, ...]
-    replications: range
+    tasks: tuple[TaskNumbers, ...]
+    replications: Sequence[int]
+
+
+class Missing(NamedTuple):
+    """The pieces that a study lacks, and how many results it has in all."""
+
+    pieces: list[Piece]
+    n_results: int
+
+
+def find_missing(study: Study, run: StoredRun) -> Missing:
+    """Cells, methods and metrics that have the same key are computed once."""
+    manifest = run.manifest
+    first_with_key: dict[str, int] = {}
+    shares: dict[int, set[range]] = {}
+    for number, cell in enumerate(manifest.cells):
+        first = first_with_key.setdefault(cell.key, number)
+        shares.setdefault(first, set()).add(manifest.share(number))
+    tasks = study.tasks()
+    pieces = []
+    for block in run.blocks():
+        lacks = _lacks(study, tasks, block)
+        for position, cell_number in enumerate(block.cells):
+            for share in sorted(shares.get(cell_number, ()), key=lambda share: share.start):
+                own = [flags[position, :, share.start :: share.step] for flags in lacks]
+                pieces += _pieces(cell_number, tasks, own, share)
+    n_replications = sum(len(share) for own in shares.values() for share in own)
+    return Missing(pieces, n_replications * len(tasks))
+
+
+def _lacks(study: Study, tasks: list[TaskNumbers], block: Block) -> list[Flags]:
+    """For each task, cells × (the fit, then its metrics) × replications."""
+    retries = study.config.retry_failures
+    # A fit that failed needs no metric. One that has ever succeeded may succeed again.
+    is_given_up = np.zeros_like(block.has_failed) if retries else block.has_failed
+    is_done = {}
+    for number in {number for _, metrics in tasks for number in metrics}:
+        spec = study.metrics[number].spec
+        is_done[number] = block.is_measured(spec) | is_given_up
+        if not retries:
+            is_done[number] |= block.own_failures(spec) > 0
+    is_fitted = block.has_succeeded | is_given_up
+    return [
+        ~np.stack([is_fitted[:, method], *(is_done[m][:, method] for m in metrics)], axis=1)
+        for method, metrics in tasks
+    ]
+
+
+def _pieces(
+    cell: int, tasks: list[TaskNumbers], lacks: list[Flags], share: range
+) -> Iterator[Piece]:
+    every = np.vstack(lacks)
+    changes = np.flatnonzero((every[:, 1:] != every[:, :-1]).any(axis=0)) + 1
+    for start, stop in itertools.pairwise([0, *changes.tolist(), len(share)]):
+        if start < stop and every[:, start].any():
+            needed = tuple(
+                (method, tuple(itertools.compress(metrics, flags[1:, start])))
+                for (method, metrics), flags in zip(tasks, lacks, strict=True)
+                if flags[:, start].any()
+            )
+            yield Piece(cell, needed, share[start:stop])
 
 
 class Schedule:
-    """The cells take turns, so that all advance together. Equal keys are computed once."""
+    """Hands out pieces in batches. The cells take turns, so that all advance together."""
 
-    def __init__(self, study: Study) -> None:
-        self._cells = list({cell.key: cell for cell in study.cells}.values())
-        self._methods = list({method.key: method for method in study.methods}.values())
-        self._metrics = list({metric.key: metric for metric in study.metrics}.values())
-        self._cell_numbers = number_keys((cell.key, None) for cell in self._cells)
-        self._method_numbers = number_keys((m.key, m.former_key) for m in study.methods)
-        self._replications = study.config.replications
-        self._retries_failures = study.config.retry_failures
-        self._shares: list[list[range]] = [[] for _ in self._cells]
-        for number, cell in enumerate(study.cells):
-            shares = self._shares[self._cell_numbers[cell.key]]
-            share = share_of(number, self._replications, study.shard)
-            shares += [] if share in shares else [share]
-        # Bit 0 is the fit itself, and the others are its metrics.
-        self._everything = 2 ** (len(self._metrics) + 1) - 1
-        shape = len(self._cells), len(self._methods), self._replications
-        self._lacks = np.zeros(shape, np.min_scalar_type(self._everything))
-        needs = [
-            [self._everything if method.kind == "estimator" else 1] for method in self._methods
-        ]
-        for lacks, shares in zip(self._lacks, self._shares, strict=True):
-            for share in shares:
-                lacks[:, share.start :: share.step] = needs
-        self.n_results = int(np.count_nonzero(self._lacks))
-        self._turns: deque[deque[Piece]] = deque()
-        self._seconds: dict[tuple[int, tuple[int, ...]], float] = {}
-
-    def mark_stored(self, table: pa.Table) -> None:
-        table, places = locate_rows(
-            table, self._cell_numbers, self._method_numbers, self._replications
-        )
-        kind = self._lacks.dtype.type
-        bits = {metric.key: kind(2 << at) for at, metric in enumerate(self._metrics)}
-        has = np.ones(len(table), kind)
-        for name in table.column_names:
-            if metric_of(name) in bits and not (
-                self._retries_failures and name == metric_of(name) + FAILURE
-            ):
-                has |= table[name].is_valid().to_numpy() * bits[metric_of(name)]
-        if "error" in table.column_names:
-            has[table["error"].is_valid().to_numpy()] = (
-                0 if self._retries_failures else self._everything
-            )
-        np.bitwise_and.at(self._lacks, places, ~has)
-
-    def begin(self) -> None:
-        """Once all that is stored has been marked."""
-        self._turns = deque(
-            filter(None, (deque(self._pieces(at)) for at in range(len(self._cells))))
-        )
-
-    def is_missing(self, method_key: str) -> bool:
-        return bool(self._lacks[:, self._method_numbers[method_key]].any())
+    def __init__(self, study: Study, pieces: Iterable[Piece]) -> None:
+        self._study = study
+        by_cell: dict[int, deque[Piece]] = {}
+        for piece in pieces:
+            by_cell.setdefault(piece.cell, deque()).append(piece)
+        self._turns = deque(by_cell.values())
+        self._seconds: dict[tuple[int, tuple[TaskNumbers, ...]], float] = {}
 
     def left(self) -> tuple[int, float]:
-        """The number of results that are missing at the start, and their work."""
+        """The number of results that are not yet handed out, and their work."""
         pieces = [piece for pieces in self._turns for piece in pieces]
         sizes = [self.size(piece, len(piece.replications)) for piece in pieces]
         return sum(size[0] for size in sizes), sum(size[1] for size in sizes)
 
     def size(self, piece: Piece, n_replications: int) -> tuple[int, float]:
-        """The results, and those weighed by the size of their panel, for an even progress bar."""
-        model = self._cells[piece.cell].model
-        n_results = n_replications * sum(map(bool, piece.lacks))
-        return n_results, float(n_results * model.n * model.p)
+        """The results, and those weighed by the size of their draw, for an even progress bar."""
+        n_results = n_replications * len(piece.tasks)
+        weight = self._study.n_entries(self._study.cells[piece.cell]) or 1
+        return n_results, float(n_results * weight)
 
     def take(self) -> Piece | None:
         if not self._turns:
@@ -110,12 +125,12 @@ class Schedule:
         return piece._replace(replications=piece.replications[:size])
 
     def batch(self, piece: Piece) -> Batch:
+        study = self._study
         tasks = tuple(
-            Task(method, tuple(m for at, m in enumerate(self._metrics) if lacks & (2 << at)))
-            for method, lacks in zip(self._methods, piece.lacks, strict=True)
-            if lacks
+            Task(study.methods[method], tuple(study.metrics[number] for number in metrics))
+            for method, metrics in piece.tasks
         )
-        return Batch(self._cells[piece.cell], tasks, piece.replications, own_versions())
+        return Batch(study.cells[piece.cell], tasks, piece.replications, own_versions())
 
     def hand_back(self, piece: Piece, result: BatchResult | None = None) -> None:
         """A piece that was taken; whatever of it the result lacks comes again."""
@@ -123,11 +138,3 @@ class Schedule:
             self._seconds[piece[:2]] = result.seconds / result.n_done + 1e-9
         if rest := piece.replications[result.n_done if result else 0 :]:
             self._turns.append(deque([piece._replace(replications=rest)]))
-
-    def _pieces(self, cell: int) -> Iterator[Piece]:
-        for share in self._shares[cell]:
-            lacks = self._lacks[cell, :, share.start :: share.step]
-            changes = np.flatnonzero((lacks[:, 1:] != lacks[:, :-1]).any(axis=0)) + 1
-            for start, stop in itertools.pairwise([0, *changes.tolist(), len(share)]):
-                if start < stop and lacks[:, start].any():
-                    yield Piece(cell, tuple(lacks[:, start].tolist()), share[start:stop])

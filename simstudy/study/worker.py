@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -14,15 +14,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from simstudy.adapter.models import stream_version
 from simstudy.errors import RunStoppedError, describe_exception
-from simstudy.files import digest_of_files
-from simstudy.plugins.calls import process_state_kept
+from simstudy.files import digest_of_files, files_at
+from simstudy.outcome import Outcome
+from simstudy.plugins.calls import Stream, process_state_kept
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.versions import CORRECTIONS, version
-from simstudy.store.outcome import Outcome
 from simstudy.study.cell import Cell
-from simstudy.study.replication import Replicator, Task
-from simstudy.study.seeds import stream_version
+from simstudy.study.replication import Remarks, Replicator, Task
 
 Loaded = TypeVar("Loaded", bound=Replicator)
 
@@ -30,22 +30,18 @@ Loaded = TypeVar("Loaded", bound=Replicator)
 MAX_BATCH_SECONDS = 2.0
 # Warnings, global generators and BLAS threads belong to the process, and Dask may run threads.
 _ONE_BATCH_AT_A_TIME = threading.RLock()
-_NO_PANEL = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
 class Batch:
     cell: Cell
     tasks: tuple[Task, ...]
-    replications: range
+    replications: Sequence[int]
     versions: tuple[object, ...]
 
     @property
     def plugins(self) -> list[Plugin]:
-        methods = (
-            p for method, metrics in self.tasks for p in (method, method.n_factors, *metrics)
-        )
-        return [*self.cell.plugins, *(p for p in methods if isinstance(p, Plugin))]
+        return [*self.cell.plugins, *(plugin for task in self.tasks for plugin in task.plugins)]
 
 
 class BatchResult(NamedTuple):
@@ -54,29 +50,32 @@ class BatchResult(NamedTuple):
     outcomes: list[Outcome]
     n_done: int
     seconds: float
+    remarks: Remarks
 
 
 def run_batch(batch: Batch) -> BatchResult:
-    """Seed, then draw and fit, then measure.
+    """A batch of built-ins: seed, then draw and fit, then measure.
 
     Each panel pushes the small steps' code out of the processor's cache, so they run faster in
     loops of their own, where no metric needs the panels kept.
     """
     with replicating(batch, Replicator) as replicator:
         start = time.perf_counter()
-        streams = [batch.cell.stream(replication) for replication in batch.replications]
+        streams = [_prepared(batch.cell.stream(replication)) for replication in batch.replications]
         outcomes: list[Outcome] = []
-        fitted = []
-        for replication, rng in zip(batch.replications, streams, strict=True):
-            fitted.append(replicator.draw_and_fit(replication, rng))
-            if replicator.needs_panels:
-                outcomes += replicator.measure(fitted.pop())
-            elif drawn := fitted[-1].drawn.value:
-                drawn[0].panel = _NO_PANEL
+        waiting = []
+        for replication, stream in zip(batch.replications, streams, strict=True):
+            fitted = replicator.draw_and_fit(replication, stream)
+            if replicator.needs_panels or fitted.drawn.error:
+                outcomes += replicator.measure(fitted)
+            else:
+                fitted.drawn.value.discard_panel()
+                waiting.append(fitted)
             if time.perf_counter() - start > MAX_BATCH_SECONDS:
                 break
-        outcomes += [outcome for own in fitted for outcome in replicator.measure(own)]
-        return BatchResult(outcomes, len(outcomes) // len(batch.tasks), time.perf_counter() - start)
+        outcomes += [outcome for fitted in waiting for outcome in replicator.measure(fitted)]
+        n_done = len(outcomes) // len(batch.tasks)
+        return BatchResult(outcomes, n_done, time.perf_counter() - start, replicator.remarks())
 
 
 @contextmanager
@@ -92,9 +91,8 @@ def replicating(batch: Batch, make: Callable[..., Loaded]) -> Iterator[Loaded]:
                 replicator = make(batch.cell, batch.tasks, caught)
         except Exception as error:
             raise RunStoppedError(
-                f"a worker cannot run the study: {describe_exception(error)}. Workers "
-                "need the same "
-                "versions of simstudy, NumPy and whatever the plugins import."
+                f"a worker cannot run the study: {describe_exception(error)}. Workers need the "
+                "same versions of simstudy, NumPy and whatever the plugins import."
             ) from None
         with (
             one_blas_thread(),
@@ -110,10 +108,7 @@ def check_dependencies(batch: Batch) -> None:
     for plugin in batch.plugins:
         for path, digest in plugin.depends.items():
             # On another machine the file may lie elsewhere.
-            if (
-                path.exists()
-                and _digest_at(path, path.stat().st_mtime_ns, path.stat().st_size) != digest
-            ):
+            if path.exists() and _digest_at(path, _stamps(path)) != digest:
                 raise RunStoppedError(
                     f"{path}, on which {plugin.label} depends, has changed since the start."
                 )
@@ -129,8 +124,18 @@ def one_blas_thread() -> Any:
     return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
+def _prepared(stream: Stream) -> Stream:
+    rng = stream(0)
+    return lambda _: rng
+
+
+def _stamps(path: Path) -> tuple[tuple[Path, int, int], ...]:
+    """Each file's name, time and size. A folder's own time misses an edit inside it."""
+    return tuple((file, file.stat().st_mtime_ns, file.stat().st_size) for file in files_at(path))
+
+
 @lru_cache(maxsize=256)
-def _digest_at(path: Path, modified: int, size: int) -> str:
+def _digest_at(path: Path, stamps: object) -> str:
     return digest_of_files(path)
 
 

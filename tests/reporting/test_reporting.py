@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-
-import simstudy
 from simstudy.reporting.studies.rates import log_log_fit
 from simstudy.reporting.studies.statistics import paired_difference, summarise
+
+import simstudy
 from tests.support import ROOT, needs_latex, needs_program
 
 LABEL = "my_fit_50%&<b>$"

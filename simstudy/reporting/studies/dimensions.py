@@ -2,25 +2,14 @@
 
 from typing import Any, NamedTuple
 
+from simstudy.adapter.signatures import INPUTS
 from simstudy.config.schema import ReportConfig, as_list
 from simstudy.errors import InputError, suggestion
-from simstudy.reporting.studies.labels import (
-    distribution_labels,
-    method_labels,
-    parameter_label,
-    setting_text,
-    setting_value,
-    size_label,
-)
+from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.table import Label
 from simstudy.store.manifest import Manifest
 
-_HEADINGS = {
-    "size": Label("(p, n)", "$(p,n)$"),
-    "distribution": Label("Type"),
-    "method": Label("Method"),
-    "metric": Label("Measure"),
-}
+_HEADINGS = {"distribution": "Type", "method": "Method", "metric": "Measure"}
 _OTHER_NAMES = dict.fromkeys(
     ("estimator", "estimators", "rule", "factor_rule", "factor_rules"), "method"
 )
@@ -34,12 +23,20 @@ class Dimension(NamedTuple):
     owner: str
     name: str
 
-    @property
-    def heading(self) -> Label:
-        return parameter_label(self.name) if self.owner else _HEADINGS[self.name]
+
+class Place(NamedTuple):
+    """What a table's entry is about. `measure` is a heading."""
+
+    cell: int
+    method: int
+    measure: str
 
 
-SIZE, DISTRIBUTION, METHOD, METRIC = (Dimension("", name) for name in _HEADINGS)
+SIZE = Dimension("", "size")
+DISTRIBUTION = Dimension("", "distribution")
+METHOD = Dimension("", "method")
+METRIC = Dimension("", "metric")
+WHOLE_DIMENSIONS = (DISTRIBUTION, SIZE, METHOD, METRIC)
 _SIDES = [Dimension("model", "p"), Dimension("model", "n")]
 
 
@@ -62,82 +59,95 @@ def find_dimension(key: str, text: object, known: list[Dimension]) -> Dimension:
 class Dimensions:
     """Whatever is not placed goes down, with the methods last; the measures go across, last.
 
-    A parameter of a method or a distribution is part of that label unless it is placed.
+    Each value of the dimensions in `split` has a table of its own. A parameter of a method or a
+    distribution is part of that label unless it is placed.
     """
 
-    def __init__(self, manifest: Manifest, options: ReportConfig) -> None:
-        self._manifest = manifest
-        of_cells = [Dimension("model", name) for name in manifest.cells[0].setting]
-        known = [*of_cells, *_SIDES, DISTRIBUTION, SIZE, METHOD, METRIC]
-        for owner, plugins in (
-            ("distribution", manifest.distributions),
-            ("method", manifest.methods),
-        ):
-            known += [Dimension(owner, name) for plugin in plugins for name in plugin.setting]
-        # So that a scenario's layout still holds when a grid is cut to one value.
-        varying = {dimension.name for dimension in known}
-        known += [
-            Dimension("model", name) for name in manifest.cells[0].model if name not in varying
-        ]
-        down, across = (
-            [find_dimension(key, name, known) for name in as_list(key, names, may_be_empty=True)]
-            for key, names in (("report.down", options.down), ("report.across", options.across))
-        )
-        if len({*down, *across}) < len(down + across):
-            raise InputError(
-                "report.down and report.across name a dimension twice. Give each once."
-            )
-        has_sides = any(side in down + across for side in _SIDES)
-        if not across and not has_sides and SIZE not in down:
-            across = [SIZE]
-        if METRIC not in down + across:
-            across.append(METRIC)
-        usual = [
-            *of_cells,
-            *[DISTRIBUTION] * bool(manifest.distributions),
-            *(_SIDES if has_sides else [SIZE]),
-            METHOD,
-        ]
-        self.down, self.across = (
-            [*down, *(own for own in usual if own not in down + across)],
-            across,
-        )
-        if not across:  # something has to head the columns
-            self.across = [self.down.pop(self.down.index(METRIC))]
+    def __init__(self, manifest: Manifest, options: ReportConfig, labels: Labels) -> None:
+        self._manifest, self._labels = manifest, labels
+        known = _known_dimensions(manifest)
 
-        def placed(owner: str) -> list[str]:
-            return [own.name for own in down + across if own.owner == owner]
+        def chosen(key: str, names: Any) -> list[Dimension]:
+            return [find_dimension(key, n, known) for n in as_list(key, names, may_be_empty=True)]
+
+        self.split = chosen("report.split", options.split)
+        self.down = chosen("report.down", options.down)
+        self.across = chosen("report.across", options.across)
+        placed = self.split + self.down + self.across
+        if len(set(placed)) < len(placed):
+            raise InputError(
+                "report.down, report.across and report.split name a dimension twice. Give each "
+                "once."
+            )
+        self._place_the_rest(placed)
+
+        def placed_of(owner: str) -> list[str]:
+            return [own.name for own in placed if own.owner == owner]
 
         self._laws = {law.full_label: law for law in manifest.distributions}
-        self._law_labels = distribution_labels(manifest, placed("distribution"))
-        self._method_labels = method_labels(manifest, placed("method"))
+        self._law_labels = labels.distributions(placed_of("distribution"))
+        self._method_labels = labels.methods(placed_of("method"))
 
-    def label(
-        self, dimension: Dimension, cell: int, method: int, metric: str, is_across: bool
-    ) -> Label:
-        """A heading says what its value is of; in a stub, the column's heading does."""
-        stored = self._manifest.cells[cell]
+    def heading(self, dimension: Dimension) -> Label:
+        if dimension.owner or self._labels.given(dimension.name):
+            return self._labels.parameter(dimension.name)
+        return self._labels.sides() if dimension == SIZE else Label(_HEADINGS[dimension.name])
+
+    def label(self, dimension: Dimension, place: Place, stands_alone: bool) -> Label:
+        """A label that stands alone says what its value is of. In a stub, the heading does."""
+        cell = self._manifest.cells[place.cell]
         if dimension == METRIC:
-            return Label(metric)
+            return Label(place.measure)
         if dimension == METHOD:
-            return self._method_labels[method]
+            return self._method_labels[place.method]
         if dimension == DISTRIBUTION:
-            return self._law_labels.get(stored.distribution, Label(""))
+            return self._law_labels.get(cell.distribution, Label(""))
         if dimension == SIZE:
-            p, n = stored.model["p"], stored.model["n"]
-            return size_label(p, n) if is_across else Label(f"({p}, {n})")
-        values: dict[str, Any] = stored.model | stored.setting
-        if dimension.owner == "distribution":
-            values = self._laws[stored.distribution].params
-        elif dimension.owner == "method":
-            values = self._manifest.methods[method].values()
-            if (
-                values.get("n_factors") is None
-                and self._manifest.methods[method].kind == "estimator"
-            ):
-                values = values | {"n_factors": stored.model["n_factors"]}
-        if (name := dimension.name) not in values:
+            p, n = cell.model["p"], cell.model["n"]
+            return self._labels.size(p, n) if stands_alone else Label(f"({p}, {n})")
+        name, values = dimension.name, self._values(dimension.owner, place)
+        if name not in values:
             return Label("–")
-        return Label(
-            setting_text({name: values[name]}) if is_across else setting_value(name, values[name])
-        )
+        if stands_alone:
+            return Label(self._labels.setting({name: values[name]}))
+        return Label(self._labels.value(name, values[name]))
+
+    def _values(self, owner: str, place: Place) -> dict[str, Any]:
+        cell, method = self._manifest.cells[place.cell], self._manifest.methods[place.method]
+        if owner == "distribution":
+            return self._laws[cell.distribution].params
+        if owner == "method":  # an input that the method does not set is the model's
+            inherited = {n: cell.model[n] for n in INPUTS.get(method.kind, {}) if n in cell.model}
+            return inherited | method.values()
+        return cell.model | cell.setting
+
+    def _place_the_rest(self, placed: list[Dimension]) -> None:
+        manifest = self._manifest
+        usual = [Dimension("model", name) for name in manifest.cells[0].setting]
+        if manifest.distributions:
+            usual.append(DISTRIBUTION)
+        if manifest.has_sizes and any(side in placed for side in _SIDES):
+            usual += _SIDES
+        elif manifest.has_sizes and not self.across and SIZE not in placed:
+            self.across.append(SIZE)
+        elif manifest.has_sizes:
+            usual.append(SIZE)
+        if METRIC not in placed:
+            self.across.append(METRIC)
+        self.down += [own for own in (*usual, METHOD) if own not in placed]
+        if not self.across and METRIC in self.down:  # something has to head the columns
+            self.down.remove(METRIC)
+        self.across = self.across or [METRIC]
+
+
+def _known_dimensions(manifest: Manifest) -> list[Dimension]:
+    first = manifest.cells[0]
+    known = [Dimension("model", name) for name in first.setting]
+    known += [own for own in WHOLE_DIMENSIONS if own != SIZE or manifest.has_sizes]
+    if manifest.has_sizes:
+        known += _SIDES
+    for owner, specs in (("distribution", manifest.distributions), ("method", manifest.methods)):
+        known += [Dimension(owner, name) for spec in specs for name in spec.setting]
+    # So that a scenario's layout still holds when a grid is cut to one value.
+    varying = {dimension.name for dimension in known}
+    return known + [Dimension("model", name) for name in first.model if name not in varying]

@@ -1,68 +1,102 @@
 """What a report found, for the files, the page and the terminal to show."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
-from simstudy.config.schema import ReportConfig
+from simstudy.config.schema import NAMES_KEY, ReportConfig
 from simstudy.reporting.studies.comparison import compare, study_verdict
-from simstudy.reporting.studies.cost import league_table
-from simstudy.reporting.studies.layout import Layout
-from simstudy.reporting.studies.options import baseline_of, chosen_figures, chosen_measures
-from simstudy.reporting.studies.rates import POWERS, fitted_rates
-from simstudy.reporting.studies.summary import RULE_MEASURES, Summary
+from simstudy.reporting.studies.dimensions import WHOLE_DIMENSIONS
+from simstudy.reporting.studies.figures.catalogue import Listed
+from simstudy.reporting.studies.labels import Labels
+from simstudy.reporting.studies.layout import Layout, replications_needed
+from simstudy.reporting.studies.options import (
+    baseline_of,
+    check_headings_differ,
+    chosen_figures,
+    chosen_measures,
+)
+from simstudy.reporting.studies.summary import StudySummary, with_metric_and_summary
 from simstudy.store.blocks import StoredRun
 from simstudy.store.columns import Parameters
+from simstudy.text import some_of
+
+
+class Listing(NamedTuple):
+    """The numbers behind a figure."""
+
+    about: Listed
+    frame: pd.DataFrame
+
+    def shown(self) -> pd.DataFrame:
+        """Without the columns that hold no text at all."""
+        return self.frame.loc[:, (self.frame != "").any()]
 
 
 class Findings:
-    """None stands for a part that the study does not have."""
+    """`measures` and `tables` are those that are shown, for each kind of method in the study."""
 
     def __init__(self, run: StoredRun, options: ReportConfig) -> None:
         self.run, self.options = run, options
         manifest = run.manifest
         self.baseline = baseline_of(options, manifest)
-        self.figures = chosen_figures(options) if manifest.numbers("estimator") else []
-        powers = POWERS if "rates" in self.figures else {}
-        self.summary = summary = Summary(run, self.baseline, options.digits, powers)
-        self.measures = chosen_measures(summary.measures, options)
+        self.figures = chosen_figures(options, manifest)
+        powers = {name: power for f in self.figures.values() for name, power in f.powers.items()}
+        labels = Labels(manifest, options.names)
+        self.summary = summary = StudySummary(run, labels, self.baseline, powers)
         self.incidents = summary.incidents
-        self.parameters = Parameters(manifest)
+        self._warn_of_unknown_names()
         self.layout = Layout(summary, options)
-        self.results_table = self.layout.results() if len(summary.fits) else None
-        self.counts_table = self.layout.counts() if len(summary.counts) else None
+        self.measures = {k: chosen_measures(summary.measures[k], options) for k in manifest.kinds}
+        self.tables = {}
+        for kind, measures in self.measures.items():
+            check_headings_differ(measures)
+            self.tables[kind] = self.layout.results(kind, measures)
+        self.listings = [
+            Listing(figure.listed, figure.listed.table(summary, self.measures["estimator"]))
+            for figure in self.figures.values()
+            if figure.listed
+        ]
         self.comparison = compare(summary)
         self.verdict = study_verdict(manifest, self.comparison)
-        self.rates = fitted_rates(summary) if "rates" in self.figures else None
-        self.league = league_table(summary, self.measures) if "cost" in self.figures else None
+        self._parameters = Parameters(manifest)
 
     def fits_frame(self) -> pd.DataFrame:
-        return self.parameters.spelled_out(self.summary.fits)
+        """A row per cell, estimator and measure."""
+        table = self.summary.tables["estimator"].drop(columns="inapplicable")
+        table["replications_needed"] = replications_needed(table, self.options.digits)
+        table = with_metric_and_summary(table, self.summary.measures["estimator"])
+        return self._parameters.spelled_out(table, ["estimator"])
 
     def counts_frame(self) -> pd.DataFrame:
-        """A row per cell and rule."""
-        counts = self.summary.counts
-        table = counts.loc[counts["metric"] == "mean", ["cell", "method", "value", "mcse"]]
-        table = table.rename(columns={"value": "mean"})
-        for measure in RULE_MEASURES[1:]:
-            own = counts[counts["metric"] == measure.title]
-            table[measure.title], table[f"{measure.title}_mcse"] = (
-                own["value"].array,
-                own["mcse"].array,
-            )
+        """A row per cell and rule, with a column for each measure and one for its error."""
+        counts = self.summary.tables["rule"]
+        first, *others = self.summary.measures["rule"]
+        table = counts.loc[counts["measure"] == first.name, ["cell", "method", "value", "mcse"]]
+        table = table.rename(columns={"value": first.name})
+        for measure in others:
+            own = counts[counts["measure"] == measure.name]
+            table[measure.name] = own["value"].array
+            table[f"{measure.name}_mcse"] = own["mcse"].array
         tallies = counts[["replications", "failures", "warnings", "seconds"]]
-        return self.parameters.spelled_out(table.join(tallies), ["rule"])
+        return self._parameters.spelled_out(table.join(tallies), ["rule"])
 
     def comparison_frame(self) -> pd.DataFrame:
-        kinds = ["estimator", *["rule"] * bool(self.run.manifest.numbers("rule"))]
-        return self.parameters.spelled_out(self.comparison, kinds)
+        kinds = dict.fromkeys(["estimator", *self.run.manifest.kinds])
+        return self._parameters.spelled_out(self.comparison.drop(columns="measure"), kinds)
 
     def differences_frame(self) -> pd.DataFrame:
-        table = self.summary.differences.copy()
+        table = self.summary.differences.sort_values(["cell", "method"], kind="stable")
+        table = with_metric_and_summary(table, self.summary.measures["estimator"])
         name = "" if self.baseline is None else self.run.manifest.methods[self.baseline].full_label
         table.insert(2, "baseline", name)
-        return self.parameters.spelled_out(table)
+        return self._parameters.spelled_out(table, ["estimator"])
 
-    def rate_listing(self) -> pd.DataFrame | None:
-        """The rates without an empty column of settings."""
-        if self.rates is None or self.rates["setting"].any():
-            return self.rates
-        return self.rates.drop(columns="setting")
+    def _warn_of_unknown_names(self) -> None:
+        known = [dimension.name for dimension in WHOLE_DIMENSIONS]
+        for measures in self.summary.measures.values():
+            known += [name for own in measures for name in (*own.names, own.summary.name)]
+        if unknown := self.summary.labels.unknown(known):
+            self.incidents.notes.append(
+                f"{NAMES_KEY} has {some_of(unknown)}, and nothing in this study is called so."
+            )

@@ -1,38 +1,27 @@
-"""A study's tables."""
+"""A study's tables: what their entries and captions say."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from simstudy.config.schema import ReportConfig
-from simstudy.errors import InputError
-from simstudy.reporting.studies.dimensions import METRIC, Dimension, Dimensions
-from simstudy.reporting.studies.labels import method_labels
-from simstudy.reporting.studies.options import chosen_measures
-from simstudy.reporting.studies.summary import RULE_MEASURES, Measure, Summary
-from simstudy.reporting.table import Entry, Label, Row, Table, number
+from simstudy.reporting.maths import marked
+from simstudy.reporting.studies.arranging import Part, arranged
+from simstudy.reporting.studies.dimensions import Dimensions, Place
+from simstudy.reporting.studies.measures import Measure
+from simstudy.reporting.studies.summary import StudySummary
+from simstudy.reporting.table import Entry, Table, number, two_digits
+from simstudy.spec import Kind
+from simstudy.summaries import Z
 from simstudy.text import counted, listed
 
 # The survivors of more failures than this are a chosen few, and may look better than they are.
 MOST_FAILURES = 0.05
-_RULE_HEADINGS = {
-    "mean": "Mean",
-    "exact": "Exact",
-    "under": "Under",
-    "over": "Over",
-    "rmse": "RMSE",
-}
-_RULE_CAPTIONS = {
-    "mean": "the mean number of factors chosen",
-    "exact": "the share of replications in which it is exact",
-    "under": "the share in which it is too low",
-    "over": "the share in which it is too high",
-    "rmse": "the root mean square error of the number",
-}
+_ERRORS = "Monte Carlo standard errors"
 
 
 def is_eligible(table: pd.DataFrame) -> "pd.Series[bool]":
@@ -40,175 +29,173 @@ def is_eligible(table: pd.DataFrame) -> "pd.Series[bool]":
     return table["failures"] <= MOST_FAILURES * (table["failures"] + table["replications"])
 
 
-def shortfalls(
-    table: pd.DataFrame, measures: list[Measure], values: "pd.Series[float]"
-) -> "pd.Series[float]":
-    """How far each value is from its measure's ideal, up to a shift; NaN where it has none."""
-    result = values * math.nan
-    for measure in measures:
-        own = table["metric"] == measure.title
-        if measure.best in ("low", "high"):
-            result[own] = values[own] * (1 if measure.best == "low" else -1)
-        elif isinstance(measure.best, float | int):
-            result[own] = (values[own] - measure.best).abs().round(12)
-    return result
+def replications_needed(table: pd.DataFrame, digits: int) -> "pd.Series[float]":
+    """Enough for a 95% interval no wider than one unit of the last digit printed."""
+    ratio = Z * table["mcse"] / (0.5 * 10.0**-digits)
+    needed: pd.Series[float] = np.maximum(2, np.ceil(table["replications"] * ratio**2))
+    return needed
 
 
 class Layout:
-    def __init__(self, summary: Summary, options: ReportConfig) -> None:
+    """Each method gives one table, or one for each value of `report.split`."""
+
+    def __init__(self, summary: StudySummary, options: ReportConfig) -> None:
         self._summary, self._options = summary, options
-        self._manifest = manifest = summary.manifest
-        self._dimensions = Dimensions(manifest, options)
-        self._measures = chosen_measures(summary.measures, options)
-        self._title = f"Study {manifest.name}, {counted(manifest.replications, 'replication')}."
+        self._manifest = summary.manifest
+        self._dimensions = Dimensions(summary.manifest, options, summary.labels)
 
-    def results(self) -> Table:
-        spreads: dict[str, list[str]] = defaultdict(list)
-        for measure in self._measures:
-            name = "interquartile ranges" if measure.summary == "median" else "standard deviations"
-            spreads["Monte Carlo standard errors" if measure.summary == "share" else name].append(
-                measure.title
-            )
-        inside = [f"{name} for {listed(titles)}" for name, titles in spreads.items()]
+    def results(self, kind: Kind, measures: list[Measure]) -> list[Table]:
+        table = _only(self._summary.tables[kind], measures)
+        is_bold = self._options.bold and table["method"].nunique() > 1
+        table["is_best"] = is_bold and self._is_best(table, measures)
+        insides = {measure.name: self._inside(measure) for measure in measures}
+
+        def entry(row: Any) -> Entry:
+            text = number(row.value, self._options.digits)
+            if insides[row.measure] == _ERRORS and not math.isnan(row.mcse):
+                text += f" ({two_digits(row.mcse)})"
+            elif insides[row.measure] not in (_ERRORS, None) and not math.isnan(row.spread):
+                text += f" ({number(row.spread, self._options.digits)})"
+            return Entry(text, row.is_best)
+
+        def caption(part: Part) -> str:
+            headings = {place.measure for place in part.entries}
+            shown = [measure for measure in measures if measure.heading in headings]
+            sentences = [self._title(part), self._about_summaries(shown), self._about_inside(shown)]
+            if is_bold:
+                sentences.append(_about_bold(shown, bool(is_eligible(table).all())))
+            return " ".join(filter(None, sentences))
+
+        return self._arranged(table, measures, entry, caption)
+
+    def differences(self, baseline: int, measures: list[Measure]) -> list[Table]:
+        def entry(row: Any) -> Entry:
+            if math.isnan(row.difference):
+                return Entry("–")
+            difference = number(row.difference, self._options.digits + 2, "+")
+            return Entry(f"{difference} ({two_digits(row.mcse)})")
+
+        base = self._summary.labels.methods()[baseline].text
+        text = (
+            f"Each estimator minus {base}, on the same draws. In parentheses: {_ERRORS} of the "
+            "difference."
+        )
+        table = _only(self._summary.differences, measures)
+        # The table of results says why a pair is missing altogether.
+        table = table[table["replications"] > 0].assign(inapplicable=0)
+        return self._arranged(table, measures, entry, _titled(text)) if len(table) else []
+
+    def precision(self, kind: Kind, measures: list[Measure]) -> list[Table]:
+        def entry(row: Any) -> Entry:
+            return Entry("–" if math.isnan(row.needed) else f"{row.needed:,.0f}")
+
+        text = (
+            f"Replications needed for {counted(self._options.digits, 'decimal')}: with so many, "
+            "the 95% Monte Carlo interval is one unit of the last digit wide."
+        )
+        table = _only(self._summary.tables[kind], measures)
+        table["needed"] = replications_needed(table, self._options.digits)
+        return self._arranged(table, measures, entry, _titled(text))
+
+    def times(self, kind: Kind) -> list[Table]:
+        fits = self._summary.tables[kind].drop_duplicates(["cell", "method"])
+        entries = {
+            Place(cell, method, "Milliseconds"): Entry(number(1e3 * seconds, 2))
+            for cell, method, seconds in fits[["cell", "method", "seconds"]].itertuples(index=False)
+        }
+        caption = _titled("Median time per fit in milliseconds, on one core.")
+        return arranged(entries, self._dimensions, caption, bool(self._options.across))
+
+    def _arranged(
+        self,
+        table: pd.DataFrame,
+        measures: list[Measure],
+        entry_of: Callable[[Any], Entry],
+        caption_of: Callable[[Part], str],
+    ) -> list[Table]:
+        headings = {measure.name: measure.heading for measure in measures}
+        entries: dict[Place, Entry] = {}
+        row: Any
+        for row in table.itertuples():
+            entry = entry_of(row)
+            never_applies = row.replications == 0 and row.inapplicable > 0
+            if row.replications < self._manifest.replications and not never_applies:
+                entry = replace(entry, rests_on=row.replications)
+            entries[Place(row.cell, row.method, headings[row.measure])] = entry
+        return arranged(entries, self._dimensions, caption_of, bool(self._options.across))
+
+    def _is_best(self, table: pd.DataFrame, measures: list[Measure]) -> "pd.Series[bool]":
+        printed = table["value"].round(self._options.digits)
+        distances = printed * math.nan
+        for measure in measures:
+            own = (table["measure"] == measure.name) & is_eligible(table)
+            if measure.best in ("low", "high"):
+                distances[own] = printed[own] if measure.best == "low" else -printed[own]
+            elif not isinstance(measure.best, str):
+                distances[own] = (printed[own] - measure.best).abs().round(12)
+        return distances == distances.groupby([table["cell"], table["measure"]]).transform("min")
+
+    def _inside(self, measure: Measure) -> str | None:
+        """What stands in parentheses after a value. A rule's many measures stand bare."""
         if self._options.standard_errors:
-            inside = ["Monte Carlo standard errors"]
-        only = f" {self._measures[0].title}." * (len(self._measures) == 1)
-        caption = f"{self._title}{only} In parentheses: {listed(inside)}."
-        return self._values(self._summary.fits, self._measures, caption, has_spreads=True)
+            return _ERRORS
+        if measure.metric.measures("rule"):
+            return None
+        return measure.summary.spread.words if measure.shows_spread else _ERRORS
 
-    def counts(self) -> Table:
-        measures = chosen_measures(RULE_MEASURES, self._options)
-        text = listed([_RULE_CAPTIONS[measure.title] for measure in measures])
-        caption = f"{self._title} {text[0].upper()}{text[1:]}."
-        caption += " In parentheses: Monte Carlo standard errors." * self._options.standard_errors
-        return self._values(self._summary.counts, measures, caption, has_spreads=False)
+    def _title(self, part: Part) -> str:
+        replications = counted(self._manifest.replications, "replication")
+        if self._options.caption is None:
+            title = f"Study {self._manifest.name}, {replications}."
+        else:
+            title = f"{_sentence(marked(self._options.caption))} {replications}."
+        return f"{title} {_sentence(part.title)}" if part.title else title
 
-    def differences(self, baseline: int) -> Table:
-        digits = self._options.digits + 2
+    def _about_summaries(self, measures: list[Measure]) -> str:
+        methods = self._summary.labels.methods()
+        subjects: dict[tuple[str, str], list[str]] = {}
+        for measure in measures:
+            if words := measure.metric.options.get("caption"):
+                subjects[str(words), ""] = []
+                continue
+            base = "" if measure.relative_to is None else methods[measure.relative_to].text
+            subjects.setdefault((measure.summary.words, base), []).append(measure.subject)
+        phrases = []
+        for (words, base), names in subjects.items():
+            phrase = f"{words} of {listed(names)}" if names else words
+            phrases.append(f"{phrase}, as a ratio to that of {base}" if base else phrase)
+        text = "; ".join(phrases)
+        return f"{text[0].upper()}{text[1:]}."
 
-        def entry(row: Any) -> Entry:
-            return Entry(f"{number(row.difference, digits, '+')} ({number(row.mcse, digits)})")
-
-        caption = f"Each estimator minus {method_labels(self._manifest)[baseline].text}, on "
-        caption += "the same panels. In parentheses: Monte Carlo standard errors of the difference."
-        return self._arrange(self._shown(self._summary.differences, self._measures), entry, caption)
-
-    def precision(self) -> Table:
-        def entry(row: Any) -> Entry:
-            needed = row.replications_needed
-            return Entry("–" if math.isnan(needed) else f"{needed:,.0f}")
-
-        caption = f"Replications needed for {counted(self._options.digits, 'decimal')}: with so "
-        caption += "many, the 95% Monte Carlo interval is one unit of the last digit wide."
-        return self._arrange(self._shown(self._summary.fits, self._measures), entry, caption)
-
-    def times(self) -> Table:
-        fits = self._summary.fits.drop_duplicates(["cell", "method"]).assign(metric="Milliseconds")
-        return self._arrange(
-            fits,
-            lambda row: Entry(number(1e3 * row.seconds, 2)),
-            "Median time per fit, on one core.",
-        )
-
-    def _values(
-        self, table: pd.DataFrame, measures: list[Measure], caption: str, has_spreads: bool
-    ) -> Table:
-        options, table = self._options, self._shown(table, measures)
-        distances = shortfalls(table, measures, table["value"].round(options.digits))
-        distances = distances.where(is_eligible(table))
-        is_best = distances == distances.groupby([table["cell"], table["metric"]]).transform("min")
-        is_bold = options.bold and table["method"].nunique() > 1
-        shares = {measure.title for measure in measures if measure.summary == "share"}
-
-        def entry(row: Any) -> Entry:
-            text = number(row.value, options.digits)
-            # Standard errors are far smaller than the values, and would print as zeros.
-            if options.standard_errors or (has_spreads and row.metric in shares):
-                inside, extra = row.mcse, 2 if options.standard_errors else 1
-            else:
-                inside, extra = row.spread if has_spreads else math.nan, 0
-            text += "" if math.isnan(inside) else f" ({number(inside, options.digits + extra)})"
-            return Entry(text, is_bold and row.is_best)
-
-        if is_bold:
-            is_lowest = all(measure.best == "low" for measure in measures)
-            caption += f" Bold marks the {'smallest' if is_lowest else 'best'} value as printed"
-            caption += (
-                "." if is_eligible(table).all() else ", among methods with at most 5% of failures."
-            )
-        table = table.assign(is_best=is_best)
-        if not has_spreads:
-            table["metric"] = table["metric"].map(_RULE_HEADINGS)
-        return self._arrange(table, entry, caption)
-
-    def _shown(self, table: pd.DataFrame, measures: list[Measure]) -> pd.DataFrame:
-        order = table["metric"].map({measure.title: at for at, measure in enumerate(measures)})
-        return (
-            table.assign(order=order)
-            .dropna(subset="order")
-            .sort_values(["cell", "method", "order"])
-        )
-
-    def _arrange(
-        self, values: pd.DataFrame, entry_of: Callable[[Any], Entry], caption: str
-    ) -> Table:
-        down, across = self._dimensions.down, self._dimensions.across
-        if self._options.across and len(across) > 1 and values["metric"].nunique() == 1:
-            across = [
-                dimension for dimension in across if dimension != METRIC
-            ]  # the caption names it
-        ranks: dict[Dimension, dict[Label, int]] = defaultdict(dict)
-        entries: dict[tuple[tuple[Label, ...], ...], Entry] = {}
-        record: Any
-        for record in values.itertuples():
-            place = record.cell, record.method, record.metric
-            stub = tuple(self._dimensions.label(name, *place, False) for name in down)
-            head = tuple(self._dimensions.label(name, *place, True) for name in across)
-            for name, label in zip(down + across, stub + head, strict=True):
-                ranks[name].setdefault(label, len(ranks[name]))
-            entry = entry_of(record)
-            if record.replications < self._manifest.replications:
-                entry = replace(entry, rests_on=record.replications)
-            if entries.setdefault((stub, head[:-1], head[-1:]), entry) is not entry:
-                shared = ", ".join(label.text for label in stub + head)
-                raise InputError(
-                    f"two values would share the table's entry {shared}. Give one another label."
-                )
-
-        def ordered(side: int, names: list[Dimension]) -> list[tuple[Label, ...]]:
-            return sorted(
-                {place[side] for place in entries},
-                key=lambda labels: [
-                    ranks[n][label] for n, label in zip(names, labels, strict=True)
-                ],
-            )
-
-        stubs, spans, columns = ordered(0, down), ordered(1, across[:-1]), ordered(2, across[-1:])
-        groups = {start: at for at, start in enumerate(dict.fromkeys(stub[:-1] for stub in stubs))}
-        rows = [
-            Row(
-                list(stub),
-                groups[stub[:-1]],
-                [
-                    [entries.get((stub, span, column), Entry("")) for column in columns]
-                    for span in spans
-                ],
-            )
-            for stub in stubs
-        ]
-        if any(entry.rests_on is not None for entry in entries.values()):
-            caption += (
-                " After † stands the number of replications that a value rests on; the others "
-                "failed, gave NaN or are not computed yet."
-            )
-        return Table(
-            caption,
-            [dimension.heading for dimension in down],
-            [*map(_joined, spans)],
-            [*map(_joined, columns)],
-            rows,
-        )
+    def _about_inside(self, measures: list[Measure]) -> str:
+        headings: dict[str, list[str]] = {}
+        for measure in measures:
+            if inside := self._inside(measure):
+                headings.setdefault(inside, []).append(measure.heading)
+        if len(headings) > 1:
+            phrases = [f"{inside} for {listed(own)}" for inside, own in headings.items()]
+            return f"In parentheses: {listed(phrases)}."
+        return "".join(f"In parentheses: {inside}." for inside in headings)
 
 
-def _joined(labels: tuple[Label, ...]) -> Label:
-    return labels[0] if len(labels) == 1 else Label(", ".join(label.text for label in labels))
+def _only(table: pd.DataFrame, measures: list[Measure]) -> pd.DataFrame:
+    """The rows of these measures, in their order."""
+    order = table["measure"].map({measure.name: at for at, measure in enumerate(measures)})
+    return table.assign(order=order).dropna(subset="order").sort_values(["cell", "method", "order"])
+
+
+def _about_bold(measures: list[Measure], are_all_eligible: bool) -> str:
+    best = "smallest" if all(measure.best == "low" for measure in measures) else "best"
+    among = (
+        "" if are_all_eligible else f", among methods with at most {MOST_FAILURES:.0%} of failures"
+    )
+    return f"Bold marks the {best} value as printed{among}."
+
+
+def _titled(text: str) -> Callable[[Part], str]:
+    return lambda part: f"{_sentence(part.title)} {text}" if part.title else text
+
+
+def _sentence(text: str) -> str:
+    text = " ".join(text.split())
+    return text if text.endswith((".", "!", "?")) else f"{text}."

@@ -10,52 +10,36 @@ from simstudy.reporting.charts import Picture
 from simstudy.reporting.page import Caution, Code, Lead, Listing, Part, write_page
 from simstudy.reporting.studies.comparison import RULE
 from simstudy.reporting.studies.findings import Findings
-from simstudy.reporting.studies.labels import (
-    distribution_labels,
-    parameter_label,
-    setting_text,
-    setting_value,
-)
+from simstudy.reporting.studies.labels import Labels
+from simstudy.reporting.studies.measures import summaries_of
+from simstudy.reporting.table import two_digits
+from simstudy.spec import Kind, Spec
 from simstudy.store.commands import checked_command
-from simstudy.store.manifest import Manifest, StoredCell, StoredPlugin
+from simstudy.store.manifest import DESIGN, Manifest, StoredCell
 from simstudy.store.studies import config_text
-from simstudy.study.grid import DESIGN
-from simstudy.text import counted, some_of
+from simstudy.text import counted, listed, some_of
 
-_PAPERS_MODEL = (
-    "Panels of n rows and p series are F Lᵀ + √θ·u, with m factors and standard normal loadings. "
-    "The errors u have serial correlation ρ, and take in J neighbours on each side with weight β."
-)
-_SUMMARIES = {"mean": "mean", "median": "median", "rms": "root mean square", "share": "share"}
+_HEADINGS: dict[Kind, str] = {"estimator": "Results", "rule": "Number of factors"}
+_MOST_UNFOLDED = 40
 
 
 def write_study_page(findings: Findings, pictures: list[Picture], path: Path) -> None:
-    run, layout = findings.run, findings.layout
+    run, layout, labels = findings.run, findings.layout, findings.summary.labels
     manifest = run.manifest
-    sections: dict[str, list[Part]] = {"What was simulated": [*_simulated(manifest)]}
-    if findings.results_table:
-        sections["Results"] = [findings.results_table]
-    if findings.counts_table:
-        sections["Number of factors"] = [findings.counts_table]
-    if (rates := findings.rate_listing()) is not None:
-        sections["Rates"] = ["Log-log slopes of the median errors.", Listing(rates)]
-    if findings.league is not None:
-        sections["Accuracy and cost"] = [Listing(findings.league, 2)]
+    sections: dict[str, list[Part]] = {"What was simulated": _simulated(manifest, labels)}
+    for kind, tables in findings.tables.items():
+        sections[_HEADINGS[kind]] = [*tables]
+    for listing in findings.listings:
+        about = listing.about
+        sections[about.heading] = [about.caption, Listing(listing.shown(), about.digits)]
     sections["Figures"] = [*pictures]
-    sections["Comparison with the paper"] = _comparison(manifest, findings.comparison)
+    sections["Comparison with the paper"] = _comparison(findings)
     if findings.baseline is not None:
-        if len(findings.summary.differences):
-            sections["Paired differences"] = [layout.differences(findings.baseline)]
-        sections["Precision"] = [layout.precision()]
-        sections["Time per fit"] = [layout.times()]
-    incidents = findings.incidents.lines()
-    sections["Failures and warnings"] = [*incidents] or ["None."]
-    if replay := findings.incidents.replay():
-        sections["Failures and warnings"] += [
-            "To raise the first failure again, by running the code that the run names:",
-            Code(replay),
-            Listing(_described(manifest, findings.incidents.failures)),
-        ]
+        measures = findings.measures["estimator"]
+        sections["Paired differences"] = [*layout.differences(findings.baseline, measures)]
+        sections["Precision"] = [*layout.precision("estimator", measures)]
+        sections["Time per fit"] = [*layout.times("estimator")]
+    sections["Failures and warnings"] = _incidents(findings)
     sections["To reproduce"] = _command(manifest)
     if config := config_text(run.folder, run.file):
         sections["To reproduce"] += ["Every key, as resolved:", Code(config)]
@@ -63,59 +47,88 @@ def write_study_page(findings: Findings, pictures: list[Picture], path: Path) ->
         Code("\n".join(f"{key}: {value}" for key, value in entry.items()))
         for entry in manifest.history
     ]
-    lead: list[Part] = [*map(Lead, findings.verdict if len(findings.comparison) else [])]
-    lead += [Caution(line) for line in incidents if line.startswith("Warning")]
-    lead.append(
+    write_page(path, f"Study {manifest.name}", _lead(findings), sections)
+
+
+def _lead(findings: Findings) -> list[Part]:
+    manifest, incidents = findings.run.manifest, findings.incidents.lines()
+    cautions = [Caution(line) for line in incidents if line.startswith("Warning")]
+    extent = (
         f"{counted(len(manifest.cells), 'cell')} of "
-        f"{counted(manifest.replications, 'replication')} "
-        f"each, with seed {manifest.seed}."
-        + " Some values need care: see Failures and warnings."
-        * bool(incidents)
+        f"{counted(manifest.replications, 'replication')} each, with seed {manifest.seed}."
     )
-    lead += [] if len(findings.comparison) else findings.verdict
-    write_page(path, f"Study {manifest.name}", lead, sections)
+    if incidents:
+        extent += " Some values need care: see Failures and warnings."
+    if len(findings.comparison):
+        return [*map(Lead, findings.verdict), *cautions, extent]
+    return [*cautions, extent, *findings.verdict]
 
 
-def _simulated(manifest: Manifest) -> Iterator[Part]:
-    model, cells = manifest.model, manifest.cells
-    yield f"The model {model.label}. {model.description}" if model else _PAPERS_MODEL
-    rows = [("(p, n)", some_of({f"({c.model['p']}, {c.model['n']})": 0 for c in cells}, 40))]
-    names = {name: None for cell in cells for name in cell.model if name not in ("p", "n")}
-    designs = {label: None for cell in cells if (label := cell.setting.get(DESIGN))}
-    by_design = {d: [cell for cell in cells if cell.setting[DESIGN] == d] for d in designs}
-    # What differs between labelled designs is not crossed, and is listed under each.
-    own = [n for n in names if len({_values(n, group) for group in by_design.values()}) > 1]
-    rows += [(parameter_label(n).text, _values(n, cells)) for n in names if n not in own]
-    for label, group in by_design.items() if own else ():
-        values = (f"{parameter_label(name).text} = {_values(name, group)}" for name in own)
-        rows.append((label, "; ".join(values)))
-    if laws := distribution_labels(manifest):
+def _incidents(findings: Findings) -> list[Part]:
+    parts: list[Part] = [*findings.incidents.lines()] or ["None."]
+    if replay := findings.incidents.replay():
+        parts += [
+            "To raise the first failure again, by running the code that the run names:",
+            Code(replay),
+            Listing(_described(findings, findings.incidents.failures)),
+        ]
+    return parts
+
+
+def _simulated(manifest: Manifest, labels: Labels) -> list[Part]:
+    rows = list(_about_cells(manifest, labels))
+    if laws := labels.distributions():
         rows.append(("distributions", some_of((label.text for label in laws.values()), 40)))
-    for plugin in {(p.kind, p.label): p for p in manifest.methods}.values():
-        rows.append((plugin.label, _about(plugin, manifest)))
-    for metric in {m.label: m for m in manifest.metrics if manifest.numbers("estimator")}.values():
-        summary = _SUMMARIES.get(str(metric.options.get("summary")), "mean")
-        rows.append(
-            (
-                str(metric.options.get("title")),
-                f"The {summary} of {metric.label}. {metric.description}",
-            )
+    for method in {(own.kind, own.label): own for own in manifest.methods}.values():
+        rows.append((method.label, _about_method(method, manifest, labels)))
+    metrics = manifest.metrics_of("estimator") if "estimator" in manifest.kinds else []
+    for metric in {own.label: own for own in metrics}.values():
+        words = listed([summary.words for summary in summaries_of(metric)])
+        text = f"{words[0].upper()}{words[1:]} of {metric.label}. {metric.description}"
+        rows.append((str(metric.options.get("title", metric.label)), text))
+    model = manifest.model
+    lead = (
+        model.description if model.is_built_in else f"The model {model.label}. {model.description}"
+    )
+    return [lead, Listing(pd.DataFrame(rows, columns=["", " "]), has_header=False)]
+
+
+def _about_cells(manifest: Manifest, labels: Labels) -> Iterator[tuple[str, str]]:
+    def values(name: str, cells: list[StoredCell]) -> str:
+        return some_of(
+            dict.fromkeys(labels.value(name, cell.model.get(name)) for cell in cells), 12
         )
-    yield Listing(pd.DataFrame(rows, columns=["", " "]), has_header=False)
+
+    cells = manifest.cells
+    names = list(dict.fromkeys(name for cell in cells for name in cell.model))
+    if manifest.has_sizes:
+        sizes = dict.fromkeys(f"({cell.model['p']}, {cell.model['n']})" for cell in cells)
+        yield labels.sides().text, some_of(sizes, 40)
+        names = [name for name in names if name not in ("p", "n")]
+    by_design: dict[str, list[StoredCell]] = {}
+    for cell in cells:
+        by_design.setdefault(labels.value(DESIGN, cell.setting.get(DESIGN)), []).append(cell)
+    # What differs between labelled designs is not crossed, and is listed under each.
+    own = [name for name in names if len({values(name, group) for group in by_design.values()}) > 1]
+    for name in names:
+        if name not in own:
+            yield labels.parameter(name).text, values(name, cells)
+    for design, group in by_design.items() if own else ():
+        yield design, "; ".join(f"{labels.parameter(n).text} = {values(n, group)}" for n in own)
 
 
-def _values(name: str, cells: list[StoredCell]) -> str:
-    return some_of({setting_value(name, cell.model.get(name)): 0 for cell in cells}, 12)
-
-
-def _about(plugin: StoredPlugin, manifest: Manifest) -> str:
-    family = [m for m in manifest.methods if (m.kind, m.label) == (plugin.kind, plugin.label)]
+def _about_method(method: Spec, manifest: Manifest, labels: Labels) -> str:
+    family = [m for m in manifest.methods if (m.kind, m.label) == (method.kind, method.label)]
     grid = {
-        k: some_of({setting_value(k, m.setting[k]): 0 for m in family}, 12) for k in plugin.setting
+        name: some_of(dict.fromkeys(labels.value(name, own.setting[name]) for own in family), 12)
+        for name in method.setting
     }
-    values = setting_text(plugin.values() | grid)
-    description = "" if plugin.kind == "rule" and plugin.is_built_in else plugin.description
-    return f"The {plugin.kind} {plugin.function}{f' with {values}' * bool(values)}. {description}"
+    text = f"The {method.kind} {method.function}"
+    if values := labels.setting(method.values() | grid):
+        text += f" with {values}"
+    # All the built-in rules are one function, whose description says nothing of each.
+    description = "" if method.kind == "rule" and method.is_built_in else method.description
+    return f"{text}. {description}"
 
 
 def _command(manifest: Manifest) -> list[Part]:
@@ -128,33 +141,38 @@ def _command(manifest: Manifest) -> list[Part]:
     ]
 
 
-def _comparison(manifest: Manifest, comparison: pd.DataFrame) -> list[Part]:
+def _comparison(findings: Findings) -> list[Part]:
+    comparison = findings.comparison
     if comparison.empty:
         return []
-    columns = ["cell", "method", "metric", "published", "value", "mcse", "tolerance"]
-    table = _described(manifest, comparison[columns].rename(columns={"value": "ours"}))
+    columns = ["cell", "method", "measure", "published", "value", "mcse", "tolerance"]
+    names = {"measure": "metric", "value": "ours"}
+    table = _described(findings, comparison[columns].rename(columns=names))
     table["published"] = [
         f"{value:.{max(0, round(-math.log10(2 * rounding)))}f}"
         for value, rounding in zip(comparison["published"], comparison["rounding"], strict=True)
     ]
+    table["mcse"] = table["mcse"].map(two_digits)
     table["verdict"] = comparison["agrees"].map({True: "agrees", False: "differs"})
     differing = table[table["verdict"] == "differs"]
     parts: list[Part] = [RULE]
-    if len(differing):
-        folded = f"The {len(differing):,} values that differ" * (len(differing) > 40)
-        parts.append(Listing(differing, 4, summary=folded))
+    if len(differing) > _MOST_UNFOLDED:
+        parts.append(Listing(differing, 4, summary=f"The {len(differing):,} values that differ"))
+    elif len(differing):
+        parts.append(Listing(differing, 4))
     return [*parts, Listing(table, 4, summary=f"All {len(table):,} values")]
 
 
-def _described(manifest: Manifest, table: pd.DataFrame) -> pd.DataFrame:
+def _described(findings: Findings, table: pd.DataFrame) -> pd.DataFrame:
     """The table with the parameters that tell its cells and methods apart."""
+    manifest, labels = findings.run.manifest, findings.summary.labels
     cells = [manifest.cells[number] for number in table["cell"]]
     columns = {
-        "setting": [setting_text(cell.setting) for cell in cells],
+        "setting": [labels.setting(cell.setting) for cell in cells],
         "distribution": [cell.distribution for cell in cells],
-        "p": [cell.model["p"] for cell in cells],
-        "n": [cell.model["n"] for cell in cells],
-        "method": [manifest.methods[number].full_label for number in table["method"]],
     }
+    for side in ("p", "n") if manifest.has_sizes else ():
+        columns[side] = [cell.model[side] for cell in cells]
+    columns["method"] = [manifest.methods[number].full_label for number in table["method"]]
     described = pd.DataFrame(columns, table.index).join(table.drop(columns=["cell", "method"]))
     return described.loc[:, (described != "").any()]

@@ -16,7 +16,9 @@ from simstudy.files import decode, find_file
 _SHIPPED = OWN_FOLDER / "published"
 _USUAL_REPLICATIONS = 1000
 _OWN_COLUMNS = ("value", "spread", "replications", "min_spread", "group", "note")
-_NAMING_COLUMNS = ("model", "distribution", "estimator", "rule", "metric")
+_NAMING_COLUMNS = ("model", "distribution", "estimator", "rule", "metric", "summary")
+# Such a column is carried into comparison.parquet, under the rest of its name.
+_DATA = "data."
 _NO_VALUE = ("", "-", "–", "NA", "n/a", "N/A", "NaN")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
 _MAX_BYTES = 20 * 10**6
@@ -25,7 +27,8 @@ _MAX_BYTES = 20 * 10**6
 @dataclass(frozen=True)
 class Published:
     """`keys` are the filled columns that say whose value it is. `rounding` is half a unit of its
-    last digit. `min_spread` is the least standard deviation to assume for our own values."""
+    last digit. `min_spread` is the least standard deviation to assume for our own values.
+    `data` are the columns that are only carried along."""
 
     line: int
     keys: dict[str, str]
@@ -36,6 +39,7 @@ class Published:
     min_spread: float
     group: str
     note: str
+    data: dict[str, str]
 
 
 def find_published(name: str | None, folders: list[Path]) -> dict[str, Any] | None:
@@ -119,9 +123,10 @@ def _published(cells: dict[str, str], line: int, name: str) -> Published:
         return found
 
     value = number("value", 0)
+    data = {key: text for key, text in cells.items() if key.startswith(_DATA)}
     return Published(
         line=line,
-        keys={key: text for key, text in cells.items() if key not in _OWN_COLUMNS},
+        keys={key: text for key, text in cells.items() if key not in (*_OWN_COLUMNS, *data)},
         value=float(value),
         rounding=0.5 * 10.0 ** int(value.as_tuple().exponent),
         spread=float(number("spread", float("nan"))),
@@ -129,6 +134,7 @@ def _published(cells: dict[str, str], line: int, name: str) -> Published:
         min_spread=float(number("min_spread", 0)),
         group=cells.get("group", ""),
         note=cells.get("note", ""),
+        data={key.removeprefix(_DATA): text for key, text in data.items()},
     )
 
 

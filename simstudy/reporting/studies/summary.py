@@ -1,179 +1,218 @@
 """One pass over a study's results, cell by cell, that keeps only what the report shows."""
 
-from dataclasses import dataclass
-from typing import Any
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 import pandas as pd
 
 from simstudy.arrays import Floats
-from simstudy.estimators.numerics.regressions import row_medians
 from simstudy.reporting.studies.incidents import Incidents
-from simstudy.reporting.studies.statistics import (
-    Z,
-    median_mcse,
-    paired_difference,
-    present,
-    summarise,
-)
+from simstudy.reporting.studies.labels import Labels
+from simstudy.reporting.studies.measures import Measure, measures_of
+from simstudy.spec import METHOD_KINDS, Kind, Spec
 from simstudy.store.blocks import Block, StoredRun
-from simstudy.store.manifest import StoredPlugin
-from simstudy.text import with_setting
+from simstudy.summaries import SUMMARIES
 
-MAX_BOXES = 256
+# Figures show the replications of so many cells, by so many evenly spaced order statistics.
+MAX_SAMPLED_CELLS = 256
 _SAMPLE_POINTS = 2001
-_TALLIES = ["failures", "warnings", "not_converged", "seconds", "factor_count"]
+_MEDIAN = SUMMARIES["median"]
 
 
-@dataclass(frozen=True)
-class Measure:
-    """A column of the tables. `column` is its name in `load_results`."""
+class Sample(NamedTuple):
+    """Sorted values that stand for `count` replications, with the mean and sd of all of those."""
 
-    title: str
-    summary: str
-    best: Any = "none"
-    column: str = ""
-    metric: StoredPlugin | None = None
+    values: Floats
+    count: int
+    mean: float
+    sd: float
 
 
-RULE_MEASURES = [
-    Measure("mean", "mean"),
-    Measure("exact", "share", "high"),
-    Measure("under", "share"),
-    Measure("over", "share"),
-    Measure("rmse", "rms", "low"),
-]
+class _Value(NamedTuple):
+    """`replications` counts the values behind it, and `inapplicable` those that were NaN."""
+
+    cell: int
+    method: int
+    measure: str
+    value: float = math.nan
+    spread: float = math.nan
+    mcse: float = math.nan
+    replications: int = 0
+    inapplicable: int = 0
 
 
-class Summary:
-    """`fits` and `counts` have a row per cell, method and measure; `replications` counts the
-    values behind it. `samples` and `medians` are by cell, method and column, for the figures;
-    the medians are of the columns in `powers`, raised to those."""
+class _Tally(NamedTuple):
+    cell: int
+    method: int
+    failures: int
+    warnings: int
+    not_converged: int
+    seconds: float
+    factor_count: float
+
+
+class _Difference(NamedTuple):
+    cell: int
+    method: int
+    measure: str
+    difference: float
+    mcse: float
+    replications: int
+
+
+class StudySummary:
+    """For each kind of method, its `measures` and a table with a row per cell, method and measure.
+
+    `samples` and `medians` are for the figures, by cell, method and metric's column. The medians
+    are of the columns in `powers`, raised to those.
+    """
 
     def __init__(
-        self, run: StoredRun, baseline: int | None, digits: int, powers: dict[str, int]
+        self, run: StoredRun, labels: Labels, baseline: int | None, powers: Mapping[str, int]
     ) -> None:
-        self.manifest = manifest = run.manifest
-        self._baseline, self._powers = baseline, powers
-        self._metric_failures: dict[tuple[int, int, object], int] = {}
+        self.manifest, self.labels = run.manifest, labels
         self.incidents = Incidents(run)
-        self.samples: dict[tuple[int, int, str], Floats] = {}
+        self.samples: dict[tuple[int, int, str], Sample] = {}
         self.medians: dict[tuple[int, int, str], tuple[float, float]] = {}
-        self._parts: list[dict[str, None]] = [{} for _ in manifest.metrics]
-        self._rows: dict[str, list[Any]] = {"estimator": [], "rule": [], "tally": [], "paired": []}
+        self._baseline, self._powers = baseline, powers
+        self._values: dict[tuple[int, int, str], _Value] = {}
+        self._tallies: list[_Tally] = []
+        self._differences: list[_Difference] = []
+        self._metric_failures: dict[tuple[int, int, str], int] = {}
+        self._parts: list[dict[str, None]] = [{} for _ in self.manifest.metrics]
         for block in run.blocks():
             self._add(block)
             del block  # before the next one is read
-        self.measures = [
-            _measure(metric, part)
-            for metric, parts in zip(manifest.metrics, self._parts, strict=True)
-            for part in parts or [""]
-        ]
-        self.fits = self._table("estimator", self.measures)
-        # Enough for a 95% interval no wider than one unit of the last digit printed.
-        ratio = Z * self.fits["mcse"] / (0.5 * 10.0**-digits)
-        needed = np.maximum(2, np.ceil(self.fits["replications"] * ratio**2))
-        self.fits["replications_needed"] = needed
-        self.counts = self._table("rule", RULE_MEASURES)
-        self.differences = _frame(self._rows["paired"], ["difference", "mcse"], ["replications"])
+        self.measures = {kind: self._measures(kind) for kind in METHOD_KINDS}
+        self.tables = {kind: self._table(kind) for kind in METHOD_KINDS}
+        self.differences = _frame(self._differences, _Difference)
 
     def _add(self, block: Block) -> None:
         self.incidents.add(block)
-        columns = []
-        for metric, parts in zip(self.manifest.metrics, self._parts, strict=True):
-            own = block.parts(metric)
-            parts |= dict.fromkeys(own)
-            columns += [(_measure(metric, part), values) for part, values in own.items()]
-        for position, cell in enumerate(block.cells):
-            for number, method in enumerate(self.manifest.methods):
-                at = position, number
-                counts = present(block.numbers("factor_count")[at])
-                seconds = present(block.numbers("seconds")[at])
-                self._rows["tally"].append(
-                    (
-                        cell,
-                        number,
-                        block.has_failed[at].sum(),
-                        np.nansum(block.numbers("warnings")[at]),
-                        (block.numbers("converged")[at] == 0).sum(),
-                        row_medians(seconds[None]).item() if len(seconds) else np.nan,
-                        counts.mean() if len(counts) else np.nan,
-                    )
-                )
-                if method.kind == "rule":
-                    self._add_rule(cell, number, counts)
-                    continue
-                for measure, values in columns:
-                    self._add_metric(cell, number, measure, values[position])
-        for metric in self.manifest.metrics:
+        self._add_tallies(block)
+        for metric, known_parts in zip(self.manifest.metrics, self._parts, strict=True):
+            parts = block.parts(metric)
+            known_parts |= dict.fromkeys(parts)
+            for part, values in parts.items():
+                self._add_metric(block, metric, part, values)
             failures = np.count_nonzero(block.metric_failures(metric), axis=2)
-            for position, number in np.argwhere(failures):
-                self._metric_failures[block.cells[position], number, metric.full_label] = failures[
-                    position, number
-                ]
+            for position, method in np.argwhere(failures):
+                place = block.cells[position], method, metric.full_label
+                self._metric_failures[place] = failures[position, method]
 
-    def _add_rule(self, cell: int, number: int, counts: Floats) -> None:
-        excess = counts - self.manifest.cells[cell].model["n_factors"]
-        samples = counts, excess == 0, excess < 0, excess > 0, excess
-        for measure, values in zip(RULE_MEASURES, samples, strict=True):
-            statistics = summarise(measure.summary, values.astype(float))
-            self._rows["rule"].append((cell, number, measure.title, *statistics, len(counts)))
+    def _add_tallies(self, block: Block) -> None:
+        failures = block.has_failed.sum(axis=2)
+        warnings = block.warnings()[0].sum(axis=2)
+        unsettled = (block.numbers("converged") == 0).sum(axis=2)
+        for at in np.ndindex(failures.shape):
+            seconds = _present(block.numbers("seconds")[at])
+            counts = _present(block.numbers("factor_count")[at])
+            self._tallies.append(
+                _Tally(
+                    block.cells[at[0]],
+                    at[1],
+                    failures[at],
+                    int(warnings[at]),
+                    unsettled[at],
+                    float(_MEDIAN.value(seconds)) if len(seconds) else math.nan,
+                    float(counts.mean()) if len(counts) else math.nan,
+                )
+            )
 
-    def _add_metric(self, cell: int, number: int, measure: Measure, values: Floats) -> None:
+    def _add_metric(self, block: Block, metric: Spec, part: str, values: Floats) -> None:
+        """`values` is cells × methods × replications."""
+        measures = measures_of(metric, part, self.manifest, self.labels)
+        methods = [at for at, own in enumerate(self.manifest.methods) if metric.measures(own.kind)]
+        inapplicable = (block.is_measured(metric) & np.isnan(values)).sum(axis=2)
+        for position, cell in enumerate(block.cells):
+            for method in methods:
+                self._add_sample(cell, method, measures[0].column, values[position, method])
+                for measure in measures:
+                    row = self._summarised(cell, method, measure, values[position])
+                    row = row._replace(inapplicable=inapplicable[position, method])
+                    self._values[cell, method, measure.name] = row
+                    self._add_difference(cell, method, measure, values[position])
+
+    def _summarised(self, cell: int, method: int, measure: Measure, values: Floats) -> _Value:
         """`values` is methods × replications."""
-        own = present(values[number])
-        self._rows["estimator"].append(
-            (cell, number, measure.title, *summarise(measure.summary, own), len(own))
-        )
-        if measure.summary == "share" and ((own < 0) | (own > 1)).any():
-            self.incidents.odd_shares.add(measure.column)
-        if cell < MAX_BOXES:
+        summary, own = measure.summary, _present(values[method])
+        self.incidents.add_values(measure.metric, measure.column, summary, own)
+        if measure.relative_to is not None:
+            own, base = _paired(values[method], values[measure.relative_to])
+            ratio, error = summary.ratio(own, base)
+            return _Value(cell, method, measure.name, ratio, math.nan, error, len(own))
+        value, error = summary.of(own)
+        spread = summary.spread.of(own) if len(own) > 1 else math.nan
+        return _Value(cell, method, measure.name, value, spread, error, len(own))
+
+    def _add_difference(self, cell: int, method: int, measure: Measure, values: Floats) -> None:
+        baseline, methods = self._baseline, self.manifest.methods
+        if baseline is None or method == baseline or measure.relative_to is not None:
+            return
+        if methods[method].kind == methods[baseline].kind:
+            own, base = _paired(values[method], values[baseline])
+            difference, error = measure.summary.difference(own, base)
+            row = _Difference(cell, method, measure.name, difference, error, len(own))
+            self._differences.append(row)
+
+    def _add_sample(self, cell: int, method: int, column: str, values: Floats) -> None:
+        own = _present(values)
+        if len(own) and cell < MAX_SAMPLED_CELLS:
             picks = np.linspace(0, len(own) - 1, min(len(own), _SAMPLE_POINTS)).round().astype(int)
-            self.samples[cell, number, measure.column] = np.sort(own)[picks]
-        if measure.column in self._powers and own.any():
-            raised = own ** self._powers[measure.column]
-            self.medians[cell, number, measure.column] = np.median(raised), median_mcse(raised)
-        if self._baseline is not None and number != self._baseline:
-            both = ~np.isnan(values[number] + values[self._baseline])
-            paired = paired_difference(
-                measure.summary, values[number][both], values[self._baseline][both]
-            )
-            self._rows["paired"].append((cell, number, measure.title, *paired, both.sum()))
+            sd = float(SUMMARIES["sd"].value(own))
+            sample = Sample(np.sort(own)[picks], len(own), float(own.mean()), sd)
+            self.samples[cell, method, column] = sample
+        if column in self._powers and own.any():
+            self.medians[cell, method, column] = _MEDIAN.of(own ** self._powers[column])
 
-    def _table(self, kind: str, measures: list[Measure]) -> pd.DataFrame:
+    def _measures(self, kind: Kind) -> list[Measure]:
+        measures = []
+        for metric, parts in zip(self.manifest.metrics, self._parts, strict=True):
+            if metric.measures(kind) and kind in self.manifest.kinds:
+                for part in parts or [""]:
+                    measures += measures_of(metric, part, self.manifest, self.labels)
+        return measures
+
+    def _table(self, kind: Kind) -> pd.DataFrame:
         """With a row even where nothing is stored."""
-        keys = [
-            (
-                cell,
-                number,
-                measure.title,
-                self._metric_failures.get(
-                    (cell, number, measure.metric and measure.metric.full_label), 0
-                ),
-            )
-            for cell in range(len(self.manifest.cells))
-            for number in self.manifest.numbers(kind)
-            for measure in measures
-        ]
-        every = _frame(keys, [], ["own_failures"])
-        table = every.merge(
-            _frame(self._rows[kind], ["value", "spread", "mcse"], ["replications"]), how="left"
-        )
-        tallies = pd.DataFrame(self._rows["tally"], columns=["cell", "method", *_TALLIES])
-        table = table.fillna({"replications": 0}).merge(tallies, how="left")
-        table["failures"] += table.pop("own_failures")
-        return table.astype(dict.fromkeys(["replications", *_TALLIES[:3]], int))
+        rows, metric_failures = [], []
+        for cell in range(len(self.manifest.cells)):
+            for method in self.manifest.numbers(kind):
+                for measure in self.measures[kind]:
+                    place = cell, method, measure.name
+                    rows.append(self._values.get(place) or _Value(*place))
+                    label = measure.metric.full_label
+                    metric_failures.append(self._metric_failures.get((cell, method, label), 0))
+        table = _frame(rows, _Value).merge(_frame(self._tallies, _Tally), how="left")
+        table["failures"] += np.array(metric_failures, dtype=int)
+        return table
 
 
-def _measure(metric: StoredPlugin, part: str) -> Measure:
-    options = metric.options
-    title = with_setting(str(options.get("title", metric.label)), metric.setting) + part
-    summary = str(options.get("summary", "mean"))
-    return Measure(title, summary, options.get("best", "low"), metric.full_label + part, metric)
+def with_metric_and_summary(table: pd.DataFrame, measures: list[Measure]) -> pd.DataFrame:
+    """The table as the result files have it, with these two columns in place of `measure`."""
+    by_name = {measure.name: measure for measure in measures}
+    own = [by_name[name] for name in table["measure"]]
+    place = list(table.columns).index("measure")
+    table = table.drop(columns="measure")
+    table.insert(place, "metric", pd.Series([m.title for m in own], table.index, str))
+    table.insert(place + 1, "summary", pd.Series([m.summary.name for m in own], table.index, str))
+    return table
 
 
-def _frame(rows: list[Any], numbers: list[str], counts: list[str]) -> pd.DataFrame:
+def _present(values: Floats) -> Floats:
+    kept: Floats = values[~np.isnan(values)]
+    return kept
+
+
+def _paired(own: Floats, base: Floats) -> tuple[Floats, Floats]:
+    """The replications in which both have a value."""
+    both = ~(np.isnan(own) | np.isnan(base))
+    return own[both], base[both]
+
+
+def _frame(rows: list[Any], row_type: type) -> pd.DataFrame:
     """Typed even when it has no rows."""
-    types = {"cell": int, "method": int, "metric": str}
-    types |= dict.fromkeys(numbers, float) | dict.fromkeys(counts, int)
+    types = get_type_hints(row_type)
     return pd.DataFrame(rows, columns=list(types)).astype(types)

@@ -9,12 +9,12 @@ from simstudy.store.studies import study_files
 
 
 def print_findings(findings: Findings, report_folder: Path) -> None:
-    for table in (findings.results_table, findings.counts_table):
-        if table is not None:
+    for tables in findings.tables.values():
+        for table in tables:
             say("", table_text(table))
-    for listing in (findings.rate_listing(), findings.league):
-        if listing is not None and len(listing):
-            say("", frame_text(listing, 3))
+    for listing in findings.listings:
+        if len(listing.frame):
+            say("", frame_text(listing.shown(), 3))
     for lines in (findings.verdict, findings.incidents.lines()):
         if lines:
             say("", *lines)
@@ -22,7 +22,8 @@ def print_findings(findings: Findings, report_folder: Path) -> None:
         say("To raise the first failure again:", f"  {replay}")
         say("If its cause lay outside the code and is mended, add retry_failures=true.")
     folder = findings.run.folder
-    n_studies = len(study_files(folder))
-    others = f" (it holds {n_studies} studies: simstudy list {folder})" * (n_studies > 1)
-    say("", f"Results: {folder}{others}")
+    line = f"Results: {folder}"
+    if (n_studies := len(study_files(folder))) > 1:
+        line += f" (it holds {n_studies} studies: simstudy list {folder})"
+    say("", line)
     print_files(report_folder)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.adapter.draws import checked_draw
 from simstudy.arrays import Floats
-from simstudy.errors import InputError, check_integer
-from simstudy.estimators.numerics.panels import owned_matrix
+from simstudy.errors import check_integer
 from simstudy.generator.distributions import gaussian
 from simstudy.generator.model import Distribution, draw_sample
 from simstudy.generator.parameters import checked, paper_parameters
@@ -43,17 +43,3 @@ def get_distribution(name: str, **params: float) -> Distribution:
 
     plugin = Catalogue().one("distribution", {"function": name, **params})
     return partial(plugin.code.load().function, **plugin.params)
-
-
-def checked_draw(
-    law: Distribution, rng: np.random.Generator, n: int, p: int, n_factors: int
-) -> tuple[Floats, Floats]:
-    """Copies, since the model writes into them."""
-    returned: Any = law(rng, n, p, n_factors)
-    is_pair = isinstance(returned, tuple | list) and len(returned) == 2
-    got = [np.shape(part) for part in returned] if is_pair else type(returned).__name__
-    if got != [(n, n_factors), (n, p)]:
-        raise InputError(
-            f"expected (factors, innovations) of shapes {(n, n_factors)} and {(n, p)}; got {got}."
-        )
-    return owned_matrix(returned[0], "the factors"), owned_matrix(returned[1], "the draw")

@@ -10,32 +10,26 @@ import pandas as pd
 from simstudy.config.schema import ReportConfig, as_list
 from simstudy.reporting.charts import Chart, Line, Panel, file_stem
 from simstudy.reporting.studies.dimensions import Dimension, find_dimension
-from simstudy.reporting.studies.labels import (
-    distribution_labels,
-    method_labels,
-    parameter_label,
-    setting_text,
-    setting_value,
-)
-from simstudy.reporting.studies.statistics import Z
-from simstudy.reporting.studies.summary import Measure
+from simstudy.reporting.studies.labels import Labels
+from simstudy.reporting.studies.measures import Measure
+from simstudy.reporting.studies.summary import StudySummary
 from simstudy.store.manifest import Manifest
+from simstudy.summaries import Z
 
 _MAX_PANELS = 24
 _MAX_TICKS = 10
+# Errors that span this ratio are drawn on a log scale.
+_WIDE_RANGE = 20
 
 
 class Axis:
     """A parameter's value for each cell, or else for each method; None where it has none."""
 
-    def __init__(self, key: str, manifest: Manifest) -> None:
+    def __init__(self, key: str, manifest: Manifest, labels: Labels) -> None:
+        self._labels = labels
         laws = {law.full_label: law.params for law in manifest.distributions}
-        of_model = [
-            {"snr": 1} | {k: v for k, v in (c.setting | c.model).items() if v is not None}
-            for c in manifest.cells
-        ]
         sources = {
-            "model": of_model,
+            "model": [manifest.parameters(cell) for cell in manifest.cells],
             "distribution": [laws.get(cell.distribution, {}) for cell in manifest.cells],
             "method": [method.values() for method in manifest.methods],
         }
@@ -65,62 +59,54 @@ class Axis:
     def ticks(self) -> list[tuple[float, str]] | None:
         if self.is_numeric and len(self.levels) > _MAX_TICKS:
             return None
-        return [(self.place(value), setting_value(self.name, value)) for value in self.levels]
+        return [(self.place(value), self._labels.value(self.name, value)) for value in self.levels]
 
 
-def chosen_axes(options: ReportConfig, manifest: Manifest) -> list[Axis]:
+def chosen_axes(options: ReportConfig, manifest: Manifest, labels: Labels) -> list[Axis]:
     keys = [] if options.x is None else as_list("report.x", options.x, may_be_empty=True)
-    return [Axis(key, manifest) for key in dict.fromkeys(map(str, keys))]
+    return [Axis(key, manifest, labels) for key in dict.fromkeys(map(str, keys))]
 
 
 def curve_charts(
-    axis: Axis, manifest: Manifest, table: pd.DataFrame, measures: list[Measure]
+    axis: Axis, summary: StudySummary, table: pd.DataFrame, measures: list[Measure]
 ) -> list[Chart]:
     """A figure for each measure, with a panel for each value of whatever else varies."""
-    facets = _facets(axis, manifest)
-    titles = method_labels(manifest, [axis.name] if axis.source == "method" else [])
+    facets = _facets(axis, summary.manifest, summary.labels)
+    titles = summary.labels.methods([axis.name] if axis.source == "method" else [])
     names = {at: titles[at].text for at in table["method"].unique()}
     legend = list(dict.fromkeys(names.values()))
-    shown = list(dict.fromkeys(facets.values()))
+    styles = {method: legend.index(name) for method, name in names.items()}
+    x_label = summary.labels.parameter(axis.name).text
     charts = []
     for measure in measures:
-        points: dict[tuple[str, int], list[tuple[float, float, float]]] = defaultdict(list)
-        level = set()
-        rows = table[(table["metric"] == measure.title) & table["cell"].isin(facets)]
-        for cell, method, value, mcse in rows[["cell", "method", "value", "mcse"]].itertuples(
-            index=False
-        ):
-            x = axis.values[method if axis.source == "method" else cell]
-            key = facets[cell], legend.index(names[method])
-            if x is None:  # a method without the parameter runs level
-                level.add(key)
-            for end in (axis.levels[0], axis.levels[-1]) if x is None else [x]:
-                points[key].append((axis.place(end), value, Z * mcse))
-        values = rows["value"].dropna()
-        is_logarithmic = (
-            measure.best == "low" and len(values) > 0 and 0 < 20 * values.min() < values.max()
-        )
+        rows = table[(table["measure"] == measure.name) & table["cell"].isin(facets)]
+        rows = rows[(rows["replications"] > 0) | (rows["inapplicable"] == 0)]
+        if rows.empty:
+            continue
+        lines = _lines(axis, rows, facets, styles)
+        values = rows["value"]
+        is_wide = measure.best == "low" and 0 < _WIDE_RANGE * values.min() < values.max()
         panels = [
             Panel(
                 title,
-                parameter_label(axis.name).text,
-                measure.title,
-                [_line(points[key], key[1], key in level) for key in points if key[0] == title],
+                x_label,
+                measure.heading,
+                own + _aim(axis, measure),
                 ticks=axis.ticks(),
                 log_x=axis.is_logarithmic(),
-                log_y=bool(is_logarithmic),
+                log_y=bool(is_wide),
             )
-            for title in shown[:_MAX_PANELS]
+            for title, own in list(lines.items())[:_MAX_PANELS]
         ]
-        caption = (
-            f"{measure.title} against {parameter_label(axis.name).text}, with 95% Monte "
-            "Carlo bands."
-        )
-        if len(shown) > _MAX_PANELS:
-            caption += f" Only the first {_MAX_PANELS} of {len(shown):,} panels are drawn."
-        if (rows["replications"] < manifest.replications).any():
+        caption = f"{measure.heading} against {x_label}, with 95% Monte Carlo bands."
+        if _aim(axis, measure):
+            caption += f" The dotted line is the aim, {measure.best:g}."
+        if len(lines) > _MAX_PANELS:
+            caption += f" Only the first {_MAX_PANELS} of {len(lines):,} panels are drawn."
+        if (rows["replications"] < summary.manifest.replications).any():
             caption += " Some points rest on fewer replications: see † in the table."
-        name = file_stem("curve", axis.name, measure.column or measure.title)
+        summary_name = [] if measure.name == measure.title else [measure.summary.name]
+        name = file_stem("curve", axis.name, measure.column, *summary_name)
         columns, height = (2, 2.6) if len(panels) in (1, 2, 4) else (3, 2.0)
         charts.append(
             Chart(name, caption, panels, columns, height, legend, shares_y=True, shares_x=True)
@@ -128,26 +114,56 @@ def curve_charts(
     return charts
 
 
+def _lines(
+    axis: Axis, rows: pd.DataFrame, facets: dict[int, str], styles: dict[int, int]
+) -> dict[str, list[Line]]:
+    """The methods' lines, by the title of their panel."""
+    points: dict[tuple[str, int], list[tuple[float, float, float]]] = defaultdict(list)
+    level = set()
+    row: Any
+    for row in rows.itertuples():
+        x = axis.values[row.method if axis.source == "method" else row.cell]
+        key = facets[row.cell], styles[row.method]
+        if x is None:  # a method without the parameter runs level
+            level.add(key)
+        for end in (axis.levels[0], axis.levels[-1]) if x is None else [x]:
+            points[key].append((axis.place(end), row.value, Z * row.mcse))
+    lines: dict[str, list[Line]] = defaultdict(list)
+    for (title, style), own in points.items():
+        lines[title].append(_line(own, style, (title, style) in level))
+    return lines
+
+
+def _aim(axis: Axis, measure: Measure) -> list[Line]:
+    if isinstance(measure.best, str):
+        return []
+    ends = [axis.place(axis.levels[0]), axis.place(axis.levels[-1])]
+    return [Line(ends, [measure.best, measure.best], None)]
+
+
 def _line(points: list[tuple[float, float, float]], style: int, is_level: bool) -> Line:
     x, y, reach = np.array(sorted(points)).T.tolist()
     return Line(x, y, style, reach, "line" if is_level else "both")
 
 
-def _facets(axis: Axis, manifest: Manifest) -> dict[int, str]:
+def _facets(axis: Axis, manifest: Manifest, labels: Labels) -> dict[int, str]:
     """Each cell's panel. What moves in step with the axis, as n may with p, divides none."""
-    labels = distribution_labels(manifest)
+    law_labels = labels.distributions()
     laws = {law.full_label: law for law in manifest.distributions}
     parts: dict[int, dict[str, str]] = {}
     for number, cell in enumerate(manifest.cells):
         if axis.source != "method" and axis.values[number] is None:
             continue
-        own = {name: setting_text({name: value}) for name, value in cell.setting.items()}
+        own = {name: labels.setting({name: value}) for name, value in cell.setting.items()}
         if law := laws.get(cell.distribution):
-            own["distribution"] = labels[cell.distribution].text
+            own["distribution"] = law_labels[cell.distribution].text
             if axis.source == "distribution":
                 others = {k: v for k, v in law.params.items() if k != axis.name}
-                own["distribution"] = ", ".join(filter(None, (law.function, setting_text(others))))
-        parts[number] = own | {side: f"{side} = {cell.model[side]}" for side in ("p", "n")}
+                own["distribution"] = ", ".join(
+                    filter(None, (law.function, labels.setting(others)))
+                )
+        sides = ("p", "n") if manifest.has_sizes else ()
+        parts[number] = own | {side: labels.setting({side: cell.model[side]}) for side in sides}
     xs = {number: repr(axis.values[number]) if axis.source != "method" else "" for number in parts}
     names = list(next(iter(parts.values())))
     for name in names[:] if axis.source != "method" else []:

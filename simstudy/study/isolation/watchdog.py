@@ -11,11 +11,15 @@ from pathlib import Path
 import psutil
 
 _THREADS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
-# One thread each, and no working directory on the path: a signal.py there would hide Python's own.
-WORKER_ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in _THREADS} | {
-    "VECLIB_MAXIMUM_THREADS": "1",
-    "PYTHONSAFEPATH": "1",
-}
+_SAFE_PATH = "PYTHONSAFEPATH"
+# Any value turns it on, and this one shows that it was not the user who did.
+_UNTIL_STARTED = "until simstudy's worker has started"
+
+
+def worker_environment() -> dict[str, str]:
+    """One thread, and no working directory on the path: a signal.py there would hide Python's."""
+    one_thread = {f"{name}_NUM_THREADS": "1" for name in _THREADS} | {"VECLIB_MAXIMUM_THREADS": "1"}
+    return one_thread | {_SAFE_PATH: os.environ.get(_SAFE_PATH) or _UNTIL_STARTED}
 
 
 def libraries_first(search_path: list[str]) -> list[str]:
@@ -28,6 +32,8 @@ def follow_parent(parent_id: int) -> None:
     """Leave Ctrl-C to the parent, and exit when it is gone, even by `kill -9`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.path[:] = libraries_first(sys.path)
+    if os.environ.get(_SAFE_PATH) == _UNTIL_STARTED:  # a plugin's own scripts need their siblings
+        del os.environ[_SAFE_PATH]
     threading.Thread(target=_exit_after, args=(parent_id,), daemon=True).start()
 
 

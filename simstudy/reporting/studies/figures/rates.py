@@ -8,8 +8,9 @@ import pandas as pd
 
 from simstudy.arrays import Floats
 from simstudy.reporting.charts import Chart, Line, Panel
-from simstudy.reporting.studies.labels import distribution_labels, method_labels, setting_text
-from simstudy.reporting.studies.summary import Measure, Summary
+from simstudy.reporting.maths import as_typed
+from simstudy.reporting.studies.measures import Measure
+from simstudy.reporting.studies.summary import StudySummary
 
 # The theorems are about the squared distances.
 POWERS = {"loading_error": 2, "score_error": 2, "cc_error": 1}
@@ -38,17 +39,15 @@ def log_log_fit(sizes: Floats, medians: Floats, mcses: Floats) -> tuple[float, f
     return float(weights @ np.log(medians)), float(np.linalg.norm(weights * mcses / medians))
 
 
-def fitted_rates(summary: Summary) -> pd.DataFrame:
+def fitted_rates(summary: StudySummary, measures: list[Measure]) -> pd.DataFrame:
     methods = summary.manifest.methods
     rows = [
         (
-            *(
-                curve.distribution,
-                curve.setting,
-                methods[curve.method].full_label,
-                curve.error,
-                curve.against,
-            ),
+            curve.distribution,
+            as_typed(curve.setting),
+            methods[curve.method].full_label,
+            curve.error,
+            curve.against,
             *log_log_fit(curve.sizes, curve.medians, curve.mcses),
             THEORY_SLOPE,
         )
@@ -57,11 +56,11 @@ def fitted_rates(summary: Summary) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def rate_charts(summary: Summary, measures: list[Measure]) -> list[Chart]:
+def rate_charts(summary: StudySummary, measures: list[Measure]) -> list[Chart]:
     curves, manifest = _curves(summary), summary.manifest
     rows = list(dict.fromkeys((curve.distribution, curve.setting) for curve in curves))[:_MAX_ROWS]
     errors = list(dict.fromkeys(curve.error for curve in curves))
-    laws = {name: label.text for name, label in distribution_labels(manifest).items()}
+    laws = {name: label.text for name, label in summary.labels.distributions().items()}
     panels = []
     for row, error in ((row, error) for row in rows for error in errors):
         drawn = [c for c in curves if (c.distribution, c.setting, c.error) == (*row, error)]
@@ -71,7 +70,7 @@ def rate_charts(summary: Summary, measures: list[Measure]) -> list[Chart]:
         lines = []
         for curve in drawn:
             slope, mcse = log_log_fit(curve.sizes, curve.medians, curve.mcses)
-            label = f"{method_labels(manifest)[curve.method].text}: {slope:.3f} ± {mcse:.3f}"
+            label = f"{summary.labels.methods()[curve.method].text}: {slope:.3f} ± {mcse:.3f}"
             lines.append(
                 Line(curve.sizes.tolist(), curve.medians.tolist(), curve.method, label=label)
             )
@@ -94,7 +93,7 @@ def rate_charts(summary: Summary, measures: list[Measure]) -> list[Chart]:
     return [Chart("rates", caption, panels, len(errors), height)] if panels else []
 
 
-def _curves(summary: Summary) -> list[_Curve]:
+def _curves(summary: StudySummary) -> list[_Curve]:
     """Along n at the commonest p, along p at the commonest n, and along n = p."""
     manifest = summary.manifest
     p, n = (np.array([cell.model[side] for cell in manifest.cells]) for side in "pn")
@@ -106,7 +105,9 @@ def _curves(summary: Summary) -> list[_Curve]:
     ]
     groups: dict[tuple[str, str], list[int]] = {}
     for number, cell in enumerate(manifest.cells):
-        groups.setdefault((cell.distribution, setting_text(cell.setting)), []).append(number)
+        groups.setdefault((cell.distribution, summary.labels.setting(cell.setting)), []).append(
+            number
+        )
     curves = []
     for error, column, against, sizes, is_on_path in sweeps:
         for group, cells in groups.items():

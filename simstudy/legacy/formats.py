@@ -1,0 +1,136 @@
+"""Manifests and result files of earlier formats, brought to today's as they are read."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from simstudy.adapter.counts import COUNT_METRICS
+from simstudy.adapter.models import PAPERS_MODEL, PapersModel
+from simstudy.arrays import Flags, Floats
+from simstudy.generator.plugin import paper
+from simstudy.metrics import counts
+from simstudy.outcome import WARNING, WARNINGS
+from simstudy.spec import Spec
+
+Content = dict[str, Any]
+
+_FIRST_METRICS = {"cc_error": "MEE-CC", "loading_error": "AVE-FL", "score_error": "AVE-FS"}
+# Every result file of format 3 or later has this column.
+_NEWER_COLUMN = "fit_check"
+_OF_A_METRIC = r"(?s)^in (?P<label>.*?): (?P<text>\w+: .*)$"
+
+
+def upgraded_manifest(content: Content) -> Content:
+    if content["format_version"] <= 1:
+        content = _from_format_1(content)
+    if content["format_version"] <= 2:
+        content = _from_format_2(content)
+    return content
+
+
+def is_of_earlier_format(table: pa.Table) -> bool:
+    return _NEWER_COLUMN not in table.column_names
+
+
+def upgraded_rows(
+    table: pa.Table, metrics: list[Spec], true_counts: Floats, is_rule: Flags
+) -> pa.Table:
+    """A file of format 1 or 2. The arrays tell of each row's cell and method."""
+    has_failed = _is_valid(table, "error")
+    found = np.full(len(table), np.nan)
+    if "factor_count" in table.column_names:
+        found = table["factor_count"].cast(pa.float64()).to_numpy()
+    # Format 1 fitted the model's number of factors, and did not say so.
+    found = np.where(np.isnan(found), true_counts, found)
+    table = _with_column(table, "factor_count", pa.array(found, mask=has_failed))
+    # A rule's measures were no metrics, and followed from its count.
+    fit, truth = SimpleNamespace(value=found), SimpleNamespace(n_factors=true_counts)
+    for entry in COUNT_METRICS if is_rule.any() else []:
+        name = entry["function"].rpartition(":")[2]
+        values = getattr(counts, name)(fit, truth).astype(float)
+        table = _with_column(table, name, pa.array(values, mask=has_failed | ~is_rule))
+    return _with_metrics_own_warnings(table, metrics)
+
+
+def _with_metrics_own_warnings(table: pa.Table, metrics: list[Spec]) -> pa.Table:
+    """A metric's warnings stood among the fit's, as "in LABEL: ..." if the fit gave none."""
+    if not _is_valid(table, "warning").any() or "warnings" not in table.column_names:
+        return table
+    parts = pc.extract_regex(table["warning"], _OF_A_METRIC)
+    labels, texts = pc.struct_field(parts, "label"), pc.struct_field(parts, "text")
+    for metric in {metric.key: metric for metric in metrics}.values():
+        is_own = pc.equal(labels, metric.label)
+        table = _with_column(table, metric.key + WARNING, pc.if_else(is_own, texts, None))
+        table = _with_column(
+            table, metric.key + WARNINGS, pc.if_else(is_own, table["warnings"], None)
+        )
+    for name in ("warning", "warnings"):
+        table = _with_column(table, name, pc.if_else(labels.is_valid(), None, table[name]))
+    return table
+
+
+def _is_valid(table: pa.Table, name: str) -> Flags:
+    if name not in table.column_names:
+        return np.zeros(len(table), dtype=bool)
+    return np.asarray(table[name].is_valid().to_numpy(), dtype=bool)
+
+
+def _with_column(table: pa.Table, name: str, values: Any) -> pa.Table:
+    others = table.drop_columns([name]) if name in table.column_names else table
+    return others.append_column(name, values)
+
+
+def _from_format_1(content: Content) -> Content:
+    """Format 1 always measured the paper's three errors, and judged them against its tables."""
+    metrics = [
+        _built_in("metric", name, f"simstudy.metrics.errors:{name}")
+        | {"options": {"summary": "median" if name == "cc_error" else "mean", "title": title}}
+        for name, title in _FIRST_METRICS.items()
+    ]
+    return content | {"metrics": metrics, "published": {"name": "he_2022.csv"}}
+
+
+def _from_format_2(content: Content) -> Content:
+    """Format 2 named no built-in model, had no metrics of rules, and no input but `n_factors`."""
+    papers_model = _built_in("model", "paper", PAPERS_MODEL) | {
+        "description": " ".join((paper.__doc__ or "").split()),
+        "options": {"unset": PapersModel().unset()},
+    }
+    count_metrics = [
+        _built_in("metric", entry["label"], entry["function"]) | {"options": entry["options"]}
+        for entry in COUNT_METRICS
+    ]
+    has_rules = any(method["kind"] == "rule" for method in content["methods"])
+    return content | {
+        "model": content.get("model") or papers_model,
+        "methods": [_with_inputs(method) for method in content["methods"]],
+        "metrics": content["metrics"] + (count_metrics if has_rules else []),
+        # The cells took turns in which shard got the remainder of the replications.
+        "cells": [
+            cell | {"turn": number * content["replications"]}
+            for number, cell in enumerate(content["cells"])
+        ],
+    }
+
+
+def _with_inputs(method: Content) -> Content:
+    n_factors = method.get("n_factors")
+    return method | {"inputs": {} if n_factors is None else {"n_factors": n_factors}}
+
+
+def _built_in(kind: str, label: str, reference: str) -> Content:
+    function = reference.rpartition(":")[2]
+    return {
+        "kind": kind,
+        "label": label,
+        "function": function,
+        "key": function,
+        "params": {},
+        "reference": reference,
+        "root": None,
+        "is_built_in": True,
+        "has_own_label": False,
+    }

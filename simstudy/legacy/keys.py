@@ -1,0 +1,115 @@
+"""The recipes of keys and streams. Stored runs rest on every detail, so none may change.
+
+An identity seeds random streams, and covers a function's name and parameters: an edit to the
+source draws the same numbers. A key files results, and covers the source too.
+"""
+
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+from simstudy.generator.model import Model
+from simstudy.generator.parameters import FIRST_PARAMETERS, later_parameters
+from simstudy.generator.stream_version import stream_version
+from simstudy.spec import Kind, Spec
+from simstudy.streams import short_digest
+
+# The first release gave these kinds streams that cover every parameter as it was typed.
+_STREAMS_AS_TYPED = ("estimator", "distribution")
+# Its counts differ from today's only on narrow panels, which `counts_as_at_first` rules out.
+_NARROW_PANEL_CORRECTION = "select_n_factors=2"
+_LARGEST_EXACT_FLOAT = 2**53
+PLAIN_TYPES = (bool, int, float, str, type(None))
+
+
+@dataclass(frozen=True)
+class Ingredients:
+    """What a plugin's keys are made of.
+
+    `source` is a digest of its code, `depends` those of its other files, and `inputs` has a
+    number or a method's key for each. `describe` gives a digest of a value that JSON cannot hold.
+    """
+
+    kind: Kind
+    function: str
+    params: dict[str, Any]
+    defaults: dict[str, Any]
+    source: str
+    is_built_in: bool
+    versions: dict[str, int]
+    depends: list[str]
+    inputs: dict[str, int | str]
+    keeps_generators: bool
+    describe: Callable[[Any], str]
+
+
+class Keys(NamedTuple):
+    identity: str
+    key: str
+    former_key: str | None
+
+
+def plugin_keys(parts: Ingredients) -> Keys:
+    telling = _telling_parameters(parts)
+    identity = _identity(parts, telling)
+    additions = _added_after_the_first_release(parts)
+    key = short_digest(identity, parts.source, *additions)
+    if not parts.is_built_in:
+        return Keys(identity, key, None)
+    if parts.kind == "metric" and not (telling or additions):
+        key = parts.function  # the name of its column in the first format
+    former_key = short_digest(_identity(parts, parts.params), parts.source)
+    has_same_numbers = additions in ([], [_NARROW_PANEL_CORRECTION])
+    return Keys(identity, key, former_key if has_same_numbers and former_key != key else None)
+
+
+def counts_as_at_first(method: Spec, sizes: Iterable[dict[str, int]]) -> bool:
+    """Whether the first release's results hold for a method. Its rules counted otherwise where
+    the search reached a panel's last eigenvalues."""
+    if method.kind != "rule":
+        return True
+    return all(
+        size and method.params["max_factors"] < min(size["p"], size["n"]) - 1 for size in sizes
+    )
+
+
+def cell_identity(size: dict[str, int], spec: Spec, identities: list[str]) -> str:
+    """`identities` are those of the user's model, if there is one, and of the distribution."""
+    if not size:
+        return short_digest("no sizes", *identities)
+    model = Model(**size, **(spec.params if spec.is_built_in else {}))
+    values = asdict(model) | {"snr": model.snr or 1.0}
+    later = (f"{name}={value}" for name, value in later_parameters(model).items())
+    return short_digest(*(values[name] for name in FIRST_PARAMETERS), *identities, *later)
+
+
+def cell_key(identity: str, seed: int, keys: list[str]) -> str:
+    return short_digest(identity, seed, *keys, stream_version())
+
+
+def _identity(parts: Ingredients, params: dict[str, Any]) -> str:
+    return short_digest(parts.function, json.dumps(params, sort_keys=True, default=parts.describe))
+
+
+def _telling_parameters(parts: Ingredients) -> dict[str, Any]:
+    """So that a new parameter at its default changes no key, and neither does 2 for 2.0."""
+    if parts.kind in _STREAMS_AS_TYPED and not parts.is_built_in:
+        return parts.params
+    telling = {}
+    for name, value in parts.params.items():
+        default = parts.defaults.get(name, ...)
+        if isinstance(value, PLAIN_TYPES) and isinstance(default, PLAIN_TYPES) and value == default:
+            continue
+        is_whole = type(value) is int and abs(value) < _LARGEST_EXACT_FLOAT
+        telling[name] = float(value) if is_whole and not parts.is_built_in else value
+    return telling
+
+
+def _added_after_the_first_release(parts: Ingredients) -> list[str]:
+    additions = [f"{name}={number}" for name, number in parts.versions.items()]
+    additions += parts.depends
+    additions += [f"{name}={value}" for name, value in parts.inputs.items()]
+    if parts.keeps_generators:
+        additions.append("generators seeded")
+    return additions

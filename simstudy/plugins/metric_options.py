@@ -1,0 +1,39 @@
+"""The keys of a metric's entry that say how it is shown."""
+
+from typing import Any
+
+from simstudy.config.schema import as_list
+from simstudy.errors import check_number
+from simstudy.summaries import find_summary
+
+OUTPUT = "simstudy.metrics.output:output"
+_DIRECTIONS = ("low", "high", "none")
+
+
+def spelled_out(entry: dict[str, Any]) -> dict[str, Any]:
+    """`{output: NAME}` as an entry of the built-in function that it stands for."""
+    if "function" in entry or "output" not in entry:
+        return entry
+    rest = dict(entry)
+    name = str(rest.pop("output"))
+    return {"function": OUTPUT, "name": name, "label": name} | rest
+
+
+def taken_options(label: str, params: dict[str, Any], own: list[str]) -> dict[str, Any]:
+    """Remove the options from `params`, and return them checked."""
+    key = f"metric.{label}"
+    summary = params.pop("summary", "mean")
+    names = [find_summary(n, f"{key}.summary").name for n in as_list(f"{key}.summary", summary)]
+    options: dict[str, Any] = {
+        "summary": list(dict.fromkeys(names)) if len(names) > 1 else names[0],
+        "title": str(params.pop("title", label)),
+    }
+    if (best := params.pop("best", None)) is not None:
+        allowed = "to aim at, or low, high or none"
+        is_direction = best in _DIRECTIONS
+        options["best"] = (
+            best if is_direction else check_number(f"{key}.best", best, allowed=allowed)
+        )
+    if "relative_to" not in own and (base := params.pop("relative_to", None)) is not None:
+        options["relative_to"] = str(base)
+    return options

@@ -1,0 +1,81 @@
+"""Mathematics inside text, where a user asked for it.
+
+All text in a report is plain. `marked` is called on captions and display names alone, and puts
+two private characters around each formula. Every medium then sets what stands between them.
+"""
+
+import io
+import re
+from collections.abc import Callable
+from functools import cache
+
+_START, _END = "\ue000", "\ue001"
+_MARKED = re.compile(f"{_START}([^{_START}{_END}]*){_END}")
+# As in Pandoc, "$5 and $6" holds no formula: one has no space at its ends, nor a digit after it.
+_BETWEEN_DOLLARS = re.compile(r"(?<!\\)\$(?!\s)([^$\n]+)(?<![\s\\])\$(?!\d)")
+# Mathtext accepts these, but LaTeX would obey them, or not know them.
+_UNSAFE = re.compile(
+    r"(?<!\\)[%#&]|\^\^|\\\\|\\text\s*\{[^}]*[\\^_{]|\\(mathdefault|mathregular|mathbfit|hspace)"
+)
+_LONGEST = 300
+
+
+def marked(text: str) -> str:
+    """The text with its formulas marked. What mathtext cannot parse stays as it was typed."""
+
+    def mark(match: re.Match[str]) -> str:
+        return f"{_START}{match[1]}{_END}" if _is_formula(match[1]) else match[0]
+
+    return _BETWEEN_DOLLARS.sub(mark, text)
+
+
+def has_formula(text: str) -> bool:
+    return _START in text
+
+
+def typeset(text: str, plain: Callable[[str], str], formula: Callable[[str], str]) -> str:
+    """The text with `formula` applied to each formula's source, and `plain` to the rest."""
+    pieces = []
+    for position, piece in enumerate(_MARKED.split(text)):
+        is_between_marks = position % 2 == 1
+        # A stored run could hold the marks too, so they are never taken on trust.
+        pieces.append(formula(piece) if is_between_marks and _is_formula(piece) else plain(piece))
+    return "".join(pieces)
+
+
+def as_typed(text: str) -> str:
+    """For a medium that sets no mathematics."""
+    return typeset(text, str, "${}$".format)
+
+
+def for_matplotlib(text: str) -> str:
+    def plain(piece: str) -> str:
+        escaped = piece.replace("$", r"\$")
+        # A last backslash would escape the dollar that opens a formula.
+        return escaped + " " if piece.endswith("\\") and has_formula(text) else escaped
+
+    return typeset(text, plain, "${}$".format)
+
+
+@cache
+def formula_picture(source: str) -> tuple[bytes, float]:
+    """The formula as SVG, and how many points of it lie below the baseline."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.mathtext import math_to_image
+
+    stream = io.BytesIO()
+    depth = math_to_image(f"${source}$", stream, FontProperties(size=10), format="svg")
+    return stream.getvalue(), float(depth)
+
+
+@cache
+def _is_formula(source: str) -> bool:
+    if len(source) > _LONGEST or "$" in source or _UNSAFE.search(source):
+        return False
+    from matplotlib.mathtext import MathTextParser  # slow to import, and most reports have none
+
+    try:
+        MathTextParser("path").parse(f"${source}$")
+    except (ValueError, RecursionError):
+        return False
+    return True

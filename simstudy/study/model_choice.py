@@ -1,0 +1,87 @@
+"""The study's model, from the key `model`: its function, and the parameters that cells start from."""
+
+from typing import Any
+
+from simstudy.adapter.models import PAPERS_MODEL, has_no_effect, model_form
+from simstudy.config.compose import Job
+from simstudy.config.schema import as_list
+from simstudy.errors import InputError
+from simstudy.plugins.building import build_plugin
+from simstudy.plugins.calls import checked_binding
+from simstudy.plugins.lookup import Catalogue, grid_values
+from simstudy.plugins.plugin import Plugin
+
+Axes = dict[str, list[Any]]
+
+
+class ModelChoice:
+    """`values` has a value or a list for each parameter. `ignored` are keys of the paper's model
+    that have no effect, and that this model does not take."""
+
+    def __init__(self, job: Job, catalogue: Catalogue, from_python: Any = None) -> None:
+        given = from_python if isinstance(from_python, dict) else {"function": from_python}
+        given = {name: value for name, value in given.items() if value is not None}
+        configured = job.config.model | given
+        target = configured.pop("function") or PAPERS_MODEL
+        self._folders = catalogue.folders.search_path()
+        self._found, inherited = catalogue.follow("model", target)
+        self._label = target if isinstance(target, str) and ":" not in target else self._found.name
+        self._built: dict[str, Plugin] = {}
+        self.form = model_form(self._found.is_built_in, has_sizes=job.config.sizes is not None)
+        signature = self._found.signature
+        own = signature.own(self.form.leading)
+        self.takes_distribution = "distribution" in own
+
+        typed = {n: v for n, v in configured.items() if n in job.model_keys or n in given}
+        self.ignored = [
+            name
+            for name, value in typed.items()
+            if name not in own and not signature.takes_any_name and has_no_effect(name, value)
+        ]
+        chosen = self.form.chosen(configured, {n: typed[n] for n in typed if n not in self.ignored})
+        defaults = {n: v for n, v in signature.defaults.items() if n in own}
+        defaults.pop("distribution", None)
+        defaults.pop("rng", None)
+        first = {name: chosen[name] for name in self.form.size_names if name in chosen}
+        usual = {name: value for name, value in first.items() if name not in typed}
+        self.values = (
+            first | defaults | inherited | {n: chosen[n] for n in chosen if n not in usual}
+        )
+        self._depends = {}
+        if "depends" not in own and "depends" in self.values:
+            self._depends["depends"] = self.values.pop("depends")
+
+    def axes(self, values: dict[str, Any]) -> Axes:
+        """The distinct values of each parameter, checked."""
+        axes = {}
+        for name, value in values.items():
+            key = f"model.{name}"
+            listed = grid_values(key, value) or as_list(key, value)
+            listed = [point for item in listed for point in grid_values(key, item) or [item]]
+            checked = [self.form.checked(name, item) for item in listed]
+            axes[name] = list({repr(item): item for item in checked}.values())
+        return axes
+
+    def plugin(self, params: dict[str, Any]) -> Plugin:
+        """The model with these parameters. Without any, it stands for the model as a whole."""
+        name = repr(
+            [(name, id(value) if callable(value) else value) for name, value in params.items()]
+        )
+        if name not in self._built or "..." in name:  # the text of a long array leaves some out
+            self._built[name] = build_plugin(
+                "model", self._found, params | self._depends, self._label, self._folders,
+                self.form.leading,
+            )  # fmt: skip
+        return self._built[name]
+
+    def check_call(self, model: Plugin) -> None:
+        """Refuse a model that could not be called with these parameters."""
+        leading, signature = self.form.leading, model.signature
+        names_them = set(leading) <= set(signature.names)
+        if not names_them and not signature.takes_by_position(leading, model.params):
+            raise InputError(
+                f"the model {model.label} does not take ({', '.join(leading)}) first. If it has "
+                "sizes of its own, or none, set sizes=null."
+            )
+        given = ["distribution"] if self.takes_distribution else []
+        checked_binding(model, leading, leading, given)
