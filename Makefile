@@ -8,10 +8,11 @@ SIMSTUDY := $(BIN)/python -m simstudy
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league bai-ng coverage own-study fit empirical test lint bench install
+.PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league bai-ng caner-han
+.PHONY: bai-ng-2006 breitung-eickmeier coverage own-study explore fit empirical test lint bench install
 
 help: ## Show this list
-	@grep -E '^[A-Za-z0-9-]+:.*## ' Makefile | awk -F ':.*## ' '{printf "  make %-11s %s\n", $$1, $$2}'
+	@grep -E '^[A-Za-z0-9-]+:.*## ' Makefile | awk -F ':.*## ' '{printf "  make %-19s %s\n", $$1, $$2}'
 	@echo
 	@echo 'Pass keys with ARGS, as in: make scenario-A ARGS="replications=200 model.theta=2"'
 
@@ -39,11 +40,23 @@ league: install ## All the estimators: accuracy beside time per fit
 bai-ng: install ## Bai and Ng (2002): six criteria for the number of factors
 	@$(SIMSTUDY) run scenario=bai_ng $(value ARGS)
 
+caner-han: install ## Caner and Han (2013): four rules for the number of factors
+	@$(SIMSTUDY) run scenario=caner_han $(value ARGS)
+
+bai-ng-2006: install ## Bai and Ng (2006): intervals for forecasts from factors
+	@$(SIMSTUDY) run scenario=bai_ng_2006 $(value ARGS)
+
+breitung-eickmeier: install ## Breitung and Eickmeier (2011): tests for a break in the loadings
+	@$(SIMSTUDY) run scenario=breitung_eickmeier $(value ARGS)
+
 coverage: install ## How often the standard errors' 95% intervals hold the truth
 	@$(SIMSTUDY) run scenario=coverage $(value ARGS)
 
 own-study: install ## The example of a study of one's own
 	@$(SIMSTUDY) run --config-dir examples scenario=own_study $(value ARGS)
+
+explore: install ## The factors of your panel, with the choices made for you: DATA=file.csv
+	@$(SIMSTUDY) explore $(if $(value DATA),'$(subst ','\'',$(value DATA))') $(value ARGS)
 
 fit: install ## The factors of your panel, DATA=file.csv
 	@$(SIMSTUDY) fit $(if $(value DATA),'$(subst ','\'',$(value DATA))') $(value ARGS)

@@ -95,4 +95,4 @@ def as_number(value: Any) -> float:
         value = float(value.item() if isinstance(value, np.ndarray) else value)
     if abs(value) == np.inf:
         raise InputError(f"expected a finite number; got {value}.")
-    return value
+    return float(value)

@@ -46,7 +46,7 @@ def command(options: Namespace) -> int:
             # A metric that was a Python callable is left out.
             specs = [spec for spec in run.manifest.metrics_of(stored.kind) if spec.reference]
             metrics = tuple(reload_plugin(spec, folder) for spec in specs)
-            if stored.key not in (method.key, method.former_key):
+            if stored.key not in (method.key, method.spec.former_key):
                 say(f"Note: the code of {method.label} has changed; this is the present code.")
             replicator = _Loud(replay.cell, [Task(method, metrics)], [])
             (outcome,) = replicator.measure(replicator.draw_and_fit(replay.replication))
@@ -94,7 +94,7 @@ def _panel_path(text: str) -> Path:
 
 def _save(draw: Draw, path: Path) -> None:
     """The panel, or in a .npz file all of the model's values that NumPy can hold."""
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, value in draw.values.items():
         with suppress(ValueError, TypeError):
             if not (array := np.asarray(value)).dtype.hasobject:

@@ -30,7 +30,7 @@ class Truth:
 
     @property
     def n_factors(self) -> int:
-        return self.loadings.shape[1]
+        return len(self.loadings.T)
 
     @cached_property
     def loading_basis(self) -> Floats:

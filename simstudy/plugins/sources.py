@@ -136,7 +136,7 @@ def _words_if_simstudy(contents: list[bytes]) -> frozenset[str]:
 
 
 class SourceImporter:
-    """Inside `with`, imports the given files from memory, apart from other modules of their names."""
+    """Inside `with`, imports these files from memory, apart from other modules of their names."""
 
     def __init__(self, files: Sequence[SourceFile]) -> None:
         self._files = {file.module: file for file in files}
@@ -198,7 +198,15 @@ def _imported_names(file: SourceFile) -> Iterator[str]:
                 base = resolve_name("." * node.level + (node.module or ""), package)
                 yield base
                 yield from (f"{base}.{alias.name}" for alias in node.names)
-        elif isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant):
-            if ast.unparse(node.func).rpartition(".")[2] in IMPORTING_FUNCTIONS:
-                with suppress(ImportError):
-                    yield resolve_name(str(node.args[0].value), package)
+        elif isinstance(node, ast.Call) and (name := _literal_import(node)):
+            with suppress(ImportError):
+                yield resolve_name(name, package)
+
+
+def _literal_import(call: ast.Call) -> str | None:
+    """The module that a call such as `importlib.import_module("helper")` names."""
+    function = getattr(call.func, "attr", None) or getattr(call.func, "id", None)
+    first = call.args[0] if call.args else None
+    if function in IMPORTING_FUNCTIONS and isinstance(first, ast.Constant):
+        return str(first.value)
+    return None

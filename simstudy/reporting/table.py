@@ -65,7 +65,8 @@ class Table:
         texts = [entry.text for row in self.rows for span in row.entries for entry in span]
         widest = max(len(text) for text in (*texts, *(label.text for label in self.columns)))
         n_columns = max(_FEWEST_COLUMNS, _CHARACTERS_ACROSS // (widest + _GAP))
-        return max(1, n_columns // len(self.columns))
+        n_blocks = math.ceil(len(self.spans) / max(1, n_columns // len(self.columns)))
+        return math.ceil(len(self.spans) / n_blocks)
 
     def stubs(self) -> list[list[Label]]:
         """The rows' stubs, blank where they repeat the row above."""

@@ -116,7 +116,7 @@ class Block:
         if "error" not in self._columns:
             return self._messages("error")
         is_waiting = self.has_succeeded & ~self.is_measured(metric) & self._applies(metric)
-        return self._messages("error") * (is_waiting & (self.own_failures(metric) == 0))
+        return np.where(is_waiting & (self.own_failures(metric) == 0), self._messages("error"), 0)
 
     def metric_failures(self, metric: Spec) -> Indices:
         return self.own_failures(metric) + self.failed_refits(metric)

@@ -63,7 +63,7 @@ class Study:
         return self.form.n_entries(cell.parameters)
 
     def tasks(self) -> list[tuple[int, tuple[int, ...]]]:
-        """The number of each distinct method, with those of the distinct metrics that measure it."""
+        """The number of each distinct method, with those of the distinct metrics for it."""
         metrics = [(number, self.metrics[number].spec) for number in _distinct(self.metrics)]
         return [
             (method, tuple(n for n, spec in metrics if spec.measures(self.methods[method].kind)))

@@ -1,4 +1,4 @@
-"""The study's model, from the key `model`: its function, and the parameters that cells start from."""
+"""The study's model: its function, and the parameters that the cells start from."""
 
 from typing import Any
 

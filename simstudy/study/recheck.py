@@ -107,8 +107,8 @@ def _samples_of(
             if block.is_measured(study.metrics[number].spec)[at]
             and study.metrics[number].key not in unrepeatable
         ]
-        plugins = [study.cells[cell], study.methods[method], *(study.metrics[m] for m in measured)]
-        if any(plugin.runs_users_code for plugin in plugins):
+        plugins = [study.methods[method], *(study.metrics[number] for number in measured)]
+        if study.cells[cell].runs_users_code or any(plugin.runs_users_code for plugin in plugins):
             values = {
                 study.metrics[number].key + part: float(numbers[at])
                 for number in measured

@@ -108,7 +108,7 @@ class Replicator:
         return attempt
 
     def draw_and_fit(self, replication: int, stream: Stream | None = None) -> Fitted:
-        work = partial(self._drawer.draw, stream or self.cell.stream(replication))
+        work: Work = partial(self._drawer.draw, stream or self.cell.stream(replication))
         drawn = self.call(Step(replication), self._drawer.plugins, work)
         if drawn.error:
             failure = Attempt(error=f"in the model: {drawn.error}")

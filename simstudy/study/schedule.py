@@ -44,7 +44,7 @@ def find_missing(study: Study, run: StoredRun) -> Missing:
         first = first_with_key.setdefault(cell.key, number)
         shares.setdefault(first, set()).add(manifest.share(number))
     tasks = study.tasks()
-    pieces = []
+    pieces: list[Piece] = []
     for block in run.blocks():
         lacks = _lacks(study, tasks, block)
         for position, cell_number in enumerate(block.cells):

@@ -17,7 +17,7 @@ from simstudy.generator import model
 from simstudy.metrics.truth import Truth
 from simstudy.plugins import versions
 from simstudy.plugins.lookup import Catalogue
-from simstudy.study import seeds
+from simstudy.generator import stream_version as seeds
 from tests.support import DATA, assert_same, factor_panel, numbers
 
 PINNED = json.loads((DATA / "pinned.json").read_text())

@@ -9,7 +9,7 @@ import pytest
 
 import simstudy
 from simstudy.store import parts as store
-from simstudy.study import cell, runner, schedule, seeds, worker
+from simstudy.study import cell, runner, schedule, worker
 from tests.support import assert_same, numbers
 
 
@@ -155,7 +155,7 @@ def test_batches_that_are_cut_short_are_finished(run_small, monkeypatch):
 
 
 def test_a_worker_with_other_code_is_refused(run_small, monkeypatch):
-    monkeypatch.setattr(schedule, "own_versions", lambda: (seeds.stream_version(), "other"))
+    monkeypatch.setattr(schedule, "own_versions", lambda: (worker.stream_version(), "other"))
     stopped = run_small()
     assert (stopped.status, n_stored()) == (3, 0)
     assert "same versions" in stopped.err

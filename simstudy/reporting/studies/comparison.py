@@ -1,6 +1,6 @@
 """Our values beside published ones."""
 
-from typing import NamedTuple, get_type_hints
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -76,7 +76,7 @@ def _published_rows(summary: StudySummary) -> tuple[pd.DataFrame, dict[int, Publ
     return pd.DataFrame(rows, columns=list(types)).astype(types), by_line
 
 
-def _typed(texts: list[str | None]) -> list[object]:
+def _typed(texts: list[str | None]) -> list[Any]:
     """A column of the file as truth values or numbers, if all of it reads so."""
     filled = {text for text in texts if text is not None}
     if {text.lower() for text in filled} <= {"true", "false"}:

@@ -22,10 +22,10 @@ _MEDIAN = SUMMARIES["median"]
 
 
 class Sample(NamedTuple):
-    """Sorted values that stand for `count` replications, with the mean and sd of all of those."""
+    """Sorted values that stand for `size` replications, with the mean and sd of all of those."""
 
     values: Floats
-    count: int
+    size: int
     mean: float
     sd: float
 

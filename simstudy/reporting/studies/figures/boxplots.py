@@ -131,7 +131,7 @@ def _panel(summary: StudySummary, measure: Measure, facet: _Facet) -> Panel:
             levels = np.clip(row.value + reach, 0, 1).tolist()
         elif sample:
             levels, beyond = _levels(sample.values, is_logarithmic)
-        count = sample.count if sample else 0
+        count = sample.size if sample else 0
         is_short = count < summary.manifest.replications and (count > 0 or not row.inapplicable)
         boxes.append(
             Box(place, 0.82 * step, style, levels, beyond, f"† {count}" if is_short else "")

@@ -70,8 +70,8 @@ def _charts(
 def _qq_panel(title: str, subject: str, samples: Samples) -> Panel:
     lines = []
     for style, sample in samples.items():
-        ranks = np.linspace(0, sample.count - 1, len(sample.values)).round()
-        normal = [NormalDist().inv_cdf((rank + 0.5) / sample.count) for rank in ranks]
+        ranks = np.linspace(0, sample.size - 1, len(sample.values)).round()
+        normal = [NormalDist().inv_cdf((rank + 0.5) / sample.size) for rank in ranks]
         lines.append(Line(normal, sample.values.tolist(), style, form="dots"))
         if sample.sd > 0:
             ends = [normal[0], normal[-1]]
