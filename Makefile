@@ -9,7 +9,7 @@ SIMSTUDY := $(BIN)/python -m simstudy
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league bai-ng caner-han
-.PHONY: bai-ng-2006 breitung-eickmeier coverage own-study explore fit empirical test lint bench install
+.PHONY: bai-ng-2006 breitung-eickmeier coverage own-study explore fit empirical test lint docs bench install
 
 help: ## Show this list
 	@grep -E '^[A-Za-z0-9-]+:.*## ' Makefile | awk -F ':.*## ' '{printf "  make %-19s %s\n", $$1, $$2}'
@@ -72,6 +72,11 @@ lint: $(VENV)/.has-lint $(VENV)/.has-dask ## Check style, types and the directio
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.has-docs $(VENV)/.has-sklearn ## Build the manual and the reference into site/
+	$(BIN)/python docs/write_keys.py
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs site
+	@echo 'Open site/index.html.'
 
 bench: $(VENV)/.has-sklearn ## Measure speed beside the peers
 	@$(BIN)/python -m benchmarks $(value ARGS)

@@ -8,7 +8,7 @@ from importlib import import_module
 # Before NumPy loads, and for R and the workers too.
 os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-USUAL = ("fits", "gaps", "study", "command", "large", "start_up", "reading", "scaling")
+USUAL = ("fits", "gaps", "study", "own_study", "command", "large", "start_up", "reading", "scaling")
 ALL = (*USUAL, "limits", "refined", "real_panels")
 
 

@@ -1,59 +1,106 @@
 # What `simstudy run` does unless the scenario or the command line says otherwise.
+# The comment above each key is what `--help` and the manual say of it.
+
 defaults:
   - _self_
+  # Where the work is done: local, or dask for a cluster.
   - parallel: local
+  # A file of keys: one that `simstudy list` shows, or yours in --config-dir.
   - scenario@_global_: A
 
-name: null  # the scenario's
+# The name of the run's folder; null is the scenario's name.
+name: null
+# The number of replications in each cell.
 replications: 1000
+# The seed from which every random stream is derived.
 seed: 0
-n_jobs: -1  # all cores
+# The number of local workers; -1 is one for each core.
+n_jobs: -1
+# Whether to compute stored failures again, as after installing a missing library.
 retry_failures: false
+# Whether to compute a few stored results of your own code again before they are reused.
 recheck: true
-timeout: null  # seconds for one fit
-shard: null  # as in 3/10
+# The seconds after which one call of a model, method or metric is stopped as a failure.
+timeout: null
+# K/N computes the K-th of N shares of the replications, as in 3/10.
+shard: null
+# The folder in which runs are stored.
 runs_dir: runs
+# The folder in which reports are written.
 reports_dir: reports
 
+# The laws of the factors and errors. A number after t, skew_t or stable is its df or α.
 distributions: [gaussian, t3, t2, t1, skew_t3, stable]
-sizes: [[150, 100], [250, 100], [250, 150], [250, 200]]  # [p, n]
+# The panels' sizes, each as [p, n]: series, then rows. null is for a model with its own sizes.
+sizes: [[150, 100], [250, 100], [250, 150], [250, 200]]
+# The methods to compare: names of built-in estimators, or file.py:function.
 estimators: [rts, pca]
+# Rules for the number of factors. They are scored in a table of their own.
 factor_rules: []
+# The most factors that a rule may count. A list is a grid.
 max_factors: 8
+# What is measured in each replication: names, file.py:function, or {output: NAME}.
 metrics: [cc_error, loading_error, score_error]
+# A CSV file of published values to judge the study against, or null.
 published: he_2022.csv
 
-# A list in place of a value adds a dimension to the grid.
 model:
-  function: null  # the paper's model, whose parameters follow
+  # Your model, as file.py:function. null is the paper's model, whose parameters follow.
+  function: null
+  # The number of factors, from 0 to min(p, n − 1).
   n_factors: 3
+  # The variance of the errors.
   theta: 1.0
+  # The serial correlation of the errors.
   rho: 0.0
+  # The weight with which an error takes in its neighbours.
   beta: 0.0
-  J: auto  # max(10, floor(p / 20))
-  snr: null  # the variance of the last factor; null is 1
+  # The number of neighbours on each side; auto is max(10, ⌊p/20⌋). Scenario A sets 0.
+  J: auto
+  # The variance of the last factor; null is 1.
+  snr: null
+  # The share of the entries that become gaps.
   missing: 0.0
+  # random, or late for series that start within the first 70% of the rows (missing ≤ 0.4).
   missing_pattern: random
+  # The share of the finished panel's entries that become outliers.
   outliers: 0.0
+  # The size of an outlier, in multiples of the panel's robust scale.
   outlier_size: 10.0
-cells: []  # parameters that move together, as in [{n_factors: 1, theta: 1}, {n_factors: 3, theta: 3}]
+# Parameters that move together, as in [{n_factors: 1, theta: 1}, {n_factors: 3, theta: 3}].
+cells: []
 
-# Parameters by label, as in distribution.stable.alpha=1.5 or estimator.huber_pca.tol=1e-6.
+# The parameters of a distribution, by its label, as in distribution.stable.alpha=1.5.
 distribution: {}
+# The parameters of an estimator, by its label, as in estimator.huber_pca.tol=1e-6.
 estimator: {}
+# The parameters of a rule, by its label, as in factor_rule.er.demean=series.
 factor_rule: {}
+# The parameters and options of a metric, by its label, as in metric.cc_error.summary=q90.
 metric: {}
 
 report:
+  # The number of decimals in tables.
   digits: 2
+  # Whether the best value of each cell is set in bold.
   bold: false
+  # Whether every value has its Monte Carlo standard error in parentheses, in place of a spread.
   standard_errors: false
-  baseline: null  # the first estimator
+  # The estimator from which paired differences are taken; null is the first.
+  baseline: null
+  # The figures to draw: any of boxplots, qq, histogram, figure1, rates and cost.
   figures: [boxplots]
+  # The parameters against which to draw curves, such as theta, p or n.
   x: []
+  # The dimensions that go down a table, outermost first. Whatever is not placed follows.
   down: []
-  across: []  # size, then metric
-  columns: []  # all
+  # The dimensions that go across a table; [] is the size and then the metric.
+  across: []
+  # The metrics to show, in this order; [] is all of them.
+  columns: []
+  # The dimensions of which each value gets a table of its own.
   split: []
+  # The first sentence of the caption, in place of the study's name.
   caption: null
+  # Display names for parameters, values, methods and metrics, as in report.names.rts=Robust.
   names: {}

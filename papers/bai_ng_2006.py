@@ -116,7 +116,9 @@ def _components(panel: Array) -> tuple[Array, Array]:
     """The leading eigenvalues of XXᵀ/(NT), and √T times their eigenvectors."""
     T, N = panel.shape
     gram = panel @ panel.T if T <= N else panel.T @ panel
-    values, vectors = scipy.linalg.eigh(gram, subset_by_index=(len(gram) - N_FACTORS, len(gram) - 1))
+    values, vectors = scipy.linalg.eigh(
+        gram, subset_by_index=(len(gram) - N_FACTORS, len(gram) - 1)
+    )
     if T > N:
         vectors = panel @ vectors / np.sqrt(values)
     return values / (N * T), np.sqrt(T) * vectors

@@ -16,7 +16,8 @@ class Outcome(NamedTuple):
     """A method's result in one replication, with its metrics' columns in `values`.
 
     Where a user's code drew or fitted, `draw_check` and `fit_check` are checksums of what it
-    returned. `draw` is a digest by which to tell replications that drew the same numbers.
+    returned, in some of the replications. `draw` is a digest by which to tell replications that
+    drew the same numbers.
     """
 
     cell: str

@@ -1,3 +1,5 @@
 backend: dask
-address: null  # tcp://HOST:8786
-timeout: 5  # seconds to wait for the scheduler, and then for a first worker
+# The address of the Dask scheduler, as in tcp://HOST:8786.
+address: null
+# The seconds to wait for the Dask scheduler, and then for a first worker.
+timeout: 5

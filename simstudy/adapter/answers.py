@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.adapter.draws import Draw
+from simstudy.adapter.draws import Draw, is_plain_matrix
 from simstudy.errors import CannotCallError, DoesNotApplyError, InputError
 from simstudy.estimators.counts.spectra import sharing
 from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
@@ -83,6 +83,8 @@ def _without_factors(method: Spec, call: Callable[[], Any], draw: Draw) -> Answe
 
 def _named(returned: Any) -> Answer | None:
     """The answer, if it is a dict or a number."""
+    if type(returned) is tuple:
+        return None
     if isinstance(returned, Mapping):
         entries = copied(dict(returned))
         iterations, converged = entries.get("iterations"), entries.get("converged")
@@ -109,6 +111,10 @@ def _checked_fit(returned: Any, draw: Draw) -> FactorFit:
             f"{type(returned).__name__}. Return anything else in a dict, as in {{'estimate': x}}."
         )
     panel = draw.values.get("panel")
+    if type(returned) is tuple and len(returned) == 2 and all(map(is_plain_matrix, returned)):
+        (p, m), (n, m_of_scores) = returned[0].shape, returned[1].shape
+        if m == m_of_scores and getattr(panel, "shape", None) == (n, p):
+            return FactorFit(returned[0].copy(), returned[1].copy())
     if panel is None or np.ndim(panel) != 2:
         if not hasattr(returned, "scores"):
             raise InputError(

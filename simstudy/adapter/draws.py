@@ -1,5 +1,6 @@
 """What a model drew: a dict, or the panel, loadings and factors of a factor study."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from simstudy.arrays import Floats
 from simstudy.errors import CannotCallError, InputError
 from simstudy.estimators.counts.spectra import Spectra
-from simstudy.estimators.numerics.panels import owned_matrix
+from simstudy.estimators.numerics.panels import owned_matrix, sum_of_squares
 from simstudy.metrics.truth import Truth
 from simstudy.text import listed, some_of
 from simstudy.values import Values, copied
@@ -22,7 +23,8 @@ class Draw:
     """One replication's values.
 
     `offered` is all that a function can ask for by name. `is_positional` says that the model
-    returned a tuple, so that a method's first arguments go by position.
+    returned a tuple, so that a method's first arguments go by position. `witness` is what would be
+    the same in every replication if a user's code ignored its `rng`.
     """
 
     def __init__(
@@ -31,8 +33,9 @@ class Draw:
         self.values, self.params = values, params
         self.is_positional = truth is not None
         self.offered = params | dict(values)
-        if "n_factors" not in self.offered and np.ndim(values.get("loadings", 0)) == 2:
+        if "n_factors" not in self.offered and getattr(values.get("loadings"), "ndim", 0) == 2:
             self.offered["n_factors"] = np.shape(values["loadings"])[1]
+        self.witness: Any = values if truth is None else truth.panel
         self._truth = truth
 
     @cached_property
@@ -71,7 +74,7 @@ class Draw:
     def discard_panel(self) -> None:
         """Free the memory of a built-in model's panel, once nothing is going to read it."""
         self.factor_truth().panel = _NO_PANEL
-        self.values = self.offered = self.params
+        self.values = self.offered = self.witness = self.params
         vars(self).pop("spectra", None)
 
     def _n_factors(self) -> int:
@@ -126,12 +129,19 @@ def _from_tuple(returned: Any, size: dict[str, int], params: dict[str, Any]) -> 
     return truth
 
 
+def is_plain_matrix(value: Any) -> bool:
+    """Whether it is a finite matrix of floats. That is the usual case, and needs no other check."""
+    is_matrix = type(value) is np.ndarray and value.ndim == 2 and value.dtype == np.float64
+    return is_matrix and 0 < sum_of_squares(value) < math.inf
+
+
 def _checked_truth(parts: list[Any], params: dict[str, Any]) -> Truth:
-    panel = owned_matrix(parts[0], "the panel", gaps=True)
-    loadings, factors = (
-        owned_matrix(parts[1], "the loadings"),
-        owned_matrix(parts[2], "the factors"),
-    )
+    if all(map(is_plain_matrix, parts)):
+        panel, loadings, factors = (part.copy() for part in parts)
+    else:
+        panel = owned_matrix(parts[0], "the panel", gaps=True)
+        loadings = owned_matrix(parts[1], "the loadings")
+        factors = owned_matrix(parts[2], "the factors")
     if panel.shape != (len(factors), len(loadings)) or loadings.shape[1] != factors.shape[1]:
         raise InputError(
             "expected a panel (n × p), loadings (p × m) and factors (n × m); got the shapes "

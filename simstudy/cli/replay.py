@@ -70,7 +70,7 @@ class _Loud(Replicator):
 
 
 def _shown(outcome: Outcome, metrics: tuple[Plugin, ...]) -> str:
-    labels = {metric.key: metric.label for metric in metrics}
+    labels = {metric.key: metric.label for metric in reversed(metrics)}
     columns: dict[str, Any] = {
         labels[metric_of(name)] + name.removeprefix(metric_of(name)): value
         for name, value in outcome.values.items()

@@ -16,8 +16,9 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from simstudy.config.folders import OWN_FOLDER, ConfigFolders, package_defaults
+from simstudy.config.folders import ConfigFolders, package_defaults
 from simstudy.config.overrides import Setting, parse_setting, plain_value, quoted
+from simstudy.config.places import OWN_FOLDER
 from simstudy.config.schema import NAMES_KEY, OpenKeys, RunConfig, key_types, unknown_key
 from simstudy.errors import InputError, check_choice
 

@@ -9,13 +9,10 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from simstudy.config.places import OWN_FOLDER, PAPERS_FOLDER
 from simstudy.errors import InputError
 from simstudy.files import decode, user_path, visible_files
 
-_PACKAGE = Path(__file__).parents[1]
-# Inside the package in a wheel, beside it in a clone.
-OWN_FOLDER = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-PAPERS_FOLDER = OWN_FOLDER.with_name("papers")
 _GROUPS = ("scenario", "distribution", "estimator", "factor_rule", "metric", "model", "parallel")
 
 

@@ -171,7 +171,11 @@ class SourceImporter:
         sys.modules.update(shadowed)
 
     def _take_modules(self) -> dict[str, ModuleType]:
-        return {name: sys.modules.pop(name) for name in self._files if name in sys.modules}
+        taken = {}
+        for name in self._files:
+            if name in sys.modules:
+                taken[name] = sys.modules.pop(name)
+        return taken
 
 
 class _Loader(SourceFileLoader):

@@ -6,7 +6,9 @@ two private characters around each formula. Every medium then sets what stands b
 
 import io
 import re
+import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 
 _START, _END = "\ue000", "\ue001"
@@ -44,8 +46,19 @@ def typeset(text: str, plain: Callable[[str], str], formula: Callable[[str], str
 
 
 def as_typed(text: str) -> str:
-    """For a medium that sets no mathematics."""
-    return typeset(text, str, "${}$".format)
+    """For a medium that sets no mathematics. A formula that is one letter becomes that letter."""
+
+    def formula(source: str) -> str:
+        if source.isalpha():
+            return source
+        if greek := re.fullmatch(r"\\([A-Za-z]+)", source):
+            case = "CAPITAL" if greek[1].istitle() else "SMALL"
+            name = greek[1].upper().replace("LAMBDA", "LAMDA")  # as Unicode spells it
+            with suppress(KeyError):
+                return unicodedata.lookup(f"GREEK {case} LETTER {name}")
+        return f"${source}$"
+
+    return typeset(text, str, formula)
 
 
 def for_matplotlib(text: str) -> str:

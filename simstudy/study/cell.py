@@ -12,6 +12,7 @@ from simstudy.legacy.keys import cell_identity, cell_key
 from simstudy.plugins.calls import LoadedPlugin, Stream
 from simstudy.plugins.plugin import Plugin
 from simstudy.streams import stream
+from simstudy.values import copied
 
 
 @dataclass(frozen=True)
@@ -60,26 +61,33 @@ class LoadedCell:
     def __init__(self, cell: Cell) -> None:
         self._cell = cell
         self.plugins = [LoadedPlugin(plugin) for plugin in cell.plugins]
-        self._inputs = {"distribution": _as_law(self.plugins[1])} if cell.distribution else {}
+
+        # A plain function, since a model gets copies, and a method's copy has a copy of its object.
+        def law(rng: np.random.Generator, n: int, p: int, n_factors: int) -> Any:
+            return self._law(rng, n, p, n_factors)
+
+        self._inputs = {"distribution": law} if cell.distribution else {}
+        self._from_users_law: Any = None
 
     def draw(self, own_stream: Stream) -> Draw:
         cell = self._cell
         leading = LEADING["model"] if cell.size else ()
+        self._from_users_law = None
         returned = self.plugins[0](own_stream, leading, cell.size, self._inputs)
-        return as_draw(returned, cell.size, cell.parameters, cell.model.is_built_in)
+        draw = as_draw(returned, cell.size, cell.parameters, cell.model.is_built_in)
+        if self._from_users_law is not None:  # the model's own draws would hide that it repeats
+            draw.witness = self._from_users_law
+        return draw
 
+    def _law(self, rng: np.random.Generator, n: int, p: int, n_factors: int) -> Any:
+        """The distribution, as the function that a model calls."""
+        if self.plugins[1].plugin.is_built_in:
+            return self._call_law(rng, n, p, n_factors)
+        drawn = checked_draw(self._call_law, rng, n, p, n_factors)
+        self._from_users_law = copied(drawn[1])
+        return drawn
 
-def _as_law(distribution: LoadedPlugin) -> Any:
-    """The distribution as the function `(rng, n, p, n_factors)` that a model calls."""
-    leading = LEADING["distribution"]
-
-    def call(rng: np.random.Generator, *size: int) -> Any:
-        distribution.seeds_global_generators = True  # spawning from `rng` cannot be left out
-        return distribution(lambda _: rng, leading, dict(zip(leading[1:], size, strict=True)))
-
-    def law(rng: np.random.Generator, n: int, p: int, n_factors: int) -> Any:
-        if distribution.plugin.is_built_in:
-            return call(rng, n, p, n_factors)
-        return checked_draw(call, rng, n, p, n_factors)
-
-    return law
+    def _call_law(self, rng: np.random.Generator, *size: int) -> Any:
+        law, leading = self.plugins[1], LEADING["distribution"]
+        law.seeds_global_generators = True  # spawning from `rng` cannot be left out
+        return law(lambda _: rng, leading, dict(zip(leading[1:], size, strict=True)))

@@ -45,7 +45,9 @@ def agree(first: float, second: float, negligible: float = 0.0) -> bool:
 
 
 def _arrays(value: Any, depth: int = 0) -> Iterator[Floats]:
-    if is_frame(value):
+    if type(value) is np.ndarray:
+        pass
+    elif is_frame(value):
         value = value.select_dtypes("number").to_numpy(dtype=float, na_value=np.nan)
     elif is_series(value) or isinstance(value, int | float | np.generic):
         value = np.asarray(value)

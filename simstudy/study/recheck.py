@@ -97,7 +97,11 @@ def _samples_of(
     study: Study, block: Block, cell: int, task: TaskNumbers, unrepeatable: set[str]
 ) -> Iterator[_Stored]:
     position, (method, metrics) = block.cells.index(cell), task
-    stored = np.flatnonzero(block.has_succeeded[position, method]).tolist()
+    is_stored = block.has_succeeded[position, method]
+    # A result with checksums tells which plugin is to blame. Earlier releases stored none.
+    checks = [block.numbers(name)[position, method] for name in ("draw_check", "fit_check")]
+    is_checked = is_stored & ~np.isnan(checks).all(axis=0)
+    stored = np.flatnonzero(is_checked if is_checked.any() else is_stored).tolist()
     places = (stored[round(share * (len(stored) - 1))] for share in _PLACES if stored)
     for replication in dict.fromkeys(places):
         at = position, method, replication
@@ -114,8 +118,8 @@ def _samples_of(
                 for number in measured
                 for part, numbers in block.parts(study.metrics[number].spec).items()
             }
-            checks = (float(block.numbers(name)[at]) for name in ("draw_check", "fit_check"))
-            yield _Stored(cell, (method, tuple(measured)), replication, values, *checks)
+            own_checks = (float(own[replication]) for own in checks)
+            yield _Stored(cell, (method, tuple(measured)), replication, values, *own_checks)
 
 
 def _rounds(study: Study, samples: list[_Stored]) -> Iterator[list[_Stored]]:

@@ -25,6 +25,8 @@ Remarks = set[tuple[tuple[str, ...], str]]
 
 NONE = -1
 _MAX_MESSAGE = 500
+# A recheck takes few results, and a checksum can cost as much as a quick fit.
+_CHECKSUMS_EVERY = 16
 _DIGEST_BITS = 48  # which a float holds exactly
 
 
@@ -81,6 +83,7 @@ class Replicator:
             for task in self.tasks
         ]
         self._inapplicable: Remarks = set()
+        self._n_measured = 0
         functions = (self._loaded[m.key].function for task in self.tasks for m in task.metrics)
         self.needs_panels = not all(getattr(f, "reads_no_panel", False) for f in functions)
 
@@ -121,13 +124,15 @@ class Replicator:
 
     def measure(self, fitted: Fitted) -> list[Outcome]:
         replication, drawn, fits = fitted
-        digest, draw_check = self._about_draw(drawn)
+        has_checksums = self._n_measured % _CHECKSUMS_EVERY == 0
+        self._n_measured += 1
+        digest, draw_check = self._about_draw(drawn, has_checksums)
         on_drawing = drawn.warning and f"in the model: {drawn.warning}"
         outcomes = []
         for number, fit in enumerate(fits):
             method = self.tasks[number].method
             answer: Answer | None = fit.value
-            is_checked = answer is not None and method.runs_users_code
+            is_checked = has_checksums and method.runs_users_code
             outcomes.append(
                 Outcome(
                     self.cell.key,
@@ -150,13 +155,15 @@ class Replicator:
             )
         return outcomes
 
-    def _about_draw(self, drawn: Attempt) -> tuple[int | None, float | None]:
+    def _about_draw(self, drawn: Attempt, has_checksum: bool) -> tuple[int | None, float | None]:
         """A digest and a checksum of what a user's code drew."""
         if drawn.error or not self.cell.runs_users_code:
             return None, None
-        essence = drawn.value.essence()
-        check = checksum(essence)
-        return hash(check) % 2**_DIGEST_BITS if has_many_outcomes(essence) else None, check
+        draw: Draw = drawn.value
+        digest = None
+        if has_many_outcomes(draw.witness):
+            digest = hash(checksum(draw.witness)) % 2**_DIGEST_BITS
+        return digest, checksum(draw.essence()) if has_checksum else None
 
     def _answer(self, method: Plugin, replication: int, draw: Draw) -> Answer:
         inputs = {

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pandas as pd
@@ -59,15 +60,11 @@ from tests.support import DATA, SMALL, numbers
         ("model.theta=[choice(1,2)]", "inside brackets"),
         ("estimators=glob(*)", "glob(...) is not supported"),
         ("scenario=glob(*)", "glob(...) is not supported"),
-        ("name=CON", "Windows"),
-        ("name=nul.txt", "Windows"),
-        ("name=a?", "Windows"),
         ("shard=3/2", "shard=3/10"),
         ("timeout=0", "above 0"),
         ("model.missing=30", "0.05 for 5%"),
         ("model.missing_pattern=lat", "Did you mean 'late'"),
         ("metrics=[trace_r]", "Did you mean 'trace_r2'"),
-        ("metrics={function:trace_r2,label:seconds}", "another column"),
         ("metric.cc_error.summary=max", "Choose from: mean"),
         ("estimator.rts.n_factors=mkr", "Did you mean 'mker'"),
         ("estimator.rts.n_factors={grid:3}", "a grid is a list"),
@@ -228,3 +225,18 @@ def test_a_users_older_copy_of_the_defaults_still_works(run_small, write):
     defaults = {"defaults": ["_self_", {"parallel": "local"}, {"scenario@_global_": "A"}]}
     write("conf/run.yaml", yaml.safe_dump(defaults | keys))
     assert run_small("--config-dir=conf").status == 0
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such folders")
+@pytest.mark.parametrize("name", ["run-12:30", "CON"])
+def test_a_name_that_windows_lacks_gets_a_warning(run_small, name):
+    finished = run_small(f"name={name}")
+    assert (finished.status, len(simstudy.load_results(f"runs/{name}"))) == (0, 24)
+    assert "Windows" in finished.out
+
+
+def test_a_metric_may_have_the_name_of_another_column(run_small):
+    run_small("metrics={function:trace_r2,label:seconds}")
+    results = simstudy.load_results("runs/s")
+    assert results["metric.seconds"].between(0.5, 1).all()
+    assert (results["seconds"] != results["metric.seconds"]).all()

@@ -14,10 +14,10 @@ import pytest
 import simstudy
 from simstudy.config.folders import ConfigFolders
 from simstudy.generator import model
+from simstudy.generator import stream_version as seeds
 from simstudy.metrics.truth import Truth
 from simstudy.plugins import versions
 from simstudy.plugins.lookup import Catalogue
-from simstudy.generator import stream_version as seeds
 from tests.support import DATA, assert_same, factor_panel, numbers
 
 PINNED = json.loads((DATA / "pinned.json").read_text())

@@ -74,7 +74,7 @@ def three(panel, n_factors):
 def leaves(panel, n_factors):
     sys.exit(4)
 
-def one_argument(panel):
+def one_argument(y):
     pass
 
 def needs_more(panel, n_factors, bandwidth):

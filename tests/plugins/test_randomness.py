@@ -2,11 +2,11 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-import simstudy
 from tests.support import SMALL, assert_same, numbers, start
 
 DRAWING = """
@@ -118,12 +118,16 @@ def test_plugins_in_a_file(run_small, write):
 
 
 @pytest.mark.parametrize("name", ["unseeded", "remembers"])
-def test_a_plugin_that_cannot_repeat_is_refused(run_small, write, name):
+def test_a_plugin_that_cannot_repeat_runs_and_is_marked(run_small, write, name):
     write("drawing.py", DRAWING)
-    run_small(f"estimators=[rts,drawing.py:{name}]").assert_refused(
-        f"the estimator {name} gave two answers"
-    )
-    assert simstudy.load_results("runs/s").empty
+    first = run_small(f"estimators=[rts,drawing.py:{name}]")
+    mark = f"Warning: the estimator {name} is not repeatable"
+    assert (first.status, len(numbers("runs/s"))) == (0, 24)
+    again = run_small(f"estimators=[rts,drawing.py:{name}]")
+    assert "nothing to compute" in again.err
+    assert mark in first.out
+    assert mark in again.out
+    assert mark in Path("reports/s/index.html").read_text("utf-8")
 
 
 def test_identical_replications_are_reported(run_small, write, cli):

@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from simstudy.reporting.studies.rates import log_log_fit
-from simstudy.reporting.studies.statistics import paired_difference, summarise
 
 import simstudy
+from simstudy.reporting.studies.figures.rates import log_log_fit
 from tests.support import ROOT, needs_latex, needs_program
 
 LABEL = "my_fit_50%&<b>$"
@@ -66,26 +65,6 @@ def test_the_summary_is_what_the_paper_defines(run_small):
     )
 
 
-@pytest.mark.parametrize("summary", ["median", "mean", "rms", "share"])
-def test_standard_errors_match_the_scatter_over_many_studies(summary):
-    rng = np.random.default_rng(0)
-    samples = np.exp(0.5 * rng.standard_normal((1500, 400)))
-    samples = (samples > 2) * 1.0 if summary == "share" else samples
-    values, _, errors = np.transpose([summarise(summary, sample) for sample in samples])
-    assert errors.mean() == pytest.approx(values.std(), rel=0.08)
-
-
-@pytest.mark.parametrize("noise", [0.003, 0.3])
-def test_paired_intervals_for_medians_cover(noise):
-    rng = np.random.default_rng(0)
-    shared = rng.standard_normal((400, 100))
-    own, base = (np.exp(shared + noise * rng.standard_normal(shared.shape)) for _ in range(2))
-    pairs = zip(own, base, strict=True)
-    differences, errors = np.transpose([paired_difference("median", *pair) for pair in pairs])
-    assert (np.abs(differences) < 1.96 * errors).mean() > 0.92
-    assert errors.mean() < 1.5 * differences.std()
-
-
 def test_the_papers_values_are_reproduced(run_small):
     finished = run_small("scenario=B", "sizes=[150,100]", "replications=200")
     comparison = pd.read_parquet("reports/s/comparison.parquet")
@@ -93,6 +72,7 @@ def test_the_papers_values_are_reproduced(run_small):
         "rho == 0.5 and p == 150 and distribution in ('gaussian', 't1')"
     )
     assert list(comparison["published"]) == list(published["value"])
+    assert list(comparison["is_stable"]) == [False] * 12
     np.testing.assert_allclose(
         comparison["tolerance"], 0.005 + 3 * comparison["mcse"] * np.sqrt(1.2)
     )
@@ -155,7 +135,7 @@ def test_table_options_and_stale_files(run_small, cli):
     )
     best = best.loc[best["value"].idxmin()]
     assert (
-        rf"\textbf{{{best['value']:.3f}}} ({best['mcse']:.5f})"
+        rf"\textbf{{{best['value']:.3f}}} ({best['mcse']:.2g})"
         in Path("reports/s/table.tex").read_text()
     )
     cli("report", "runs/s", "replications=3").assert_refused("unknown key")

@@ -15,7 +15,7 @@ import pytest
 import simstudy
 from simstudy.store import blocks, lock, parts
 from simstudy.store.commands import checked_command
-from simstudy.study import limits, runner, schedule
+from simstudy.study import dispatch, limits, schedule
 from tests.support import SMALL, assert_same, numbers
 
 
@@ -28,14 +28,14 @@ def edited_manifest():
 
 
 def interrupt_after(monkeypatch, n_batches):
-    left, original = iter(range(n_batches)), runner.run_batch
+    left, original = iter(range(n_batches)), dispatch.run_batch
 
     def run_batch(batch):
         if next(left, None) is None:
             raise KeyboardInterrupt
         return original(batch)
 
-    monkeypatch.setattr(runner, "run_batch", run_batch)
+    monkeypatch.setattr(dispatch, "run_batch", run_batch)
 
 
 def test_every_study_is_kept(run_small, cli, monkeypatch):

@@ -9,7 +9,8 @@ import pytest
 
 import simstudy
 from simstudy.estimators.counts import spectra
-from simstudy.reporting.studies import curves
+from simstudy.reporting.studies.figures import curves
+from simstudy.reporting.studies.labels import Labels
 from simstudy.store.blocks import open_run
 from tests.support import ROOT, SMALL, assert_same, needs_program, numbers
 
@@ -390,7 +391,9 @@ def test_a_curve_does_not_join_two_designs(run_small):
         "cells=[{label:iid,theta:[1,2]},{label:serial,rho:0.9,theta:[3,4]}]", "distributions=t3"
     )
     manifest = open_run("runs/s").manifest
-    assert len(set(curves._facets(curves.Axis("theta", manifest), manifest).values())) == 2
+    labels = Labels(manifest, {})
+    axis = curves.Axis("theta", manifest, labels)
+    assert len(set(curves._facets(axis, manifest, labels).values())) == 2
 
 
 def test_a_typed_value_reaches_a_model_that_takes_any(run_small):

@@ -5,7 +5,6 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import joblib
@@ -15,7 +14,7 @@ import pytest
 from joblib.externals import loky
 
 import simstudy
-from tests.support import SMALL, assert_same, numbers, start, wait_until
+from tests.support import SMALL, assert_same, is_gone, numbers, start, wait_until
 
 SLOW = """
 import os, time
@@ -55,12 +54,6 @@ def launch():
     for process in processes:
         process.kill()
         process.communicate()
-
-
-def is_gone(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
@@ -231,6 +224,18 @@ def test_dask_uses_workers_that_join_later(cluster, launch, write):
             f"UserWarning: {processes[3].pid}" in set(simstudy.load_results("runs/s")["warning"])
         )
     )
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+def test_ctrl_c_frees_the_dask_workers_of_a_hung_call(cluster, write):
+    mark = f"open('{Path.cwd().as_posix()}/%d.pid' % os.getpid(), 'w')"
+    write("hangs.py", f"import os, time\ndef fit(y, m):\n    {mark}\n    time.sleep(600)")
+    process = start("run", *SMALL, *cluster[0], "estimators=hangs.py:fit")
+    wait_until(lambda: list(Path().glob("*.pid")))
+    hung = [psutil.Process(int(path.stem)) for path in Path().glob("*.pid")]
+    process.send_signal(signal.SIGINT)
+    process.communicate(timeout=60)
+    wait_until(lambda: all(map(is_gone, hung)), seconds=20)
 
 
 def test_a_lost_scheduler_stops_the_run(cluster, launch):

@@ -8,8 +8,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import simstudy
+from simstudy.legacy import keys
 from simstudy.store import parts as store
-from simstudy.study import cell, runner, schedule, worker
+from simstudy.study import runner, schedule, worker
 from tests.support import assert_same, numbers
 
 
@@ -69,7 +70,7 @@ def test_only_what_is_missing_is_computed(run_small):
 
 def test_a_changed_stream_is_not_mixed_with_old_results(run_small, monkeypatch):
     run_small()
-    monkeypatch.setattr(cell, "stream_version", lambda: "another NumPy")
+    monkeypatch.setattr(keys, "stream_version", lambda: "another NumPy")
     run_small()
     assert n_stored() == 48
 
@@ -139,7 +140,7 @@ def test_a_damaged_manifest_costs_no_results(run_small):
 def test_the_run_describes_itself(run_small):
     run_small("seed=5")
     manifest = json.loads(Path("runs/s/manifest.json").read_text())
-    assert (manifest["format_version"], manifest["seed"]) == (2, 5)
+    assert (manifest["format_version"], manifest["seed"]) == (3, 5)
     assert manifest["history"][0]["numpy"] == np.__version__
     assert manifest["history"][0]["bit_generator"] == "PCG64"
     assert "seed: 5" in Path("runs/s/config.yaml").read_text()

@@ -152,20 +152,22 @@ class Layout:
         return f"{title} {_sentence(part.title)}" if part.title else title
 
     def _about_summaries(self, measures: list[Measure]) -> str:
-        methods = self._summary.labels.methods()
-        subjects: dict[tuple[str, str], list[str]] = {}
+        """As "For bias, the mean; for error and loss, the median." A rule's measures have words of
+        their own."""
+        if all("caption" in measure.metric.options for measure in measures):
+            text = listed([str(measure.metric.options["caption"]) for measure in measures])
+            return f"{text[0].upper()}{text[1:]}."
+        by_subject: dict[str, list[Measure]] = {}
         for measure in measures:
-            if words := measure.metric.options.get("caption"):
-                subjects[str(words), ""] = []
-                continue
-            base = "" if measure.relative_to is None else methods[measure.relative_to].text
-            subjects.setdefault((measure.summary.words, base), []).append(measure.subject)
-        phrases = []
-        for (words, base), names in subjects.items():
-            phrase = f"{words} of {listed(names)}" if names else words
-            phrases.append(f"{phrase}, as a ratio to that of {base}" if base else phrase)
-        text = "; ".join(phrases)
-        return f"{text[0].upper()}{text[1:]}."
+            by_subject.setdefault(measure.subject, []).append(measure)
+        subjects: dict[str, list[str]] = {}
+        for subject, own in by_subject.items():
+            words = listed([measure.summary.words for measure in own])
+            if (base := own[0].relative_to) is not None:
+                words += f" as a ratio to that of {self._summary.labels.methods()[base].text}"
+            subjects.setdefault(words, []).append(subject)
+        phrases = [f"{listed(names)}, {words}" for words, names in subjects.items()]
+        return f"For {'; for '.join(phrases)}."
 
     def _about_inside(self, measures: list[Measure]) -> str:
         headings: dict[str, list[str]] = {}
@@ -174,7 +176,7 @@ class Layout:
                 headings.setdefault(inside, []).append(measure.heading)
         if len(headings) > 1:
             phrases = [f"{inside} for {listed(own)}" for inside, own in headings.items()]
-            return f"In parentheses: {listed(phrases)}."
+            return f"In parentheses: {'; '.join(phrases)}."
         return "".join(f"In parentheses: {inside}." for inside in headings)
 
 

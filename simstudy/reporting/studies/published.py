@@ -9,7 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from simstudy.config.folders import OWN_FOLDER
+from simstudy.config.places import OWN_FOLDER
 from simstudy.errors import InputError
 from simstudy.files import decode, find_file
 

@@ -6,7 +6,11 @@ import numpy as np
 
 from simstudy.arrays import Floats
 from simstudy.reporting.charts import Box, Chart, Line, Panel, file_stem
-from simstudy.reporting.studies.figures.replications import sampled_measures, samples_of
+from simstudy.reporting.studies.figures.replications import (
+    is_share_of_ones,
+    sampled_measures,
+    samples_of,
+)
 from simstudy.reporting.studies.measures import Measure
 from simstudy.reporting.studies.summary import MAX_SAMPLED_CELLS, StudySummary
 from simstudy.summaries import Z
@@ -43,7 +47,7 @@ def boxplot_charts(summary: StudySummary, measures: list[Measure]) -> list[Chart
     per_figure = _ROWS_PER_FIGURE * columns
     charts = []
     for measure in sampled_measures(summary, measures):
-        how = _HOW_TO_READ_SHARES if _is_yes_or_no(summary, measure) else _HOW_TO_READ
+        how = _HOW_TO_READ_SHARES if is_share_of_ones(summary, measure) else _HOW_TO_READ
         caption = f"{_axis_title(summary, measure)}. {how}"
         if len(shown) < len(facets):
             caption += f" Only the first {len(shown)} of {len(facets):,} panels are drawn."
@@ -114,7 +118,7 @@ def _panel(summary: StudySummary, measure: Measure, facet: _Facet) -> Panel:
     estimators = summary.manifest.numbers("estimator")
     is_positive = all(sample.values[0] > 0 for sample in samples_of(summary, measure))
     is_logarithmic = _is_papers_error(measure) or (measure.best == "low" and is_positive)
-    is_yes_or_no = _is_yes_or_no(summary, measure)
+    is_yes_or_no = is_share_of_ones(summary, measure)
     table = summary.tables["estimator"]
     rows = table[(table["measure"] == measure.name) & table["cell"].isin(facet.cells)]
     step = min(0.3, 0.8 / len(estimators))
@@ -167,12 +171,6 @@ def _is_of_other_units(measure: Measure) -> bool:
 
 def _is_papers_error(measure: Measure) -> bool:
     return measure.metric.is_built_in and measure.column in _ERROR_TITLES
-
-
-def _is_yes_or_no(summary: StudySummary, measure: Measure) -> bool:
-    if measure.summary.name != "share" or measure.relative_to is not None:
-        return False
-    return all(np.isin(sample.values, (0, 1)).all() for sample in samples_of(summary, measure))
 
 
 def _levels(sample: Floats, is_logarithmic: bool) -> tuple[list[float], list[float]]:

@@ -8,7 +8,11 @@ import numpy as np
 
 from simstudy.arrays import Floats
 from simstudy.reporting.charts import Chart, Line, Panel, file_stem
-from simstudy.reporting.studies.figures.replications import cell_title, sampled_measures
+from simstudy.reporting.studies.figures.replications import (
+    cell_title,
+    is_share_of_ones,
+    sampled_measures,
+)
 from simstudy.reporting.studies.measures import Measure
 from simstudy.reporting.studies.summary import Sample, StudySummary
 
@@ -51,6 +55,8 @@ def _charts(
     legend = [summary.labels.methods()[number].text for number in estimators]
     charts = []
     for measure in sampled_measures(summary, measures):
+        if is_share_of_ones(summary, measure):
+            continue
         by_cell: dict[int, Samples] = {}
         for (cell, method, column), sample in summary.samples.items():
             if column == measure.column and method in estimators:

@@ -1,5 +1,7 @@
 """What the figures of single replications share."""
 
+import numpy as np
+
 from simstudy.reporting.studies.measures import Measure
 from simstudy.reporting.studies.summary import Sample, StudySummary
 
@@ -21,6 +23,13 @@ def samples_of(summary: StudySummary, measure: Measure) -> list[Sample]:
         for (_, method, column), sample in summary.samples.items()
         if column == measure.column and method in estimators
     ]
+
+
+def is_share_of_ones(summary: StudySummary, measure: Measure) -> bool:
+    """Whether each replication says just yes or no."""
+    if measure.summary.name != "share" or measure.relative_to is not None:
+        return False
+    return all(np.isin(sample.values, (0, 1)).all() for sample in samples_of(summary, measure))
 
 
 def cell_title(summary: StudySummary, number: int) -> str:

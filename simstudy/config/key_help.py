@@ -1,0 +1,62 @@
+"""Each command's keys, with their defaults and meanings, for `--help` and for the manual.
+
+A key's meaning is the comment above it in conf/. The files are read line by line, since a YAML
+parser drops comments, and since `--help` should import nothing slow.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from simstudy.config.places import OWN_FOLDER
+
+_KEY = re.compile(r"(?P<indent> *)(?P<is_group>- )?(?P<name>\w+)(@\w+)?: *(?P<default>.*)")
+_INCLUDE = re.compile(r" *- (?P<file>[a-z]\w*)")
+
+
+class Key(NamedTuple):
+    name: str
+    default: str
+    meaning: str
+
+
+def keys_of(command: str) -> list[Key]:
+    """In the order of their files. A command without keys has none."""
+    files = [OWN_FOLDER / f"{command}.yaml", OWN_FOLDER / "help" / f"{command}.yaml"]
+    keys = [key for file in files if file.is_file() for key in _keys_in(file.read_text("utf-8"))]
+    if command == "report":
+        keys += [key for key in keys_of("run") if key.name.startswith("report.")]
+    first: dict[str, Key] = {}
+    for key in keys:
+        first.setdefault(key.name, key)
+    return list(first.values())
+
+
+def _keys_in(text: str) -> Iterator[Key]:
+    """A file's own keys, and then those of the files that it includes."""
+    comment: list[str] = []
+    parent = ""
+    included: list[Key] = []
+    for line in text.splitlines():
+        if line.lstrip().startswith("#"):
+            comment.append(line.lstrip(" #"))
+            continue
+        if include := _INCLUDE.fullmatch(line):
+            included += keys_of(include["file"])
+        elif match := _KEY.fullmatch(line):
+            name, default = match["name"], match["default"]
+            if match["is_group"]:
+                included += _keys_of_group(name, default)
+            elif match["indent"]:
+                name = f"{parent}.{name}"
+            else:
+                parent = name
+            if comment and default:
+                yield Key(name, default, " ".join(comment))
+        comment = []
+    yield from included
+
+
+def _keys_of_group(group: str, choice: str) -> list[Key]:
+    text = (OWN_FOLDER / group / f"{choice}.yaml").read_text("utf-8")
+    return [key._replace(name=f"{group}.{key.name}") for key in _keys_in(text)]
