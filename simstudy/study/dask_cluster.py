@@ -30,7 +30,7 @@ class _Canceller(distributed.WorkerPlugin):  # type: ignore[misc]
     idempotent = True
 
     def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
-        if finish == "cancelled" and key in _CANCELLATIONS:
+        if finish in ("released", "cancelled") and key in _CANCELLATIONS:
             _CANCELLATIONS[key].set()
 
 

@@ -84,7 +84,11 @@ def _simulated(manifest: Manifest, labels: Labels) -> list[Part]:
     metrics = manifest.metrics_of("estimator") if "estimator" in manifest.kinds else []
     for metric in {own.label: own for own in metrics}.values():
         words = listed([summary.words for summary in summaries_of(metric)])
-        text = f"{words[0].upper()}{words[1:]} of {metric.label}. {metric.description}"
+        subject = metric.label if metric.is_built_in else metric.function
+        text = f"{words[0].upper()}{words[1:]} of {subject}"
+        if base := metric.options.get("relative_to"):
+            text += f", as a ratio to that of {base}"
+        text += f". {metric.description}"
         rows.append((str(metric.options.get("title", metric.label)), text))
     model = manifest.model
     lead = (
