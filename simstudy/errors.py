@@ -7,7 +7,19 @@ from numbers import Integral, Real
 
 
 class InputError(ValueError):
-    """A value, file or plugin that cannot be used. The message names the way out."""
+    """A value, a file or a function cannot be used.
+
+    The message names the value, the cause and the way out. It is a `ValueError`.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> try:
+    ...     simstudy.run(replications=0)
+    ... except simstudy.InputError as error:
+    ...     print(error)
+    replications=0 is not allowed: give a whole number of at least 1.
+    """
 
 
 class CannotCallError(InputError):
@@ -19,7 +31,20 @@ class DoesNotApplyError(Exception):
 
 
 class RunStoppedError(RuntimeError):
-    """A study could not go on. What it stored is kept, and the same command carries on."""
+    """A study could not go on, as when the disk is full or the cluster is lost.
+
+    What it has stored is kept, and the same call carries on. It is a `RuntimeError`.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> try:  # doctest: +ELLIPSIS
+    ...     summary = simstudy.run(name="long", replications=2, sizes=[40, 30], n_jobs=1)
+    ... except simstudy.RunStoppedError as error:
+    ...     print(f"Mend this, and call it again: {error}")
+    <BLANKLINE>
+    Study long, 2 replications...
+    """
 
 
 def suggestion(name: object, options: Iterable[str]) -> str:
