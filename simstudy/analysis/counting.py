@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from simstudy.analysis.settings import AUTOMATIC_RULE
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.counts.rules import RULES
@@ -11,7 +12,6 @@ from simstudy.estimators.counts.selecting import count_factors
 from simstudy.estimators.counts.spectra import Matrix, Spectra
 from simstudy.text import counted
 
-AUTOMATIC_RULE = "mker"
 # The rank rule needs a whole Huber fit, which on more entries than this keeps the user waiting.
 _RANK_RULE_ENTRIES = 10**5
 

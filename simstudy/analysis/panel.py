@@ -1,42 +1,27 @@
-"""`simstudy.analyse`: all that `simstudy fit` finds in a panel."""
+"""`simstudy.analyse`: the steps from a panel to all that `simstudy fit` finds in it."""
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from simstudy.analysis import describing, doubts
-from simstudy.analysis.counting import (
-    AUTOMATIC_RULE,
-    FactorCounts,
-    check_size,
-    factor_counts,
-)
+from simstudy.analysis.choosing import ChosenCount, choose_count
+from simstudy.analysis.counting import FactorCounts, check_size, factor_counts
 from simstudy.analysis.hidden_entries import hidden_errors
 from simstudy.analysis.plugin_calls import fit_with
-from simstudy.analysis.preparing import (
-    CENTRES,
-    SCALES,
-    Standardised,
-    is_outlying,
-    standardised,
-    without_thin,
-)
-from simstudy.errors import InputError, check_choice, check_integer, check_positive
-from simstudy.estimators.counts.rules import RULES
+from simstudy.analysis.preparing import as_frame, is_outlying, standardised, without_thin
+from simstudy.analysis.result import Analysis
+from simstudy.analysis.settings import BY_HIDDEN_ENTRIES, Settings, checked_settings
+from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
-from simstudy.estimators.inference.covariance import factor_covariance
 from simstudy.estimators.inference.standard_errors import StandardErrors, standard_errors
-from simstudy.estimators.numerics.panels import as_matrix
-from simstudy.frames import is_frame, through_pandas
 from simstudy.plugins.lookup import Catalogue
-from simstudy.plugins.plugin import Plugin
 from simstudy.text import counted, some_of
+
+Progress = Callable[[str], object]
 
 _USUAL_RANGES = 10.0
 _QUICK_ESTIMATORS = ("rts", "pca", "rts_refined")
@@ -46,40 +31,9 @@ _HIDDEN_ENTRIES_UP_TO = 2 * 10**6
 _HIDDEN_ROWS = 1500
 
 
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    """`panel` is what was fitted, in its own units, and `fit` is of `standardised.values`.
-
-    `errors` is None for an estimator without standard errors, and `hidden_errors` for a large
-    panel. `notes` say what was done, and `warnings` what to distrust.
-    """
-
-    panel: pd.DataFrame
-    standardised: Standardised
-    fit: FactorFit
-    errors: StandardErrors | None
-    counts: FactorCounts
-    hidden_errors: "pd.Series[float] | None"
-    explained: pd.DataFrame
-    explained_by_series: pd.DataFrame
-    series: pd.DataFrame
-    filled: pd.DataFrame
-    outlying_rows: pd.DataFrame
-    outlying_entries: pd.DataFrame
-    method: str
-    notes: list[str]
-    warnings: list[str]
-
-    def covariance(self, clip: float | None = None) -> pd.DataFrame:
-        """`factor_covariance`, in the panel's units."""
-        scale = self.standardised.scale.to_numpy()
-        matrix: pd.DataFrame = factor_covariance(self.standardised.values, self.fit, clip=clip)
-        return matrix * np.outer(scale, scale)
-
-
 def analyse(
     panel: Any,
-    n_factors: int | str = "auto",
+    n_factors: Any = "auto",
     estimator: Any = "rts",
     *,
     center: str = "median",
@@ -89,97 +43,61 @@ def analyse(
     max_factors: int | None = None,
     block_size: int | None = None,
     seed: int = 0,
-    progress: Callable[[str], object] = str,
+    progress: Progress | None = None,
 ) -> Analysis:
     """Prepare an n × p panel, count its factors, fit them and describe the fit.
 
     The parameters are the keys of `simstudy fit`. `progress` is told of each step as it begins.
     """
-    check_keys(n_factors, center, scale, outliers, rotate, block_size)
-    plugin = (
-        estimator
-        if isinstance(estimator, Plugin)
-        else find_estimator(Catalogue(), estimator, block_size)
+    settings = checked_settings(
+        Catalogue(),
+        n_factors=n_factors,
+        estimator=estimator,
+        center=center,
+        scale=scale,
+        outliers=outliers,
+        rotate=rotate,
+        max_factors=max_factors,
+        block_size=block_size,
+        seed=seed,
     )
-    given = _as_frame(panel)
-    check_size(given)
+    return analyse_with(as_frame(panel), settings, progress or say_nothing)
+
+
+def say_nothing(step: str) -> None:
+    """Stands in for `progress` where the caller gave none."""
+
+
+def analyse_with(given: pd.DataFrame, settings: Settings, progress: Progress) -> Analysis:
     notes: list[str] = []
-    whole = without_thin(
-        given, 1 if isinstance(n_factors, str) else min(n_factors, *given.shape), notes
-    )
-    is_far = is_outlying(whole, outliers or _USUAL_RANGES)
-    kept = whole
-    if outliers is not None:
-        notes.append(
-            f"Made gaps of {counted(int(is_far.sum().sum()), 'value')} over {outliers:g} "
-            "interquartile ranges from the median."
-        )
-        kept = without_thin(whole.mask(is_far), 1, notes)
-    prepared = standardised(kept, center, scale)
-    if len(constant := kept.columns[describing.is_constant(kept)]):
-        notes.append(f"Constant, and so with nothing to explain: {some_of(constant)}.")
+    whole = _usable_part(given, settings, notes)
+    is_far = is_outlying(whole, settings.outliers or _USUAL_RANGES)
+    kept = _without_outliers(whole, is_far, settings, notes)
+    values = standardised(kept, settings.center, settings.scale).values
 
     progress("counting the factors")
-    with warnings.catch_warnings(action="ignore"):  # the fit itself will warn
-        counts = factor_counts(prepared.values, max_factors, n_factors, block_size)
+    counts = _count_by_every_rule(values, settings)
     progress("predicting hidden entries")
-    hidden = _hidden_errors(prepared.values, plugin, counts.limit, n_factors == "cv", seed)
-    count, chosen_by, doubt = _choose(n_factors, counts, hidden)
-    if (
-        count <= min(kept.shape)
-        and (thinner := without_thin(kept, count, notes)).shape != kept.shape
-    ):
-        kept, prepared = thinner, standardised(thinner, center, scale)
+    hidden = _predict_hidden_entries(values, settings, counts.limit)
+    count = choose_count(values, settings, counts, hidden)
 
     progress("fitting")
+    if count.value <= min(kept.shape):
+        kept = without_thin(kept, count.value, notes)
+    prepared = standardised(kept, settings.center, settings.scale)
     values = prepared.values
     with warnings.catch_warnings(record=True, action="always") as caught:
-        fit = fit_with(plugin, values, count, seed=seed)
-    if not fit.loadings.shape[1]:
-        raise InputError(
-            f"{plugin.label} finds no factor to describe. Give it one, or another estimator."
-        )
-    fit = describing.varimax(values, fit) if rotate == "varimax" else fit
-    progress("computing standard errors")
-    errors = None
-    with suppress(InputError), warnings.catch_warnings(record=True, action="always") as on_errors:
-        errors = standard_errors(values, fit)
-    caught += on_errors
-    if errors is None:
-        notes.append(
-            "There are no standard errors, and so no bands: rts, pca and rts_refined have them, "
-            "given enough series."
-        )
-    if n_gaps := int(kept.isna().sum().sum()):
-        notes.append(
-            f"Fitted around {counted(n_gaps, 'gap')} ({n_gaps / kept.size:.1%} of the entries) "
-            f"in {kept.isna().any().sum():,} series."
-        )
+        fit = _fit(values, count.value, settings)
+        progress("computing standard errors")
+        errors = _standard_errors(values, fit, notes)
+    _note_constants_and_gaps(kept, notes)
 
-    method = (
-        f"Fitted {plugin.label} with {counted(fit.loadings.shape[1], 'factor')}{chosen_by} "
-        f"(center={center}, scale={scale}{f', rotate={rotate}' * (rotate != 'none')})."
-    )
-    if fit.iterations is not None and fit.converged:
-        method += f" Converged in {counted(fit.iterations, 'iteration')}."
-    found = [*doubts.about_levels(kept, given.attrs)] + [*doubts.about_scales(values)] * (
-        scale == "none"
-    )
-    found += [
-        *doubts.about_lone_series(fit, scale),
-        *doubt,
-        *doubts.about_prediction(hidden),
-        *dict.fromkeys(str(w.message) for w in caught),
-    ]
+    found = _doubts(given, kept, values, fit, count, hidden, settings)
+    found += dict.fromkeys(str(warning.message) for warning in caught)
     if not fit.converged and not any("converge" in text for text in found):
-        found.append(f"{plugin.label} did not converge. Try fewer n_factors, or a larger max_iter.")
+        label = settings.estimator.label
+        found.append(f"{label} did not converge. Try fewer n_factors, or a larger max_iter.")
     fitted = fit.common_component * prepared.scale + prepared.center
-    here = np.ix_(whole.index.isin(kept.index), whole.columns.isin(kept.columns))
-    series = {
-        "r2": describing.r_squared(values, fit),
-        "missing": whole.isna().to_numpy()[here].mean(axis=0),
-        "outliers": is_far.to_numpy()[here].sum(axis=0),
-    }
     return Analysis(
         panel=kept,
         standardised=prepared,
@@ -189,100 +107,124 @@ def analyse(
         hidden_errors=hidden,
         explained=describing.explained(values, fit),
         explained_by_series=describing.explained_by_series(values, fit),
-        series=pd.DataFrame(series).rename_axis("series"),
+        series=_series_table(values, fit, whole.isna(), is_far),
         filled=kept.where(kept.notna(), fitted),
         outlying_rows=describing.outlying_rows(values, fit),
         outlying_entries=describing.outlying_entries(kept, fitted),
-        method=method,
+        method=_method(fit, count, settings),
         notes=notes,
         warnings=found,
     )
 
 
-def check_keys(
-    n_factors: object,
-    center: str,
-    scale: str,
-    outliers: float | None,
-    rotate: str,
-    block_size: int | None,
-) -> None:
-    if isinstance(n_factors, str):
-        check_choice("n_factors", n_factors, ["auto", "cv", *RULES])
-    else:
-        check_integer("n_factors", n_factors, 1)
-    check_choice("center", center, CENTRES)
-    check_choice("scale", scale, SCALES)
-    check_choice("rotate", rotate, ("none", "varimax"))
-    if outliers is not None:
-        check_positive("outliers", outliers)
-    if block_size is not None:
-        check_integer("block_size", block_size, 8)
+def _usable_part(given: pd.DataFrame, settings: Settings, notes: list[str]) -> pd.DataFrame:
+    check_size(given)
+    n_factors = settings.n_factors if isinstance(settings.n_factors, int) else 1
+    return without_thin(given, min(n_factors, *given.shape), notes)
 
 
-def find_estimator(catalogue: Catalogue, entry: Any, block_size: int | None) -> Plugin:
-    """With `block_size` among its parameters, if it has one of that name."""
-    plugin = catalogue.one("estimator", entry)
-    if block_size is None or "block_size" not in plugin.arguments:
-        return plugin
-    mapping = entry if isinstance(entry, dict) else {"function": entry}
-    return catalogue.one("estimator", {"block_size": block_size} | mapping)
+def _without_outliers(
+    panel: pd.DataFrame, is_far: pd.DataFrame, settings: Settings, notes: list[str]
+) -> pd.DataFrame:
+    if settings.outliers is None:
+        return panel
+    notes.append(
+        f"Made gaps of {counted(int(is_far.sum().sum()), 'value')} over {settings.outliers:g} "
+        "interquartile ranges from the median."
+    )
+    return without_thin(panel.mask(is_far), 1, notes)
 
 
-def _as_frame(panel: Any) -> pd.DataFrame:
-    panel = through_pandas(panel)
-    values = as_matrix(panel, gaps=True)
-    if not is_frame(panel):
-        return pd.DataFrame(
-            values, columns=[f"series_{number + 1}" for number in range(values.shape[1])]
-        )
-    for kind, labels in (("series", panel.columns), ("row", panel.index)):
-        if labels.has_duplicates:
-            raise InputError(
-                f"the {kind} {some_of(labels[labels.duplicated()].unique())} is repeated. Give "
-                "each its own label."
-            )
-    frame = pd.DataFrame(values, panel.index, panel.columns)
-    frame.attrs = panel.attrs
-    return frame
+def _count_by_every_rule(values: pd.DataFrame, settings: Settings) -> FactorCounts:
+    with warnings.catch_warnings(action="ignore"):  # the fit itself will warn
+        return factor_counts(values, settings.max_factors, settings.n_factors, settings.block_size)
 
 
-def _hidden_errors(
-    values: pd.DataFrame, plugin: Plugin, limit: int, is_wanted: bool, seed: int
+def _predict_hidden_entries(
+    values: pd.DataFrame, settings: Settings, limit: int
 ) -> "pd.Series[float] | None":
-    if not is_wanted and values.size > _HIDDEN_ENTRIES_UP_TO:
-        return None
-    if not is_wanted:
+    plugin = settings.estimator
+    if settings.n_factors != BY_HIDDEN_ENTRIES:
+        if values.size > _HIDDEN_ENTRIES_UP_TO:
+            return None
         values = values.iloc[:: -(-len(values) // _HIDDEN_ROWS)]
         values = values.loc[:, values.count() > 0]
         if not (plugin.is_built_in and plugin.name in _QUICK_ESTIMATORS):
             plugin = Catalogue().one("estimator", "rts")
-    return hidden_errors(
-        values, partial(fit_with, plugin, seed=seed), range(limit + 1), seed
-    ).rename(plugin.label)
+    fit = partial(fit_with, plugin, seed=settings.seed)
+    return hidden_errors(values, fit, range(limit + 1), settings.seed).rename(plugin.label)
 
 
-def _choose(
-    n_factors: int | str, counts: FactorCounts, hidden: "pd.Series[float] | None"
-) -> tuple[int, str, list[str]]:
-    """The number, words for who chose it, and any doubt about it."""
-    if not isinstance(n_factors, str):
-        return n_factors, "", []
-    if n_factors == "cv":
-        assert hidden is not None
-        if hidden.iloc[1:].isna().all():
-            raise InputError(
-                "n_factors=cv finds too few entries to fit once a fifth is hidden. Give a number."
-            )
-        count = 1 + int(hidden.iloc[1:].argmin())
-        at_cap = (
-            f"hidden entries are predicted best by {counted(count, 'factor')}, which is the cap; "
-            "there may be more."
+def _fit(values: pd.DataFrame, n_factors: int, settings: Settings) -> FactorFit:
+    fit = fit_with(settings.estimator, values, n_factors, seed=settings.seed)
+    if not fit.loadings.shape[1]:
+        raise InputError(
+            f"{settings.estimator.label} finds no factor to describe. Give it one, or another "
+            "estimator."
         )
-        return count, ", as hidden entries choose", [at_cap] * (count == counts.limit)
-    rule = AUTOMATIC_RULE if n_factors == "auto" else n_factors
-    return (
-        counts.by_rule[rule],
-        f", as {rule} counts",
-        [counts.doubts[rule]] if rule in counts.doubts else [],
-    )
+    return describing.varimax(values, fit) if settings.rotate == "varimax" else fit
+
+
+def _standard_errors(
+    values: pd.DataFrame, fit: FactorFit, notes: list[str]
+) -> StandardErrors | None:
+    try:
+        return standard_errors(values, fit)
+    except InputError:
+        notes.append(
+            "There are no standard errors, and so no bands: rts, pca and rts_refined have them, "
+            "given enough series."
+        )
+        return None
+
+
+def _note_constants_and_gaps(panel: pd.DataFrame, notes: list[str]) -> None:
+    if len(constant := panel.columns[describing.is_constant(panel)]):
+        notes.append(f"Constant, and so with nothing to explain: {some_of(constant)}.")
+    if n_gaps := int(panel.isna().sum().sum()):
+        notes.append(
+            f"Fitted around {counted(n_gaps, 'gap')} ({n_gaps / panel.size:.1%} of the entries) "
+            f"in {panel.isna().any().sum():,} series."
+        )
+
+
+def _doubts(
+    given: pd.DataFrame,
+    kept: pd.DataFrame,
+    values: pd.DataFrame,
+    fit: FactorFit,
+    count: ChosenCount,
+    hidden: "pd.Series[float] | None",
+    settings: Settings,
+) -> list[str]:
+    found = list(doubts.about_levels(kept, given.attrs))
+    if settings.scale == "none":
+        found += doubts.about_scales(values)
+    found += doubts.about_lone_series(fit, settings.scale)
+    if count.doubt:
+        found.append(count.doubt)
+    return [*found, *doubts.about_prediction(hidden)]
+
+
+def _series_table(
+    values: pd.DataFrame, fit: FactorFit, is_gap: pd.DataFrame, is_far: pd.DataFrame
+) -> pd.DataFrame:
+    table = {
+        "r2": describing.r_squared(values, fit),
+        "missing": is_gap.reindex_like(values).mean(),
+        "outliers": is_far.reindex_like(values).sum(),
+    }
+    return pd.DataFrame(table).rename_axis("series")
+
+
+def _method(fit: FactorFit, count: ChosenCount, settings: Settings) -> str:
+    text = f"Fitted {settings.estimator.label} with {counted(fit.loadings.shape[1], 'factor')}"
+    if count.chosen_by:
+        text += f", {count.chosen_by}"
+    keys = f"center={settings.center}, scale={settings.scale}"
+    if settings.rotate != "none":
+        keys += f", rotate={settings.rotate}"
+    text += f" ({keys})."
+    if fit.iterations is not None and fit.converged:
+        text += f" Converged in {counted(fit.iterations, 'iteration')}."
+    return text

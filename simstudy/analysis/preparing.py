@@ -8,7 +8,9 @@ import pandas as pd
 
 from simstudy.errors import InputError, check_choice
 from simstudy.estimators.fitting.observed import fittable
+from simstudy.estimators.numerics.panels import as_matrix
 from simstudy.estimators.numerics.regressions import MAD_OF_NORMAL
+from simstudy.frames import is_frame, through_pandas
 from simstudy.text import counted, label_text, some_of
 
 CENTRES = ("median", "mean", "none")
@@ -23,6 +25,24 @@ class Standardised:
     values: pd.DataFrame
     center: "pd.Series[Any]"
     scale: "pd.Series[Any]"
+
+
+def as_frame(panel: Any) -> pd.DataFrame:
+    panel = through_pandas(panel)
+    values = as_matrix(panel, gaps=True)
+    if not is_frame(panel):
+        return pd.DataFrame(
+            values, columns=[f"series_{number + 1}" for number in range(values.shape[1])]
+        )
+    for kind, labels in (("series", panel.columns), ("row", panel.index)):
+        if labels.has_duplicates:
+            raise InputError(
+                f"the {kind} {some_of(labels[labels.duplicated()].unique())} is repeated. Give "
+                "each its own label."
+            )
+    frame = pd.DataFrame(values, panel.index, panel.columns)
+    frame.attrs = panel.attrs
+    return frame
 
 
 def is_outlying(panel: pd.DataFrame, ranges: float) -> pd.DataFrame:

@@ -5,7 +5,9 @@ from contextlib import nullcontext
 
 import pandas as pd
 
-from simstudy.analysis.panel import analyse, check_keys, find_estimator
+from simstudy.analysis.panel import analyse_with
+from simstudy.analysis.preparing import as_frame
+from simstudy.analysis.settings import Settings, checked_settings
 from simstudy.cli.arguments import required_path, split_path
 from simstudy.cli.reading import output_folder, read_and_tell
 from simstudy.config.analysis_keys import FitConfig
@@ -34,14 +36,7 @@ def command(options: Namespace) -> int:
         return 0
     path, settings = required_path(options.arguments, "fit prices.csv transform=log-returns")
     config = compose_single("fit", FitConfig, settings, folders)
-    keys = {
-        key: getattr(config, key) for key in ("center", "scale", "outliers", "rotate", "block_size")
-    }
-    check_keys(config.n_factors, **keys)
-    entry, *others = as_list("estimator", config.estimator)
-    if others:
-        raise InputError("estimator has several entries; `simstudy fit` takes one.")
-    estimator = find_estimator(Catalogue(folders), entry, config.block_size)
+    checked = _checked(config, folders)
     folder = output_folder(
         config.out, f"fit-{path.stem}", path, tuple(f"{name}.csv" for name in TABLES)
     )
@@ -57,15 +52,7 @@ def command(options: Namespace) -> int:
                 f"{seconds:.0f} s. block_size=256 is far faster, and about as accurate."
             )
         with one_blas_thread() if panel.size < _SMALL else nullcontext():
-            analysis = analyse(
-                panel,
-                config.n_factors,
-                estimator,
-                max_factors=config.max_factors,
-                seed=config.seed,
-                progress=heartbeat.begin,
-                **keys,
-            )
+            analysis = analyse_with(as_frame(panel), checked, heartbeat.begin)
         print_analysis(analysis)
         for warning in analysis.warnings:
             note(f"Warning: {warning}")
@@ -80,6 +67,28 @@ def command(options: Namespace) -> int:
     say("")
     print_files(folder)
     return 0
+
+
+def _checked(config: FitConfig, folders: ConfigFolders) -> Settings:
+    return checked_settings(
+        Catalogue(folders),
+        n_factors=_only_entry("n_factors", config.n_factors),
+        estimator=_only_entry("estimator", config.estimator),
+        center=config.center,
+        scale=config.scale,
+        outliers=config.outliers,
+        rotate=config.rotate,
+        max_factors=config.max_factors,
+        block_size=config.block_size,
+        seed=config.seed,
+    )
+
+
+def _only_entry(key: str, value: object) -> object:
+    entry, *others = as_list(key, value)
+    if others:
+        raise InputError(f"{key} has several entries; this command takes one.")
+    return entry
 
 
 def _seconds_for_all_pairs(panel: pd.DataFrame) -> float:

@@ -84,6 +84,18 @@ def test_varimax_finds_simple_structure_and_keeps_the_fit():
     assert rotated.explained["share"].is_monotonic_decreasing
 
 
+def test_any_rule_chooses_the_count(cli, write):
+    def one_below_the_cap(panel, max_factors):
+        return max_factors - 1
+
+    for rule, count in ((one_below_the_cap, 3), ("er_ah", 2)):
+        assert simstudy.analyse(PANEL, rule, max_factors=4).fit.loadings.shape[1] == count
+    write("mine.py", "def three(panel, max_factors):\n    return 3\n")
+    path = write("f.csv", PANEL.to_csv())
+    assert "3 factors, as three counts" in cli("fit", path, "n_factors=mine.py:three").out
+    cli("fit", path, "n_factors=mine.py:four").assert_refused("four")
+
+
 @pytest.mark.parametrize("m", [1, 4])
 def test_hidden_entries_choose_the_count(m):
     found = simstudy.analyse(factor_panel(80, 50, m), "cv")

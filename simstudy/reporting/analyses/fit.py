@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.analysis.panel import Analysis
+from simstudy.analysis.result import Analysis
 from simstudy.files import check_writable_folder, user_path
 from simstudy.reporting.analyses.fit_figures import (
     draw_gaps,

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from simstudy.analysis.panel import Analysis
+from simstudy.analysis.result import Analysis
 from simstudy.reporting.charts import Picture
 from simstudy.reporting.figures import can_draw, panels, plain_log_ticks, save, series_style
 from simstudy.text import label_text

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from simstudy.analysis.counting import FactorCounts
-from simstudy.analysis.panel import Analysis
+from simstudy.analysis.result import Analysis
 from simstudy.console import say
 from simstudy.reporting.page import Listing, Part
 from simstudy.reporting.table import number
