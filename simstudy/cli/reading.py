@@ -1,17 +1,17 @@
-"""What `fit` and `empirical` share: reading the file, and saying how."""
+"""What the commands that analyse a file share: reading it, and saying how it was read."""
 
-from dataclasses import replace
+import warnings
 from pathlib import Path
 
 import pandas as pd
 
 from simstudy.config.analysis_keys import ReadingConfig
 from simstudy.console import say
-from simstudy.data.gaps import CHOICES, handle_gaps
-from simstudy.data.reader import read_panel
-from simstudy.errors import InputError, check_choice
+from simstudy.data.reader import ReadingWarning, read_panel
+from simstudy.data.source import GapsRefusedError
+from simstudy.errors import InputError
 from simstudy.files import check_writable_folder, user_path
-from simstudy.text import counted, label_text
+from simstudy.text import counted, label_text, some_of
 
 
 def output_folder(out: str | None, default: str, source: Path, written: tuple[str, ...]) -> Path:
@@ -23,15 +23,30 @@ def output_folder(out: str | None, default: str, source: Path, written: tuple[st
 
 
 def read_and_tell(path: Path, config: ReadingConfig, name: str) -> tuple[pd.DataFrame, list[str]]:
-    """The panel, and the lines that were printed about it."""
-    check_choice("missing", config.missing, CHOICES)
-    panel = read_panel(path, **replace(config, missing="keep").reading_keys())
-    notes = panel.attrs["notes"]
+    """Read the file and print how it was read. Return the panel and the printed lines."""
+    panel = read_quietly(path, config, name)
+    return panel, tell(panel, name)
+
+
+def read_quietly(path: Path, config: ReadingConfig, name: str) -> pd.DataFrame:
+    """Read the file. Its warnings stay in `attrs`, for the analysis to show with its own."""
     try:
-        panel = handle_gaps(panel, config.missing, notes)
-    finally:  # how the file was read helps most when its gaps are refused
-        first, last = (label_text(panel.index[end]) for end in (0, -1))
-        span = "" if isinstance(panel.index, pd.RangeIndex) else f", {first} to {last}"
-        line = f"Read {name}: {counted(len(panel), 'row')} × {panel.shape[1]:,} series{span}."
-        say(line, *(f"  {note}" for note in notes))
-    return panel, [line, *notes]
+        with warnings.catch_warnings(action="ignore", category=ReadingWarning):
+            return read_panel(path, **config.reading_keys())
+    except GapsRefusedError as error:
+        tell(error.panel, name)
+        raise
+
+
+def tell(panel: pd.DataFrame, name: str) -> list[str]:
+    """Print the panel's size, dates, first names and notes, and return those lines."""
+    size = f"{counted(len(panel), 'row')} × {panel.shape[1]:,} series"
+    if isinstance(panel.index, pd.RangeIndex):
+        rows = "without dates"
+    else:
+        rows = f"{label_text(panel.index[0])} to {label_text(panel.index[-1])}"
+    headline = f"Read {name}: {size}, {rows}."
+    names = some_of(f"'{series}'" for series in panel.columns)
+    details = [f"Series: {names}.", *panel.attrs["notes"]]
+    say(headline, *(f"  {line}" for line in details))
+    return [headline, *details]

@@ -18,8 +18,8 @@ from simstudy.data.columns import ROW_NUMBER_NAME
 from simstudy.data.delimited import grid_from_lines
 from simstudy.data.grid import Grid, check_cells
 from simstudy.data.numbers import GAPS, USUAL_GAP_CODES
+from simstudy.data.raw import RawPanel
 from simstudy.data.records import guess_delimiter
-from simstudy.data.shapes import RawPanel
 
 MIN_BYTES = 20 * 10**6
 _FIRST_COLUMNS = 16
@@ -76,4 +76,5 @@ def _read(path: Path, read_table: Callable[[Grid], RawPanel]) -> RawPanel | None
     if not np.allclose(values[:, : first.frame.shape[1]], first.frame, 1e-14, 0, equal_nan=True):
         return None
     frame = pd.DataFrame(values, first.frame.index, series, copy=False)
+    assert first.row_numbers is not None
     return RawPanel(frame, np.broadcast_to(first.row_numbers[:, :1], frame.shape), {})

@@ -11,6 +11,7 @@ from simstudy.data.blocks import Kind, Survey, kinds_of
 from simstudy.data.names import Names
 from simstudy.data.numbers import USUAL_GAP_CODES, Numbers, parse_numbers
 from simstudy.data.options import Options
+from simstudy.data.remarks import Remarks
 from simstudy.data.table import Table, given_column, is_row_numbers
 from simstudy.errors import InputError
 from simstudy.text import counted, short_number, some_of
@@ -25,7 +26,11 @@ class Columns:
     header: Names
     options: Options
     gap_codes: list[float]
-    notes: list[str]
+    remarks: Remarks
+
+    @property
+    def notes(self) -> list[str]:
+        return self.remarks.notes
 
     def title(self, column: int) -> str:
         name = self.header.names[column]
@@ -165,8 +170,8 @@ class Columns:
             values = np.where(is_code, np.nan, values)
         suspects = values[values <= max(USUAL_GAP_CODES)]
         for code in (code for code in USUAL_GAP_CODES if (suspects == code).any()):
-            self.notes.append(
-                f"Warning: {code:g} is kept as a value in "
+            self.remarks.warnings.append(
+                f"{code:g} is kept as a value in "
                 f"{counted((suspects == code).sum(), 'cell')}. "
                 f"If it stands for a gap, set na_values=[{code:g}]."
             )

@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simstudy.arrays import Flags, Indices
+from simstudy.arrays import Flags
 from simstudy.data.blocks import Kind
 from simstudy.data.columns import Columns
 from simstudy.data.grid import check_cells
 from simstudy.data.index import row_index
 from simstudy.data.names import choose_field
+from simstudy.data.raw import RawPanel
 from simstudy.errors import InputError
 from simstudy.text import counted, label_text, some_of
 
@@ -26,15 +27,6 @@ _SERIES_KEY = (
 # In fewer rows, a series could rise by 1 each time.
 _CLOCK_ROWS = 10
 _CALENDAR = r"year|quarter|qtr|month|week|weekday|day"
-
-
-@dataclass(frozen=True)
-class RawPanel:
-    """`row_numbers` gives each cell's row in the file, and `codes` each series' FRED code."""
-
-    frame: pd.DataFrame
-    row_numbers: Indices
-    codes: dict[str, str]
 
 
 def assemble(columns: Columns) -> RawPanel:
@@ -134,7 +126,12 @@ def _from_wide(columns: Columns, index: "pd.Index[Any]", values: list[int]) -> R
         str(name): header.codes[c] for name, c in zip(frame, values, strict=True) if header.codes
     }
     frame = frame if rows.all() else frame[rows]
-    return RawPanel(frame, np.broadcast_to(row_numbers[:, None], frame.shape), codes)
+    return RawPanel(
+        frame,
+        np.broadcast_to(row_numbers[:, None], frame.shape),
+        codes,
+        columns.surveyed.grid.is_transposed,
+    )
 
 
 def _from_long(columns: Columns, index: "pd.Index[Any]", key: int, values: list[int]) -> RawPanel:
@@ -206,4 +203,5 @@ def without_clocks(raw: RawPanel, notes: list[str]) -> RawPanel:
     notes.append(
         f"Dropped what only counts the time or the rows: {some_of(frame.columns[is_clock])}."
     )
-    return RawPanel(frame.loc[:, ~is_clock], raw.row_numbers[:, ~is_clock], raw.codes)
+    assert raw.row_numbers is not None
+    return replace(raw, frame=frame.loc[:, ~is_clock], row_numbers=raw.row_numbers[:, ~is_clock])

@@ -9,7 +9,7 @@ import pytest
 
 from simstudy import read_panel
 from simstudy.data import grid
-from tests.test_reader_forms import BARE, PLAIN
+from tests.data.test_reader_forms import BARE, PLAIN
 
 AMBIGUOUS = "date,A\n01/02/2020,1.5\n02/02/2020,2.5\n03/02/2020,3.5\n"
 

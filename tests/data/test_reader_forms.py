@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simstudy import read_panel
-from simstudy.data import bulk, delimited, reader
+from simstudy.data import bulk, delimited, formats
 from tests.support import DATA, REAL_FILES, needs_real_files
 
 DATES = pd.to_datetime(["2020-01-30", "2020-01-31", "2020-02-03"])
@@ -328,7 +328,7 @@ def test_the_shortcut_for_large_files_changes_nothing(write, monkeypatch, text, 
     expected = outcome()
     monkeypatch.setattr(bulk, "MIN_BYTES", 0)
     if is_shortcut:
-        monkeypatch.delattr(reader, "read_delimited")
+        monkeypatch.delattr(formats, "read_delimited")
     assert outcome() == expected
 
 
