@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from simstudy.analysis.exploring import explore as explore
     from simstudy.analysis.panel import analyse as analyse
     from simstudy.data.reader import read_panel as read_panel
     from simstudy.errors import InputError as InputError
@@ -44,6 +45,7 @@ _HOMES = {
     "standard_errors": "estimators.inference.standard_errors",
     "with_gaps": "estimators.fitting.filling",
     "analyse": "analysis.panel",
+    "explore": "analysis.exploring",
     "write_analysis": "reporting.analyses.fit",
     "pca": "estimators.pca",
     "quantile_regression": "estimators.quantile_regression",

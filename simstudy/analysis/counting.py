@@ -10,7 +10,6 @@ from simstudy.errors import InputError
 from simstudy.estimators.counts.rules import RULES
 from simstudy.estimators.counts.selecting import count_factors
 from simstudy.estimators.counts.spectra import Matrix, Spectra
-from simstudy.text import counted
 
 # The rank rule needs a whole Huber fit, which on more entries than this keeps the user waiting.
 _RANK_RULE_ENTRIES = 10**5
@@ -31,15 +30,6 @@ class FactorCounts:
             "" if "rank" in self.by_rule else " (but for rank, which is slow on so large a panel)"
         )
         return f"Number of factors by each rule{skipped}, of at most {self.limit}:"
-
-
-def check_size(panel: pd.DataFrame) -> None:
-    n, p = panel.shape
-    if n < 3 or p < 2:
-        raise InputError(
-            f"the panel has {counted(n, 'row')} and {p} series; a factor model needs at least 3 "
-            "rows and 2 series. Put several series in one file, a column each."
-        )
 
 
 def factor_counts(

@@ -1,123 +1,122 @@
-"""What a fit explains, and what stands out from it."""
+"""What a fit explains of the observed entries, and what stands out from it.
 
-import itertools
-from dataclasses import replace
+Throughout, the panel is centred at its levels, so that the fit of it is the common component.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from simstudy.analysis.around_gaps import row_weights
 from simstudy.arrays import Floats
 from simstudy.estimators.fitting.factor_fit import FactorFit
-from simstudy.estimators.numerics.eigen import column_signs
 from simstudy.estimators.numerics.regressions import MAD_OF_NORMAL
 
 _LISTED = 10
 _ROUNDING = 1e-12
 
 
-def is_constant(panel: pd.DataFrame) -> "pd.Series[bool]":
-    """The residuals of such a series are rounding errors, and ratios of them mean nothing."""
-    return panel.max() == panel.min()
+class Shares:
+    """The squares of the observed entries, split into a part for each factor and a residual one.
 
+    An entry y with the fit c = Σ cⱼ and the residual r has y² − r² = Σ cⱼ·(y + r). Factor j gets
+    its term of that sum, and so half of each cross term in which it stands. The parts then add up
+    to what is explained in all, under any rotation and for any estimator.
+    """
 
-def explained(panel: pd.DataFrame, fit: FactorFit) -> pd.DataFrame:
-    """By factor: its `share` of a row's squared length, averaged over the rows so that each
-    counts once however wild; and its share of the `variance`, where long rows count for more."""
-    parts, totals = _squared_lengths(panel, fit)
-    is_moving = totals > 0
-    shares = (parts[is_moving] / totals[is_moving, None]).mean(axis=0)
-    return pd.DataFrame(
-        {"share": shares, "variance": parts.sum(axis=0) / totals.sum()}, fit.loadings.columns
-    )
+    def __init__(self, panel: pd.DataFrame, fit: FactorFit) -> None:
+        self._panel, self._factors = panel, fit.loadings.columns
+        self._loadings = np.nan_to_num(fit.loadings.to_numpy())
+        self._scores = np.nan_to_num(fit.scores.to_numpy())
+        residuals = (panel - fit.common_component).to_numpy()
+        self._is_seen = ~np.isnan(residuals)
+        self._own_centres = self._centres_of_scores()
+        offsets = (self._own_centres * self._loadings).sum(axis=1)
+        self._y = np.where(self._is_seen, panel.to_numpy() - offsets, 0.0)
+        self._residuals = np.nan_to_num(residuals)
 
+        # A fit that is worse than none counts as −100% of its row, however much worse it is.
+        self._row_squares = (self._y**2).sum(axis=1)
+        largest = np.maximum(self._row_squares, (self._residuals**2).sum(axis=1))
+        self._moves = self._row_squares > 0
+        self._row_weights = self._moves / np.where(self._moves, largest, 1.0)
 
-def explained_by_series(panel: pd.DataFrame, fit: FactorFit) -> pd.DataFrame:
-    """Series × factors: the share of a series that a factor explains, with rows at one length."""
-    totals = _squared_lengths(panel, fit)[1]
-    weights = panel.notna().to_numpy() / np.where(totals > 0, totals, np.inf)[:, None]
-    parts = (weights.T @ np.nan_to_num(fit.scores.to_numpy()) ** 2) * fit.loadings.to_numpy() ** 2
-    rest = (weights * np.nan_to_num((panel - fit.common_component).to_numpy()) ** 2).sum(axis=0)
-    sums = np.where(is_constant(panel), 0, parts.sum(axis=1) + rest)
-    return pd.DataFrame(
-        parts / np.where(sums > 0, sums, np.nan)[:, None], panel.columns, fit.loadings.columns
-    )
+        self._by_row = np.zeros(self._scores.shape)
+        self._by_series = np.zeros(self._loadings.shape)
+        for factor, part in enumerate(self._parts()):
+            self._by_row[:, factor] = part.sum(axis=1)
+            self._by_series[:, factor] = self._row_weights @ part
+
+    def by_factor(self) -> pd.DataFrame:
+        """Each factor's `share` of a row, averaged over the rows, and of the whole `variance`."""
+        table = {
+            "share": self._row_weights @ self._by_row / self._moves.sum(),
+            "variance": self._by_row.sum(axis=0) / self._row_squares.sum(),
+        }
+        return pd.DataFrame(table, self._factors)
+
+    def by_series(self) -> pd.DataFrame:
+        """The share of each series that each factor explains, with all rows at one length."""
+        totals = self._row_weights @ self._y**2
+        shares = self._by_series / np.where(totals > 0, totals, np.nan)[:, None]
+        return pd.DataFrame(shares, self._panel.columns, self._factors)
+
+    def largest_rows(self) -> pd.DataFrame:
+        """The longest rows: their `size` over the median row's, and the share `explained`."""
+        per_entry = self._row_squares / np.maximum(self._is_seen.sum(axis=1), 1)
+        table = {
+            "size": np.sqrt(per_entry / np.median(per_entry[self._moves])),
+            "explained": self._by_row.sum(axis=1) * self._row_weights,
+        }
+        return pd.DataFrame(table, self._panel.index).nlargest(_LISTED, "size")
+
+    def _centres_of_scores(self) -> Floats:
+        """For each series, how far the scores in its own rows lie from those in all rows.
+
+        A late series is measured from there. From its level, its distance to a period in which
+        it was never observed would count as variance, and as explained.
+        """
+        weights = row_weights(self._panel.to_numpy()) * self._is_seen.any(axis=1)
+        weighted = weights[:, None] * self._scores
+        own_weights = weights @ self._is_seen
+        own = self._is_seen.T @ weighted / np.where(own_weights > 0, own_weights, 1.0)[:, None]
+        return np.asarray(own - weighted.sum(axis=0) / weights.sum())
+
+    def _parts(self) -> Iterator[Floats]:
+        """Each factor's part of every entry's square, n × p, and 0 at the gaps."""
+        both = self._y + self._residuals
+        for factor in range(len(self._factors)):
+            scores = self._scores[:, factor, None] - self._own_centres[:, factor]
+            yield scores * self._loadings[:, factor] * both
 
 
 def r_squared(panel: pd.DataFrame, fit: FactorFit) -> "pd.Series[float]":
-    """The ordinary one, over each series' observed entries."""
+    """The ordinary R² of each series, over its observed entries."""
     residuals = panel - fit.common_component
     observed = panel.where(residuals.notna())
     totals = ((observed - observed.mean()) ** 2).sum()
-    shares: pd.Series[float] = 1 - (residuals**2).sum() / totals.where(
-        (totals > 0) & ~is_constant(panel)
-    )
+    shares: pd.Series[float] = 1 - (residuals**2).sum() / totals.where(totals > 0)
     return shares
-
-
-def outlying_rows(panel: pd.DataFrame, fit: FactorFit) -> pd.DataFrame:
-    """The longest rows: their `size` over the median row's, and the share `explained`."""
-    parts, totals = _squared_lengths(panel, fit)
-    typical = np.median(totals[totals > 0])
-    table = {
-        "size": np.sqrt(totals / typical),
-        "explained": parts.sum(axis=1) / np.where(totals > 0, totals, np.nan),
-    }
-    return pd.DataFrame(table, panel.index).nlargest(_LISTED, "size")
 
 
 def outlying_entries(panel: pd.DataFrame, fitted: pd.DataFrame) -> pd.DataFrame:
     """The entries farthest from the fit; `distance` is in robust scales of a series' residuals."""
     residuals = panel - fitted
     sizes = residuals.abs()
+    # The mean is for a series that mostly stands still, whose median residual is near 0.
     scales = np.asarray(np.maximum(sizes.median() / MAD_OF_NORMAL, 0.5 * sizes.mean()))
-    has_scale = (scales > _ROUNDING * panel.abs().median()) & ~is_constant(panel)
+    has_scale = scales > _ROUNDING * panel.abs().median()
     distances = np.nan_to_num(residuals.to_numpy() / np.where(has_scale, scales, np.inf))
     count = min(_LISTED, distances.size)
     far = np.argpartition(-np.abs(distances), count - 1, axis=None)[:count]
     rows, series = np.unravel_index(far[np.argsort(-np.abs(distances.flat[far]))], distances.shape)
     return pd.DataFrame(
         {
-            "row": panel.index[rows],
-            "series": panel.columns[series],
+            "row": panel.index.to_flat_index()[rows],
+            "series": panel.columns.to_flat_index()[series],
             "value": panel.to_numpy()[rows, series],
             "fitted": fitted.to_numpy()[rows, series],
             "distance": distances[rows, series],
         }
     )
-
-
-def varimax(panel: pd.DataFrame, fit: FactorFit) -> FactorFit:
-    """Kaiser's rotation towards a few large loadings a factor, largest share first.
-
-    The loadings stay orthogonal and the common component stays as it is; the scores correlate.
-    """
-    loadings = fit.loadings.dropna().to_numpy()
-    rotation = np.eye(loadings.shape[1])
-    for _ in range(1000):
-        largest = 0.0
-        # Two factors at a time, by the angle that is best for them: that cannot stall on a saddle.
-        for pair in itertools.combinations(range(len(rotation)), 2):
-            first, second = (loadings @ rotation[:, pair]).T
-            squares = (first + 1j * second) ** 2
-            angle = np.angle(((squares - squares.mean()) ** 2).sum()) / 4
-            rotation[:, pair] = rotation[:, pair] @ [
-                [np.cos(angle), -np.sin(angle)],
-                [np.sin(angle), np.cos(angle)],
-            ]
-            largest = max(largest, abs(angle))
-        if largest < 1e-10:
-            break
-
-    def rotated(by: Floats) -> FactorFit:
-        own = (np.asarray(part) @ by for part in (fit.loadings, fit.scores))
-        return replace(fit, loadings=next(own), scores=next(own)).labelled_like(panel)
-
-    rotation = rotation[:, np.argsort(-explained(panel, rotated(rotation))["share"].to_numpy())]
-    return rotated(rotation * column_signs(loadings @ rotation))
-
-
-def _squared_lengths(panel: pd.DataFrame, fit: FactorFit) -> tuple[Floats, Floats]:
-    """Of each row's part along each factor (n × m), and of the row, as if it were complete."""
-    parts = np.nan_to_num(fit.scores.to_numpy()) ** 2 * (fit.loadings**2).sum().to_numpy()
-    rest = ((panel - fit.common_component) ** 2).mean(axis=1).fillna(0).to_numpy() * panel.shape[1]
-    return parts, parts.sum(axis=1) + rest

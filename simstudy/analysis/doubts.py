@@ -6,84 +6,186 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.analysis.choosing import ChosenCount
+from simstudy.analysis.settings import Settings
+from simstudy.analysis.trends import TRANSFORM_FOR, Kind, kind_of
 from simstudy.estimators.fitting.factor_fit import FactorFit
-from simstudy.text import some_of
+from simstudy.text import counted, label_text, some_of
 
 # A series' share of the loading space from which on a factor is little else.
 _OWNS_A_FACTOR = 0.5
 _SCALE_RATIO = 10
-
-
-def wandering(panel: pd.DataFrame) -> "pd.Series[bool]":
-    """The series that stay near their last value, as levels do. Few rows cannot show as much."""
-    closeness = min(1.0, 0.2 + 25 / len(panel))
-    return panel.ffill().diff().where(panel.notna()).var() < closeness * panel.var()
-
-
-def looks_like_prices(panel: pd.DataFrame) -> bool:
-    is_positive = ~(panel <= 0).any()
-    return bool((is_positive & (panel.diff().var() < panel.var())).mean() > 0.5)
+# So large a share of the series must be quiet for that to be worth a warning.
+_MANY_SERIES = 0.2
+# One count is clearly better than another if its error on hidden entries is this much smaller,
+# and about as good if it is at most this much larger.
+_CLEARLY_BETTER = 0.1
+_ABOUT_AS_GOOD = 0.02
+# A skewed series that the factors do not explain has an R² a little below 0, and that is no fault.
+_NEGATIVE_R2 = -0.1
+# A fill is out of range if it lies beyond the observed values by this share of their range.
+_BEYOND_RANGE = 0.5
 
 
 def about_levels(panel: pd.DataFrame, attrs: Mapping[Any, Any]) -> Iterator[str]:
-    """`attrs` are those of `read_panel`, whose notes tell what has been done already."""
-    notes = " ".join(attrs.get("notes", []))
-    if "Transformed " in notes or not (looks_like_prices(panel) or wandering(panel).mean() > 0.5):
+    """`attrs` are those of `read_panel`, which tell what has been done already."""
+    if attrs.get("transform", "none") != "none" or (kind := kind_of(panel)) is Kind.STEADY:
         return
-    if "transform=fred" in notes:
-        way = (
-            "levels, whose factors are mostly trends. The file's codes mend that: set "
-            "transform=fred."
-        )
-    elif (panel <= 0).to_numpy().any():
-        way = (
-            "levels, whose factors are mostly trends. For their changes, set transform=differences."
-        )
+    if attrs.get("has_fred_codes"):
+        looks, way = "levels", "The file's codes mend that: set transform=fred."
+    elif kind is Kind.PRICES:
+        looks = "price levels"
+        way = "Set transform=log-returns, or transform=differences if they are rates."
     else:
-        way = (
-            "price levels or rates, whose factors are mostly trends. For prices, set "
-            "transform=log-returns; for rates and yields, transform=differences."
+        looks = kind.value
+        way = f"For their changes, set transform={TRANSFORM_FOR.get(kind, 'differences')}."
+    yield f"these series look like {looks}, whose factors are mostly trends. {way}"
+
+
+def about_combinations(names: list[Any]) -> Iterator[str]:
+    if names:
+        verb = "is a combination" if len(names) == 1 else "are combinations"
+        yield (
+            f"{_some_names(names, 10)} {verb} of other series, such as a total or an average. "
+            f"That can pass for a factor, so set drop=[{_some_names(names, len(names), ',')}]."
         )
-    yield f"these series look like {way}"
 
 
-def about_scales(panel: pd.DataFrame) -> Iterator[str]:
-    spreads = panel.std().sort_values(ascending=False)
+def about_scales(values: pd.DataFrame, settings: Settings) -> Iterator[str]:
+    if settings.scale != "none":
+        return
+    spreads = values.std().sort_values(ascending=False)
     typical = spreads.quantile(0.5, interpolation="lower")
-    large, small = (
-        spreads > _SCALE_RATIO * typical,
-        spreads.between(0, typical / _SCALE_RATIO, "right"),
-    )
-    if large.any():
+    is_large, is_small = spreads > _SCALE_RATIO * typical, spreads < typical / _SCALE_RATIO
+    # robust_factors fits the same values in any units, but its shares are still in those given.
+    affected = "the shares and loadings" if settings.is_robust_factors else "the factors"
+    if is_large.any():
         effect = (
-            f"{some_of(spreads.index[large])} will dominate the factors, varying over "
+            f"{_some_names(spreads.index[is_large])} will dominate {affected}, varying over "
             f"{_SCALE_RATIO} times as much as the typical series"
         )
-    elif small.mean() >= 0.2:
+    elif is_small.mean() >= _MANY_SERIES:
         effect = (
-            f"{some_of(spreads.index[small])} will hardly count, varying under a tenth as much as "
-            "the typical series"
+            f"{_some_names(spreads.index[is_small])} will hardly count in {affected}, varying "
+            "under a tenth as much as the typical series"
         )
     else:
         return
     yield f"the series are on very different scales: {effect}. If the units differ, set scale=sd."
 
 
-def about_lone_series(fit: FactorFit, scale: str) -> Iterator[str]:
+def about_lone_series(fit: FactorFit, settings: Settings) -> Iterator[str]:
+    if settings.is_robust_factors and settings.scale == "none":
+        return  # a series in large units has large loadings, but no more say in the fit
     loadings = fit.loadings.dropna()
     leverages = pd.Series((np.linalg.qr(loadings)[0] ** 2).sum(axis=1), loadings.index)
     # In a narrow panel every series must weigh much.
     is_lone = leverages > max(_OWNS_A_FACTOR, 1 - (1 - leverages.mean()) ** 4)
-    if len(lone := leverages[is_lone].sort_values(ascending=False)):
-        way = "Ask for fewer n_factors" if scale == "sd" else "Set scale=sd"
-        names = some_of(f"{name} ({share:.0%})" for name, share in lone.items())
-        yield f"one series makes up most of a factor: {names}. {way}, or leave it out with drop."
+    lone = leverages[is_lone].sort_values(ascending=False)
+    if lone.empty:
+        return
+    names = some_of(f"{label_text(name)} ({share:.0%})" for name, share in lone.items())
+    if settings.scale != "sd":
+        way = "Set scale=sd, or leave it out with drop"
+    elif loadings.shape[1] > 1:
+        way = "Ask for fewer n_factors, or leave it out with drop"
+    else:
+        way = "Leave it out with drop"
+    yield f"one series makes up most of a factor: {names}. {way}."
 
 
-def about_prediction(hidden: "pd.Series[float] | None") -> Iterator[str]:
-    if hidden is not None and hidden.iloc[1:].min() >= hidden[0]:
+def about_count(
+    count: ChosenCount, hidden: "pd.Series[float] | None", has_combinations: bool
+) -> Iterator[str]:
+    """The rule's own doubt and what hidden entries say, unless combinations mislead them both."""
+    if has_combinations:
+        return
+    if count.doubt and not _speak_against_more(count, hidden):
+        yield count.doubt
+    if hidden is None:
+        return
+    if count.value and hidden.drop(0).min() >= hidden[0]:
         yield (
             f"with no number of factors does {hidden.name} predict hidden entries better than each "
-            "series' median. The series may have nothing in common; if their units differ, set "
-            "scale=sd."
+            "series' median. The series may have nothing in common."
         )
+    elif (better := clearly_better_count(hidden, count.value)) is not None:
+        yield (
+            f"{hidden.name} predicts hidden entries clearly better with "
+            f"{counted(better, 'factor')} than with {count.value} (an error of "
+            f"{hidden[better]:.3f} against {hidden[count.value]:.3f}). To fill gaps or to predict, "
+            f"set n_factors={better}."
+        )
+
+
+def clearly_better_count(hidden: "pd.Series[float]", count: int) -> int | None:
+    """The smallest count that predicts about as well as the best, if it clearly beats `count`."""
+    about_as_good = hidden[hidden <= (1 + _ABOUT_AS_GOOD) * hidden.min()]
+    if count in hidden.index and about_as_good.iloc[0] < (1 - _CLEARLY_BETTER) * hidden[count]:
+        return int(about_as_good.index[0])
+    return None
+
+
+def about_bad_fits(r2: "pd.Series[float]", n_factors: int, settings: Settings) -> Iterator[str]:
+    worst = r2[r2 < _NEGATIVE_R2].sort_values()
+    if worst.empty or not n_factors:
+        return
+    names = some_of(f"{label_text(name)} ({value:.2f})" for name, value in worst.items())
+    if settings.is_robust_factors:
+        way = "Distrust the loadings and fills of those series, or leave them out with drop."
+    elif settings.center == "none":
+        way = "Set center=median, since the series' levels are not fitted otherwise."
+    else:
+        way = "estimator=robust_factors fits each series' level and scale, and may do better."
+    yield f"R² is negative, so the fit is worse than the series' own mean, for {names}. {way}"
+
+
+def about_fills(panel: pd.DataFrame, filled: pd.DataFrame) -> Iterator[str]:
+    low, high = panel.min(), panel.max()
+    beyond = np.maximum(low - filled.min(), filled.max() - high) / (high - low)
+    farthest = pd.Series(beyond)[beyond > _BEYOND_RANGE].sort_values(ascending=False)
+    if farthest.empty:
+        return
+    name = farthest.index[0]
+    yield (
+        f"fills lie well outside the observed range of {_some_names(farthest.index)}. "
+        f"{label_text(name)} is observed from {low[name]:.4g} to {high[name]:.4g}, and runs from "
+        f"{filled[name].min():.4g} to {filled[name].max():.4g} once filled. Such fills are "
+        "extrapolations, so check them before using them."
+    )
+
+
+def about_convergence(fit: FactorFit, settings: Settings) -> Iterator[str]:
+    if fit.converged:
+        return
+    ways = ["fewer n_factors"]
+    if "max_iter" in settings.estimator.arguments:
+        ways.append("a larger max_iter among its parameters")
+    elif not settings.is_robust_factors:
+        ways.append("estimator=robust_factors")
+    yield f"{settings.estimator.label} did not converge. Try {', or '.join(ways)}."
+
+
+def from_estimator(messages: list[str], settings: Settings) -> Iterator[str]:
+    """What was warned of during the fit, less what the analysis mends or checks for itself."""
+    for message in dict.fromkeys(messages):
+        if "has gaps and is not centred" in message:
+            if settings.center == "none":
+                yield (
+                    "the panel has gaps and is not centred, so the series' levels disturb the "
+                    "scores. Set center=median."
+                )
+        elif "far beyond the data" not in message and "gaps did not converge" not in message:
+            yield message
+
+
+def _speak_against_more(count: ChosenCount, hidden: "pd.Series[float] | None") -> bool:
+    """Whether the errors have begun to rise again before the cap, so that raising it is no use."""
+    if hidden is None or "max_factors" not in (count.doubt or ""):
+        return False
+    return not hidden.iloc[-1] <= (1 + _ABOUT_AS_GOOD) * hidden.min()
+
+
+def _some_names(labels: Any, limit: int = 5, separator: str = ", ") -> str:
+    texts = [label_text(label) for label in labels]
+    return separator.join(texts) if len(texts) <= limit else some_of(texts, limit)

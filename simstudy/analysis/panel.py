@@ -2,33 +2,39 @@
 
 import warnings
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from simstudy.analysis import describing, doubts
-from simstudy.analysis.choosing import ChosenCount, choose_count
-from simstudy.analysis.counting import FactorCounts, check_size, factor_counts
-from simstudy.analysis.hidden_entries import hidden_errors
-from simstudy.analysis.plugin_calls import fit_with
-from simstudy.analysis.preparing import as_frame, is_outlying, standardised, without_thin
+from simstudy.analysis import describing, doubts, notes_on_fit
+from simstudy.analysis.choosing import choose_count
+from simstudy.analysis.combinations import combinations
+from simstudy.analysis.counting import FactorCounts, factor_counts
+from simstudy.analysis.fitting import fit_factors
+from simstudy.analysis.hidden_entries import errors_by_count
+from simstudy.analysis.preparing import (
+    Standardised,
+    as_frame,
+    check_size,
+    fittable_part,
+    is_outlying,
+    standardised,
+)
 from simstudy.analysis.result import Analysis
-from simstudy.analysis.settings import BY_HIDDEN_ENTRIES, Settings, checked_settings
+from simstudy.analysis.rotation import rotated, rotation_matrix
+from simstudy.analysis.settings import Settings, checked_settings
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.standard_errors import StandardErrors, standard_errors
 from simstudy.plugins.lookup import Catalogue
-from simstudy.text import counted, some_of
+from simstudy.text import counted
 
 Progress = Callable[[str], object]
 
+# Without the key `outliers`, values beyond so many interquartile ranges are counted but kept.
 _USUAL_RANGES = 10.0
-_QUICK_ESTIMATORS = ("rts", "pca", "rts_refined")
-# Unless they choose the count, hidden entries are predicted only in a panel up to this size, in
-# at most so many of its rows, and by a quick estimator.
-_HIDDEN_ENTRIES_UP_TO = 2 * 10**6
-_HIDDEN_ROWS = 1500
 
 
 def analyse(
@@ -45,9 +51,51 @@ def analyse(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Analysis:
-    """Prepare an n × p panel, count its factors, fit them and describe the fit.
+    """Prepare a panel, count its factors, fit them, and say what to distrust.
 
-    The parameters are the keys of `simstudy fit`. `progress` is told of each step as it begins.
+    This is what `simstudy fit` does, and it does as it is told. `explore` makes the choices.
+
+    Parameters
+    ----------
+    panel : DataFrame or array of shape (n, p)
+        A row for each date or case and a column for each series. It may have gaps.
+    n_factors : int, str, dict or callable
+        A number, "cv" for the number that predicts hidden entries best, or a rule. A rule is a
+        name such as "edge", "file.py:function", a function ``(panel, max_factors)``, or a dict
+        with one of those under "function" and its parameters. "auto" is the rule "mker".
+    estimator : str, dict or callable
+        An estimator, in any of the forms that a rule can have.
+    center : {"median", "mean", "none"}
+        What is taken from each series. Around gaps, that is only the start of a fitted level.
+    scale : {"none", "sd", "mad"}
+        What each series is divided by. Series in different units need it.
+    outliers : float, optional
+        Make gaps of the values over so many interquartile ranges from their series' median.
+    rotate : {"none", "varimax", "promax"}
+        A rotation towards a few large loadings for each factor.
+    max_factors : int, optional
+        The most that a rule or "cv" may choose: by default 8, or half the shorter side.
+    block_size : int, optional
+        For a long panel, compare rows only within random blocks of this size.
+    seed : int
+        Seeds the choice of hidden entries, and any plugin that takes `rng`.
+    progress : callable, optional
+        Is called with a few words as each step begins.
+
+    Returns
+    -------
+    Analysis
+        The fit, what it explains, the filled panel, and the `warnings`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel = rng.normal(size=(60, 2)) @ rng.normal(size=(2, 15)) + rng.normal(size=(60, 15))
+    >>> analysis = simstudy.analyse(panel, scale="sd", max_factors=3)
+    >>> analysis.method
+    'Fitted rts with 2 factors, as mker counts (center=median, scale=sd).'
     """
     settings = checked_settings(
         Catalogue(),
@@ -70,57 +118,70 @@ def say_nothing(step: str) -> None:
 
 def analyse_with(given: pd.DataFrame, settings: Settings, progress: Progress) -> Analysis:
     notes: list[str] = []
-    whole = _usable_part(given, settings, notes)
+    whole = _usable_part(given, notes)
     is_far = is_outlying(whole, settings.outliers or _USUAL_RANGES)
-    kept = _without_outliers(whole, is_far, settings, notes)
-    values = standardised(kept, settings.center, settings.scale).values
+    panel = _without_outliers(whole, is_far, settings, notes)
+    values = standardised(panel, settings.center, settings.scale).values
 
     progress("counting the factors")
     counts = _count_by_every_rule(values, settings)
     progress("predicting hidden entries")
-    hidden = _predict_hidden_entries(values, settings, counts.limit)
+    hidden = errors_by_count(values, settings, counts.limit)
     count = choose_count(values, settings, counts, hidden)
 
     progress("fitting")
-    if count.value <= min(kept.shape):
-        kept = without_thin(kept, count.value, notes)
-    prepared = standardised(kept, settings.center, settings.scale)
-    values = prepared.values
+    panel = _part_for_count(panel, count.value, settings, notes)
+    prepared = standardised(panel, settings.center, settings.scale)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        fit = _fit(values, count.value, settings)
+        fit, rotation = _rotated_fit(prepared.values, count.value, settings)
         progress("computing standard errors")
-        errors = _standard_errors(values, fit, notes)
-    _note_constants_and_gaps(kept, notes)
+        errors = _standard_errors(prepared.values, fit, notes)
+    notes += notes_on_fit.about_gaps(panel, fit) + notes_on_fit.about_set_aside(panel, fit)
+    prepared, fit, errors = _with_levels_in_centres(prepared, fit, errors)
 
-    found = _doubts(given, kept, values, fit, count, hidden, settings)
-    found += dict.fromkeys(str(warning.message) for warning in caught)
-    if not fit.converged and not any("converge" in text for text in found):
-        label = settings.estimator.label
-        found.append(f"{label} did not converge. Try fewer n_factors, or a larger max_iter.")
-    fitted = fit.common_component * prepared.scale + prepared.center
+    fitted = prepared.center + prepared.scale * fit.common_component
+    filled = panel.where(panel.notna(), fitted)
+    series = _series_table(prepared, fit, whole.isna(), is_far)
+    shares = describing.Shares(prepared.values, fit)
+    combined = combinations(panel)
+    found = [
+        *given.attrs.get("warnings", []),
+        *doubts.about_levels(panel, given.attrs),
+        *doubts.about_combinations(combined),
+        *doubts.about_scales(prepared.values, settings),
+        *doubts.about_lone_series(fit, settings),
+        *doubts.about_count(count, hidden, has_combinations=bool(combined)),
+        *doubts.about_bad_fits(series["r2"], count.value, settings),
+        *doubts.about_fills(panel, filled),
+        *doubts.about_convergence(fit, settings),
+        *doubts.from_estimator([str(warning.message) for warning in caught], settings),
+    ]
     return Analysis(
-        panel=kept,
+        panel=panel,
         standardised=prepared,
         fit=fit,
         errors=errors,
         counts=counts,
         hidden_errors=hidden,
-        explained=describing.explained(values, fit),
-        explained_by_series=describing.explained_by_series(values, fit),
-        series=_series_table(values, fit, whole.isna(), is_far),
-        filled=kept.where(kept.notna(), fitted),
-        outlying_rows=describing.outlying_rows(values, fit),
-        outlying_entries=describing.outlying_entries(kept, fitted),
-        method=_method(fit, count, settings),
+        explained=shares.by_factor(),
+        explained_by_series=shares.by_series(),
+        series=series,
+        filled=filled,
+        outlying_rows=shares.largest_rows(),
+        outlying_entries=describing.outlying_entries(panel, fitted),
+        rotation=rotation,
+        correlations=fit.scores.corr(),
+        method=notes_on_fit.method(fit, count, settings),
         notes=notes,
         warnings=found,
+        _given_series=given.columns,
     )
 
 
-def _usable_part(given: pd.DataFrame, settings: Settings, notes: list[str]) -> pd.DataFrame:
+def _usable_part(given: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     check_size(given)
-    n_factors = settings.n_factors if isinstance(settings.n_factors, int) else 1
-    return without_thin(given, min(n_factors, *given.shape), notes)
+    # Without the attrs, which pandas would copy at every operation.
+    return fittable_part(pd.DataFrame(given.to_numpy(), given.index, given.columns), 1, notes)
 
 
 def _without_outliers(
@@ -132,7 +193,7 @@ def _without_outliers(
         f"Made gaps of {counted(int(is_far.sum().sum()), 'value')} over {settings.outliers:g} "
         "interquartile ranges from the median."
     )
-    return without_thin(panel.mask(is_far), 1, notes)
+    return fittable_part(panel.mask(is_far), 1, notes)
 
 
 def _count_by_every_rule(values: pd.DataFrame, settings: Settings) -> FactorCounts:
@@ -140,91 +201,62 @@ def _count_by_every_rule(values: pd.DataFrame, settings: Settings) -> FactorCoun
         return factor_counts(values, settings.max_factors, settings.n_factors, settings.block_size)
 
 
-def _predict_hidden_entries(
-    values: pd.DataFrame, settings: Settings, limit: int
-) -> "pd.Series[float] | None":
-    plugin = settings.estimator
-    if settings.n_factors != BY_HIDDEN_ENTRIES:
-        if values.size > _HIDDEN_ENTRIES_UP_TO:
-            return None
-        values = values.iloc[:: -(-len(values) // _HIDDEN_ROWS)]
-        values = values.loc[:, values.count() > 0]
-        if not (plugin.is_built_in and plugin.name in _QUICK_ESTIMATORS):
-            plugin = Catalogue().one("estimator", "rts")
-    fit = partial(fit_with, plugin, seed=settings.seed)
-    return hidden_errors(values, fit, range(limit + 1), settings.seed).rename(plugin.label)
+def _part_for_count(
+    panel: pd.DataFrame, n_factors: int, settings: Settings, notes: list[str]
+) -> pd.DataFrame:
+    """Each further factor needs a further entry in every row, except for `robust_factors`."""
+    if settings.is_robust_factors or not 1 < n_factors <= min(panel.shape):
+        return panel
+    return fittable_part(panel, n_factors, notes)
 
 
-def _fit(values: pd.DataFrame, n_factors: int, settings: Settings) -> FactorFit:
-    fit = fit_with(settings.estimator, values, n_factors, seed=settings.seed)
-    if not fit.loadings.shape[1]:
-        raise InputError(
-            f"{settings.estimator.label} finds no factor to describe. Give it one, or another "
-            "estimator."
-        )
-    return describing.varimax(values, fit) if settings.rotate == "varimax" else fit
+def _rotated_fit(
+    values: pd.DataFrame, n_factors: int, settings: Settings
+) -> tuple[FactorFit, pd.DataFrame]:
+    fit = fit_factors(values, n_factors, settings)
+    rotation = rotation_matrix(values - fit.levels, fit, settings.rotate)
+    factors = fit.loadings.columns
+    if settings.rotate != "none":
+        fit = rotated(fit, rotation)
+    return fit, pd.DataFrame(rotation, factors, factors)
 
 
 def _standard_errors(
     values: pd.DataFrame, fit: FactorFit, notes: list[str]
 ) -> StandardErrors | None:
+    if not fit.loadings.shape[1]:
+        return None
     try:
         return standard_errors(values, fit)
     except InputError:
         notes.append(
-            "There are no standard errors, and so no bands: rts, pca and rts_refined have them, "
-            "given enough series."
+            "There are no standard errors, and so no bands: robust_factors, rts, pca and "
+            "rts_refined have them, given enough series."
         )
         return None
 
 
-def _note_constants_and_gaps(panel: pd.DataFrame, notes: list[str]) -> None:
-    if len(constant := panel.columns[describing.is_constant(panel)]):
-        notes.append(f"Constant, and so with nothing to explain: {some_of(constant)}.")
-    if n_gaps := int(panel.isna().sum().sum()):
-        notes.append(
-            f"Fitted around {counted(n_gaps, 'gap')} ({n_gaps / panel.size:.1%} of the entries) "
-            f"in {panel.isna().any().sum():,} series."
-        )
-
-
-def _doubts(
-    given: pd.DataFrame,
-    kept: pd.DataFrame,
-    values: pd.DataFrame,
-    fit: FactorFit,
-    count: ChosenCount,
-    hidden: "pd.Series[float] | None",
-    settings: Settings,
-) -> list[str]:
-    found = list(doubts.about_levels(kept, given.attrs))
-    if settings.scale == "none":
-        found += doubts.about_scales(values)
-    found += doubts.about_lone_series(fit, settings.scale)
-    if count.doubt:
-        found.append(count.doubt)
-    return [*found, *doubts.about_prediction(hidden)]
+def _with_levels_in_centres(
+    prepared: Standardised, fit: FactorFit, errors: StandardErrors | None
+) -> tuple[Standardised, FactorFit, StandardErrors | None]:
+    """So that centre + scale × common component is the fitted value, whatever the estimator."""
+    if errors is not None:
+        errors = replace(errors, common_component=errors.fitted)
+    return prepared.less(fit.levels.fillna(0)), replace(fit, levels=None), errors
 
 
 def _series_table(
-    values: pd.DataFrame, fit: FactorFit, is_gap: pd.DataFrame, is_far: pd.DataFrame
+    prepared: Standardised, fit: FactorFit, is_gap: pd.DataFrame, is_far: pd.DataFrame
 ) -> pd.DataFrame:
-    table = {
-        "r2": describing.r_squared(values, fit),
-        "missing": is_gap.reindex_like(values).mean(),
-        "outliers": is_far.reindex_like(values).sum(),
-    }
-    return pd.DataFrame(table).rename_axis("series")
-
-
-def _method(fit: FactorFit, count: ChosenCount, settings: Settings) -> str:
-    text = f"Fitted {settings.estimator.label} with {counted(fit.loadings.shape[1], 'factor')}"
-    if count.chosen_by:
-        text += f", {count.chosen_by}"
-    keys = f"center={settings.center}, scale={settings.scale}"
-    if settings.rotate != "none":
-        keys += f", rotate={settings.rotate}"
-    text += f" ({keys})."
-    if fit.iterations is not None and fit.converged:
-        text += f" Converged in {counted(fit.iterations, 'iteration')}."
-    return text
+    values = prepared.values
+    kept = np.ix_(is_gap.index.isin(values.index), is_gap.columns.isin(values.columns))
+    table = pd.DataFrame(
+        {
+            "r2": describing.r_squared(values, fit),
+            "missing": is_gap.to_numpy()[kept].mean(axis=0),
+            "outliers": is_far.to_numpy()[kept].sum(axis=0),
+            "center": prepared.center,
+            "scale": prepared.scale,
+        }
+    )
+    return table.rename_axis("series") if table.index.nlevels == 1 else table

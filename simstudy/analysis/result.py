@@ -1,23 +1,76 @@
-"""What `analyse` returns."""
+"""What `analyse` and `explore` return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from simstudy.analysis import findings
 from simstudy.analysis.counting import FactorCounts
 from simstudy.analysis.preparing import Standardised
+from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.covariance import factor_covariance
 from simstudy.estimators.inference.standard_errors import StandardErrors
+from simstudy.estimators.numerics.panels import as_matrix
+from simstudy.frames import is_frame, through_pandas
+from simstudy.text import label_text, some_of
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
-    """`panel` is what was fitted, in its own units, and `fit` is of `standardised.values`.
+    """All that `analyse` or `explore` found in a panel of n rows and p series, with m factors.
 
-    `errors` is None for an estimator without standard errors, and `hidden_errors` for a large
-    panel. `notes` say what was done, and `warnings` what to distrust.
+    Whatever the estimator, the fitted values in the panel's own units are
+    ``standardised.center + standardised.scale * fit.common_component``.
+
+    Attributes
+    ----------
+    panel : DataFrame of shape (n, p)
+        What was fitted, in its own units, without the rows and series that were left out.
+    standardised : object with `values`, `center` and `scale`
+        `values` is ``(panel - center) / scale``. Any levels that were fitted are in `center`.
+    fit : FactorFit
+        The fit of ``standardised.values``. It has no columns if there is no common factor.
+    errors : StandardErrors or None
+        The standard errors of the fit's `loadings`, `scores` and `common_component`. The last
+        allow for any fitted levels; times ``standardised.scale``, they are those of the fills.
+    counts : object with `by_rule` and `limit`
+        The number of factors by each built-in rule, and the most that any could have said.
+    hidden_errors : Series or None
+        The error on hidden entries for each number of factors; None for a large panel.
+    explained : DataFrame of shape (m, 2)
+        Each factor's `share` of a typical row, and its share of the `variance`.
+    explained_by_series : DataFrame of shape (p, m)
+        The share of each series that each factor explains, with all rows at one length.
+    series : DataFrame
+        For each series, its `r2`, the share `missing`, its number of `outliers`, and its
+        `center` and `scale`.
+    filled : DataFrame of shape (n, p)
+        The panel with its gaps filled from the fit.
+    outlying_rows, outlying_entries : DataFrame
+        The ten largest rows, and the ten entries farthest from the fit.
+    rotation : DataFrame of shape (m, m)
+        The loadings are the unrotated loadings times this matrix.
+    correlations : DataFrame of shape (m, m)
+        The ordinary correlations of the factors' scores.
+    method : str
+        A sentence that says what was fitted.
+    notes, warnings, choices : list of str
+        What was done to the panel, what to distrust, and what `explore` chose and why.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel = rng.normal(size=(60, 2)) @ rng.normal(size=(2, 15)) + rng.normal(size=(60, 15))
+    >>> analysis = simstudy.analyse(panel, 2, max_factors=2)
+    >>> analysis.fit.loadings.shape
+    (15, 2)
+    >>> analysis.transform(panel[:5]).shape
+    (5, 2)
     """
 
     panel: pd.DataFrame
@@ -32,12 +85,90 @@ class Analysis:
     filled: pd.DataFrame
     outlying_rows: pd.DataFrame
     outlying_entries: pd.DataFrame
+    rotation: pd.DataFrame
+    correlations: pd.DataFrame
     method: str
     notes: list[str]
     warnings: list[str]
+    choices: list[str] = field(default_factory=list)
+    # The series that were handed in, among them those that were left out.
+    _given_series: "pd.Index[Any]" = field(kw_only=True)
+
+    def transform(self, rows: Any) -> Any:
+        """Score new rows, after centring and scaling them as the panel was.
+
+        Parameters
+        ----------
+        rows : DataFrame, Series or array
+            Several rows or a single one, in the units of `panel`: so returns, if `explore` took
+            returns. They may have gaps. Series are matched by name, or in an array by position.
+            Those that the analysis left out may be there, and are passed over.
+
+        Returns
+        -------
+        DataFrame, Series or array
+            A score for each row and factor, and NaN for a row with too few entries.
+        """
+        if isinstance(rows, pd.Series):
+            return self.transform(rows.to_frame().T).iloc[0]
+        rows = through_pandas(rows)
+        if np.ndim(rows) == 1:
+            return self.transform(np.asanyarray(rows)[None])[0]
+        matrix = as_matrix(self._fitted_series_of(rows), "the rows", gaps=True)
+        center, scale = self.standardised.center.to_numpy(), self.standardised.scale.to_numpy()
+        factors = self.fit.loadings.columns
+        scores = self.fit.transform((matrix - center) / scale) if len(factors) else matrix[:, :0]
+        return pd.DataFrame(scores, rows.index, factors) if is_frame(rows) else scores
 
     def covariance(self, clip: float | None = None) -> pd.DataFrame:
-        """`factor_covariance`, in the panel's units."""
+        """The covariance matrix that the factor model implies, in the panel's units.
+
+        Parameters
+        ----------
+        clip : float, optional
+            Cut the residuals back to so many robust scales first, as `factor_covariance` does.
+
+        Returns
+        -------
+        DataFrame of shape (p, p)
+        """
         scale = self.standardised.scale.to_numpy()
         matrix: pd.DataFrame = factor_covariance(self.standardised.values, self.fit, clip=clip)
         return matrix * np.outer(scale, scale)
+
+    def summary(self) -> str:
+        """The findings and warnings as text, much as the commands print them.
+
+        Returns
+        -------
+        str
+        """
+        warnings = [f"Warning: {text}" for text in self.warnings]
+        lines = [*findings.choice_lines(self.choices), *findings.as_lines(self), *warnings]
+        return findings.ShownAsIs("\n".join(lines).strip("\n"))
+
+    def __repr__(self) -> str:
+        return f"<Analysis: {findings.headline(self)}>"
+
+    def _repr_html_(self) -> str:
+        return findings.as_html(self)
+
+    def _fitted_series_of(self, rows: Any) -> Any:
+        fitted, given = self.panel.columns, self._given_series
+        if is_frame(rows) and fitted.isin(rows.columns).all():
+            return rows[fitted]
+        if is_frame(rows) and not isinstance(rows.columns, pd.RangeIndex):
+            lacking = some_of(map(label_text, fitted[~fitted.isin(rows.columns)]))
+            raise InputError(
+                f"the rows lack the series {lacking}. Add them as NaN, or pass an array to match "
+                "by position."
+            )
+        matrix = as_matrix(rows, "the rows", gaps=True)
+        if matrix.shape[1] == len(given):
+            return matrix[:, given.isin(fitted)]
+        if matrix.shape[1] != len(fitted):
+            raise InputError(
+                f"the rows have {matrix.shape[1]} series, and the analysis has {len(fitted)}. Give "
+                "a value or NaN for each."
+            )
+        return matrix

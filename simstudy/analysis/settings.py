@@ -14,7 +14,7 @@ from simstudy.plugins.plugin import Plugin
 
 AUTOMATIC_RULE = "mker"
 BY_HIDDEN_ENTRIES = "cv"
-ROTATIONS = ("none", "varimax")
+ROTATIONS = ("none", "varimax", "promax")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,11 @@ class Settings:
     max_factors: int | None
     block_size: int | None
     seed: int
+
+    @property
+    def is_robust_factors(self) -> bool:
+        """That estimator fits levels and scales of its own, and has scores for any row."""
+        return self.estimator.is_built_in and self.estimator.name == "robust_factors"
 
 
 def checked_settings(

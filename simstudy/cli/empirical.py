@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.analysis.counting import check_size, factor_counts
+from simstudy.analysis.counting import factor_counts
 from simstudy.analysis.empirical import example
 from simstudy.analysis.empirical.analysis import make_plan, section_5, simple_returns
 from simstudy.analysis.empirical.diagnostics import diagnose, sum_up
-from simstudy.analysis.preparing import without_thin
+from simstudy.analysis.findings import count_lines
+from simstudy.analysis.preparing import check_size, without_thin
 from simstudy.cli.arguments import split_path
 from simstudy.cli.reading import output_folder, read_and_tell
 from simstudy.config.analysis_keys import EmpiricalConfig
@@ -21,7 +22,7 @@ from simstudy.config.schema import as_list
 from simstudy.console import note, say
 from simstudy.plugins.lookup import Catalogue
 from simstudy.reporting.analyses.empirical import PERFORMANCE_NOTE, write_empirical_report
-from simstudy.reporting.analyses.fit_findings import counts_parts, print_counts
+from simstudy.reporting.analyses.fit import counts_parts
 from simstudy.reporting.page import Listing, Part
 from simstudy.reporting.progress import Heartbeat
 from simstudy.reporting.terminal import frame_text, print_files
@@ -68,7 +69,7 @@ def command(options: Namespace) -> int:
         # Thousands of small fits, which more threads only slow down.
         with one_blas_thread(), warnings.catch_warnings(record=True, action="always") as caught:
             counts = factor_counts(returns - returns.mean(), config.max_factors)
-            print_counts(counts)
+            say("", *count_lines(counts))
             caught.clear()
             heartbeat.begin("fitting", plan.n_fits(len(returns)))
             analysis = section_5(returns, earned, plan, heartbeat.advance)

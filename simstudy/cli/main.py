@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from simstudy import __version__
 from simstudy.console import PLAIN_SPELLING, note
@@ -16,9 +16,20 @@ BAD_INPUT = 2
 STOPPED = 3
 INTERRUPTED = 130
 
-# Name: module, usage, summary, examples.
+_STORED_IS_KEPT = "What is stored is kept; the same command carries on."
+# The commands that read a panel from a file, and store nothing on the way.
+_ANALYSES = ("explore", "fit", "empirical")
+
+
+class _Command(NamedTuple):
+    module: str
+    usage: str
+    summary: str
+    examples: list[str]
+
+
 _COMMANDS = {
-    "run": (
+    "run": _Command(
         "run",
         "[KEY=VALUE ...]",
         "run a study, or compute what a stored one is missing",
@@ -28,40 +39,46 @@ _COMMANDS = {
             "distributions=[t4.5,stable1.5] sizes=[[150,100]] estimators=[rts,my_file.py:my_fit]",
         ],
     ),
-    "report": (
+    "report": _Command(
         "report",
         "RUN [KEY=VALUE ...]",
         "write tables, figures and the page again, from stored results",
         ["runs/A report.digits=3 report.bold=true report.standard_errors=true"],
     ),
-    "replay": (
+    "replay": _Command(
         "replay",
         "RUN [KEY=VALUE ...]",
         "run one replication in this process, with its traceback",
         ["runs/A distribution=t1 p=150 n=100 replication=7 estimator=rts save=panel.csv"],
     ),
-    "fit": (
+    "explore": _Command(
+        "explore",
+        "FILE [KEY=VALUE ...]",
+        "find the factors in your own file, with the choices made and explained",
+        ["prices.csv", "survey.xlsx drop=[age] rotate=promax"],
+    ),
+    "fit": _Command(
         "fit",
         "FILE [KEY=VALUE ...]",
-        "fit your own panel: its factors, how sure they are, and what to distrust",
+        "fit your own file as told: its factors, how sure they are, and what to distrust",
         [
             "prices.csv transform=log-returns",
             "fred_md.csv transform=fred outliers=10 scale=sd n_factors=cv rotate=varimax",
         ],
     ),
-    "empirical": (
+    "empirical": _Command(
         "empirical",
         "[FILE] [KEY=VALUE ...]",
         "the paper's Section 5 on a panel of prices",
         ["prices.csv resample=weekly start=2018 end=2019"],
     ),
-    "merge": (
+    "merge": _Command(
         "merge",
         "RUN... out=RUN",
         "join the shards of a study into one run",
         ["runs/A-shard-* out=runs/A"],
     ),
-    "list": (
+    "list": _Command(
         "listing",
         "[RUN]",
         "show the scenarios and plugins, or the studies that a run holds",
@@ -86,13 +103,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _fail(f"error: {error}", BAD_INPUT)
     except RunStoppedError as error:
-        return _fail(
-            f"stopped: {error} What is stored is kept; the same command carries on.", STOPPED
-        )
+        return _fail(f"stopped: {error} {_STORED_IS_KEPT}", STOPPED)
     except KeyboardInterrupt:
-        kept = " What is stored is kept; the same command carries on."
-        stores_nothing = arguments[:1] in (["fit"], ["empirical"])
-        return _fail("interrupted." + kept * (not stores_nothing), INTERRUPTED)
+        if arguments and arguments[0] in _ANALYSES:
+            return _fail("interrupted.", INTERRUPTED)
+        return _fail(f"interrupted. {_STORED_IS_KEPT}", INTERRUPTED)
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return STOPPED
@@ -119,17 +134,18 @@ def _dispatch(arguments: list[str]) -> int:
     if getattr(options, "cfg", None) not in (None, "job", "all"):  # --cfg took the next word
         options.arguments.insert(0, options.cfg)
     # Imported only now, so that --help is instant.
-    status: int = import_module(f"simstudy.cli.{_COMMANDS[name][0]}").command(options)
+    status: int = import_module(f"simstudy.cli.{_COMMANDS[name].module}").command(options)
     return status
 
 
 def _overview() -> str:
-    commands = "\n".join(f"  {name:<11}{entry[2]}" for name, entry in _COMMANDS.items())
+    commands = "\n".join(f"  {name:<11}{entry.summary}" for name, entry in _COMMANDS.items())
     return (
         "usage: simstudy COMMAND [ARGUMENTS]\n\n"
         "Robust factor analysis of heavy-tailed panels, and its simulation study.\n\n"
         f"{commands}\n\n"
-        "Start with 'simstudy run scenario=A'. 'simstudy COMMAND --help' has examples."
+        "Start with 'simstudy run scenario=A', or with 'simstudy explore FILE' for your own data.\n"
+        "'simstudy COMMAND --help' has examples."
     )
 
 
@@ -147,7 +163,7 @@ def _parser(name: str) -> argparse.ArgumentParser:
         parser.add_argument(
             "--config-dir", "-cd", metavar="DIR", help="a folder of your YAML files"
         )
-    if name in ("run", "fit", "empirical"):
+    if name in ("run", *_ANALYSES):
         parser.add_argument(
             "--cfg", "-c", nargs="?", const="job", metavar="job", help="print every key and stop"
         )

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.counting import check_size
-from simstudy.analysis.doubts import looks_like_prices
 from simstudy.analysis.empirical.portfolio import (
     net_values,
     performance,
@@ -16,6 +14,7 @@ from simstudy.analysis.empirical.portfolio import (
     rolling_weights,
 )
 from simstudy.analysis.empirical.sensitivity import sensitivity
+from simstudy.analysis.preparing import check_size
 from simstudy.config.analysis_keys import EmpiricalConfig
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError, check_integer, check_number
@@ -83,7 +82,7 @@ def simple_returns(returns: pd.DataFrame, transform: str, plan: Plan) -> pd.Data
             f"n_factors={max(plan.n_factors)} needs more than the panel's "
             f"{returns.shape[1]} series."
         )
-    if transform == "none" and looks_like_prices(returns):
+    if transform == "none" and _look_like_prices(returns):
         raise InputError(
             "with transform=none the file must hold returns, but these look like prices."
         )
@@ -94,6 +93,12 @@ def simple_returns(returns: pd.DataFrame, transform: str, plan: Plan) -> pd.Data
             "set percent=true."
         )
     return returns.transform(np.expm1) if transform == "log-returns" else returns
+
+
+def _look_like_prices(panel: pd.DataFrame) -> bool:
+    """Most series are positive throughout, and stay nearer their last value than returns do."""
+    is_positive = ~(panel <= 0).any()
+    return bool((is_positive & (panel.diff().var() < panel.var())).mean() > 0.5)
 
 
 def section_5(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from simstudy.analysis.empirical.analysis import Section5
-from simstudy.reporting.analyses.fit_figures import time_axis
+from simstudy.reporting.analyses.labels import row_places
 from simstudy.reporting.charts import Picture
 from simstudy.reporting.figures import add_legend, house_style, panels, save, series_style
 from simstudy.reporting.page import Listing, Part, write_page
@@ -54,7 +54,7 @@ def write_empirical_report(
 
 def _draw_figure2(analysis: Section5, folder: Path) -> Picture:
     def curve(ax: Axes, rows: pd.DataFrame, position: int) -> Artist:
-        dates = time_axis(pd.Index([analysis.opening, *rows["date"]]))
+        dates = row_places(pd.Index([analysis.opening, *rows["date"]]))
         return ax.plot(dates, [1.0, *rows["net_value"]], **series_style(position, marker=""))[0]
 
     figure = _by_factor_count(analysis.portfolio, "Net value", curve)

@@ -1,0 +1,174 @@
+"""`simstudy.explore`: the keys of `analyse`, chosen from the panel, each with its reason."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from simstudy.analysis.combinations import combinations
+from simstudy.analysis.panel import Progress, analyse
+from simstudy.analysis.preparing import as_frame
+from simstudy.analysis.result import Analysis
+from simstudy.analysis.trends import TRANSFORM_FOR, Kind, kind_of
+from simstudy.config.schema import as_list
+from simstudy.data.reader import apply_transform
+from simstudy.errors import InputError, suggestion
+from simstudy.text import label_text
+
+AUTO = "auto"
+# A rating scale has at most so many answers, and a questionnaire mostly such series.
+_MOST_ANSWERS = 11
+_MOSTLY = 0.75
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A key of `simstudy fit`, the value that `explore` gives it, and why."""
+
+    key: str
+    value: Any
+    reason: str
+
+    def __str__(self) -> str:
+        value = self.value
+        if isinstance(value, list):
+            value = f"[{','.join(map(label_text, value))}]"
+        return f"{self.key}={value}: {self.reason}."
+
+
+def explore(
+    panel: Any,
+    n_factors: Any = AUTO,
+    estimator: Any = AUTO,
+    *,
+    transform: str = AUTO,
+    drop: Any = None,
+    center: str = "median",
+    scale: str = AUTO,
+    outliers: float | None = None,
+    rotate: str = AUTO,
+    max_factors: int | None = None,
+    block_size: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Analysis:
+    """Analyse a panel with the choices made for you, and say what they were.
+
+    This is `analyse`, after choosing every key that is left at "auto". It fits `robust_factors`
+    to standardised series and counts by `edge`, so it may find no common factor. The choices may
+    improve between releases: to fix an answer, pass them to `analyse`.
+
+    Parameters
+    ----------
+    panel : DataFrame or array of shape (n, p)
+        A row for each date or case and a column for each series. It may have gaps.
+    transform : {"auto", "none", "log", "log-returns", "simple-returns", "differences", "fred"}
+        What is done to each series first. "auto" applies FRED's codes if `read_panel` found
+        them, takes returns or differences of what clearly are prices, rates or running totals,
+        and leaves anything else as it is.
+    drop : list, optional
+        The names of series to leave out. By default, those that are combinations of others.
+    n_factors, estimator, center, scale, outliers, rotate, max_factors, block_size, seed, progress
+        As in `analyse`. A value that is given wins over the choice.
+
+    Returns
+    -------
+    Analysis
+        Its `choices` has a sentence for each choice, with the reason.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> common = rng.normal(size=(120, 2)) @ rng.normal(size=(2, 20))
+    >>> prices = 50 * np.exp((common + rng.normal(size=(120, 20))).cumsum(axis=0) / 100)
+    >>> analysis = simstudy.explore(prices)
+    >>> analysis.choices[0]
+    'transform=log-returns: the series look like prices.'
+    >>> analysis.fit.loadings.shape
+    (20, 2)
+    """
+    given = as_frame(panel)
+    frame = given if drop is None else _without(given, as_list("drop", drop, may_be_empty=True))
+    choices = []
+    if transform == AUTO:
+        choices.append(choose_transform(frame))
+        transform = choices[0].value
+    if transform != "none":
+        frame = apply_transform(frame, transform)
+    if drop is None and (dropping := choose_drop(frame)):
+        choices.append(dropping)
+        frame = _without(frame, dropping.value)
+    keys = {"n_factors": n_factors, "estimator": estimator, "scale": scale, "rotate": rotate}
+    for choice in choose_fit(frame, keys):
+        choices.append(choice)
+        keys[choice.key] = choice.value
+    analysis = analyse(
+        frame,
+        **keys,
+        center=center,
+        outliers=outliers,
+        max_factors=max_factors,
+        block_size=block_size,
+        seed=seed,
+        progress=progress,
+    )
+    notes = [note for note in frame.attrs.get("notes", []) if note.startswith("Left out")]
+    return replace(
+        analysis,
+        choices=list(map(str, choices)),
+        notes=notes + analysis.notes,
+        _given_series=given.columns,
+    )
+
+
+def choose_transform(panel: pd.DataFrame) -> Choice:
+    if (done := panel.attrs.get("transform", "none")) != "none":
+        return Choice("transform", "none", f"the panel was read with transform={done} already")
+    if panel.attrs.get("has_fred_codes"):
+        return Choice("transform", "fred", "the file has a FRED code for each series")
+    kind = kind_of(panel)
+    if kind in TRANSFORM_FOR:
+        return Choice("transform", TRANSFORM_FOR[kind], f"the series look like {kind.value}")
+    if kind is Kind.TRENDS:
+        return Choice("transform", "none", "the series trend, but are not clearly prices or rates")
+    return Choice("transform", "none", "the series do not wander as prices or rates do")
+
+
+def choose_drop(panel: pd.DataFrame) -> Choice | None:
+    if names := combinations(panel):
+        return Choice("drop", names, "a combination of other series would pass for a factor")
+    return None
+
+
+def choose_fit(panel: pd.DataFrame, keys: Mapping[str, Any]) -> list[Choice]:
+    """The choices for those of the `keys` that are left at "auto"."""
+    choices = [
+        Choice("estimator", "robust_factors", "it allows for gaps, outliers and any levels"),
+        _choose_count(panel),
+        Choice("scale", "sd", "each series then counts alike, whatever its units"),
+        _choose_rotation(panel),
+    ]
+    return [c for c in choices if isinstance(keys[c.key], str) and keys[c.key] == AUTO]
+
+
+def _choose_count(panel: pd.DataFrame) -> Choice:
+    return Choice("n_factors", "edge", "that rule sees past a dominant factor, and can find none")
+
+
+def _choose_rotation(panel: pd.DataFrame) -> Choice:
+    is_rating = (panel.fillna(0) % 1 == 0).all() & (panel.max() - panel.min() < _MOST_ANSWERS)
+    if is_rating.mean() >= _MOSTLY and not isinstance(panel.index, pd.DatetimeIndex):
+        reason = "the series look like a questionnaire's items, which then fall into groups"
+        return Choice("rotate", "varimax", reason)
+    return Choice("rotate", "none", "the strongest factor then comes first")
+
+
+def _without(panel: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
+    for name in names:
+        if name not in panel.columns:
+            hint = suggestion(name, map(label_text, panel.columns))
+            raise InputError(f"drop has {name!r}, which is no series of the panel. {hint}")
+    return panel.drop(columns=names) if names else panel

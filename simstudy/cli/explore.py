@@ -1,0 +1,107 @@
+"""`simstudy explore`: choose the keys of `simstudy fit`, say why, and run it."""
+
+import re
+import shlex
+from argparse import Namespace
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simstudy.analysis import findings
+from simstudy.analysis.exploring import AUTO, Choice, choose_drop, choose_fit, choose_transform
+from simstudy.cli.arguments import required_path
+from simstudy.cli.fit import Report, analyse_and_report, print_keys, settings_of
+from simstudy.cli.reading import output_folder, read_quietly, tell
+from simstudy.config.analysis_keys import FitConfig
+from simstudy.config.compose import compose_single
+from simstudy.config.folders import ConfigFolders
+from simstudy.config.overrides import quoted
+from simstudy.console import say
+from simstudy.data.reader import apply_transform
+from simstudy.reporting.analyses.fit import TABLE_FILES
+from simstudy.reporting.progress import Heartbeat
+from simstudy.reporting.terminal import print_files
+
+# Text that needs no quotes inside a list: a word that is not read as a number or a constant.
+_PLAIN_WORD = re.compile(r"(?!(true|false|null|inf|nan)$)[a-z_][a-z0-9_.-]*", re.IGNORECASE)
+
+
+def command(options: Namespace) -> int:
+    folders = ConfigFolders(options.config_dir)
+    if options.cfg:
+        print_keys("explore", options.arguments, folders)
+        return 0
+    path, arguments = required_path(options.arguments, "explore prices.csv")
+    config = compose_single("explore", FitConfig, arguments, folders)
+    folder = output_folder(config.out, f"explore-{path.stem}", path, TABLE_FILES)
+    with Heartbeat("reading the file") as heartbeat:
+        panel, choices = _read_choosing(path, config)
+        choices += choose_fit(panel, asdict(config))
+        config = _with(config, choices)
+        settings = settings_of(config, folders)
+        about_file = tell(panel, str(path))
+        reasons = list(map(str, choices))
+        say(*findings.choice_lines(reasons), "Fitting:")
+        repeat = f"To repeat or change this: {_fit_command(path, config, options, folders)}"
+        report = Report(path, folder, config.covariance, [*about_file, repeat], reasons)
+        analyse_and_report(panel, settings, report, heartbeat)
+    say("", repeat)
+    print_files(folder)
+    return 0
+
+
+def _read_choosing(path: Path, config: FitConfig) -> tuple[pd.DataFrame, list[Choice]]:
+    """The panel as `fit` would read it under the choices, which are returned with it."""
+    choices = []
+    if config.transform == AUTO:
+        # What the series are shows best before any rows are taken from them.
+        plain = replace(_with(config, []), transform="none", resample=None, missing="keep")
+        panel = read_quietly(path, plain, str(path))
+        choices.append(choose_transform(panel))
+        if config.resample is None and config.missing == "keep":
+            panel = apply_transform(panel, choices[0].value)
+        else:
+            panel = read_quietly(path, _with(config, choices), str(path))
+    else:
+        panel = read_quietly(path, _with(config, choices), str(path))
+    if config.drop is None and (dropping := choose_drop(panel)):
+        choices.append(dropping)
+        panel = read_quietly(path, _with(config, choices), str(path))
+    return panel, choices
+
+
+def _with(config: FitConfig, choices: list[Choice]) -> FitConfig:
+    chosen = {choice.key: choice.value for choice in choices}
+    return replace(config, **{"drop": [] if config.drop is None else config.drop} | chosen)
+
+
+def _fit_command(path: Path, config: FitConfig, options: Namespace, folders: ConfigFolders) -> str:
+    """The command with every key in which `config` differs from the defaults of `fit`."""
+    defaults = asdict(compose_single("fit", FitConfig, [], folders))
+    words = ["simstudy", "fit", str(path)]
+    for key, value in asdict(config).items():
+        if value != defaults[key]:
+            words.append(f"{key}={value if isinstance(value, str) else _as_value(value)}")
+    if options.config_dir:
+        words += ["--config-dir", options.config_dir]
+    return " ".join(map(_for_shell, words))
+
+
+def _as_value(value: Any) -> str:
+    """A value in the syntax of KEY=VALUE."""
+    if isinstance(value, list):
+        return f"[{','.join(map(_as_value, value))}]"
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{_as_value(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, str):
+        return value if _PLAIN_WORD.fullmatch(value) else quoted(value.replace("${", r"\${"))
+    return "null" if value is None else str(value).lower()
+
+
+def _for_shell(word: str) -> str:
+    """Double quotes, where they are safe, spare the reader the escaping of single ones."""
+    if "'" in word and not set(word) & set('"$`\\!'):
+        return f'"{word}"'
+    return shlex.quote(word)
