@@ -26,7 +26,6 @@ _HUBER_THRESHOLD = 2.0
 # The levels have settled once none moves by more than this share of its series' residual scale.
 _SETTLED = 1e-2
 _MAX_LEVEL_STEPS = 50
-_PRIOR_STEPS = 10
 
 
 def first_levels(y: Floats, n_factors: int, center: str) -> Floats:
@@ -75,10 +74,10 @@ def with_steady_scores(y: Floats, fit: FactorFit) -> FactorFit:
     weights = row_weights((y - fit.levels)[rows])
     variances = _residual_variances(residuals, weights, loadings.shape[1])
     doubts = _doubts_from_gaps(is_seen, loadings, variances)
-    centre, covariance = _prior(fit.scores[rows], doubts, weights)
+    centre, covariance = _prior(fit.scores[rows], is_seen, loadings, weights)
     rule = _SteadyScores(fit.score_rule, loadings, variances, centre, covariance)
     scores = fit.scores.copy()
-    scores[rows] = _posterior(scores[rows], doubts, centre, covariance)[0]
+    scores[rows] = _shrunk(scores[rows], doubts, centre, covariance)
     return replace(fit, scores=scores, score_rule=rule)
 
 
@@ -103,7 +102,7 @@ class _SteadyScores:
     def __call__(self, rows: Floats, loadings: Floats) -> Floats:
         doubts = _doubts_from_gaps(~np.isnan(rows), self.loadings, self.residual_variances)
         own = self.own_rule(rows, self.loadings)
-        scores = _posterior(own, doubts, self.centre, self.covariance)[0]
+        scores = _shrunk(own, doubts, self.centre, self.covariance)
         return np.asarray(scores @ np.linalg.lstsq(loadings, self.loadings, rcond=None)[0].T)
 
 
@@ -141,29 +140,24 @@ def _doubts_from_gaps(is_seen: Flags, loadings: Floats, residual_variances: Floa
     return np.asarray(noise[:, None, None] * (with_gaps - complete))
 
 
-def _prior(scores: Floats, doubts: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The centre and covariance that the scores of complete rows would have, by EM.
-
-    It starts from the better determined half of the rows, since the others may be wild.
-    """
-    sizes = np.trace(doubts, axis1=1, axis2=2)
-    counted = weights * (sizes <= np.median(sizes))
-    means, covariances = scores, np.zeros_like(doubts)
-    for _ in range(_PRIOR_STEPS):
-        centre = np.average(means, axis=0, weights=counted)
-        squares = (means - centre)[:, :, None] * (means - centre)[:, None, :]
-        covariance = np.average(squares + covariances, axis=0, weights=counted)
-        # A ridge of rounding size, for a factor that is constant in the rows counted.
-        covariance += (1e-12 * np.trace(covariance) or 1.0) * np.eye(len(centre))
-        means, covariances = _posterior(scores, doubts, centre, covariance)
-        counted = weights
-    return centre, covariance
-
-
-def _posterior(
-    scores: Floats, doubts: Floats, centre: Floats, covariance: Floats
+def _prior(
+    scores: Floats, is_seen: Flags, loadings: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
-    """The mean and covariance of the scores that each row would have had without its gaps."""
-    gains = covariance @ np.linalg.inv(covariance + doubts)
-    means = centre + (gains @ (scores - centre)[:, :, None])[:, :, 0]
-    return means, gains @ doubts
+    """The scores' centre and covariance, chiefly from the rows that determine theirs well.
+
+    Wild scores would otherwise widen the very prior that is meant to tame them.
+    """
+    basis = np.linalg.qr(loadings)[0]
+    inverses = np.linalg.inv(Design(basis).weighted_grams(is_seen.astype(float)))
+    information = basis.shape[1] / np.trace(inverses, axis1=1, axis2=2)  # 1 for a complete row
+    weights = weights * information**2
+    covariance = np.atleast_2d(np.cov(scores.T, aweights=weights, bias=True))
+    # A ridge of rounding size, for a factor that is constant in those rows.
+    covariance += (1e-12 * np.trace(covariance) or 1.0) * np.eye(len(covariance))
+    return np.average(scores, axis=0, weights=weights), covariance
+
+
+def _shrunk(scores: Floats, doubts: Floats, centre: Floats, covariance: Floats) -> Floats:
+    """The best linear prediction of the scores that each row would have had without its gaps."""
+    pulls = np.linalg.solve(covariance + doubts, (scores - centre)[:, :, None])[:, :, 0]
+    return np.asarray(centre + pulls @ covariance, dtype=float)

@@ -13,6 +13,9 @@ from simstudy.estimators.counts.spectra import Matrix, Spectra
 
 # The rank rule needs a whole Huber fit, which on more entries than this keeps the user waiting.
 _RANK_RULE_ENTRIES = 10**5
+# In a longer panel, the rules that are only shown compare the rows within blocks.
+_ALL_PAIRS_UP_TO = 4096
+_BLOCK_SIZE = 512
 
 
 @dataclass(frozen=True)
@@ -35,28 +38,32 @@ class FactorCounts:
 def factor_counts(
     panel: pd.DataFrame,
     max_factors: int | None,
-    wanted: object = None,
+    wanted: object = AUTOMATIC_RULE,
     block_size: int | None = None,
 ) -> FactorCounts:
-    """By each rule. Slow ones are left out unless they are `wanted`."""
+    """The count by each built-in rule. Only the `wanted` one is worth waiting for."""
     spectra = Spectra(panel)
-    rules = [
-        r for r in RULES if r != "rank" or wanted == "rank" or panel.size <= _RANK_RULE_ENTRIES
-    ]
+    quick_blocks = block_size
+    needs_all_pairs = isinstance(wanted, str) and wanted in RULES and RULES[wanted].uses_kendall
+    if block_size is None and not needs_all_pairs and len(panel) > _ALL_PAIRS_UP_TO:
+        quick_blocks = _BLOCK_SIZE
     counts = {}
-    for rule in rules:
+    for name, rule in RULES.items():
+        if name == "rank" and wanted != "rank" and panel.size > _RANK_RULE_ENTRIES:
+            continue
+        blocks = quick_blocks if rule.uses_kendall and name != wanted else block_size
         try:
-            counts[rule] = count_factors(spectra, rule, max_factors, block_size=block_size)
+            counts[name] = count_factors(spectra, name, max_factors, block_size=blocks)
         except InputError:  # the panel is too small for this rule
-            if rule in (wanted, AUTOMATIC_RULE):
+            if name in (wanted, AUTOMATIC_RULE):
                 raise
-    count = counts[AUTOMATIC_RULE].value
-    matrices = Matrix(True, block_size=block_size), Matrix(False)
-    kendall, covariance = (spectra.eigenvalues(matrix, count) for matrix in matrices)
+    n_filled = counts[AUTOMATIC_RULE].value
+    kendall = spectra.eigenvalues(Matrix(is_kendall=True, block_size=quick_blocks), n_filled)
+    covariance = spectra.eigenvalues(Matrix(is_kendall=False), n_filled)
     return FactorCounts(
-        {rule: count.value for rule, count in counts.items()},
-        max(count.cap for count in counts.values()),
-        kendall / kendall.sum(),
-        covariance / covariance.sum(),
-        {rule: count.doubt for rule, count in counts.items() if count.doubt},
+        by_rule={name: count.value for name, count in counts.items()},
+        limit=max(count.cap for count in counts.values()),
+        kendall=kendall / kendall.sum(),
+        covariance=covariance / covariance.sum(),
+        doubts={name: count.doubt for name, count in counts.items() if count.doubt},
     )

@@ -25,13 +25,16 @@ class Shares:
     to what is explained in all, under any rotation and for any estimator.
     """
 
-    def __init__(self, panel: pd.DataFrame, fit: FactorFit) -> None:
+    def __init__(self, panel: pd.DataFrame, fit: FactorFit, is_centred: bool) -> None:
         self._panel, self._factors = panel, fit.loadings.columns
         self._loadings = np.nan_to_num(fit.loadings.to_numpy())
         self._scores = np.nan_to_num(fit.scores.to_numpy())
         residuals = (panel - fit.common_component).to_numpy()
         self._is_seen = ~np.isnan(residuals)
-        self._own_centres = self._centres_of_scores()
+        self._own_centres = np.zeros(self._loadings.shape)
+        if is_centred:
+            has_gaps = ~self._is_seen.all(axis=0)
+            self._own_centres[has_gaps] = self._centres_of_scores()[has_gaps]
         offsets = (self._own_centres * self._loadings).sum(axis=1)
         self._y = np.where(self._is_seen, panel.to_numpy() - offsets, 0.0)
         self._residuals = np.nan_to_num(residuals)
@@ -72,16 +75,15 @@ class Shares:
         return pd.DataFrame(table, self._panel.index).nlargest(_LISTED, "size")
 
     def _centres_of_scores(self) -> Floats:
-        """For each series, how far the scores in its own rows lie from those in all rows.
+        """For each series, the centre of the scores in the rows where it is observed.
 
-        A late series is measured from there. From its level, its distance to a period in which
+        A series with gaps is measured from there. From its level, its distance to a period in which
         it was never observed would count as variance, and as explained.
         """
-        weights = row_weights(self._panel.to_numpy()) * self._is_seen.any(axis=1)
-        weighted = weights[:, None] * self._scores
-        own_weights = weights @ self._is_seen
-        own = self._is_seen.T @ weighted / np.where(own_weights > 0, own_weights, 1.0)[:, None]
-        return np.asarray(own - weighted.sum(axis=0) / weights.sum())
+        weights = row_weights(self._panel.to_numpy())
+        sums = self._is_seen.T @ (weights[:, None] * self._scores)
+        totals = weights @ self._is_seen
+        return np.asarray(sums / np.where(totals > 0, totals, 1.0)[:, None])
 
     def _parts(self) -> Iterator[Floats]:
         """Each factor's part of every entry's square, n × p, and 0 at the gaps."""

@@ -20,15 +20,14 @@ def fit_factors(values: pd.DataFrame, n_factors: int, settings: Settings) -> Fac
     if settings.is_robust_factors or not np.isnan(y).any():
         return fit_with(settings.estimator, values, n_factors, seed=settings.seed)
 
-    needs_levels = settings.center != "none"
-    first = first_levels(y, n_factors, settings.center) if needs_levels else np.zeros(p)
+    first = first_levels(y, n_factors, settings.center) if settings.is_centred else np.zeros(p)
     fit = fit_with(settings.estimator, values - first, n_factors, seed=settings.seed)
     if not fit.loadings.shape[1]:
         return fit
     fit = _without_labels(fit)
     if fit.levels.any():
         fit = replace(fit, levels=fit.levels + first)
-    elif needs_levels:
+    elif settings.is_centred:
         fit = with_levels(y, fit, first, settings.center)
     return with_steady_scores(y, fit).labelled_like(values)
 

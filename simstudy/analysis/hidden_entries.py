@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from simstudy.analysis.settings import BY_HIDDEN_ENTRIES, Settings
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.robust_factors import robust_factors
 from simstudy.plugins.lookup import Catalogue
 from simstudy.streams import stream
 
@@ -22,33 +24,54 @@ Fit = Callable[[Floats, int], FactorFit]
 _FOLDS = 5
 # A larger panel is judged well enough by one fifth of its entries.
 _ALL_FOLDS_UP_TO = 10_000
-# Unless they choose the count, hidden entries are predicted only in a panel up to this size, in
-# at most so many of its rows, and by a quick estimator.
+# Unless they choose the count, hidden entries are only advice, and are predicted quickly: in a
+# panel up to this size, in at most so many of its rows, and with these shortcuts.
 _LARGEST_PANEL = 2 * 10**6
 _MOST_ROWS = 1500
-_QUICK_ESTIMATORS = ("robust_factors", "rts", "pca", "rts_refined")
+_QUICK_ESTIMATORS = ("pca", "rts_refined")
+_STAND_IN = {"function": "rts", "block_size": 256}
+_LOOSE_TOLERANCE = 1e-2
 
 
 def errors_by_count(
     values: pd.DataFrame, settings: Settings, limit: int
 ) -> "pd.Series[float] | None":
     """An analysis' errors on hidden entries, named after the estimator that made them."""
-    if settings.n_factors != BY_HIDDEN_ENTRIES:
-        if values.size > _LARGEST_PANEL:
-            return None
+    is_advice = settings.n_factors != BY_HIDDEN_ENTRIES
+    if is_advice and values.size > _LARGEST_PANEL:
+        return None
+    if is_advice:
         values = values.iloc[:: math.ceil(len(values) / _MOST_ROWS)]
         values = values.loc[:, values.count() > 0]
-        if not (settings.estimator.is_built_in and settings.estimator.name in _QUICK_ESTIMATORS):
-            settings = replace(settings, estimator=Catalogue().one("estimator", "rts"))
-    is_complete = not values.isna().to_numpy().any()
+    estimator = settings.estimator
+    if is_advice and settings.is_robust_factors:
+        fit: Fit = _WarmStarted()
+    else:
+        if is_advice and not (estimator.is_built_in and estimator.name in _QUICK_ESTIMATORS):
+            estimator = Catalogue().one("estimator", _STAND_IN)
+        fit = _as_the_panel_is_fitted(values, replace(settings, estimator=estimator))
+    return hidden_errors(values, fit, range(limit + 1), settings.seed).rename(estimator.label)
 
-    def fit(shown: Floats, n_factors: int) -> FactorFit:
-        if is_complete:  # as the panel itself is fitted
-            return fit_with(settings.estimator, shown, n_factors, seed=settings.seed)
-        return fit_factors(pd.DataFrame(shown), n_factors, settings)
 
-    errors = hidden_errors(values, fit, range(limit + 1), settings.seed)
-    return errors.rename(settings.estimator.label)
+def _as_the_panel_is_fitted(values: pd.DataFrame, settings: Settings) -> Fit:
+    """Only a panel with gaps of its own gets levels and shrunk scores."""
+    if values.isna().to_numpy().any():
+        return lambda shown, n_factors: fit_factors(pd.DataFrame(shown), n_factors, settings)
+    return partial(fit_with, settings.estimator, seed=settings.seed)
+
+
+class _WarmStarted:
+    """`robust_factors`, started from its last fit if that was of the same entries."""
+
+    def __init__(self) -> None:
+        self._shown: Floats | None = None
+        self._fit: FactorFit | None = None
+
+    def __call__(self, shown: Floats, n_factors: int) -> FactorFit:
+        start = self._fit if shown is self._shown else None
+        self._fit = robust_factors(shown, n_factors, start=start, tol=_LOOSE_TOLERANCE)
+        self._shown = shown
+        return self._fit
 
 
 def hidden_errors(panel: pd.DataFrame, fit: Fit, counts: range, seed: int) -> "pd.Series[float]":

@@ -142,7 +142,7 @@ def analyse_with(given: pd.DataFrame, settings: Settings, progress: Progress) ->
     fitted = prepared.center + prepared.scale * fit.common_component
     filled = panel.where(panel.notna(), fitted)
     series = _series_table(prepared, fit, whole.isna(), is_far)
-    shares = describing.Shares(prepared.values, fit)
+    shares = describing.Shares(prepared.values, fit, settings.is_centred)
     combined = combinations(panel)
     found = [
         *given.attrs.get("warnings", []),
@@ -214,7 +214,7 @@ def _rotated_fit(
     values: pd.DataFrame, n_factors: int, settings: Settings
 ) -> tuple[FactorFit, pd.DataFrame]:
     fit = fit_factors(values, n_factors, settings)
-    rotation = rotation_matrix(values - fit.levels, fit, settings.rotate)
+    rotation = rotation_matrix(values - fit.levels, fit, settings)
     factors = fit.loadings.columns
     if settings.rotate != "none":
         fit = rotated(fit, rotation)

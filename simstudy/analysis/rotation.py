@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.describing import Shares
+from simstudy.analysis.settings import Settings
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
@@ -18,18 +19,18 @@ _SETTLED_ANGLE = 1e-10
 _PROMAX_POWER = 4
 
 
-def rotation_matrix(panel: pd.DataFrame, fit: FactorFit, method: str) -> Floats:
+def rotation_matrix(panel: pd.DataFrame, fit: FactorFit, settings: Settings) -> Floats:
     """The matrix by which the loadings are multiplied. The largest share then comes first."""
     loadings = fit.loadings.dropna().to_numpy()
-    if method == "none" or not loadings.shape[1]:
+    if settings.rotate == "none" or not loadings.shape[1]:
         return np.eye(loadings.shape[1])
-    if method == "varimax":
+    if settings.rotate == "varimax":
         rotation = varimax(loadings)
     else:
         root = _root_of_covariance(fit.scores.dropna().to_numpy())
         rotation = root @ promax(loadings @ root)
-    shares = Shares(panel, rotated(fit, rotation)).by_factor()["share"].to_numpy()
-    rotation = rotation[:, np.argsort(-shares)]
+    shares = Shares(panel, rotated(fit, rotation), settings.is_centred).by_factor()["share"]
+    rotation = rotation[:, np.argsort(-shares.to_numpy())]
     return rotation * column_signs(loadings @ rotation)
 
 

@@ -47,6 +47,10 @@ class Settings:
         """That estimator fits levels and scales of its own, and has scores for any row."""
         return self.estimator.is_built_in and self.estimator.name == "robust_factors"
 
+    @property
+    def is_centred(self) -> bool:
+        return self.center != "none" or self.is_robust_factors
+
 
 def checked_settings(
     catalogue: Catalogue,
