@@ -9,54 +9,49 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-from simstudy.data.grid import check_bytes
+from simstudy.data.limits import check_bytes
 from simstudy.errors import InputError
 from simstudy.text import some_of
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7z": lzma.open}
 _IN_WORKBOOKS = {"[Content_Types].xml", "mimetype"}
+_DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_BLOCK_BYTES = 2**24
+_LONGEST_SUFFIX = 9
 
 
 @contextmanager
 def unpacked(path: Path, mark: bytes) -> Iterator[Path]:
+    """The file itself or, if its first bytes say that it is packed, a temporary unpacked copy."""
     with ExitStack() as stack:
         try:
-            source, name = None, path.stem
-            if mark[:3] in _OPENERS:
-                source = stack.enter_context(_OPENERS[mark[:3]](path))
-            elif mark.startswith(b"PK") and zipfile.is_zipfile(path):
-                archive = stack.enter_context(zipfile.ZipFile(path))
-                names = [
-                    n
-                    for n in archive.namelist()
-                    if not n.endswith("/") and not Path(n).name.startswith(".")
-                ]
-                if not _IN_WORKBOOKS & {*names}:
-                    if len(names) != 1:
-                        raise InputError(
-                            f"it holds {len(names)} files: {some_of(names)}. Unpack it, "
-                            "and give one."
-                        )
-                    source, name = stack.enter_context(archive.open(names[0])), names[0]
-            if source is not None:
-                path = Path(
-                    stack.enter_context(tempfile.TemporaryDirectory()),
-                    f"inner{Path(name).suffix[:9]}",
-                )
+            if packed := _open_packed(path, mark, stack):
+                source, name = packed
+                folder = stack.enter_context(tempfile.TemporaryDirectory())
+                path = Path(folder, f"inner{Path(name).suffix[:_LONGEST_SUFFIX]}")
                 with path.open("wb") as target:
-                    while target.write(source.read(2**24)):
+                    while target.write(source.read(_BLOCK_BYTES)):
                         check_bytes(target.tell(), "unpacked, the file")
-        except (
-            OSError,
-            EOFError,
-            RuntimeError,
-            zipfile.BadZipFile,
-            zlib.error,
-            lzma.LZMAError,
-        ) as error:
+        except _DAMAGE as error:
             raise InputError(
                 f"it cannot be unpacked ({error}). Fetch it again, or unpack it."
             ) from None
         yield path
+
+
+def _open_packed(path: Path, mark: bytes, stack: ExitStack) -> tuple[IO[bytes], str] | None:
+    """The content and the name of the file inside, or None if this is no archive."""
+    if opener := _OPENERS.get(mark[:3]):
+        return stack.enter_context(opener(path)), path.stem
+    if not (mark.startswith(b"PK") and zipfile.is_zipfile(path)):
+        return None
+    archive = stack.enter_context(zipfile.ZipFile(path))
+    files = [name for name in archive.namelist() if not name.endswith("/")]
+    names = [name for name in files if not Path(name).name.startswith(".")]
+    if _IN_WORKBOOKS.intersection(names):
+        return None
+    if len(names) != 1:
+        raise InputError(f"it holds {len(names)} files: {some_of(names)}. Unpack it, and give one.")
+    return stack.enter_context(archive.open(names[0])), names[0]

@@ -2,51 +2,18 @@
 
 import re
 from dataclasses import dataclass
-from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from simstudy.arrays import Flags, Indices
-from simstudy.data.dates import DATE
-from simstudy.data.grid import Grid, as_flags
-from simstudy.data.numbers import GAPS, NUMBER, matches
+from simstudy.data.kinds import Kind, Survey
 
-_LEADING_COLUMNS = 12
 _MAX_HEADER_ROWS = 8
 _MAX_METADATA_ROWS = 30
-
-
-class Kind(IntEnum):
-    EMPTY = 0
-    GAP = 1
-    NUMBER = 2
-    DATE = 3
-    TEXT = 4
-
-
-@dataclass(frozen=True)
-class Survey:
-    """The kinds of the cells in a grid's first and last columns, which is where labels stand."""
-
-    grid: Grid
-    columns: list[int]
-    kinds: NDArray[np.int8]
-
-    def count(self, kind: Kind) -> Indices:
-        counts: Indices = (self.kinds == kind).sum(axis=1)
-        return counts
-
-    def of(self, rows: Indices, column: int) -> NDArray[np.int8]:
-        kinds: NDArray[np.int8] = self.kinds[rows, self.columns.index(column)]
-        return kinds
-
-    @cached_property
-    def is_blank(self) -> Flags:
-        return np.asarray(~self.grid.is_filled.any(axis=1))
+_ROWS_FOR_WIDTH = 100
+_MIN_DATES_ACROSS = 3
+# Years across the top are believed only if this share of the rows starts with a name.
+_NAMED_ROWS = 0.6
 
 
 @dataclass(frozen=True)
@@ -57,80 +24,103 @@ class Block:
     rows: Indices
 
 
-def survey(grid: Grid, gaps: tuple[str, ...]) -> Survey:
-    used = np.flatnonzero(grid.is_filled.any(axis=0)).tolist()
-    columns = sorted({*used[:_LEADING_COLUMNS], *used[-2:]})
-    return Survey(grid, columns, kinds_of(grid, np.arange(grid.n_rows), columns, gaps))
-
-
-def kinds_of(
-    grid: Grid, rows: Indices, columns: list[int], gaps: tuple[str, ...]
-) -> NDArray[np.int8]:
-    encoded = grid.take(rows, columns).dictionary_encode()
-    texts = encoded.dictionary
-    kinds = np.full(len(texts), Kind.TEXT, dtype=np.int8)
-    kinds[matches(texts, NUMBER)] = Kind.NUMBER
-    kinds[matches(texts, DATE)] = Kind.DATE
-    kinds[as_flags(pc.is_in(texts, pa.array([*GAPS, *gaps], texts.type)))] = Kind.GAP
-    kinds[as_flags(pc.equal(texts, ""))] = Kind.EMPTY
-    return np.asarray(kinds[encoded.indices.to_numpy()]).reshape(len(rows), len(columns))
-
-
 def row_of_dates(surveyed: Survey) -> int | None:
-    """The header of a table whose dates run across, if this is one."""
+    """The header of a table whose dates run across, or None if the table is not of that kind."""
     dates = surveyed.count(Kind.DATE)
     row = int(dates.argmax())
-    runs_across = dates[row] >= 3 and dates[row] > (surveyed.kinds == Kind.DATE).sum(axis=0).max()
+    most_in_a_column = (surveyed.kinds == Kind.DATE).sum(axis=0).max(initial=0)
+    runs_across = dates[row] >= _MIN_DATES_ACROSS and dates[row] > most_in_a_column
     if runs_across and not surveyed.count(Kind.NUMBER)[row]:
         return row
-    if (surveyed.kinds[~surveyed.is_blank, :1] == Kind.TEXT).sum() < 0.6 * (
-        ~surveyed.is_blank
-    ).sum():
+    return _row_of_years(surveyed)
+
+
+def _row_of_years(surveyed: Survey) -> int | None:
+    first_cells = surveyed.kinds[~surveyed.is_blank, :1]
+    if (first_cells == Kind.TEXT).sum() < _NAMED_ROWS * len(first_cells):
         return None
-    for row in np.flatnonzero(surveyed.count(Kind.NUMBER) >= 3)[:1].tolist():
-        cells = [cell for cell in surveyed.grid.row(row) if cell[:1].isdigit()]
-        years = [int(cell) for cell in cells if re.fullmatch(r"(1[6-9]|2[01])\d\d", cell)]
-        if len(years) == len(cells) >= 3 and set(np.diff(years)) in ({1}, {-1}):
-            return int(row)
+    with_numbers = np.flatnonzero(surveyed.count(Kind.NUMBER) >= _MIN_DATES_ACROSS)
+    if not len(with_numbers):
+        return None
+    row = int(with_numbers[0])
+    cells = [cell for cell in surveyed.grid.row(row) if cell[:1].isdigit()]
+    years = [int(cell) for cell in cells if re.fullmatch(r"(1[6-9]|2[01])\d\d", cell)]
+    if len(years) == len(cells) >= _MIN_DATES_ACROSS and set(np.diff(years)) in ({1}, {-1}):
+        return row
     return None
 
 
 def find_blocks(surveyed: Survey) -> list[Block]:
+    """The grid's tables, from the top down."""
     grid = surveyed.grid
     if grid.n_header_rows is not None:
         return [Block(list(range(grid.n_header_rows)), np.arange(grid.n_header_rows, grid.n_rows))]
-    numbers, words = surveyed.count(Kind.NUMBER), surveyed.count(Kind.TEXT)
-    has_date = surveyed.count(Kind.DATE) > 0
-    is_data = ~surveyed.is_blank & (has_date | (numbers >= np.minimum(words, 2)))
-    is_words = ~surveyed.is_blank & ~is_data
-    data_rows = np.flatnonzero(is_data)
-    interrupted = np.flatnonzero(np.diff(np.cumsum(is_words)[data_rows])) + 1
-    starts = [
-        at
-        for at in interrupted
-        if not grid.is_transposed and _starts_table(surveyed, data_rows[at - 1], data_rows[at])
-    ]
-
-    runs = [_without_preamble(surveyed, rows) for rows in np.split(data_rows, starts) if len(rows)]
-    runs = [rows for rows in runs if numbers[rows].any()]
-    widest = max((_width(surveyed, rows) for rows in runs), default=0)
+    is_data = _data_rows(surveyed)
     blocks = []
     after = 0
-    for rows in [rows for rows in runs if not _is_metadata(surveyed, rows, widest)] or runs:
+    for rows in _without_metadata(surveyed, _runs(surveyed, is_data)):
         above = after + np.flatnonzero(~surveyed.is_blank[after : rows[0]])
-        # A row of words and numbers amid the data is data with stray words, not a remark.
-        inside = np.arange(rows[0], rows[-1] + 1)
-        is_stray = numbers[inside] > 0
-        if not grid.is_transposed:  # or else it was a column of text
-            is_stray |= words[inside] >= _width(surveyed, rows)
-        kept = inside[is_data[inside] | (is_words[inside] & is_stray)]
-        blocks.append(Block(above[-_MAX_HEADER_ROWS:].tolist(), kept))
+        blocks.append(Block(above[-_MAX_HEADER_ROWS:].tolist(), _with_strays(surveyed, rows)))
         after = rows[-1] + 1
     return blocks
 
 
+def _data_rows(surveyed: Survey) -> Flags:
+    """Flag the rows with a date or with enough numbers, and the rows that continue those."""
+    numbers, words = surveyed.count(Kind.NUMBER), surveyed.count(Kind.TEXT)
+    has_date = surveyed.count(Kind.DATE) > 0
+    is_data: Flags = ~surveyed.is_blank & (has_date | (numbers >= np.minimum(words, 2)))
+    if surveyed.grid.is_transposed:
+        return is_data
+    # A header can have a number among its names, so a stray word counts only below a header.
+    widest_header = np.maximum.accumulate(np.where(numbers == 0, words, 0))
+    is_below_header = widest_header >= numbers + words
+    rows = np.flatnonzero(~surveyed.is_blank)
+    for order in (rows, rows[::-1]):
+        is_data[order] |= _continue_data(surveyed, order, is_data[order], is_below_header[order])
+    return is_data
+
+
+def _continue_data(surveyed: Survey, rows: Indices, is_data: Flags, may_stray: Flags) -> Flags:
+    """Flag the rows that go on in the form of the last row of data before them.
+
+    "Spain, ESP, 2005" has more words than numbers, but among rows such as "Spain, ESP, 2004, 1.5"
+    it is data with a gap. With a word in place of the value, it is data with a fault.
+    """
+    last_data = np.maximum.accumulate(np.where(is_data, np.arange(len(rows)), 0))
+    kinds, model = surveyed.kinds[rows], surveyed.kinds[rows[last_data]]
+    is_compared = (kinds > Kind.GAP) & (model > Kind.GAP)
+    n_alike = (is_compared & (kinds == model)).sum(axis=1)
+    n_unlike = (is_compared & (kinds != model)).sum(axis=1)
+    shares_a_number = ((kinds == Kind.NUMBER) & (model == Kind.NUMBER)).any(axis=1)
+    fits = shares_a_number & ((n_unlike == 0) | (may_stray & (n_unlike < n_alike)))
+    n_breaks = np.cumsum(~fits & ~is_data)
+    return np.asarray(is_data[last_data] & (n_breaks == n_breaks[last_data]))
+
+
+def _runs(surveyed: Survey, is_data: Flags) -> list[Indices]:
+    """The rows of data, split wherever a new table's heading stands between them."""
+    data_rows = np.flatnonzero(is_data)
+    is_words = ~surveyed.is_blank & ~is_data
+    interrupted = np.flatnonzero(np.diff(np.cumsum(is_words)[data_rows])) + 1
+    starts = []
+    if not surveyed.grid.is_transposed:
+        starts = [i for i in interrupted if _starts_table(surveyed, data_rows[i - 1], data_rows[i])]
+    runs = [_without_preamble(surveyed, rows) for rows in np.split(data_rows, starts) if len(rows)]
+    return [rows for rows in runs if (surveyed.kinds[rows] == Kind.NUMBER).any()]
+
+
+def _with_strays(surveyed: Survey, rows: Indices) -> Indices:
+    """The rows of data, and those amid them that are no remarks but data with stray words."""
+    inside = np.arange(rows[0], rows[-1] + 1)
+    is_stray = surveyed.count(Kind.NUMBER)[inside] > 0
+    if not surveyed.grid.is_transposed:  # where a row full of words was a column of text
+        is_stray |= surveyed.count(Kind.TEXT)[inside] >= max(1, _width(surveyed, rows))
+    return np.union1d(rows, inside[is_stray])
+
+
 def _without_preamble(surveyed: Survey, rows: Indices) -> Indices:
-    """Less leading rows such as "Updated, 2024-01-01", set apart from a wider table."""
+    """Leave out leading rows such as "Updated, 2024-01-01" that are set apart from a table."""
     kinds = surveyed.kinds[rows[:_MAX_METADATA_ROWS]]
     is_pair = (kinds[:, 0] == Kind.TEXT) & ((kinds != Kind.EMPTY).sum(axis=1) <= 2)
     count = int(is_pair.argmin())
@@ -138,26 +128,43 @@ def _without_preamble(surveyed: Survey, rows: Indices) -> Indices:
 
 
 def _width(surveyed: Survey, rows: Indices) -> int:
-    return int(np.median((surveyed.kinds[rows[:100]] != Kind.EMPTY).sum(axis=1)))
+    return int(np.median((surveyed.kinds[rows[:_ROWS_FOR_WIDTH]] != Kind.EMPTY).sum(axis=1)))
 
 
 def _starts_table(surveyed: Survey, last: int, first: int) -> bool:
     """Whether the words between two rows of data are a new table's heading."""
     between = np.arange(last + 1, first)
     before, following = surveyed.kinds[last], surveyed.kinds[first]
-    is_set_apart = surveyed.is_blank[between].any() or len(between) > 1
-    if (
-        before[0] != following[0]
-        or (before != Kind.EMPTY).sum() <= 2 < (following != Kind.EMPTY).sum()
-    ):
+    n_before, n_following = (before != Kind.EMPTY).sum(), (following != Kind.EMPTY).sum()
+    if before[0] != following[0] or n_before <= 2 < n_following:
         return True
-    filled = (surveyed.kinds[between] != Kind.EMPTY).sum(axis=1).max()
-    has_header = filled > 1 and filled >= (following != Kind.EMPTY).sum() / 2
-    return bool(has_header and (is_set_apart or Kind.DATE in following))
+    is_set_apart = surveyed.is_blank[between].any() or len(between) > 1
+    return _has_heading(surveyed, between, n_following) and bool(
+        is_set_apart or Kind.DATE in following
+    )
 
 
-def _is_metadata(surveyed: Survey, rows: Indices, widest: int) -> bool:
-    """A lone row, or a few of the form "Observations, 120"."""
-    has_keys = (surveyed.kinds[rows, 0] == Kind.TEXT).all()
-    is_small = len(rows) <= _MAX_METADATA_ROWS and _width(surveyed, rows) < widest
-    return len(rows) == 1 or bool(has_keys and is_small)
+def _has_heading(surveyed: Survey, rows: Indices, width: int) -> bool:
+    """Whether one of these rows is wide enough to name the columns of a table of this width."""
+    filled = (surveyed.kinds[rows] != Kind.EMPTY).sum(axis=1).max(initial=0)
+    return bool(filled > 1 and filled >= width / 2)
+
+
+def _without_metadata(surveyed: Survey, runs: list[Indices]) -> list[Indices]:
+    """The runs that are tables, or all of them if none is."""
+    widest = max((_width(surveyed, rows) for rows in runs), default=0)
+    tables = []
+    for number, rows in enumerate(runs):
+        above = np.arange(runs[number - 1][-1] + 1 if number else 0, rows[0])
+        n_following = len(runs[number + 1]) if number + 1 < len(runs) else 0
+        width = _width(surveyed, rows)
+        has_keys = (surveyed.kinds[rows, 0] == Kind.TEXT).all()
+        # As in "Observations, 120".
+        is_summary = len(rows) <= _MAX_METADATA_ROWS and width < widest
+        # As in "months, 3, 6, 9", with no header of its own and a longer table below.
+        is_header = len(rows) < min(_MAX_HEADER_ROWS, n_following) and not _has_heading(
+            surveyed, above, width
+        )
+        if len(rows) > 1 and not (has_keys and (is_summary or is_header)):
+            tables.append(rows)
+    return tables or runs

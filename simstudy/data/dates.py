@@ -1,14 +1,7 @@
-"""Texts to dates, with day and month told apart by the column as a whole, or not at all."""
+"""The forms in which a date is written, and the moment that one such text stands for."""
 
-import calendar
-import itertools
 import re
-from collections.abc import Callable
-from datetime import UTC, datetime, timedelta, timezone
-
-import pandas as pd
-
-from simstudy.errors import InputError
+from datetime import datetime, timedelta, timezone
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 _MONTH = rf"(?P<month>(?:{'|'.join(_MONTHS)})[a-z]*)\.?"
@@ -36,34 +29,61 @@ _WITH_TIME = rf"(?:(?:t|,? +){TIME})?"
 _PATTERNS = [re.compile(form + _WITH_TIME, re.IGNORECASE) for form in (*_FORMS, _COMPACT)]
 # What reads as a date on its own. Bare digits do so only as a whole column.
 DATE = re.sub(r"\?P<\w+>", "?:", rf"(?i)^(?:{'|'.join(_FORMS)}){_WITH_TIME}$")
-_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_PARTS_IN_ORDER = {
+    "dmy": ("day", "month", "year"),
+    "mdy": ("month", "day", "year"),
+    "ymd": ("year", "month", "day"),
+}
+_YEARS_AHEAD = 5
+# The numbers that are taken for dates: Excel's days from 1927 to 2119, and Unix times from 1973.
+_EXCEL_DAYS = (10_000, 80_000)
+_UNIX_SECONDS = (1e8, 1e10)
+_UNIX_MILLISECONDS = (1e10, 5e12)
 
 
 def to_datetime(text: str, order: str = "dmy") -> datetime | None:
+    """The moment that a text stands for, or None. `order` settles a form such as 01/02/03."""
     match = next(filter(None, (pattern.fullmatch(text) for pattern in _PATTERNS)), None)
     if match is None:
         return None
     parts = {name: value.lower() for name, value in match.groupdict().items() if value}
     if "first" in parts:
         written = parts["first"], parts["middle"], parts["year"]
-        parts |= {
-            {"d": "day", "m": "month", "y": "year"}[key]: v
-            for key, v in zip(order, written, strict=True)
-        }
-    month = parts.get("month") or str(3 * int(parts.get("quarter", 1)) - 2)
-    year = int(parts["year"])
-    if len(parts["year"]) <= 2:  # the latest such year that is not far in the future
-        year += 2000 if 2000 + year <= datetime.now().year + 5 else 1900
-    hour = int(parts.get("hour", 0))
-    if "half" in parts:
-        hour = hour % 12 + 12 * (parts["half"] == "pm")
+        parts.update(zip(_PARTS_IN_ORDER[order], written, strict=True))
     try:
-        number = int(month) if month.isdecimal() else _MONTHS.index(month[:3]) + 1
-        day = datetime(year, number, int(parts.get("day", 1)), hour, int(parts.get("minute", 0)))
-        moment = day + timedelta(seconds=float(parts.get("second", 0)))
+        moment = datetime(_year(parts["year"]), _month(parts), int(parts.get("day", 1)))
+        if "hour" in parts:
+            moment += _time_of_day(parts)
         return moment.replace(tzinfo=_zone(parts["zone"])) if "zone" in parts else moment
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
+
+
+def _year(text: str) -> int:
+    """A year of two digits is the latest such year that is not far in the future."""
+    if len(text) > 2:
+        return int(text)
+    in_this_century = 2000 + int(text)
+    is_far_ahead = in_this_century > datetime.now().year + _YEARS_AHEAD
+    return in_this_century - 100 if is_far_ahead else in_this_century
+
+
+def _month(parts: dict[str, str]) -> int:
+    if "quarter" in parts:
+        return 3 * int(parts["quarter"]) - 2
+    month = parts.get("month", "1")
+    return int(month) if month.isdecimal() else _MONTHS.index(month[:3]) + 1
+
+
+def _time_of_day(parts: dict[str, str]) -> timedelta:
+    """The time since midnight. 24:00 is allowed, and is the next day's midnight."""
+    hour, minute = int(parts["hour"]), int(parts["minute"])
+    if "half" in parts:
+        hour = hour % 12 + (12 if parts["half"] == "pm" else 0)
+    time = timedelta(hours=hour, minutes=minute, seconds=float(parts.get("second", 0)))
+    if minute >= 60 or time > timedelta(days=1):
+        raise ValueError("not a time of day")
+    return time
 
 
 def from_serial(text: str) -> datetime | None:
@@ -72,97 +92,21 @@ def from_serial(text: str) -> datetime | None:
         number = float(text)
     except ValueError:
         return None
-    if 10_000 < number < 80_000:
+    if _EXCEL_DAYS[0] < number < _EXCEL_DAYS[1]:
         return datetime(1899, 12, 30) + timedelta(seconds=round(number * 86_400))
-    if 1e8 < number < 5e12:
-        return datetime(1970, 1, 1) + timedelta(seconds=number / (1 if number < 1e10 else 1000))
+    if _UNIX_SECONDS[0] < number < _UNIX_SECONDS[1]:
+        return datetime(1970, 1, 1) + timedelta(seconds=number)
+    if _UNIX_MILLISECONDS[0] <= number < _UNIX_MILLISECONDS[1]:
+        return datetime(1970, 1, 1) + timedelta(milliseconds=number)
     return None
 
 
-def parse_dates(
-    texts: list[str], order: str | None, place: Callable[[int], str], notes: list[str]
-) -> pd.DatetimeIndex:
-    """`place` words the row and column of the text at a position."""
-    distinct = list(dict.fromkeys(texts))
-    if to_datetime(distinct[0]) is None and all(map(from_serial, distinct)):
-        readings = {"serial": [from_serial(text) for text in distinct]}
-        notes.append(
-            f"Read the numbers in the date column as dates: {distinct[0]} is "
-            f"{readings['serial'][0]}."
-        )
-    else:
-        has_order = any(_PATTERNS[1].fullmatch(text) for text in distinct)
-        orders = [order] if order else ["dmy", "mdy"] if has_order else ["dmy"]
-        readings = {name: [to_datetime(text, name) for text in distinct] for name in orders}
-    fitting = {name: [d for d in dates if d] for name, dates in readings.items() if all(dates)}
-    if not fitting:
-        nearest = min(readings.values(), key=lambda dates: dates.count(None))
-        text = distinct[nearest.index(None)]
-        raise InputError(
-            f"{place(texts.index(text))}: '{text}' is not a date like the others. Mend it, or set "
-            f"{'another ' * bool(order)}date_order (dmy, mdy or ymd) or date_column."
-        )
-    name = next(iter(fitting))
-    if len(fitting) > 1 and fitting["dmy"] != fitting["mdy"]:
-        name = _settle_order(fitting, distinct, lambda text: place(texts.index(text)))
-    if len(readings) > 1:
-        _refuse_if_year_may_be_first(fitting[name], distinct, place)
-        notes.append(
-            f"Read the dates {_ORDERS[name]}: {distinct[-1]} is {fitting[name][-1]:%d %B %Y}."
-        )
-    index = _as_index(fitting[name])
-    return index[pd.Index(distinct).get_indexer(pd.Index(texts))]
+def needs_order(text: str) -> bool:
+    """Whether the text has a form such as 01/02/03, which can be read in several orders."""
+    return bool(_PATTERNS[1].fullmatch(text))
 
 
 def _zone(text: str) -> timezone:
     digits = text[1:].replace(":", "") if text[0] in "+-" else "00"
     offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
     return timezone(-offset if text[0] == "-" else offset)
-
-
-def _settle_order(
-    readings: dict[str, list[datetime]], texts: list[str], place: Callable[[str], str]
-) -> str:
-    """Only a monthly or quarterly series that runs into a second year settles it: read the other
-    way, it would have a few days of January in each year, and nothing else."""
-    regular = [name for name, dates in readings.items() if _is_monthly(dates)]
-    if len(regular) == 1:
-        return regular[0]
-    text, day_first, month_first = next(
-        row for row in zip(texts, readings["dmy"], readings["mdy"], strict=True) if row[1] != row[2]
-    )
-    raise InputError(
-        f"{place(text)}: '{text}' could be {day_first.day} "
-        f"{calendar.month_name[day_first.month]} or "
-        f"{month_first.day} {calendar.month_name[month_first.month]}, and no other date "
-        "settles it. Set date_order=dmy or date_order=mdy."
-    )
-
-
-def _refuse_if_year_may_be_first(
-    dates: list[datetime], texts: list[str], place: Callable[[int], str]
-) -> None:
-    """20/01/30 is rarely the year first, but it is if that brings the dates closer together."""
-    year_first = [date for text in texts if (date := to_datetime(text, "ymd"))]
-    if len(year_first) == len(dates) and max(year_first) - min(year_first) < max(dates) - min(
-        dates
-    ):
-        raise InputError(
-            f"{place(0)}: '{texts[0]}' could start with the year. Set date_order to ymd, "
-            "dmy or mdy."
-        )
-
-
-def _is_monthly(dates: list[datetime]) -> bool:
-    months = sorted(12 * date.year + date.month for date in dates)
-    steps = [later - earlier for earlier, later in itertools.pairwise(months)]
-    is_even = bool(steps) and 0 < min(steps) <= 6 and steps.count(min(steps)) >= 0.9 * len(steps)
-    return is_even and len({date.year for date in dates}) > 1
-
-
-def _as_index(dates: list[datetime]) -> pd.DatetimeIndex:
-    """Times with offsets go to UTC. Local midnights are days, and keep their own dates."""
-    is_daily = all((date.hour, date.minute, date.second) == (0, 0, 0) for date in dates)
-    if is_daily or not all(date.tzinfo for date in dates):
-        return pd.DatetimeIndex([date.replace(tzinfo=None) for date in dates])
-    return pd.DatetimeIndex([date.astimezone(UTC) for date in dates])

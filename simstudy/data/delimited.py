@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.arrays import Indices
-from simstudy.data.grid import Grid, check_cells, in_threads
+from simstudy.data.grid import Grid, in_threads
+from simstudy.data.limits import check_cells
 from simstudy.data.options import Options
 from simstudy.data.records import HIDDEN_DELIMITER, given_delimiter, guess_delimiter, records
 from simstudy.errors import InputError
@@ -72,13 +73,15 @@ def grid_from_lines(lines: Iterable[str], delimiter: str) -> Grid:
 
 
 def _lots(numbered: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Lot]:
+    """The numbered records in lots, each small enough for one thread to split at once."""
     lot: Lot = []
-    size = 0
+    size = widest = 0
     for number, record in numbered:
         lot.append((number, record))
         size += len(record) + 1
         if size >= _CHUNK_CHARACTERS:
-            check_cells(number, record.count(delimiter) + 1)
+            widest = max(widest, lot[0][1].count(delimiter) + 1, record.count(delimiter) + 1)
+            check_cells(number, widest, is_partial=True)
             yield lot
             lot, size = [], 0
     if lot:

@@ -5,49 +5,108 @@ from pathlib import Path
 
 from simstudy.data.archives import unpacked
 from simstudy.data.bulk import read_in_bulk
+from simstudy.data.clocks import without_clocks
 from simstudy.data.delimited import read_delimited
-from simstudy.data.grid import check_bytes
+from simstudy.data.gap_codes import warn_of_gap_codes
 from simstudy.data.layout import read_table
+from simstudy.data.limits import WAY_OUT, check_bytes
 from simstudy.data.options import Options
 from simstudy.data.raw import RawPanel
 from simstudy.data.remarks import Remarks
-from simstudy.data.shapes import without_clocks
-from simstudy.data.typed_files import read_frame, read_workbook
+from simstudy.data.stored_frames import FRAME_FORMATS, read_stored_frame
+from simstudy.data.text_size import check_text_size
+from simstudy.data.workbooks import read_workbook
 from simstudy.errors import InputError, suggestion
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# The bytes that a file of each format starts with.
+_MARKS = {
+    "workbook": (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"),
+    "parquet": (b"PAR1",),
+    "Stata": (b"<stata_dta>",),
+    "SAS": (bytes(12) + b"\xc2\xea\x81\x60",),
+    "SAS transport": (b"HEADER RECORD*******LIB",),
+    "SPSS": (b"$FL2", b"$FL3"),
+    "R": (b"X\n\0\0\0", b"B\n\x02\0", b"B\n\x03\0", b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"),
+    "MATLAB": (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"),
+}
+_MARK_BYTES = 32
+# Older or textual forms of these formats have no mark of their own.
+_SUFFIXES = {".dta": "Stata", ".rds": "R", ".por": "SPSS portable"}
+_NOT_READ = {
+    "R": (
+        "it is an R data file, which only R reads. There, load it with readRDS() or load(), and "
+        'save the table with write.csv(x, "panel.csv").'
+    ),
+    "MATLAB": (
+        "it is a MATLAB file, which holds variables and not one table. In MATLAB, save the panel "
+        "with writetable(x, 'panel.csv') or writematrix(x, 'panel.csv')."
+    ),
+    "SPSS portable": "it is an SPSS portable file. Save it from SPSS as CSV or as a .sav file.",
+}
+# In a folder with more files than this, a similar name says little.
+_MAX_NEIGHBOURS = 20
 
 
 def read_file(file: Path, options: Options, remarks: Remarks) -> RawPanel:
-    if not file.is_file():
-        near = [path.name for path in file.parent.glob("*.*") if path.is_file()][:1000]
-        hint = suggestion(file.name, near) if 0 < len(near) < 20 else "Check the path."
-        raise InputError(
-            "it is a folder, not a file." if file.is_dir() else f"no such file. {hint}"
-        )
+    """The panel as it stands in the file."""
+    _check_exists(file)
     check_bytes(file.stat().st_size)
-    with unpacked(file, _mark(file)) as inner:
-        return without_clocks(_read_unpacked(inner, options, remarks), remarks.notes)
+    try:
+        with unpacked(file, _mark(file)) as inner:
+            raw = _read_unpacked(inner, inner != file, options, remarks)
+    except MemoryError:
+        raise InputError(f"there is too little memory to read it. {WAY_OUT}") from None
+    raw = without_clocks(raw, remarks.notes)
+    warn_of_gap_codes(raw.frame, options, remarks.warnings)
+    return raw
+
+
+def _check_exists(file: Path) -> None:
+    if file.is_dir():
+        raise InputError("it is a folder, not a file.")
+    if not file.is_file():
+        near = [path.name for path in file.parent.glob("*.*") if path.is_file()]
+        hint = suggestion(file.name, near) if 0 < len(near) < _MAX_NEIGHBOURS else "Check the path."
+        raise InputError(f"no such file. {hint}")
 
 
 def _mark(file: Path) -> bytes:
     try:
         with file.open("rb") as stream:
-            return stream.read(4)
+            return stream.read(_MARK_BYTES)
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}.") from None
 
 
-def _read_unpacked(file: Path, options: Options, remarks: Remarks) -> RawPanel:
+def _format_of(file: Path) -> str:
     mark = _mark(file)
-    read_grid = partial(read_table, options=options, remarks=remarks)
-    if mark in _WORKBOOK_MARKS:
-        return read_grid(read_workbook(file, options.sheet, remarks.notes))
+    for name, marks in _MARKS.items():
+        if mark.startswith(marks):
+            return name
+    if file.suffix.lower() == ".mat" and b"\0" in mark:  # other programs write text as .mat
+        return "MATLAB"
+    return _SUFFIXES.get(file.suffix.lower(), "text")
+
+
+def _read_unpacked(file: Path, was_packed: bool, options: Options, remarks: Remarks) -> RawPanel:
+    format_name = _format_of(file)
+    if format_name in _NOT_READ:
+        raise InputError(_NOT_READ[format_name])
+    if format_name == "workbook":
+        return read_table(read_workbook(file, options.sheet, remarks.notes), options, remarks)
     if options.sheet is not None:
         raise InputError(f"sheet={options.sheet} is set, but this is no workbook. Leave it out.")
-    if mark in (b"PAR1", b"<sta") or file.suffix.lower() == ".dta":
-        return read_grid(read_frame(file, is_stata=mark != b"PAR1"))
-    if options.leaves_cells_to_file and (panel := read_in_bulk(file, read_grid)):
-        return panel
-    remarks.clear()
-    return read_grid(read_delimited(file, options, remarks.notes))
+    if format_name in FRAME_FORMATS:
+        return read_table(read_stored_frame(file, format_name), options, remarks)
+    check_text_size(file, options, was_packed)
+    return _read_text(file, options, remarks)
+
+
+def _read_text(file: Path, options: Options, remarks: Remarks) -> RawPanel:
+    if options.leaves_cells_to_file:
+        panel = read_in_bulk(file, partial(read_table, options=options, remarks=remarks))
+        # The shortcut's warnings would speak of the first columns only.
+        if panel is not None and not remarks.warnings:
+            return panel
+        remarks.clear()
+    return read_table(read_delimited(file, options, remarks.notes), options, remarks)

@@ -9,6 +9,7 @@ CHOICES = ("keep", "error", "drop-series", "drop-rows")
 
 
 def handle_gaps(frame: pd.DataFrame, missing: str, notes: list[str]) -> pd.DataFrame:
+    """Keep, refuse or drop the gaps, as the key `missing` says."""
     if missing == "keep":
         return frame
     is_gap = frame.isna()

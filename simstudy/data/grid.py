@@ -1,4 +1,4 @@
-"""A file's cells as text, whatever its format, and the limit on their number."""
+"""A file's cells as text, whatever its format."""
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,31 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.arrays import Flags, Indices
-from simstudy.errors import InputError
-from simstudy.text import byte_size
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
-MAX_BYTES = 2 * 10**9
-MAX_CELLS = 10**8
-
-
-def check_bytes(size: int, what: str = "the file") -> None:
-    if size > MAX_BYTES:
-        raise InputError(
-            f"{what} has {byte_size(size)}, and the limit is {byte_size(MAX_BYTES)}. Keep only the "
-            "series and dates that you need, or pass an array to simstudy.rts from Python."
-        )
-
-
-def check_cells(n_rows: int, n_columns: int) -> None:
-    if n_rows * n_columns > MAX_CELLS:
-        raise InputError(
-            f"{n_rows:,} rows × {n_columns:,} columns is past the limit of {MAX_CELLS:,} "
-            "cells. Keep "
-            "only the series and dates that you need, or pass an array to simstudy.rts from Python."
-        )
+_RANGES_SHOWN = 6
 
 
 def as_flags(array: pa.Array | pa.ChunkedArray) -> Flags:
@@ -44,18 +24,20 @@ def as_flags(array: pa.Array | pa.ChunkedArray) -> Flags:
 
 
 def in_threads(work: Callable[[Piece], Result], pieces: Iterable[Piece]) -> list[Result]:
-    """Arrow's functions release the interpreter's lock."""
+    """Do the work on each piece. Threads help, since Arrow releases the interpreter's lock."""
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
         return list(pool.map(work, pieces))
 
 
 @dataclass(frozen=True)
 class Grid:
-    """`chunks` hold the trimmed texts of whole rows, each padded to the same length.
+    """The cells of a file or sheet, as a rectangle of trimmed texts.
 
+    `chunks` hold whole rows, each padded to the same length.
     `row_numbers` are as the user sees them. `field_counts` are the rows' lengths before padding,
     in a text file. `is_native` flags cells that the file itself holds as numbers, so that no
-    decimal mark applies. `n_header_rows` is set where the format says so.
+    decimal mark applies. `n_header_rows` is set where the format says so. In a transposed grid,
+    `first_column_number` is the file's row that has become the first column.
     """
 
     chunks: list[pa.Array]
@@ -66,6 +48,7 @@ class Grid:
     n_header_rows: int | None = None
     delimiter: str | None = None
     is_transposed: bool = False
+    first_column_number: int = 1
 
     @property
     def n_rows(self) -> int:
@@ -104,16 +87,32 @@ class Grid:
         texts: list[str] = cells.to_pylist()
         return texts
 
+    @property
+    def along(self) -> str:
+        """What the user calls one of this grid's rows."""
+        return "column" if self.is_transposed else "row"
+
+    @property
+    def across(self) -> str:
+        """What the user calls one of this grid's columns."""
+        return "row" if self.is_transposed else "column"
+
     def place(self, row: int) -> str:
-        return f"{'column' if self.is_transposed else 'row'} {self.row_numbers[row]}"
+        return f"{self.along} {self.row_numbers[row]}"
+
+    def column_place(self, column: int) -> str:
+        return f"{self.across} {self.first_column_number + column}"
 
     def places(self, rows: Sequence[int] | Indices) -> str:
         """Rows as ranges, as in "rows 1-12, 40"."""
+        if len(rows) == 1:
+            return self.place(rows[0])
         numbers = self.row_numbers[np.asarray(rows)]
         runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
-        texts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:6]]
-        word = ("column" if self.is_transposed else "row") + "s" * (len(numbers) > 1)
-        return f"{word} {', '.join(texts)}" + ", …" * (len(runs) > 6)
+        texts = [f"{r[0]}-{r[-1]}" if len(r) > 1 else str(r[0]) for r in runs[:_RANGES_SHOWN]]
+        if len(runs) > _RANGES_SHOWN:
+            texts.append("…")
+        return f"{self.along}s {', '.join(texts)}"
 
     def transposed(self, first_row: int) -> Self:
         """The rows from `first_row` on, turned into columns."""
@@ -128,6 +127,7 @@ class Grid:
             is_native=None if self.is_native is None else self.is_native[order],
             n_header_rows=None,
             is_transposed=True,
+            first_column_number=int(self.row_numbers[first_row]),
         )
 
     def _positions(self, rows: Indices, columns: Sequence[int]) -> Indices:

@@ -6,9 +6,15 @@ from typing import Any
 import pandas as pd
 
 from simstudy.data.columns import Columns
-from simstudy.data.dates import TIME, from_serial, parse_dates, to_datetime
+from simstudy.data.date_column import parse_dates
+from simstudy.data.dates import TIME, from_serial, to_datetime
 from simstudy.data.table import DATE_NAME
 from simstudy.errors import InputError
+
+# Whole numbers are years if the largest is in this range, and their heading or length agrees.
+_LAST_YEAR = range(1000, 2200)
+_LAST_UNNAMED_YEAR = range(1600, 2200)
+_COUNTER_NAME = r"(?i)t|period|quarter|yyyyq"
 
 
 def row_index(columns: Columns, words: list[int]) -> tuple["pd.Index[Any]", list[int]]:
@@ -19,6 +25,8 @@ def row_index(columns: Columns, words: list[int]) -> tuple["pd.Index[Any]", list
     texts, used = _date_texts(columns, column, words)
     heading = _heading(columns, column)
     index: pd.Index[Any]
+    if _are_years(texts, heading):
+        texts = [f"{int(float(text)):04}-01" for text in texts]
     if _are_periods(texts, heading or "date"):
         index = pd.Index(pd.to_numeric(texts))
         columns.notes.append(
@@ -31,37 +39,45 @@ def row_index(columns: Columns, words: list[int]) -> tuple["pd.Index[Any]", list
 
 
 def _date_texts(columns: Columns, column: int, words: list[int]) -> tuple[list[str], list[int]]:
-    """A year with its month and day, or its quarter; a date with its time of day."""
+    """Each row's date as one text, and the columns that it is joined from.
+
+    A year may have its month and day, or its quarter, beside it; and a date its time of day.
+    """
     texts, used = columns.texts(column), [column]
-
-    def join(others: list[int], template: str) -> None:
-        for other in others[:1]:
-            pairs = zip(texts, columns.texts(other), strict=True)
-            texts[:] = [
-                template.format(text, part.upper().removeprefix("Q")) for text, part in pairs
-            ]
-            used.append(other)
-
+    parts: list[tuple[str, int]] = []
     if re.fullmatch(r"\d{4}", texts[0]):
-        join(columns.named("month"), "{}-{}")
-        join(
-            *(
-                (columns.named("day"), "{}-{}")
-                if len(used) > 1
-                else (columns.named("quarter|qtr"), "{}Q{}")
-            )
-        )
-    join([c for c in words if re.fullmatch(TIME, columns.texts(c)[0], re.IGNORECASE)], "{} {}")
+        if months := columns.named("month"):
+            parts += [("-", other) for other in (months[0], *columns.named("day")[:1])]
+        elif quarters := columns.named("quarter|qtr"):
+            parts.append(("Q", quarters[0]))
+    if times := [c for c in words if re.fullmatch(TIME, columns.texts(c)[0], re.IGNORECASE)]:
+        parts.append((" ", times[0]))
+    for separator, other in parts:
+        pairs = zip(texts, columns.texts(other), strict=True)
+        texts = [text + separator + part.upper().removeprefix("Q") for text, part in pairs]
+        used.append(other)
     return texts, used
 
 
-def _are_periods(texts: list[str], heading: str) -> bool:
-    """Numbers that only give the order, such as 1, 2, 3 or 2020, 2020.25, 2020.5."""
-    if not all(re.fullmatch(r"\d+(\.\d+)?", text) for text in texts):
+def _are_years(texts: list[str], heading: str | None) -> bool:
+    """Whether whole numbers are years, however far back some of them reach."""
+    if not all(re.fullmatch(r"[1-9]\d{0,3}(\.0)?", text) for text in texts):
         return False
-    is_serial = from_serial(texts[0]) and not re.fullmatch(r"(?i)t|period|quarter|yyyyq", heading)
-    has_fractions = any(float(text) % 1 for text in texts)
-    return not is_serial and (has_fractions or not to_datetime(texts[0]))
+    years = [int(float(text)) for text in texts]
+    if (heading or "").lower() == "year":
+        return max(years) in _LAST_YEAR
+    is_counter = re.fullmatch(_COUNTER_NAME, heading or "") and years[0] not in _LAST_UNNAMED_YEAR
+    return not is_counter and min(years) in _LAST_YEAR and max(years) in _LAST_UNNAMED_YEAR
+
+
+def _are_periods(texts: list[str], heading: str) -> bool:
+    """Whether numbers only give the order, as 1, 2, 3 or 2020, 2020.25, 2020.5 do."""
+    if not all(re.fullmatch(r"-?\d+(\.\d+)?", text) for text in texts):
+        return False
+    is_serial = from_serial(texts[0]) and not re.fullmatch(_COUNTER_NAME, heading)
+    # No date has a fraction or, as years before our era do, a minus.
+    is_no_date = any(float(text) % 1 or float(text) < 0 for text in texts)
+    return not is_serial and (is_no_date or not to_datetime(texts[0]))
 
 
 def _heading(columns: Columns, column: int) -> str | None:
@@ -73,21 +89,19 @@ def _heading(columns: Columns, column: int) -> str | None:
 
 
 def _labels(columns: Columns, words: list[int]) -> tuple["pd.Index[Any]", list[int]]:
-    for column in (column for column in words[:1] if column in columns.table.columns[:2]):
-        labels = pd.Index(columns.texts(column), name=columns.header.names[column] or None)
-        if (
-            DATE_NAME.fullmatch(columns.header.names[column])
-            and columns.options.date_column is None
-        ):
+    """The index of a table without dates: a leading column of distinct words, or row numbers."""
+    if words and words[0] in columns.table.columns[:2]:
+        column, heading = words[0], columns.header.names[words[0]]
+        labels = pd.Index(columns.texts(column), name=heading or None)
+        if DATE_NAME.fullmatch(heading) and columns.options.date_column is None:
             raise InputError(
                 f"{columns.place(0, column)}: '{labels[0]}' is in no known form of date. "
                 "Write dates as 2020-01-31, or set date_column=none if the rows are oldest first."
             )
         if labels.is_unique:
-            across = "row" if columns.surveyed.grid.is_transposed else "column"
             columns.notes.append(
-                f"Found no dates; {across} {columns.title(column)} labels the rows, in the "
-                "file's order."
+                f"Found no dates; {columns.surveyed.grid.across} {columns.title(column)} labels "
+                "the rows, in the file's order."
             )
             return labels, [column]
     columns.notes.append("Found no dates; the rows keep the file's order.")

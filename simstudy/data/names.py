@@ -1,149 +1,150 @@
-"""The series' names from one or more header rows, and the choice among price fields."""
+"""The series' names, from one or more header rows."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+from simstudy.data.ends import CODE_ROW
+from simstudy.data.fields import are_price_fields, plain_name
 from simstudy.data.table import DATE_NAME, Table
-from simstudy.errors import InputError, suggestion
 
-# By row, then by column.
-Headers = dict[int, dict[int, str]]
+# A header row's cells by column.
+Cells = dict[int, str]
 
-_ADJUSTED = "adjclose adjustedclose adjusted adjustedprice adjprice closeadj closeadjusted".split()
-_CLOSE = "close closelast closeprice closingprice last lastprice pxlast price schlusskurs".split()
-_OTHER_FIELDS = "open high low volume vol dividends stocksplits capitalgains change".split()
-_OTHER_FIELDS += "eröffnung hoch tief volumen".split()
 _FIELD_WORD = r"adj[ ._]?close|adjusted|close|open|high|low|volume"
 # As in AAPL.Close, Close_AAPL and ('Close', 'AAPL').
 _JOINED = [
     re.compile(rf"(?i)\(?'?(?P<field>{_FIELD_WORD})'?[ ._,]+'?(?P<name>.+?)'?\)?"),
     re.compile(rf"(?i)\(?'?(?P<name>.+?)'?[ ._,]+'?(?P<field>{_FIELD_WORD})'?\)?"),
 ]
-_CODE_ROW = re.compile(r"(?i)(transform(ation)?s?|t_?codes?)\W*")
+_LETTER = re.compile(r"[^\W\d_]")
 
 
 @dataclass(frozen=True)
 class Names:
-    """By column. `fields` is empty unless the header has a level of price fields."""
+    """Each column's name, price field and FRED code, and the rows that they were taken from.
 
-    names: dict[int, str]
-    fields: dict[int, str]
-    codes: dict[int, str]
+    `fields` and `codes` are empty unless the header has them.
+    """
+
+    names: Cells
+    fields: Cells
+    codes: Cells
     name_rows: list[int]
     code_rows: list[int]
 
 
-def read_names(table: Table) -> Names:
+@dataclass(frozen=True)
+class _Header:
+    """The rows that may hold names. `corner` is the column of dates, and `values` the others."""
+
+    rows: dict[int, Cells]
+    values: list[int]
+    corner: int
+    is_transposed: bool
+
+    def filled(self, row: int) -> list[str]:
+        return [self.rows[row][column] for column in self.values if self.rows[row][column]]
+
+    def is_words(self, row: int) -> bool:
+        cells = self.filled(row)
+        return sum(bool(_LETTER.search(cell)) for cell in cells) > len(cells) / 2
+
+    def carried_on(self, row: int) -> Cells:
+        """The row as if its empty cells were merged with the last text to their left."""
+        carried, last = {}, ""
+        for column, cell in self.rows[row].items():
+            carried[column] = cell or last
+            last = "" if column == self.corner else carried[column]
+        return carried
+
+
+def read_names(table: Table, is_transposed: bool) -> Names:
     values = [column for column in table.columns if column != table.date_column]
     corner = table.columns[0] if table.date_column is None else table.date_column
-    code_rows = [row for row, cells in table.headers.items() if _CODE_ROW.fullmatch(cells[corner])]
+    code_rows = [row for row, cells in table.headers.items() if CODE_ROW.fullmatch(cells[corner])]
     codes = {column: table.headers[row][column] for row in code_rows for column in values}
-    headers = {
+    rows = {
         row: {column: cells[column] for column in table.columns}
         for row, cells in table.headers.items()
         if row not in code_rows and any(cells[column] for column in values)
     }
-    if levels := _field_and_name_rows(headers, values, corner):
-        fields, names = (_carried_on(headers[row], corner) for row in levels)
+    header = _Header(rows, values, corner, is_transposed)
+    if levels := _field_and_name_rows(header):
+        fields, names = map(header.carried_on, levels)
         return Names(names, fields, codes, sorted(levels), code_rows)
-    candidates = [row for row in headers if row in table.spanning]
+    candidates = [row for row in rows if row in table.spanning]
     if not candidates:
         return Names(dict.fromkeys(table.columns, ""), {}, codes, [], code_rows)
-    best = max(candidates, key=lambda row: _merit(headers[row], values, corner))
-    names, rows = _made_distinct(headers, best, values, corner)
-    return Names(*_split_fields(names, values), codes, rows, code_rows)
+    names, name_rows = _made_distinct(header, _best_row(header, candidates))
+    return Names(*_split_fields(names, values), codes, name_rows, code_rows)
 
 
-def choose_field(fields: list[str], wanted: str | None, notes: list[str]) -> str:
-    """The field asked for, else the adjusted close, else the close, else the only one."""
-    fields = list(dict.fromkeys(fields))
-    by_key = {_key(field): field for field in fields}
-    if wanted is not None:
-        if _key(wanted) not in by_key:
-            raise InputError(f"field={wanted} is not in the file. {suggestion(wanted, fields)}")
-        chosen = by_key[_key(wanted)]
-    else:
-        preferred = [by_key[key] for key in (*_ADJUSTED, *_CLOSE) if key in by_key]
-        if not preferred and len(fields) != 1:
-            raise InputError(
-                f"none of the columns {', '.join(fields[:10])} is a closing price. Say which holds "
-                "the values with field=NAME."
-            )
-        chosen = (preferred or fields)[0]
-    if len(fields) > 1:
-        others = ", ".join(field for field in fields if field != chosen)
-        notes.append(f"Took the field '{chosen}', and left {others}; field=NAME picks another.")
-    return chosen
-
-
-def _filled(cells: dict[int, str], values: list[int]) -> list[str]:
-    return [cells[column] for column in values if cells[column]]
-
-
-def _field_and_name_rows(
-    headers: Headers, values: list[int], corner: int
-) -> tuple[int, int] | None:
+def _field_and_name_rows(header: _Header) -> tuple[int, int] | None:
     """The two rows of a header such as Yahoo Finance's, in whichever order they stand."""
-    for field_row in (row for row in headers if _are_fields(_filled(headers[row], values))):
-        fields = _carried_on(headers[field_row], corner)
-        for name_row in sorted(headers.keys() - {field_row}, key=lambda row: abs(row - field_row)):
-            names = _carried_on(headers[name_row], corner)
+    values = header.values
+    for field_row in (row for row in header.rows if are_price_fields(header.filled(row))):
+        fields = header.carried_on(field_row)
+        others = sorted(header.rows.keys() - {field_row}, key=lambda row: abs(row - field_row))
+        for name_row in others:
+            names = header.carried_on(name_row)
             pairs = {(fields[column], names[column]) for column in values}
             if len(pairs) == len(values) and all(names[column] for column in values[1:]):
                 return field_row, name_row
     return None
 
 
-def _merit(cells: dict[int, str], values: list[int], corner: int) -> tuple[bool, int, bool]:
-    """The names' row is the one that heads the dates; else the most varied; else not a sentence."""
-    names = _filled(cells, values)
-    is_prose = any(name[0].islower() and " " in name for name in names)
-    return bool(DATE_NAME.fullmatch(cells[corner])), len(set(names)), not is_prose
+def _best_row(header: _Header, candidates: list[int]) -> int:
+    """The row that heads the dates; else one of words; else the most varied; else no prose."""
+    of_words = [row for row in header.rows if header.is_words(row)]
+    told_apart = {tuple(header.rows[row][column] for row in of_words) for column in header.values}
+    # Words that most series share are units or remarks, and then an identifier is the better name.
+    are_words_names = len(told_apart) > max(1, len(header.values) / 2)
+
+    def merit(row: int) -> tuple[bool, bool, int, bool]:
+        names = header.filled(row)
+        heads_dates = bool(DATE_NAME.fullmatch(header.rows[row][header.corner]))
+        is_prose = any(name[0].islower() and " " in name for name in names)
+        return heads_dates, are_words_names and row in of_words, len(set(names)), not is_prose
+
+    return max(candidates, key=merit)
 
 
-def _made_distinct(
-    headers: Headers, best: int, values: list[int], corner: int
-) -> tuple[dict[int, str], list[int]]:
-    """Names that repeat, joined with another header row if that tells them apart."""
-    names = _filled(headers[best], values)
-    for other in sorted(headers.keys() - {best}) if len(set(names)) < len(names) else []:
+def _made_distinct(header: _Header, best: int) -> tuple[Cells, list[int]]:
+    """The best row's names, joined with another row's where only that tells the series apart."""
+    names = header.filled(best)
+    n_needed = len(header.values) if header.is_transposed else len(names)
+    if len(set(names)) == n_needed:
+        return header.rows[best], [best]
+    words_first = sorted(header.rows.keys() - {best}, key=lambda r: (not header.is_words(r), r))
+    for other in words_first:
         rows = sorted((best, other))
-        upper, lower = (_carried_on(headers[row], corner) for row in rows)
-        joined = {column: f"{upper[column]} {lower[column]}".strip() for column in values}
-        if len(set(joined.values())) == len(values):
-            return headers[best] | joined, rows
-    return headers[best], [best]
+        for upper, lower in _readings_of_empty_cells(header, *rows):
+            joined = {c: f"{upper[c]} {lower[c]}".strip() for c in header.values}
+            if len(set(joined.values())) == len(header.values):
+                return header.rows[best] | joined, rows
+    return header.rows[best], [best]
 
 
-def _key(field: str) -> str:
-    return re.sub(r"[\W_]", "", field).lower()
+def _readings_of_empty_cells(
+    header: _Header, upper: int, lower: int
+) -> Iterator[tuple[Cells, Cells]]:
+    """Two rows with their empty cells left empty or taken as merged, the likeliest way first."""
+    if header.is_transposed:  # down a column, an empty cell mostly means that nothing applies
+        yield header.rows[upper], header.rows[lower]
+    yield header.carried_on(upper), header.rows[lower]
+    yield header.carried_on(upper), header.carried_on(lower)
 
 
-def _are_fields(names: list[str]) -> bool:
-    keys = [_key(name) for name in names]
-    known = sum(key in (*_ADJUSTED, *_CLOSE, *_OTHER_FIELDS) for key in keys)
-    return known > len(keys) / 2
-
-
-def _carried_on(cells: dict[int, str], except_for: int) -> dict[int, str]:
-    """Merged cells hold their text once, on the left."""
-    carried, last = {}, ""
-    for column, cell in cells.items():
-        carried[column] = cell or last
-        last = "" if column == except_for else carried[column]
-    return carried
-
-
-def _split_fields(
-    names: dict[int, str], values: list[int]
-) -> tuple[dict[int, str], dict[int, str]]:
+def _split_fields(names: Cells, values: list[int]) -> tuple[Cells, Cells]:
     """Names and fields from one header row: of a single share, or joined as in AAPL.Close."""
     named = [column for column in values if names[column]]
-    if len(named) > 1 and _are_fields([names[column] for column in named]):
+    if len(named) > 1 and are_price_fields([names[column] for column in named]):
         return names, names
     for pattern in _JOINED:
         parts = {c: match for c in named if (match := pattern.fullmatch(names[c]))}
-        if len(parts) == len(named) and len({_key(part["field"]) for part in parts.values()}) > 1:
+        n_fields = len({plain_name(part["field"]) for part in parts.values()})
+        if len(parts) == len(named) and n_fields > 1:
             fields = dict.fromkeys(names, "") | {c: part["field"] for c, part in parts.items()}
             return names | {c: part["name"] for c, part in parts.items()}, fields
     return names, {}

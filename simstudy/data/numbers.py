@@ -22,7 +22,6 @@ GAPS = (
 )
 # Statistical offices' letters after a value, as p for provisional. Not k, m or bn, which scale it.
 FLAGGED = r"^(:|-?\d[\d.,]*) (?:[bcdefnprsuz]|[bcdefprsuz][cdefprsuz]{1,2})$"
-USUAL_GAP_CODES = (-99.99, -999.0, -9999.0, -999.99)
 
 _CURRENCY = r"(?:(?:US|[RCA])?\p{Sc}|USD|EUR|GBP|CHF|JPY|CAD|AUD|CNY|kr|zł)"
 _SPACE = r"[ \x{A0}\x{202F}\x{2009}]"
@@ -33,7 +32,10 @@ _SAMPLE = 2000
 
 @dataclass(frozen=True)
 class Numbers:
-    """Gaps and bad cells are NaN. `ambiguous` is a cell that two decimal marks would both fit."""
+    """Parsed cells, with NaN for gaps and bad cells.
+
+    `ambiguous` is the position of a cell that both decimal marks would fit.
+    """
 
     values: Floats
     is_bad: Flags
@@ -48,23 +50,32 @@ def matches(cells: pa.Array, pattern: str) -> Flags:
 
 
 def plainer(grid: Grid, notes: list[str]) -> Grid:
-    """With full-width digits as plain ones, and without the flags that follow a few values."""
+    """The grid with full-width digits as plain ones, and without flags after its values."""
     chunks, n_flagged = [], 0
     for cells in grid.chunks:
-        if not pc.all(pc.string_is_ascii(cells)).as_py():
-            is_number = pc.match_substring_regex(cells, r"^[^\pL]*[０-９][\PL年月日]*$")
-            cells = pc.if_else(is_number, pc.utf8_normalize(cells, "NFKC"), cells)
-        if pc.any(pc.match_substring(cells, " ")).as_py():
-            is_flagged = matches(cells, FLAGGED)
-            if is_flagged.sum() < matches(cells, r"^-?[\d.,]+$").sum():  # or else they are units
-                cells, n_flagged = (
-                    pc.replace_substring_regex(cells, FLAGGED, r"\1"),
-                    n_flagged + is_flagged.sum(),
-                )
-        chunks.append(cells)
+        unflagged, count = _without_flags(_with_plain_digits(cells))
+        chunks.append(unflagged)
+        n_flagged += count
     if n_flagged:
         notes.append(f"Dropped flags, as in '2.4 p', from {n_flagged:,} of the values.")
     return replace(grid, chunks=chunks)
+
+
+def _with_plain_digits(cells: pa.Array) -> pa.Array:
+    if pc.all(pc.string_is_ascii(cells)).as_py():
+        return cells
+    is_number = pc.match_substring_regex(cells, r"^[^\pL]*[０-９][\PL年月日]*$")
+    return pc.if_else(is_number, pc.utf8_normalize(cells, "NFKC"), cells)
+
+
+def _without_flags(cells: pa.Array) -> tuple[pa.Array, int]:
+    """The cells, and how many of them had a flag. Letters after most values are units."""
+    if not pc.any(pc.match_substring(cells, " ")).as_py():
+        return cells, 0
+    n_flagged = int(matches(cells, FLAGGED).sum())
+    if not n_flagged or n_flagged >= matches(cells, r"^-?[\d.,]+$").sum():
+        return cells, 0
+    return pc.replace_substring_regex(cells, FLAGGED, r"\1"), n_flagged
 
 
 def declared_gap_codes(texts: list[str]) -> list[float]:
@@ -79,7 +90,7 @@ def declared_gap_codes(texts: list[str]) -> list[float]:
 
 
 def parse_numbers(grid: Grid, rows: Indices, columns: list[int], options: Options) -> Numbers:
-    """The cells row by row, as one flat array."""
+    """Parse the cells of these rows and columns, row by row, into one flat array."""
     gaps = pa.array([*GAPS, *options.na_values], pa.large_string())
     mark = options.decimal_mark
     # Semicolons are a reason to doubt that 1.234 has a decimal point.
@@ -118,10 +129,10 @@ def _parse_texts(cells: pa.Array, mark: str | None, point_is_usual: bool) -> Num
     mark = mark or _evident_mark(bare)
     ambiguous = None
     if mark is None:
-        doubtful = matches(
-            bare, rf"^[+-]?[1-9]\d{{0,2}}[{',' if point_is_usual else '.,'}]\d{{3}}$"
-        )
-        mark, ambiguous = ".", int(doubtful.argmax()) if doubtful.any() else None
+        marks = "," if point_is_usual else ".,"
+        doubtful = matches(bare, rf"^[+-]?[1-9]\d{{0,2}}[{marks}]\d{{3}}$")
+        mark = "."
+        ambiguous = int(doubtful.argmax()) if doubtful.any() else None
     is_valid = matches(bare, _valid_number(mark))
     digits = pc.replace_substring_regex(bare, "[_,]" if mark == "." else "[_.]", "")
     values = _cast(pc.if_else(is_valid, pc.replace_substring(digits, ",", "."), None))
@@ -147,7 +158,7 @@ def _cast(cells: pa.Array) -> Floats:
 
 
 def _bare(cells: pa.Array) -> pa.Array:
-    """Without units, with a plain minus in front, and with _ for spaces between digits."""
+    """The cells without units, with a plain minus in front, and with _ between groups of digits."""
     for pattern, replacement in (
         (rf"{_SPACE}*(?:%|{_CURRENCY}){_SPACE}*", ""),
         ("[−–]", "-"),

@@ -7,7 +7,7 @@ from simstudy.errors import InputError, check_choice, check_integer
 
 @dataclass(frozen=True)
 class Options:
-    """None leaves the matter to the file."""
+    """The keys of `read_panel` that apply while parsing. None leaves the matter to the file."""
 
     sheet: str | int | None
     table: int | None
@@ -46,5 +46,6 @@ class Options:
 
     @property
     def leaves_cells_to_file(self) -> bool:
+        """Whether no key bears on how cells are parsed, or on which columns are read."""
         on_text = self.decimal, self.percent, self.delimiter, self.encoding, self.na_values
         return not any((*on_text, self.field, self.drop, self.transpose))

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.arrays import Indices
-from simstudy.data.blocks import Block, Kind, Survey
+from simstudy.data.blocks import Block
 from simstudy.data.dates import to_datetime
+from simstudy.data.ends import refuse_stray_date, undated_ends
+from simstudy.data.kinds import Kind, Survey
 from simstudy.data.options import Options
 from simstudy.errors import InputError, suggestion
 
@@ -16,15 +18,23 @@ DATE_NAME = re.compile(
     r"(?i)(.*[\W_])?(sasdate|date|dates|datetime|datum|fecha|data|time|timestamp|period|yyyymm(dd)?)"
     r"|year|quarter|month|week|day|t|caldt|yyyyq"
 )
-_SUMMARY = re.compile(r"(?i)(total|sum|mean|average|median|count|min|max|std|sd|source|note)\b.*")
 _COMPACT_DATE = re.compile(r"(1[6-9]|2[01])\d\d((0[1-9]|1[0-2])(\d\d)?)?(\.0)?")
+_TIME_AS_NUMBER = r"\d+(\.0)?|\d{4,5}\.\d+"
 _INTEGER = re.compile(r"\d+")
+# Without a heading that says so, numbers are taken for dates only this far left.
+_LEADING_COLUMNS = 3
+# A column with this share of dates has damaged ones, to be reported, rather than other numbers.
+_MOSTLY_DATES = 0.8
+_SAMPLED_DATES = 2000
+_SAMPLED_ROWS = 200
+_NAMES_SUGGESTED = 200
 
 
 @dataclass(frozen=True)
 class Table:
-    """`headers` maps each row that may name the columns to its cells, lined up with the data.
+    """A table's header rows, rows of data and columns, as positions in its grid.
 
+    `headers` maps each row that may name the columns to its cells, lined up with the data.
     `spanning` lists those of them that reach across the table.
     """
 
@@ -36,45 +46,56 @@ class Table:
 
 
 def cut_table(surveyed: Survey, block: Block, options: Options) -> Table:
+    """Sort a block's rows into header and data, and find its columns."""
     grid = surveyed.grid
-    above, rows = block.words_above, block.rows
     if options.header_row is not None:
-        above, rows = _below_given_header(surveyed, block, options.header_row)
-    date_column = _date_column(surveyed, Block(above, rows), options.date_column)
+        block = _below_given_header(surveyed, block, options.header_row)
+    date_column = _date_column(surveyed, block, options.date_column)
     if grid.n_header_rows is None:
-        n_leading, n_trailing = _undated_ends(surveyed, rows, date_column)
-        if date_column is None and not _has_header(surveyed, above, rows):
-            n_leading = n_leading or _first_row_is_header(surveyed, rows, options.header)
-        above, rows = above + rows[:n_leading].tolist(), rows[n_leading : len(rows) - n_trailing]
-    if not len(rows):
-        raise InputError("the table has a header but no rows of data.")
-    headers = (
-        {} if options.header is False else {row: _aligned(surveyed, row, rows) for row in above}
-    )
-    is_used = grid.is_filled[rows].any(axis=0)
+        block = _without_ends(surveyed, block, date_column, options)
+    above, rows = block.words_above, block.rows
+    headers = {row: _aligned(surveyed, row, rows) for row in above if options.header is not False}
     spanning = [row for row in headers if _spans(surveyed, row, rows)]
     if options.header_row is not None:
         spanning = above[:1]
-    for row in spanning[-1:]:
-        is_used |= np.array(headers[row], dtype=bool)
+    is_used = grid.is_filled[rows].any(axis=0)
+    if spanning:
+        is_used |= np.array(headers[spanning[-1]], dtype=bool)
     return Table(headers, spanning, rows, np.flatnonzero(is_used).tolist(), date_column)
 
 
+def _without_ends(
+    surveyed: Survey, block: Block, date_column: int | None, options: Options
+) -> Block:
+    """Move the leading rows that are no data to the header, and leave out the trailing ones."""
+    rows = block.rows
+    n_leading, n_trailing = undated_ends(surveyed, rows, date_column)
+    is_headed = _has_header(surveyed, block.words_above, rows)
+    if date_column is None and not is_headed and not n_leading:
+        n_leading = 1 if _first_row_is_header(surveyed, rows, options.header) else 0
+    data = rows[n_leading : len(rows) - n_trailing]
+    if not len(data):
+        raise InputError("the table has a header but no rows of data.")
+    if n_leading and options.header is None and (is_headed or n_leading > 1):
+        refuse_stray_date(surveyed, np.append(rows[n_leading - 1], data), date_column)
+    leading = [row for row in range(rows[0], data[0]) if not surveyed.is_blank[row]]
+    return Block(block.words_above + leading, data)
+
+
 def is_row_numbers(texts: list[str]) -> bool:
-    """0, 1, 2, … or 1, 2, 3, …"""
-    start = texts[0] == "1"
+    """Whether the texts count up from 0 or from 1."""
+    start = 1 if texts[0] == "1" else 0
     return all(text == str(number) for number, text in enumerate(texts, start=start))
 
 
-def _below_given_header(surveyed: Survey, block: Block, number: int) -> tuple[list[int], Indices]:
-    """The row with this number, then the header rows under it; and the data."""
+def _below_given_header(surveyed: Survey, block: Block, number: int) -> Block:
+    """The header rows from the one with this number on, and the rows of data below them."""
     grid = surveyed.grid
     found = np.flatnonzero((grid.row_numbers == number) & ~surveyed.is_blank).tolist()
     if not found or found[0] >= block.rows[-1]:
         raise InputError(f"header={number} is no filled row above the data. Rows count from 1.")
-    return [*found, *(row for row in block.words_above if row > found[0])], block.rows[
-        block.rows > found[0]
-    ]
+    below = [row for row in block.words_above if row > found[0]]
+    return Block([*found, *below], block.rows[block.rows > found[0]])
 
 
 def _date_column(surveyed: Survey, block: Block, given: str | int | None) -> int | None:
@@ -91,7 +112,7 @@ def _date_column(surveyed: Survey, block: Block, given: str | int | None) -> int
         kinds = surveyed.of(rows, column)
         if is_named and (kinds == Kind.DATE).any():
             return column
-        if is_named or column in surveyed.columns[:3]:
+        if is_named or column in surveyed.columns[:_LEADING_COLUMNS]:
             texts = grid.column(rows[kinds == Kind.NUMBER], column)
             is_first = column == surveyed.columns[0]
             if len(texts) >= len(rows) / 2 and _holds_dates(texts, is_named, is_first):
@@ -99,24 +120,32 @@ def _date_column(surveyed: Survey, block: Block, given: str | int | None) -> int
     return None
 
 
-def given_column(key: str, given: str, headers: list[list[str]]) -> int:
-    """The column that a key names, by its heading or by its number from 1."""
+def find_column(given: str, headers: list[list[str]]) -> int | None:
+    """The column with this heading, or else with this number from 1."""
     for header in headers:
         if given in header:
             return header.index(given)
     if given.isdecimal() and 1 <= int(given) <= len(headers[0]):
         return int(given) - 1
-    names = [name for header in headers for name in header[:200] if name[:1].isalpha()]
-    raise InputError(f"{key}={given} is no column's name or number. {suggestion(given, names)}")
+    return None
+
+
+def given_column(key: str, given: str, headers: list[list[str]]) -> int:
+    """The column that a key names."""
+    column = find_column(given, headers)
+    if column is None:
+        names = [name for row in headers for name in row[:_NAMES_SUGGESTED] if name[:1].isalpha()]
+        raise InputError(f"{key}={given} is no column's name or number. {suggestion(given, names)}")
+    return column
 
 
 def _holds_dates(texts: list[str], is_named: bool, is_first: bool) -> bool:
     """Whether a column of numbers is time: by its name, or as YYYYMM or YYYYMMDD."""
-    sample = texts[:2000]
-    if is_named and all(re.fullmatch(r"\d+(\.0)?|\d{4,5}\.\d+", text) for text in sample):
+    sample = texts[:_SAMPLED_DATES]
+    if is_named and _are_times(sample):
         return True
     compact = [text for text in sample if _COMPACT_DATE.fullmatch(text) and to_datetime(text)]
-    if len(compact) < 0.8 * len(sample):
+    if len(compact) < _MOSTLY_DATES * len(sample):
         return False
     if len(compact[0].removesuffix(".0")) > 4:
         return True
@@ -125,41 +154,16 @@ def _holds_dates(texts: list[str], is_named: bool, is_first: bool) -> bool:
     return is_first and len(compact) > 2 and steps in ({1}, {-1})
 
 
-def _undated_ends(surveyed: Survey, rows: Indices, date_column: int | None) -> tuple[int, int]:
-    """How many rows at the start and the end have a word, or nothing, where the date belongs."""
-    grid = surveyed.grid
-    labels = grid.column(rows, surveyed.columns[0] if date_column is None else date_column)
-
-    def is_footer(position: int) -> bool:
-        filled = [cell for cell in grid.row(rows[position]) if cell]
-        is_set_apart = bool(surveyed.is_blank[rows[position] - 1])
-        is_short = len(filled) <= 2 < len(surveyed.columns)
-        if _SUMMARY.fullmatch(filled[0]) or (is_set_apart and is_short and not is_dated(position)):
-            return True
-        if date_column is None:
-            return False
-        label = labels[position]
-        # Numbers right below the last date may be a row that has lost its own.
-        return not re.search(r"\d", label[:4] + label[-4:]) if label else is_set_apart
-
-    def is_dated(position: int) -> bool:
-        """A date with something beside it; a date alone is the file's time stamp."""
-        return bool(to_datetime(labels[position])) and grid.is_filled[rows[position]].sum() > 1
-
-    def is_header(position: int) -> bool:
-        if date_column is None:  # a rule under the names, or units that are all "-"
-            return not "".join(grid.row(rows[position])).strip("-–—")
-        if labels[position]:
-            return not re.search(r"\d", labels[position])
-        return all(not re.search(r"[.,]\d", cell) for cell in grid.row(rows[position]))
-
-    n_trailing = len(list(itertools.takewhile(is_footer, range(len(rows) - 1, 0, -1))))
-    return len(list(itertools.takewhile(is_header, range(len(rows))))), n_trailing
+def _are_times(texts: list[str]) -> bool:
+    """Whether numbers under a heading such as "year" can be times. Some may be before our era."""
+    n_negative = sum(text.startswith("-") for text in texts)
+    are_numbers = all(re.fullmatch(_TIME_AS_NUMBER, text.removeprefix("-")) for text in texts)
+    return are_numbers and n_negative < len(texts) / 2
 
 
 def _spans(surveyed: Survey, row: int, rows: Indices) -> bool:
     """Whether a row stands over at least half of the columns of numbers, and is no mere title."""
-    is_numeric = (surveyed.kinds[rows[:200]] == Kind.NUMBER).any(axis=0)
+    is_numeric = (surveyed.kinds[rows[:_SAMPLED_ROWS]] == Kind.NUMBER).any(axis=0)
     is_filled = surveyed.kinds[row] != Kind.EMPTY
     is_title = is_filled[0] and is_filled.sum() == 1 < len(is_filled)
     return bool(not is_title and is_filled[is_numeric].sum() >= is_numeric.sum() / 2)
@@ -170,7 +174,7 @@ def _has_header(surveyed: Survey, above: list[int], rows: Indices) -> bool:
 
 
 def _first_row_is_header(surveyed: Survey, rows: Indices, header: int | None) -> bool:
-    """For a table without dates, whose first row may hold numbers as names."""
+    """Whether the first row of a table without dates holds numbers as names."""
     if header is not None or len(rows) < 3:
         return header is True
     grid = surveyed.grid

@@ -9,6 +9,7 @@ import pandas as pd
 from simstudy.data.raw import RawPanel
 from simstudy.data.remarks import Remarks
 from simstudy.data.span import Span, rows_in_span
+from simstudy.data.wording import list_key_text
 from simstudy.errors import InputError
 from simstudy.text import counted, label_text, some_of
 
@@ -121,7 +122,7 @@ def _about_bad_value(
     row, column = np.argwhere(is_bad.to_numpy())[0]
     date, name, value = piece.index[row], piece.columns[column], piece.to_numpy()[row, column]
     if transform == "fred":
-        ways = f"Leave the series out with \"drop=['{name}']\""
+        ways = f"Leave the series out with {list_key_text('drop', [name])}"
     elif transform == "log":
         ways = "To keep the values as they are, set transform=none"
     else:

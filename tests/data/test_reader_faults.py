@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from simstudy import read_panel
-from simstudy.data import grid
+from simstudy.data import limits
 from tests.data.test_reader_forms import BARE, PLAIN
 
 AMBIGUOUS = "date,A\n01/02/2020,1.5\n02/02/2020,2.5\n03/02/2020,3.5\n"
@@ -71,7 +71,7 @@ AMBIGUOUS = "date,A\n01/02/2020,1.5\n02/02/2020,2.5\n03/02/2020,3.5\n"
         ),
         (
             "date,permno,prc,ret\n2020-01-30,7,1,2\n2020-01-30,8,3,4",
-            "prc, ret",
+            "2 fields.*'prc', 'ret'.*field=prc",
             {"field": "ret"},
             [2],
         ),
@@ -129,10 +129,10 @@ def test_faults(write, content, message):
 
 def test_limits(write, monkeypatch):
     path = write("f.csv", PLAIN)
-    monkeypatch.setattr(grid, "MAX_CELLS", 11)
+    monkeypatch.setattr(limits, "MAX_CELLS", 11)
     with pytest.raises(ValueError, match="4 rows × 3 columns is past the limit"):
         read_panel(path)
-    monkeypatch.setattr(grid, "MAX_BYTES", 10)
+    monkeypatch.setattr(limits, "MAX_BYTES", 10)
     with pytest.raises(ValueError, match="the limit is"):
         read_panel(path)
 

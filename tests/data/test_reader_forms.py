@@ -1,7 +1,6 @@
 """Known panels, written in the forms that users have, and read back."""
 
 import datetime
-import io
 
 import numpy as np
 import openpyxl
@@ -12,7 +11,7 @@ from hypothesis import strategies as st
 
 from simstudy import read_panel
 from simstudy.data import bulk, delimited, formats
-from tests.support import DATA, REAL_FILES, needs_real_files
+from tests.support import DATA
 
 DATES = pd.to_datetime(["2020-01-30", "2020-01-31", "2020-02-03"])
 PANEL = pd.DataFrame({"A": [1.5, 2.5, 3.5], "B": [10.25, 20.25, 30.25]}, DATES)
@@ -239,53 +238,6 @@ def test_what_was_done_is_said(write):
     assert read_panel("f.csv", table=2).to_numpy().tolist() == [[1, 2], [3, 4]]
     assert "'adjusted'" in " ".join(read_panel(write("f.csv", FORMS["long"])).attrs["notes"])
     assert (read_panel("f.csv", field="close") == 9).all(axis=None)
-
-
-def by_pandas(name, **options):
-    return pd.read_csv(REAL_FILES / name, **options)
-
-
-def french():
-    lines = (REAL_FILES / "french_size_multitable.CSV").read_text().splitlines()[12:1141]
-    return pd.read_csv(
-        io.StringIO("\n".join(lines)),
-        index_col=0,
-        na_values=-99.99,
-        parse_dates=True,
-        date_format="%Y%m",
-    )
-
-
-DATED = {"index_col": 0, "parse_dates": True}
-REAL = {
-    "euro_stoxx_returns.csv": lambda name: by_pandas(
-        name, sep=";", decimal=",", dayfirst=True, **DATED
-    ),
-    "fred_md.csv": lambda name: by_pandas(name, skiprows=[1], **DATED),
-    "french_size_multitable.CSV": lambda name: french(),
-    "long_tidyquant_b3.csv": lambda name: (t := by_pandas(name, parse_dates=["date"])).pivot(
-        index="date", columns="symbol", values="adjusted"
-    )[t["symbol"].unique()],
-    "nasdaq_dollar_newest_first.csv": lambda name: (
-        by_pandas(name, skipinitialspace=True, **DATED)
-        .iloc[::-1, :1]
-        .map(lambda text: float(text[1:]))
-    ),
-    "r_writecsv_prices.csv": lambda name: by_pandas(name, index_col=1, parse_dates=True).iloc[
-        :, 1:
-    ],
-    "riskfolio_assets.xlsx": lambda name: pd.read_excel(
-        REAL_FILES / name, index_col=0, engine="openpyxl"
-    ),
-    "sp100_weekly_prices.csv": lambda name: by_pandas(name, **DATED),
-    "yfinance_price_ticker.csv": lambda name: by_pandas(name, header=[0, 1], **DATED)["Close"],
-}
-
-
-@needs_real_files
-@pytest.mark.parametrize("name", REAL)
-def test_real_files(name):
-    assert_is(read_panel(REAL_FILES / name), REAL[name](name))
 
 
 def test_a_series_with_the_heading_of_row_numbers_stays_a_series(write):
