@@ -60,7 +60,7 @@ lint: $(VENV)/.has-lint $(VENV)/.has-dask ## Check style, types and the directio
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/.has-sklearn ## Measure speed beside the peers
+bench: $(VENV)/.has-sklearn $(VENV)/.has-test ## Measure speed beside the peers
 	@$(BIN)/python -m benchmarks $(value ARGS)
 
 install: $(VENV)/.has-core ## Only set up .venv, which then has the simstudy command

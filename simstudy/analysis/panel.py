@@ -21,6 +21,7 @@ from simstudy.analysis.preparing import (
     fittable_part,
     is_outlying,
     standardised,
+    without_attrs,
 )
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.rotation import rotated, rotation_matrix
@@ -180,8 +181,7 @@ def analyse_with(given: pd.DataFrame, settings: Settings, progress: Progress) ->
 
 def _usable_part(given: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     check_size(given)
-    # Without the attrs, which pandas would copy at every operation.
-    return fittable_part(pd.DataFrame(given.to_numpy(), given.index, given.columns), 1, notes)
+    return fittable_part(without_attrs(given), 1, notes)
 
 
 def _without_outliers(

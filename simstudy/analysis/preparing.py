@@ -50,6 +50,11 @@ def as_frame(panel: Any) -> pd.DataFrame:
     return frame
 
 
+def without_attrs(panel: pd.DataFrame) -> pd.DataFrame:
+    """pandas copies a frame's `attrs` at every operation, which takes time."""
+    return pd.DataFrame(panel.to_numpy(), panel.index, panel.columns)
+
+
 def check_size(panel: pd.DataFrame) -> None:
     n, p = panel.shape
     if n < 3 or p < 2:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.analysis.counting import factor_counts
+from simstudy.analysis.counting import FactorCounts, factor_counts
 from simstudy.analysis.empirical import example
-from simstudy.analysis.empirical.analysis import make_plan, section_5, simple_returns
+from simstudy.analysis.empirical.analysis import Section5, make_plan, section_5, simple_returns
 from simstudy.analysis.empirical.diagnostics import diagnose, sum_up
 from simstudy.analysis.findings import count_lines
-from simstudy.analysis.preparing import check_size, without_thin
+from simstudy.analysis.preparing import check_size, without_attrs, without_thin
 from simstudy.cli.arguments import split_path
 from simstudy.cli.reading import output_folder, read_and_tell
 from simstudy.config.analysis_keys import EmpiricalConfig
@@ -23,7 +23,7 @@ from simstudy.console import note, say
 from simstudy.plugins.lookup import Catalogue
 from simstudy.reporting.analyses.empirical import PERFORMANCE_NOTE, write_empirical_report
 from simstudy.reporting.analyses.fit import counts_parts
-from simstudy.reporting.page import Listing, Part
+from simstudy.reporting.page import Caution, Listing, Part
 from simstudy.reporting.progress import Heartbeat
 from simstudy.reporting.terminal import frame_text, print_files
 from simstudy.study.worker import one_blas_thread
@@ -49,42 +49,26 @@ def command(options: Namespace) -> int:
         returns, about_file = (
             read_and_tell(path, config, str(path)) if path else _read_example(config)
         )
-        check_size(returns)
-        notes: list[str] = []
-        returns = without_thin(returns, 1, notes)
-        if n_gaps := int(returns.isna().sum().sum()):
-            notes.append(
-                f"The returns have {counted(n_gaps, 'gap')}. A share is held only after "
-                "a return in "
-                "the last period, and in half of the window; held without a return, it "
-                "earns nothing."
-            )
-        for line in notes:
-            say(f"  {line}")
+        cautions = _warn(returns.attrs["warnings"])
+        returns, notes = _investable_part(returns)
         earned = simple_returns(returns, config.transform, plan)
         heartbeat.begin("testing each series")
         diagnostics = diagnose(returns)
         say("", *sum_up(diagnostics))
-        heartbeat.begin("counting the factors")
-        # Thousands of small fits, which more threads only slow down.
-        with one_blas_thread(), warnings.catch_warnings(record=True, action="always") as caught:
-            counts = factor_counts(returns - returns.mean(), config.max_factors)
-            say("", *count_lines(counts))
-            caught.clear()
+        # Thousands of small fits, which more BLAS threads only slow down.
+        with one_blas_thread():
+            heartbeat.begin("counting the factors")
+            counts = _count(returns, config.max_factors)
             heartbeat.begin("fitting", plan.n_fits(len(returns)))
-            analysis = section_5(returns, earned, plan, heartbeat.advance)
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                analysis = section_5(returns, earned, plan, heartbeat.advance)
     if caught:
-        notes.append(
-            f"Warning: the fits gave {counted(len(caught), 'warning')}. First: {caught[0].message}"
-        )
-        note(notes[-1])
-    say("", PERFORMANCE_NOTE, frame_text(analysis.performance, 6))
-    say(
-        "", "Change of the loading space when entries are doubled:", _wide(analysis.sensitivity), ""
-    )
+        first = caught[0].message
+        cautions += _warn([f"the fits gave {counted(len(caught), 'warning')}. First: {first}"])
+    _print_tables(analysis)
 
     sections: dict[str, list[Part]] = {
-        "The file": [*about_file, *notes],
+        "The file": [*cautions, *about_file, *notes],
         "Diagnostics": [*sum_up(diagnostics), Listing(diagnostics, summary="By series")],
         "Number of factors": counts_parts(counts),
     }
@@ -92,6 +76,41 @@ def command(options: Namespace) -> int:
     write_empirical_report(analysis, diagnostics, title, sections, folder)
     print_files(folder)
     return 0
+
+
+def _warn(texts: list[str]) -> list[Caution]:
+    """Print the warnings, and return them for the page."""
+    cautions = [Caution(f"Warning: {text}") for text in texts]
+    for caution in cautions:
+        note(caution.text)
+    return cautions
+
+
+def _investable_part(returns: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The returns without thin rows and series, and the notes that were printed about them."""
+    check_size(returns)
+    notes: list[str] = []
+    returns = without_thin(without_attrs(returns), 1, notes)
+    if n_gaps := int(returns.isna().sum().sum()):
+        notes.append(
+            f"The returns have {counted(n_gaps, 'gap')}. A share is held only if it has a return "
+            "in the last period and in half of the window. If it then has none, it earns nothing."
+        )
+    for line in notes:
+        say(f"  {line}")
+    return returns, notes
+
+
+def _count(returns: pd.DataFrame, max_factors: int | None) -> FactorCounts:
+    with warnings.catch_warnings(action="ignore"):  # the fits themselves will warn
+        counts = factor_counts(returns - returns.mean(), max_factors)
+    say("", *count_lines(counts))
+    return counts
+
+
+def _print_tables(analysis: Section5) -> None:
+    say("", PERFORMANCE_NOTE, frame_text(analysis.performance, 6), "")
+    say("Change of the loading space when entries are doubled:", _wide(analysis.sensitivity), "")
 
 
 def _read_example(config: EmpiricalConfig) -> tuple[pd.DataFrame, list[str]]:

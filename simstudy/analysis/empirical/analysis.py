@@ -13,7 +13,7 @@ from simstudy.analysis.empirical.portfolio import (
     periods_per_year,
     rolling_weights,
 )
-from simstudy.analysis.empirical.sensitivity import sensitivity
+from simstudy.analysis.empirical.sensitivity import Sensitivity
 from simstudy.analysis.preparing import check_size
 from simstudy.config.analysis_keys import EmpiricalConfig
 from simstudy.config.schema import as_list
@@ -49,7 +49,7 @@ class Section5:
 
 
 def make_plan(config: EmpiricalConfig, estimators: list[Plugin]) -> Plan:
-    if config.transform in ("fred", "differences"):
+    if config.transform in ("fred", "differences", "log"):
         raise InputError(
             f"transform={config.transform} gives no returns to invest. Use `simstudy fit` "
             "for such data."
@@ -105,24 +105,35 @@ def section_5(
     returns: pd.DataFrame, earned: pd.DataFrame, plan: Plan, step: Callable[[], object]
 ) -> Section5:
     """`step` is called after each fit."""
-    curves, results, distances = [], [], []
+    curves, results = [], []
     for n_factors, estimator in itertools.product(plan.n_factors, plan.estimators):
-        keys = {
-            "estimator": with_setting(estimator.label, estimator.setting),
-            "n_factors": n_factors,
-        }
+        keys = _keys(estimator, n_factors)
         weights = rolling_weights(returns, estimator, n_factors, plan.window, plan.seed, step)
         values = net_values(weights, earned)
         curves.append(pd.DataFrame({"date": values.index, **keys, "net_value": values.to_numpy()}))
         results.append(keys | performance(values, periods_per_year(returns.index)))
-        for share in plan.shares:
-            mean, mcse = sensitivity(
-                returns, estimator, n_factors, share, plan.replications, plan.seed, step
-            )
-            distances.append(keys | {"contamination": share, "distance": mean, "mcse": mcse})
     return Section5(
         pd.concat(curves, ignore_index=True),
         pd.DataFrame(results),
-        pd.DataFrame(distances),
+        _sensitivity_table(returns, plan, step),
         returns.index[plan.window - 1],
     )
+
+
+def _sensitivity_table(
+    returns: pd.DataFrame, plan: Plan, step: Callable[[], object]
+) -> pd.DataFrame:
+    sensitivity = Sensitivity(returns, plan.estimators, plan.n_factors, plan.seed)
+    by_share = {share: sensitivity.at(share, plan.replications, step) for share in plan.shares}
+    rows = []
+    for count_at, n_factors in enumerate(plan.n_factors):
+        for estimator_at, estimator in enumerate(plan.estimators):
+            for share, distances in by_share.items():
+                own = pd.Series(distances[:, estimator_at, count_at])
+                found = {"contamination": share, "distance": own.mean(), "mcse": own.sem()}
+                rows.append(_keys(estimator, n_factors) | found)
+    return pd.DataFrame(rows)
+
+
+def _keys(estimator: Plugin, n_factors: int) -> dict[str, object]:
+    return {"estimator": with_setting(estimator.label, estimator.setting), "n_factors": n_factors}

@@ -15,6 +15,9 @@ from simstudy.estimators.inference.covariance import covariance_parts
 from simstudy.plugins.plugin import Plugin
 from simstudy.text import label_text, some_of
 
+# A residual variance below this share of the returns' variance is rounding error.
+_ROUNDING = 1e-20
+
 
 def minimum_variance_weights(exposures: Floats, residual_variances: Floats) -> Floats:
     """Σ⁻¹1 / 1ᵀΣ⁻¹1 for Σ = B·Bᵀ + diag(residual variances), by Woodbury's identity."""
@@ -31,7 +34,7 @@ def rolling_weights(
     n_factors: int,
     window: int,
     seed: int,
-    step: Callable[[], object] = int,
+    step: Callable[[], object] | None = None,
 ) -> pd.DataFrame:
     """The weights held in each period after the first `window`, from the rows before it alone.
 
@@ -56,7 +59,7 @@ def rolling_weights(
         fitted = AlignedPanel(centred, fit)
         exposures, variances = covariance_parts(fitted)
         held = np.flatnonzero(listed)[fitted.series]
-        is_riskless = variances <= 1e-20 * np.nanvar(centred)
+        is_riskless = variances <= _ROUNDING * np.nanvar(centred)
         if is_riskless.any():
             raise InputError(
                 f"{place}, {some_of(returns.columns[held[is_riskless]])} has no variance beyond "
@@ -64,7 +67,8 @@ def rolling_weights(
                 "drop, or set start or fewer n_factors."
             )
         weights[period - window, held] = minimum_variance_weights(exposures, variances)
-        step()
+        if step is not None:
+            step()
     return pd.DataFrame(weights, returns.index[window:], returns.columns)
 
 
