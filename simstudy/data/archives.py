@@ -44,7 +44,9 @@ def unpacked(path: Path, mark: bytes) -> Iterator[Path]:
 def _open_packed(path: Path, mark: bytes, stack: ExitStack) -> tuple[IO[bytes], str] | None:
     """The content and the name of the file inside, or None if this is no archive."""
     if opener := _OPENERS.get(mark[:3]):
-        return stack.enter_context(opener(path)), path.stem
+        # prices.csv.gz holds prices.csv, but R packs prices.rds under that same name.
+        name = path.stem if len(path.suffixes) > 1 else path.name
+        return stack.enter_context(opener(path)), name
     if not (mark.startswith(b"PK") and zipfile.is_zipfile(path)):
         return None
     archive = stack.enter_context(zipfile.ZipFile(path))

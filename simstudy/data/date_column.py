@@ -68,7 +68,7 @@ def _about_bad_date(texts: list[str], tried: list[str], place: Callable[[str], s
     """The message for a text that is no date, with only the keys that could make it one."""
     failures = ([text for text in texts if not to_datetime(text, order)] for order in tried)
     bad = min(failures, key=len)
-    if not bad[0]:
+    if not bad[0].strip():
         return f"{place(bad[0])}: the date is missing. Write it in, or delete those values."
     fitting = [order for order in _ORDERS if len(_in_order(texts, order)) == len(texts)]
     if fitting:

@@ -24,7 +24,8 @@ _MARKS = {
     "parquet": (b"PAR1",),
     "Stata": (b"<stata_dta>",),
     "SAS": (bytes(12) + b"\xc2\xea\x81\x60",),
-    "SAS transport": (b"HEADER RECORD*******LIB",),
+    "SAS transport": (b"HEADER RECORD*******LIBRARY",),
+    "SAS transport 8": (b"HEADER RECORD*******LIBV8",),
     "SPSS": (b"$FL2", b"$FL3"),
     "R": (b"X\n\0\0\0", b"B\n\x02\0", b"B\n\x03\0", b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"),
     "MATLAB": (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"),
@@ -40,6 +41,10 @@ _NOT_READ = {
     "MATLAB": (
         "it is a MATLAB file, which holds variables and not one table. In MATLAB, save the panel "
         "with writetable(x, 'panel.csv') or writematrix(x, 'panel.csv')."
+    ),
+    "SAS transport 8": (
+        "it is a SAS transport file of version 8, and only version 5 is read. Write it in that "
+        "version, or save it as CSV."
     ),
     "SPSS portable": "it is an SPSS portable file. Save it from SPSS as CSV or as a .sav file.",
 }

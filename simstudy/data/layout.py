@@ -9,6 +9,7 @@ from simstudy.arrays import Indices
 from simstudy.data.accounting import Unread, unread_columns, unread_rows, warn_of_unread
 from simstudy.data.blocks import Block, find_blocks, row_of_dates
 from simstudy.data.columns import Columns
+from simstudy.data.dates import DATE
 from simstudy.data.grid import Grid
 from simstudy.data.kinds import Kind, Survey, survey
 from simstudy.data.names import Names, read_names
@@ -88,7 +89,9 @@ def _choose_block(grid: Grid, blocks: list[Block], wanted: int | None, notes: li
 
 
 def _way_to_a_table(grid: Grid) -> str:
-    if grid.delimiter is not None and any(matches(cells, r"\d").any() for cells in grid.chunks):
+    """Keys can help only in a text file whose numbers have not been split into cells."""
+    has_unsplit = any((matches(c, r"\d\D+\d") & ~matches(c, DATE)).any() for c in grid.chunks)
+    if grid.delimiter is not None and has_unsplit:
         return "If some do, set the delimiter or the encoding."
     return "Give a file with a column of numbers for each series."
 

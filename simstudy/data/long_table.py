@@ -90,6 +90,8 @@ def _permanent_if_needed(columns: Columns, key: int) -> int:
 
 def from_long(columns: Columns, index: "pd.Index[Any]", key: int, values: list[int]) -> Assembled:
     """The panel of one of the columns `values`, with its series named in the column `key`."""
+    is_filled = columns.surveyed.grid.is_filled[columns.table.rows].any(axis=0)
+    values = [column for column in values if is_filled[column]]
     if not values:
         raise InputError("the table has no column of numbers.")
     title, wanted = columns.title(key), columns.options.field

@@ -1,6 +1,7 @@
 """The series' names, from one or more header rows."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -118,22 +119,29 @@ def _made_distinct(header: _Header, best: int) -> tuple[Cells, list[int]]:
         return header.rows[best], [best]
     words_first = sorted(header.rows.keys() - {best}, key=lambda r: (not header.is_words(r), r))
     for other in words_first:
-        rows = sorted((best, other))
-        for upper, lower in _readings_of_empty_cells(header, *rows):
-            joined = {c: f"{upper[c]} {lower[c]}".strip() for c in header.values}
+        for joined in _joined_names(header, best, other):
             if len(set(joined.values())) == len(header.values):
-                return header.rows[best] | joined, rows
+                return header.rows[best] | joined, sorted((best, other))
     return header.rows[best], [best]
 
 
-def _readings_of_empty_cells(
-    header: _Header, upper: int, lower: int
-) -> Iterator[tuple[Cells, Cells]]:
-    """Two rows with their empty cells left empty or taken as merged, the likeliest way first."""
+def _joined_names(header: _Header, best: int, other: int) -> Iterator[Cells]:
+    """The ways to join two rows into names, the likeliest first."""
+
+    def join(first: Cells, second: Cells) -> Cells:
+        return {column: f"{first[column]} {second[column]}".strip() for column in header.values}
+
+    names = header.rows[best]
+    if header.is_transposed and header.is_words(best) and not header.is_words(other):
+        # An identifier or a latitude is added only to the names that need it.
+        counts = Counter(names.values())
+        is_own = {column: name and counts[name] == 1 for column, name in names.items()}
+        yield join(names, {c: "" if is_own[c] else cell for c, cell in header.rows[other].items()})
+    upper, lower = sorted((best, other))
     if header.is_transposed:  # down a column, an empty cell mostly means that nothing applies
-        yield header.rows[upper], header.rows[lower]
-    yield header.carried_on(upper), header.rows[lower]
-    yield header.carried_on(upper), header.carried_on(lower)
+        yield join(header.rows[upper], header.rows[lower])
+    yield join(header.carried_on(upper), header.rows[lower])
+    yield join(header.carried_on(upper), header.carried_on(lower))
 
 
 def _split_fields(names: Cells, values: list[int]) -> tuple[Cells, Cells]:

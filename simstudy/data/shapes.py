@@ -8,6 +8,7 @@ from simstudy.data.kinds import Kind
 from simstudy.data.long_table import SERIES_KEY, from_long, series_key
 from simstudy.data.raw import Assembled
 from simstudy.data.wide_table import from_wide
+from simstudy.data.wording import list_key_text
 from simstudy.errors import InputError
 from simstudy.text import some_of
 
@@ -36,8 +37,8 @@ def assemble(columns: Columns) -> Assembled:
         assembled = from_long(columns, index, key, [c for c in values if c not in keys])
         return assembled.with_labels([*counters, *in_index], [*calendar, *keys])
 
-    if in_index:
-        _refuse_other_dates(columns, in_index[0], more_dates)
+    if columns.table.date_column is not None:
+        _refuse_other_dates(columns, columns.table.date_column, more_dates)
     # These stay among the values, so that their fault is reported.
     damaged = [column for column in words if _holds_damaged_numbers(columns, column)]
     if dropped := sorted({*words, *more_dates, *calendar} - {*damaged}):
@@ -48,12 +49,15 @@ def assemble(columns: Columns) -> Assembled:
 
 
 def _refuse_other_dates(columns: Columns, date_column: int, others: list[int]) -> None:
-    for column in others:
-        if columns.texts(column) != columns.texts(date_column):
-            raise InputError(
-                f"column {column + 1} holds other dates than column {date_column + 1}. Put all "
-                f"series on one column of dates; or, if it says the same, set drop=[{column + 1}]."
-            )
+    dates = columns.texts(date_column)
+    if differing := [column for column in others if columns.texts(column) != dates]:
+        drop = list_key_text("drop", [*columns.options.drop, *map(columns.drop_name, differing)])
+        grid = columns.surveyed.grid
+        raise InputError(
+            f"{grid.column_place(differing[0])} holds other dates than "
+            f"{grid.column_place(date_column)}. Put all series on the same dates; or, if the first "
+            f"dates hold for all of them, set {drop}."
+        )
 
 
 def _holds_damaged_numbers(columns: Columns, column: int) -> bool:

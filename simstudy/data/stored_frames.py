@@ -23,6 +23,7 @@ _SAS_TIMES = r"DATETIME|[BE]8601DT"
 _SAS_DAYS = r"DATE|(DDMMYY|MMDDYY|YYMMDD|YYMM|YYQ)[BCDNPS]?|MONYY|YEAR|WORDDATE|[BE]8601DA"
 # pandas reads the zero of a transport file as 16⁻⁶⁵, the smallest number of its IBM format.
 _TRANSPORT_ZERO = 16.0**-65
+_TRANSPORT_RECORD_BYTES = 80
 
 
 def read_stored_frame(path: Path, format_name: str) -> Grid:
@@ -64,6 +65,8 @@ def _sas(path: Path) -> pd.DataFrame:
 
 
 def _sas_transport(path: Path) -> pd.DataFrame:
+    if path.stat().st_size % _TRANSPORT_RECORD_BYTES:
+        raise ValueError("it ends within a record")
     with path.open("rb") as stream:
         reader: Any = pd.read_sas(stream, format="xport", encoding="latin-1", iterator=True)
         check_cells(reader.nobs, len(reader.fields))

@@ -79,6 +79,9 @@ def _without_ends(
     if n_leading and options.header is None and (is_headed or n_leading > 1):
         refuse_stray_date(surveyed, np.append(rows[n_leading - 1], data), date_column)
     leading = [row for row in range(rows[0], data[0]) if not surveyed.is_blank[row]]
+    if surveyed.grid.is_transposed and not block.words_above and not leading:
+        # The names stand to the right of the values.
+        leading = (data[-1] + 1 + np.flatnonzero(~surveyed.is_blank[data[-1] + 1 :])).tolist()
     return Block(block.words_above + leading, data)
 
 
