@@ -6,7 +6,7 @@ import lzma
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -20,25 +20,39 @@ _IN_WORKBOOKS = {"[Content_Types].xml", "mimetype"}
 _DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _BLOCK_BYTES = 2**24
 _LONGEST_SUFFIX = 9
+# Text that packs very well has short cells, and so has passed the limit on cells by this size.
+_BYTES_BEFORE_CHECK = 2**28
 
 
 @contextmanager
-def unpacked(path: Path, mark: bytes) -> Iterator[Path]:
-    """The file itself or, if its first bytes say that it is packed, a temporary unpacked copy."""
+def unpacked(path: Path, mark: bytes, check_start: Callable[[Path], None]) -> Iterator[Path]:
+    """The file itself or, if its first bytes say that it is packed, a temporary unpacked copy.
+
+    `check_start` gets the start of a large copy, and may refuse it before the rest is unpacked.
+    """
     with ExitStack() as stack:
         try:
             if packed := _open_packed(path, mark, stack):
                 source, name = packed
                 folder = stack.enter_context(tempfile.TemporaryDirectory())
                 path = Path(folder, f"inner{Path(name).suffix[:_LONGEST_SUFFIX]}")
-                with path.open("wb") as target:
-                    while target.write(source.read(_BLOCK_BYTES)):
-                        check_bytes(target.tell(), "unpacked, the file")
+                _copy(source, path, check_start)
         except _DAMAGE as error:
             raise InputError(
                 f"it cannot be unpacked ({error}). Fetch it again, or unpack it."
             ) from None
         yield path
+
+
+def _copy(source: IO[bytes], path: Path, check_start: Callable[[Path], None]) -> None:
+    is_checked = False
+    with path.open("wb") as target:
+        while target.write(source.read(_BLOCK_BYTES)):
+            check_bytes(target.tell(), "unpacked, the file")
+            if not is_checked and target.tell() >= _BYTES_BEFORE_CHECK:
+                target.flush()
+                check_start(path)
+                is_checked = True
 
 
 def _open_packed(path: Path, mark: bytes, stack: ExitStack) -> tuple[IO[bytes], str] | None:

@@ -1,5 +1,6 @@
 """A text file to a grid, decoded and split as it streams past."""
 
+import codecs
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -21,6 +22,7 @@ from simstudy.files import marked_encoding
 
 _OPENING_LINES = 300
 _CHUNK_CHARACTERS = 2**20
+_ELSE_WINDOWS_1252 = "simstudy.windows-1252"
 
 Lot = list[tuple[int, str]]
 
@@ -31,7 +33,18 @@ class _Chunk(NamedTuple):
     row_numbers: Indices
 
 
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Decode only the bytes at fault, so that one stray byte does not garble all other names."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_ELSE_WINDOWS_1252, _as_windows_1252)
+
+
 def read_delimited(path: Path, options: Options, notes: list[str]) -> Grid:
+    """The cells of a text file, with its encoding and delimiter guessed unless they are given."""
     with path.open("rb") as stream:
         encoding = options.encoding or marked_encoding(stream.read(4096))
     try:
@@ -44,10 +57,10 @@ def read_delimited(path: Path, options: Options, notes: list[str]) -> Grid:
                 f"it is not {encoding} text. Name another encoding, or save it as UTF-8."
             ) from None
     notes.append(
-        "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, set the "
-        "code page, as in encoding=cp1251."
+        "The file has bytes that are not UTF-8, which were read as Windows-1252. If names look "
+        "wrong, set the code page, as in encoding=cp1251."
     )
-    return _read(path, "cp1252", "replace", options)
+    return _read(path, "utf-8", _ELSE_WINDOWS_1252, options)
 
 
 def _read(path: Path, encoding: str, errors: str, options: Options) -> Grid:

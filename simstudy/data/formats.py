@@ -57,7 +57,7 @@ def read_file(file: Path, options: Options, remarks: Remarks) -> RawPanel:
     _check_exists(file)
     check_bytes(file.stat().st_size)
     try:
-        with unpacked(file, _mark(file)) as inner:
+        with unpacked(file, _mark(file), partial(_check_start, options)) as inner:
             raw = _read_unpacked(inner, inner != file, options, remarks)
     except MemoryError:
         raise InputError(f"there is too little memory to read it. {WAY_OUT}") from None
@@ -91,6 +91,11 @@ def _format_of(file: Path) -> str:
     if file.suffix.lower() == ".mat" and b"\0" in mark:  # other programs write text as .mat
         return "MATLAB"
     return _SUFFIXES.get(file.suffix.lower(), "text")
+
+
+def _check_start(options: Options, start: Path) -> None:
+    if _format_of(start) == "text":
+        check_text_size(start, options, was_packed=True)
 
 
 def _read_unpacked(file: Path, was_packed: bool, options: Options, remarks: Remarks) -> RawPanel:

@@ -114,9 +114,9 @@ class Grid:
             texts.append("…")
         return f"{self.along}s {', '.join(texts)}"
 
-    def transposed(self, first_row: int) -> Self:
-        """The rows from `first_row` on, turned into columns."""
-        rows = np.arange(first_row, self.n_rows)
+    def transposed(self, first_row: int, end_row: int) -> Self:
+        """The rows from `first_row` up to `end_row`, turned into columns."""
+        rows = np.arange(first_row, end_row)
         order = self._positions(rows, range(self.n_columns)).reshape(len(rows), -1).T.ravel()
         return replace(
             self,

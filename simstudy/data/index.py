@@ -7,7 +7,7 @@ import pandas as pd
 
 from simstudy.data.columns import Columns
 from simstudy.data.date_column import parse_dates
-from simstudy.data.dates import TIME, from_serial, to_datetime
+from simstudy.data.dates import DATE, TIME, from_serial, to_datetime
 from simstudy.data.table import DATE_NAME
 from simstudy.errors import InputError
 
@@ -15,6 +15,8 @@ from simstudy.errors import InputError
 _LAST_YEAR = range(1000, 2200)
 _LAST_UNNAMED_YEAR = range(1600, 2200)
 _COUNTER_NAME = r"(?i)t|period|quarter|yyyyq"
+_HOUR_NAME = r"hour|hr|he|hour.?(ending|beginning)"
+_HOUR = re.compile(r"[01]?\d|2[0-4]")
 
 
 def row_index(columns: Columns, words: list[int]) -> tuple["pd.Index[Any]", list[int]]:
@@ -56,7 +58,33 @@ def _date_texts(columns: Columns, column: int, words: list[int]) -> tuple[list[s
         pairs = zip(texts, columns.texts(other), strict=True)
         texts = [text + separator + part.upper().removeprefix("Q") for text, part in pairs]
         used.append(other)
+    if not times and (hours := _hour_column(columns, texts, used, words)) is not None:
+        pairs = zip(texts, columns.texts(hours), strict=True)
+        texts = [f"{text} {hour}:00" for text, hour in pairs]
+        used.append(hours)
+        columns.notes.append(f"Added the hours in column {columns.title(hours)} to the dates.")
     return texts, used
+
+
+def _hour_column(
+    columns: Columns, days: list[str], used: list[int], words: list[int]
+) -> int | None:
+    """The column of whole hours that tells a day's rows apart, unless the hours are the series.
+
+    They are the series where a key says so, or where they have just one column of values.
+    """
+    named, options = columns.named(_HOUR_NAME), columns.options
+    if not named or not re.fullmatch(DATE, days[0]) or ":" in days[0]:
+        return None
+    hours = named[0]
+    if len(set(days)) == len(days) or not all(map(_HOUR.fullmatch, columns.texts(hours))):
+        return None
+    if options.series_column is not None:
+        are_series = columns.given("series_column", str(options.series_column)) == hours
+    else:
+        others = {*columns.table.columns} - {hours, *used, *columns.row_number_columns()}
+        are_series = not words and (options.field is not None or len(others) == 1)
+    return None if are_series else hours
 
 
 def _are_years(texts: list[str], heading: str | None) -> bool:

@@ -68,7 +68,19 @@ def _with_time_down(
     options = replace(options, date_column=options.date_column or (1 if has_times else "none"))
     way = "if they are data, put them in a file of their own"
     unread = list(unread_rows(grid, np.arange(row), way))
-    return survey(grid.transposed(row), options.na_values), options, unread
+    end = max(_start_of_footer(surveyed), row + 1)
+    if len(footer := end + np.flatnonzero(~surveyed.is_blank[end:])):
+        notes.append(f"Skipped {grid.places(footer)} below the data.")
+    return survey(grid.transposed(row, end), options.na_values), options, unread
+
+
+def _start_of_footer(surveyed: Survey) -> int:
+    """Where a text file goes on in lines of words without a delimiter, which are no series."""
+    grid = surveyed.grid
+    if grid.field_counts is None:
+        return grid.n_rows
+    in_table = np.flatnonzero((grid.field_counts > 1) | (surveyed.count(Kind.NUMBER) > 0))
+    return int(in_table[-1]) + 1 if len(in_table) else grid.n_rows
 
 
 def _choose_block(grid: Grid, blocks: list[Block], wanted: int | None, notes: list[str]) -> Block:

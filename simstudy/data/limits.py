@@ -1,7 +1,7 @@
 """The limits on a file's size, which keep a reading within a laptop's memory."""
 
 from simstudy.errors import InputError
-from simstudy.text import byte_size
+from simstudy.text import byte_size, counted
 
 MAX_BYTES = 2 * 10**9
 MAX_CELLS = 10**8
@@ -18,9 +18,9 @@ def check_bytes(size: int, what: str = "the file") -> None:
 
 
 def check_cells(n_rows: int, n_columns: int, is_partial: bool = False) -> None:
-    """`is_partial` says that the rows are only those counted so far."""
+    """Refuse too many cells. `is_partial` says that the rows are only those counted so far."""
     if n_rows * n_columns > MAX_CELLS:
-        size = f"{n_rows:,} rows × {n_columns:,} columns"
+        size = f"{counted(n_rows, 'row')} × {counted(n_columns, 'column')}"
         if is_partial:
             size = f"a table of at least {size}"
         raise InputError(f"{size} is past the limit of {MAX_CELLS:,} cells. {WAY_OUT}")

@@ -9,7 +9,7 @@ from simstudy.data.columns import Columns
 from simstudy.data.fields import choose_field, left_by_guess
 from simstudy.data.limits import check_cells
 from simstudy.data.raw import Assembled, RawPanel
-from simstudy.data.repeats import first_or_last
+from simstudy.data.repeats import MANY_REPEATS, first_or_last
 from simstudy.data.values import read_values
 from simstudy.errors import InputError
 
@@ -88,20 +88,44 @@ def _permanent_if_needed(columns: Columns, key: int) -> int:
     return key if is_one_to_one and "" not in names else permanent[0]
 
 
-def from_long(columns: Columns, index: "pd.Index[Any]", key: int, values: list[int]) -> Assembled:
-    """The panel of one of the columns `values`, with its series named in the column `key`."""
+def with_second_key(
+    columns: Columns, index: "pd.Index[Any]", key: int, words: list[int]
+) -> list[int]:
+    """The key, and a second one if only the pair tells the series apart, as country and sex do."""
+    names = columns.texts(key)
+    if columns.options.duplicates == "error" and _n_repeats(index, names) >= MANY_REPEATS * len(
+        names
+    ):
+        for other in words:
+            pairs = _series_names(columns, [key, other])
+            # A column with another word in every row, such as a remark, would split all series.
+            if not _n_repeats(index, pairs) and 2 * len(set(pairs)) <= len(pairs):
+                return sorted((key, other))
+    return [key]
+
+
+def _series_names(columns: Columns, keys: list[int]) -> list[str]:
+    if len(keys) == 1:
+        return columns.texts(keys[0])
+    return [" ".join(parts).strip() for parts in zip(*map(columns.texts, keys), strict=True)]
+
+
+def from_long(
+    columns: Columns, index: "pd.Index[Any]", keys: list[int], values: list[int]
+) -> Assembled:
+    """The panel of one of the columns `values`, with its series named in the columns `keys`."""
     is_filled = columns.surveyed.grid.is_filled[columns.table.rows].any(axis=0)
     values = [column for column in values if is_filled[column]]
     if not values:
         raise InputError("the table has no column of numbers.")
-    title, wanted = columns.title(key), columns.options.field
+    title, wanted = " and ".join(map(columns.title, keys)), columns.options.field
     columns.notes.append(f"Read a long table, with the series named in column {title}.")
     fields = _field_names(columns, values)
     field = choose_field(list(fields.values()), wanted, columns.notes)
     column = next(column for column, name in fields.items() if name == field)
     other_fields = left_by_guess(fields, field, wanted)
-    used = [key, *(c for c in values if c not in other_fields)]
-    return Assembled(_pivoted(columns, index, key, column), used, other_fields)
+    used = [*keys, *(c for c in values if c not in other_fields)]
+    return Assembled(_pivoted(columns, index, keys, column), used, other_fields)
 
 
 def _field_names(columns: Columns, values: list[int]) -> dict[int, str]:
@@ -114,8 +138,8 @@ def _field_names(columns: Columns, values: list[int]) -> dict[int, str]:
     return fields
 
 
-def _pivoted(columns: Columns, index: "pd.Index[Any]", key: int, column: int) -> RawPanel:
-    series = columns.texts(key)
+def _pivoted(columns: Columns, index: "pd.Index[Any]", keys: list[int], column: int) -> RawPanel:
+    key, series = keys[0], _series_names(columns, keys)
     if "" in series:
         raise InputError(f"{columns.place(series.index(''), key)} names no series. Mend that row.")
     pairs = pd.MultiIndex.from_arrays([index, series])

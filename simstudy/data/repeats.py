@@ -12,7 +12,7 @@ from simstudy.errors import InputError
 from simstudy.text import counted, label_text
 
 # With this share of repeated dates, the rows probably belong to several series.
-_MANY_REPEATS = 0.4
+MANY_REPEATS = 0.4
 
 
 def first_or_last(
@@ -31,7 +31,7 @@ def first_or_last(
     first = int(np.flatnonzero(labels.isin([labels[again]]))[0])
     ways = "Mend it, or keep one with duplicates=first or duplicates=last."
     has_room_for_names = len(columns.table.columns) > 2
-    if what == "date" and is_repeat.mean() >= _MANY_REPEATS and has_room_for_names:
+    if what == "date" and is_repeat.mean() >= MANY_REPEATS and has_room_for_names:
         ways = (
             "If rows belong to different series, name their column with "
             "series_column=NAME; if they are copies, set duplicates=first."

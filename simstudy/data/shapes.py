@@ -5,7 +5,7 @@ import re
 from simstudy.data.columns import Columns
 from simstudy.data.index import row_index
 from simstudy.data.kinds import Kind
-from simstudy.data.long_table import SERIES_KEY, from_long, series_key
+from simstudy.data.long_table import SERIES_KEY, from_long, series_key, with_second_key
 from simstudy.data.raw import Assembled
 from simstudy.data.wide_table import from_wide
 from simstudy.data.wording import list_key_text
@@ -31,11 +31,13 @@ def assemble(columns: Columns) -> Assembled:
     labels = {*counters, *words, *more_dates, *calendar, *in_index}
     values = [column for column in columns.table.columns if column not in labels]
 
-    key = series_key(columns, index, [c for c in words if c not in calendar], values)
+    possible_keys = [column for column in words if column not in calendar]
+    key = series_key(columns, index, possible_keys, values)
     if key is not None:
-        keys = [key, *columns.named(SERIES_KEY)]
-        assembled = from_long(columns, index, key, [c for c in values if c not in keys])
-        return assembled.with_labels([*counters, *in_index], [*calendar, *keys])
+        keys = with_second_key(columns, index, key, possible_keys)
+        identifiers = [*keys, *columns.named(SERIES_KEY)]
+        assembled = from_long(columns, index, keys, [c for c in values if c not in identifiers])
+        return assembled.with_labels([*counters, *in_index], [*calendar, *identifiers])
 
     if columns.table.date_column is not None:
         _refuse_other_dates(columns, columns.table.date_column, more_dates)

@@ -21,6 +21,7 @@ DATE_NAME = re.compile(
 _COMPACT_DATE = re.compile(r"(1[6-9]|2[01])\d\d((0[1-9]|1[0-2])(\d\d)?)?(\.0)?")
 _TIME_AS_NUMBER = r"\d+(\.0)?|\d{4,5}\.\d+"
 _INTEGER = re.compile(r"\d+")
+_DECIMAL = re.compile(r"[-+]?\d*[.,]\d+")
 # Without a heading that says so, numbers are taken for dates only this far left.
 _LEADING_COLUMNS = 3
 # A column with this share of dates has damaged ones, to be reported, rather than other numbers.
@@ -68,6 +69,8 @@ def _without_ends(
     surveyed: Survey, block: Block, date_column: int | None, options: Options
 ) -> Block:
     """Move the leading rows that are no data to the header, and leave out the trailing ones."""
+    if date_column is None and options.header is None:
+        block = _with_damaged_first_rows(surveyed, block)
     rows = block.rows
     n_leading, n_trailing = undated_ends(surveyed, rows, date_column)
     is_headed = _has_header(surveyed, block.words_above, rows)
@@ -83,6 +86,22 @@ def _without_ends(
         # The names stand to the right of the values.
         leading = (data[-1] + 1 + np.flatnonzero(~surveyed.is_blank[data[-1] + 1 :])).tolist()
     return Block(block.words_above + leading, data)
+
+
+def _with_damaged_first_rows(surveyed: Survey, block: Block) -> Block:
+    """Count as data the rows below the header that have decimals among their words.
+
+    Their words are then reported like those of any later row, and not skipped as a title.
+    """
+    above, rows = block.words_above, block.rows
+    is_numeric = (surveyed.kinds[rows[:_SAMPLED_ROWS]] == Kind.NUMBER).any(axis=0)
+    numeric = list(itertools.compress(surveyed.columns, is_numeric))
+    while not surveyed.grid.is_transposed and _has_header(surveyed, above[:-1], rows):
+        cells = surveyed.grid.row(above[-1])
+        if not any(_DECIMAL.fullmatch(cells[column]) for column in numeric):
+            break
+        above, rows = above[:-1], np.append(above[-1], rows)
+    return Block(above, rows)
 
 
 def is_row_numbers(texts: list[str]) -> bool:
