@@ -24,7 +24,8 @@ _MARKS = {
     "parquet": (b"PAR1",),
     "Stata": (b"<stata_dta>",),
     "SAS": (bytes(12) + b"\xc2\xea\x81\x60",),
-    "SAS transport": (b"HEADER RECORD*******LIB",),
+    "SAS transport": (b"HEADER RECORD*******LIBRARY",),
+    "SAS transport 8": (b"HEADER RECORD*******LIBV8",),
     "SPSS": (b"$FL2", b"$FL3"),
     "R": (b"X\n\0\0\0", b"B\n\x02\0", b"B\n\x03\0", b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"),
     "MATLAB": (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"),
@@ -41,6 +42,10 @@ _NOT_READ = {
         "it is a MATLAB file, which holds variables and not one table. In MATLAB, save the panel "
         "with writetable(x, 'panel.csv') or writematrix(x, 'panel.csv')."
     ),
+    "SAS transport 8": (
+        "it is a SAS transport file of version 8, and only version 5 is read. Write it in that "
+        "version, or save it as CSV."
+    ),
     "SPSS portable": "it is an SPSS portable file. Save it from SPSS as CSV or as a .sav file.",
 }
 # In a folder with more files than this, a similar name says little.
@@ -52,7 +57,7 @@ def read_file(file: Path, options: Options, remarks: Remarks) -> RawPanel:
     _check_exists(file)
     check_bytes(file.stat().st_size)
     try:
-        with unpacked(file, _mark(file)) as inner:
+        with unpacked(file, _mark(file), partial(_check_start, options)) as inner:
             raw = _read_unpacked(inner, inner != file, options, remarks)
     except MemoryError:
         raise InputError(f"there is too little memory to read it. {WAY_OUT}") from None
@@ -86,6 +91,11 @@ def _format_of(file: Path) -> str:
     if file.suffix.lower() == ".mat" and b"\0" in mark:  # other programs write text as .mat
         return "MATLAB"
     return _SUFFIXES.get(file.suffix.lower(), "text")
+
+
+def _check_start(options: Options, start: Path) -> None:
+    if _format_of(start) == "text":
+        check_text_size(start, options, was_packed=True)
 
 
 def _read_unpacked(file: Path, was_packed: bool, options: Options, remarks: Remarks) -> RawPanel:

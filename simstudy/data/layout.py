@@ -9,6 +9,7 @@ from simstudy.arrays import Indices
 from simstudy.data.accounting import Unread, unread_columns, unread_rows, warn_of_unread
 from simstudy.data.blocks import Block, find_blocks, row_of_dates
 from simstudy.data.columns import Columns
+from simstudy.data.dates import DATE
 from simstudy.data.grid import Grid
 from simstudy.data.kinds import Kind, Survey, survey
 from simstudy.data.names import Names, read_names
@@ -67,7 +68,19 @@ def _with_time_down(
     options = replace(options, date_column=options.date_column or (1 if has_times else "none"))
     way = "if they are data, put them in a file of their own"
     unread = list(unread_rows(grid, np.arange(row), way))
-    return survey(grid.transposed(row), options.na_values), options, unread
+    end = max(_start_of_footer(surveyed), row + 1)
+    if len(footer := end + np.flatnonzero(~surveyed.is_blank[end:])):
+        notes.append(f"Skipped {grid.places(footer)} below the data.")
+    return survey(grid.transposed(row, end), options.na_values), options, unread
+
+
+def _start_of_footer(surveyed: Survey) -> int:
+    """Where a text file goes on in lines of words without a delimiter, which are no series."""
+    grid = surveyed.grid
+    if grid.field_counts is None:
+        return grid.n_rows
+    in_table = np.flatnonzero((grid.field_counts > 1) | (surveyed.count(Kind.NUMBER) > 0))
+    return int(in_table[-1]) + 1 if len(in_table) else grid.n_rows
 
 
 def _choose_block(grid: Grid, blocks: list[Block], wanted: int | None, notes: list[str]) -> Block:
@@ -88,7 +101,9 @@ def _choose_block(grid: Grid, blocks: list[Block], wanted: int | None, notes: li
 
 
 def _way_to_a_table(grid: Grid) -> str:
-    if grid.delimiter is not None and any(matches(cells, r"\d").any() for cells in grid.chunks):
+    """Keys can help only in a text file whose numbers have not been split into cells."""
+    has_unsplit = any((matches(c, r"\d\D+\d") & ~matches(c, DATE)).any() for c in grid.chunks)
+    if grid.delimiter is not None and has_unsplit:
         return "If some do, set the delimiter or the encoding."
     return "Give a file with a column of numbers for each series."
 
