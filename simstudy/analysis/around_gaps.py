@@ -17,7 +17,6 @@ from simstudy.estimators.fitting.equations import Equations, with_ones
 from simstudy.estimators.fitting.factor_fit import FactorFit, ScoreRule, ShrinkingRule
 from simstudy.estimators.numerics.medians import nonzero_scales
 from simstudy.estimators.numerics.regressions import Design
-from simstudy.estimators.robust_factors import robust_factors
 
 EquationsOfFit = Callable[[Floats, Floats, Floats], tuple[Equations, Equations]]
 
@@ -28,7 +27,7 @@ _SETTLED = 1e-2
 _MAX_LEVEL_STEPS = 50
 
 
-def first_levels(y: Floats, n_factors: int, center: str) -> Floats:
+def first_levels(y: Floats, rough_fit: Callable[[], FactorFit], center: str) -> Floats:
     """For each series with gaps, the median or mean that it would have had without them.
 
     The estimator is then given a panel that is centred as a complete one would be.
@@ -36,7 +35,7 @@ def first_levels(y: Floats, n_factors: int, center: str) -> Floats:
     is_gap = np.isnan(y)
     filled = y
     with suppress(InputError):  # the estimator itself will say what is wrong with the panel
-        filled = np.where(is_gap, robust_factors(y, n_factors).fitted, y)
+        filled = np.where(is_gap, rough_fit().fitted, y)
     centres = np.nanmean(filled, axis=0) if center == "mean" else np.nanmedian(filled, axis=0)
     return np.where(is_gap.any(axis=0), np.nan_to_num(centres), 0.0)
 
@@ -59,7 +58,9 @@ def with_levels(y: Floats, fit: FactorFit, first: Floats, center: str) -> Factor
         scores[rows] -= given_up
         if (np.abs(step) <= _SETTLED * scales).all():
             break
-    equations = fit.equations and partial(_with_level_as_regressor, fit.equations)
+    equations = None
+    if fit.equations is not None:
+        equations = partial(_with_level_as_regressor, fit.equations)
     return replace(fit, scores=scores, levels=levels, equations=equations)
 
 

@@ -9,18 +9,26 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
 
-from simstudy.arrays import Floats, Indices
+from simstudy.arrays import Floats
 
-# An eigenvalue of the correlation matrix is taken for rounding if it is below this, and so many
-# times smaller than the next. The second test spares smooth curves, whose eigenvalues fade away.
-_NEARLY_ZERO = 2e-3
-_CLEAR_GAP = 20
+# The smallest eigenvalues of the correlation matrix stand for relations if they are below the
+# first of these, and the next eigenvalue is above the second and many times larger. That spares
+# smooth curves, whose eigenvalues fade away.
+_NEARLY_ZERO = 5e-3
+_NOISE = 1e-2
+_CLEAR_GAP = 10
+# An eigenvalue below this stands for an exact relation, whatever follows it.
+_ROUNDING = 1e-12
 # Only the series that are observed in this share of the rows are searched.
 _FULL_ENOUGH = 0.9
 # With fewer rows for each series, chance alone gives small eigenvalues.
 _ROWS_PER_SERIES = 2
 # A series takes part in the relations if they have this much of their squared weight on it.
 _TAKES_PART = 1e-4
+# A series is a sum of others if its misfit is at most so many times the relations' own.
+_SLACK = 20
+# Misfits within this ratio are equal.
+_TIE = 1.01
 # Among more series than this, it takes too long to tell the totals from their parts.
 _MOST_SORTED_OUT = 60
 
@@ -56,22 +64,25 @@ def _rows_at_most_typical_length(panel: pd.DataFrame) -> Floats:
 
 
 def _number_of_relations(ascending: Floats) -> int:
-    """At most half as many as series. More would be a factor model with little noise."""
-    values = np.maximum(ascending[: len(ascending) // 2 + 1], 1e-12)
-    is_last = (values[:-1] < _NEARLY_ZERO) & (values[1:] > _CLEAR_GAP * values[:-1])
+    """Fewer than half as many as series. More would be a factor model with little noise."""
+    values = ascending[: (len(ascending) + 1) // 2]
+    own, following = values[:-1], values[1:]
+    is_last = (own < _NEARLY_ZERO) & (following > np.maximum(_CLEAR_GAP * own, _NOISE))
+    is_last |= (own < _ROUNDING) & (following >= _ROUNDING)
     return int(np.flatnonzero(is_last)[-1]) + 1 if is_last.any() else 0
 
 
 def _most_like_a_total(correlations: Floats, n_relations: int) -> int:
-    """The last series that is a sum of others with positive weights, or else the most involved."""
+    """The series that a sum of others with positive weights fits best, or else the most involved.
+
+    Of a series and its copy, that is the later one.
+    """
     values, vectors = np.linalg.eigh(correlations)
-    involvement = (vectors[:, :n_relations] ** 2).sum(axis=1)
     if len(values) <= _MOST_SORTED_OUT:
         root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
-        rounding = max(values[n_relations - 1], 1e-12)
-        last_first: Indices = np.arange(len(values))[::-1]
-        for position in last_first:
-            misfit = nnls(np.delete(root, position, axis=1), root[:, position])[1]
-            if misfit**2 < _CLEAR_GAP * rounding:
-                return int(position)
-    return int(np.argmax(involvement))
+        misfits = np.array(
+            [nnls(np.delete(root, at, axis=1), root[:, at])[1] ** 2 for at in range(len(values))]
+        )
+        if misfits.min() < _SLACK * max(values[n_relations - 1], _ROUNDING):
+            return int(np.flatnonzero(misfits <= _TIE * misfits.min() + _ROUNDING)[-1])
+    return int(np.argmax((vectors[:, :n_relations] ** 2).sum(axis=1)))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from simstudy.analysis.fitting import LONG_PANEL, QUICK_BLOCK_SIZE
 from simstudy.analysis.settings import AUTOMATIC_RULE
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
@@ -11,11 +12,10 @@ from simstudy.estimators.counts.rules import RULES
 from simstudy.estimators.counts.selecting import count_factors
 from simstudy.estimators.counts.spectra import Matrix, Spectra
 
-# The rank rule needs a whole Huber fit, which on more entries than this keeps the user waiting.
+# The rank rule needs a whole Huber fit, and around gaps several. On more entries than these, it
+# would keep the user waiting.
 _RANK_RULE_ENTRIES = 10**5
-# In a longer panel, the rules that are only shown compare the rows within blocks.
-_ALL_PAIRS_UP_TO = 4096
-_BLOCK_SIZE = 512
+_RANK_RULE_ENTRIES_WITH_GAPS = 10**4
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,9 @@ class FactorCounts:
     doubts: dict[str, str]
 
     def heading(self) -> str:
-        skipped = (
-            "" if "rank" in self.by_rule else " (but for rank, which is slow on so large a panel)"
-        )
-        return f"Number of factors by each rule{skipped}, of at most {self.limit}:"
+        if "rank" in self.by_rule:
+            return f"Number of factors by each rule, of at most {self.limit}:"
+        return f"Number of factors by each rule but the slow rank, of at most {self.limit}:"
 
 
 def factor_counts(
@@ -44,14 +43,18 @@ def factor_counts(
     """The count by each built-in rule. Only the `wanted` one is worth waiting for."""
     spectra = Spectra(panel)
     quick_blocks = block_size
-    needs_all_pairs = isinstance(wanted, str) and wanted in RULES and RULES[wanted].uses_kendall
-    if block_size is None and not needs_all_pairs and len(panel) > _ALL_PAIRS_UP_TO:
-        quick_blocks = _BLOCK_SIZE
+    # In a long panel the rules compare rows within blocks, unless that would change a count that
+    # is asked for and takes only one pass over the pairs.
+    is_by_kendall = isinstance(wanted, str) and wanted in RULES and RULES[wanted].uses_kendall
+    needs_all_pairs = is_by_kendall and not spectra.has_gaps
+    if block_size is None and not needs_all_pairs and len(panel) > LONG_PANEL:
+        quick_blocks = QUICK_BLOCK_SIZE
+    rank_limit = _RANK_RULE_ENTRIES_WITH_GAPS if spectra.has_gaps else _RANK_RULE_ENTRIES
     counts = {}
     for name, rule in RULES.items():
-        if name == "rank" and wanted != "rank" and panel.size > _RANK_RULE_ENTRIES:
+        if name == "rank" and wanted != "rank" and panel.size > rank_limit:
             continue
-        blocks = quick_blocks if rule.uses_kendall and name != wanted else block_size
+        blocks = quick_blocks if rule.uses_kendall else block_size
         try:
             counts[name] = count_factors(spectra, name, max_factors, block_size=blocks)
         except InputError:  # the panel is too small for this rule

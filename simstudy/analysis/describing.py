@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.around_gaps import row_weights
+from simstudy.analysis.settings import Settings
 from simstudy.arrays import Floats
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.numerics.regressions import MAD_OF_NORMAL
@@ -25,31 +26,29 @@ class Shares:
     to what is explained in all, under any rotation and for any estimator.
     """
 
-    def __init__(self, panel: pd.DataFrame, fit: FactorFit, is_centred: bool) -> None:
+    def __init__(self, panel: pd.DataFrame, fit: FactorFit, settings: Settings) -> None:
         self._panel, self._factors = panel, fit.loadings.columns
         self._loadings = np.nan_to_num(fit.loadings.to_numpy())
         self._scores = np.nan_to_num(fit.scores.to_numpy())
         residuals = (panel - fit.common_component).to_numpy()
         self._is_seen = ~np.isnan(residuals)
         self._own_centres = np.zeros(self._loadings.shape)
-        if is_centred:
+        if settings.is_centred:
             has_gaps = ~self._is_seen.all(axis=0)
             self._own_centres[has_gaps] = self._centres_of_scores()[has_gaps]
         offsets = (self._own_centres * self._loadings).sum(axis=1)
         self._y = np.where(self._is_seen, panel.to_numpy() - offsets, 0.0)
         self._residuals = np.nan_to_num(residuals)
 
+        if self._is_seen.all() and not settings.is_robust_factors:
+            self._by_row, self._row_squares = self._rows_as_fit_plus_residual()
+        else:
+            self._by_row, self._row_squares = self._rows_as_observed()
+
         # A fit that is worse than none counts as −100% of its row, however much worse it is.
-        self._row_squares = (self._y**2).sum(axis=1)
         largest = np.maximum(self._row_squares, (self._residuals**2).sum(axis=1))
         self._moves = self._row_squares > 0
         self._row_weights = self._moves / np.where(self._moves, largest, 1.0)
-
-        self._by_row = np.zeros(self._scores.shape)
-        self._by_series = np.zeros(self._loadings.shape)
-        for factor, part in enumerate(self._parts()):
-            self._by_row[:, factor] = part.sum(axis=1)
-            self._by_series[:, factor] = self._row_weights @ part
 
     def by_factor(self) -> pd.DataFrame:
         """Each factor's `share` of a row, averaged over the rows, and of the whole `variance`."""
@@ -62,7 +61,10 @@ class Shares:
     def by_series(self) -> pd.DataFrame:
         """The share of each series that each factor explains, with all rows at one length."""
         totals = self._row_weights @ self._y**2
-        shares = self._by_series / np.where(totals > 0, totals, np.nan)[:, None]
+        parts = np.zeros(self._loadings.shape)
+        for factor, part in enumerate(self._parts()):
+            parts[:, factor] = self._row_weights @ part
+        shares = parts / np.where(totals > 0, totals, np.nan)[:, None]
         return pd.DataFrame(shares, self._panel.columns, self._factors)
 
     def largest_rows(self) -> pd.DataFrame:
@@ -73,6 +75,21 @@ class Shares:
             "explained": self._by_row.sum(axis=1) * self._row_weights,
         }
         return pd.DataFrame(table, self._panel.index).nlargest(_LISTED, "size")
+
+    def _rows_as_observed(self) -> tuple[Floats, Floats]:
+        """Each factor's part of each row's sum of squares (n × m), and those sums."""
+        parts = np.zeros(self._scores.shape)
+        for factor, part in enumerate(self._parts()):
+            parts[:, factor] = part.sum(axis=1)
+        return parts, (self._y**2).sum(axis=1)
+
+    def _rows_as_fit_plus_residual(self) -> tuple[Floats, Floats]:
+        """The same for a complete panel, with a row's sum taken as its fit's plus its residual's.
+
+        That is exact for least-squares scores, and keeps a row's share within 0 and 1 for others.
+        """
+        parts = self._scores * (self._scores @ (self._loadings.T @ self._loadings))
+        return parts, parts.sum(axis=1) + (self._residuals**2).sum(axis=1)
 
     def _centres_of_scores(self) -> Floats:
         """For each series, the centre of the scores in the rows where it is observed.

@@ -1,30 +1,43 @@
 """Reasons to distrust a fit, each with the key that mends it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.choosing import ChosenCount
+from simstudy.analysis.choosing import ABOUT_AS_GOOD, ChosenCount, clearly_better_count
 from simstudy.analysis.settings import Settings
 from simstudy.analysis.trends import TRANSFORM_FOR, Kind, kind_of
+from simstudy.data.gap_codes import warn_of_gap_codes
+from simstudy.data.options import Options
+from simstudy.data.wording import list_key_text
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.text import counted, label_text, some_of
 
 # A series' share of the loading space from which on a factor is little else.
 _OWNS_A_FACTOR = 0.5
 _SCALE_RATIO = 10
+# Positive series whose medians lie so many times apart are better compared in logarithms.
+_ORDERS_OF_MAGNITUDE = 100
 # So large a share of the series must be quiet for that to be worth a warning.
 _MANY_SERIES = 0.2
-# One count is clearly better than another if its error on hidden entries is this much smaller,
-# and about as good if it is at most this much larger.
-_CLEARLY_BETTER = 0.1
-_ABOUT_AS_GOOD = 0.02
 # A skewed series that the factors do not explain has an R² a little below 0, and that is no fault.
 _NEGATIVE_R2 = -0.1
 # A fill is out of range if it lies beyond the observed values by this share of their range.
 _BEYOND_RANGE = 0.5
+
+
+def about_reading(given: pd.DataFrame) -> list[str]:
+    """The warnings of `read_panel`, or for a panel from elsewhere its check for codes of gaps."""
+    if "warnings" in given.attrs:
+        return list(given.attrs["warnings"])
+    found: list[str] = []
+    unset: dict[str, Any] = dict.fromkeys(field.name for field in fields(Options))
+    options = Options(**unset | {"na_values": (), "duplicates": "error"})
+    warn_of_gap_codes(given, options, found)
+    return [f"{text} That is a key of read_panel; in a frame or array, put NaN." for text in found]
 
 
 def about_levels(panel: pd.DataFrame, attrs: Mapping[Any, Any]) -> Iterator[str]:
@@ -36,10 +49,20 @@ def about_levels(panel: pd.DataFrame, attrs: Mapping[Any, Any]) -> Iterator[str]
     elif kind is Kind.PRICES:
         looks = "price levels"
         way = "Set transform=log-returns, or transform=differences if they are rates."
+    elif kind is Kind.TRENDS and _want_logarithms(panel):
+        looks = "positive levels of very different sizes"
+        way = "For factors of their relative changes, set transform=log"
+        way += ", with na_values=[0] for the zeros." if (panel == 0).to_numpy().any() else "."
     else:
         looks = kind.value
         way = f"For their changes, set transform={TRANSFORM_FOR.get(kind, 'differences')}."
     yield f"these series look like {looks}, whose factors are mostly trends. {way}"
+
+
+def _want_logarithms(panel: pd.DataFrame) -> bool:
+    medians = panel.median()
+    is_positive = panel.min().min() >= 0 and medians.min() > 0
+    return bool(is_positive and medians.max() > _ORDERS_OF_MAGNITUDE * medians.min())
 
 
 def about_combinations(names: list[Any]) -> Iterator[str]:
@@ -47,7 +70,7 @@ def about_combinations(names: list[Any]) -> Iterator[str]:
         verb = "is a combination" if len(names) == 1 else "are combinations"
         yield (
             f"{_some_names(names, 10)} {verb} of other series, such as a total or an average. "
-            f"That can pass for a factor, so set drop=[{_some_names(names, len(names), ',')}]."
+            f"That can pass for a factor, so set {list_key_text('drop', map(label_text, names))}."
         )
 
 
@@ -118,14 +141,6 @@ def about_count(
         )
 
 
-def clearly_better_count(hidden: "pd.Series[float]", count: int) -> int | None:
-    """The smallest count that predicts about as well as the best, if it clearly beats `count`."""
-    about_as_good = hidden[hidden <= (1 + _ABOUT_AS_GOOD) * hidden.min()]
-    if count in hidden.index and about_as_good.iloc[0] < (1 - _CLEARLY_BETTER) * hidden[count]:
-        return int(about_as_good.index[0])
-    return None
-
-
 def about_bad_fits(r2: "pd.Series[float]", n_factors: int, settings: Settings) -> Iterator[str]:
     worst = r2[r2 < _NEGATIVE_R2].sort_values()
     if worst.empty or not n_factors:
@@ -183,9 +198,8 @@ def _speak_against_more(count: ChosenCount, hidden: "pd.Series[float] | None") -
     """Whether the errors have begun to rise again before the cap, so that raising it is no use."""
     if hidden is None or "max_factors" not in (count.doubt or ""):
         return False
-    return not hidden.iloc[-1] <= (1 + _ABOUT_AS_GOOD) * hidden.min()
+    return not hidden.iloc[-1] <= (1 + ABOUT_AS_GOOD) * hidden.min()
 
 
-def _some_names(labels: Any, limit: int = 5, separator: str = ", ") -> str:
-    texts = [label_text(label) for label in labels]
-    return separator.join(texts) if len(texts) <= limit else some_of(texts, limit)
+def _some_names(labels: Iterable[object], limit: int = 5) -> str:
+    return some_of(map(label_text, labels), limit)

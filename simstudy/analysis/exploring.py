@@ -6,14 +6,17 @@ from typing import Any
 
 import pandas as pd
 
+from simstudy.analysis.choosing import count_with_what_is_missed
 from simstudy.analysis.combinations import combinations
-from simstudy.analysis.panel import Progress, analyse
+from simstudy.analysis.panel import Progress, analyse_with, say_nothing
 from simstudy.analysis.preparing import as_frame
 from simstudy.analysis.result import Analysis
+from simstudy.analysis.settings import Settings, checked_settings
 from simstudy.analysis.trends import TRANSFORM_FOR, Kind, kind_of
 from simstudy.config.schema import as_list
 from simstudy.data.reader import apply_transform
 from simstudy.errors import InputError, suggestion
+from simstudy.plugins.lookup import Catalogue
 from simstudy.text import label_text
 
 AUTO = "auto"
@@ -37,6 +40,9 @@ class Choice:
         return f"{self.key}={value}: {self.reason}."
 
 
+_BY_RULE = Choice("n_factors", "edge", "that rule sees past a dominant factor, and can find none")
+
+
 def explore(
     panel: Any,
     n_factors: Any = AUTO,
@@ -56,8 +62,9 @@ def explore(
     """Analyse a panel with the choices made for you, and say what they were.
 
     This is `analyse`, after choosing every key that is left at "auto". It fits `robust_factors`
-    to standardised series and counts by `edge`, so it may find no common factor. The choices may
-    improve between releases: to fix an answer, pass them to `analyse`.
+    to standardised series and counts by `edge`, so it may find no common factor. If that count
+    misses most of what predicts hidden entries, it takes a larger one. The choices may improve
+    between releases. To fix an answer, give them as arguments.
 
     Parameters
     ----------
@@ -91,37 +98,50 @@ def explore(
     (20, 2)
     """
     given = as_frame(panel)
-    frame = given if drop is None else _without(given, as_list("drop", drop, may_be_empty=True))
-    choices = []
-    if transform == AUTO:
-        choices.append(choose_transform(frame))
-        transform = choices[0].value
-    if transform != "none":
-        frame = apply_transform(frame, transform)
-    if drop is None and (dropping := choose_drop(frame)):
-        choices.append(dropping)
-        frame = _without(frame, dropping.value)
+    frame, choices = _prepared(given, transform, drop)
     keys = {"n_factors": n_factors, "estimator": estimator, "scale": scale, "rotate": rotate}
     for choice in choose_fit(frame, keys):
         choices.append(choice)
         keys[choice.key] = choice.value
-    analysis = analyse(
-        frame,
+    settings = checked_settings(
+        Catalogue(),
         **keys,
         center=center,
         outliers=outliers,
         max_factors=max_factors,
         block_size=block_size,
         seed=seed,
-        progress=progress,
     )
-    notes = [note for note in frame.attrs.get("notes", []) if note.startswith("Left out")]
-    return replace(
-        analysis,
-        choices=list(map(str, choices)),
-        notes=notes + analysis.notes,
-        _given_series=given.columns,
-    )
+    analysis, _ = analyse_as_chosen(frame, settings, choices, progress or say_nothing)
+    told = given.attrs.get("notes", [])
+    notes = [note for note in frame.attrs.get("notes", []) if note not in told]
+    return replace(analysis, notes=notes + analysis.notes, _given_series=given.columns)
+
+
+def analyse_as_chosen(
+    panel: pd.DataFrame, settings: Settings, choices: list[Choice], progress: Progress
+) -> tuple[Analysis, list[Choice]]:
+    """The analysis, and the choices as they stand once hidden entries have checked the count."""
+    is_count_chosen = _BY_RULE in choices
+    analysis = analyse_with(panel, replace(settings, may_overrule_count=is_count_chosen), progress)
+    if is_count_chosen:
+        choices = [_checked_count(analysis) if c == _BY_RULE else c for c in choices]
+    return replace(analysis, choices=list(map(str, choices))), choices
+
+
+def _prepared(given: pd.DataFrame, transform: str, drop: Any) -> tuple[pd.DataFrame, list[Choice]]:
+    """The panel after `drop` and `transform`, and the choices of those that were not given."""
+    panel = given if drop is None else _without(given, as_list("drop", drop, may_be_empty=True))
+    choices = []
+    if transform == AUTO:
+        choices.append(choose_transform(panel))
+        transform = choices[0].value
+    if transform != "none":
+        panel = apply_transform(panel, transform)
+    if drop is None and (dropping := choose_drop(panel)):
+        choices.append(dropping)
+        panel = _without(panel, dropping.value)
+    return panel, choices
 
 
 def choose_transform(panel: pd.DataFrame) -> Choice:
@@ -147,15 +167,23 @@ def choose_fit(panel: pd.DataFrame, keys: Mapping[str, Any]) -> list[Choice]:
     """The choices for those of the `keys` that are left at "auto"."""
     choices = [
         Choice("estimator", "robust_factors", "it allows for gaps, outliers and any levels"),
-        _choose_count(panel),
+        _BY_RULE,
         Choice("scale", "sd", "each series then counts alike, whatever its units"),
         _choose_rotation(panel),
     ]
     return [c for c in choices if isinstance(keys[c.key], str) and keys[c.key] == AUTO]
 
 
-def _choose_count(panel: pd.DataFrame) -> Choice:
-    return Choice("n_factors", "edge", "that rule sees past a dominant factor, and can find none")
+def _checked_count(analysis: Analysis) -> Choice:
+    """Where factors fade out gradually, the rule can take the weaker ones for noise."""
+    count = analysis.counts.by_rule[_BY_RULE.value]
+    if larger := count_with_what_is_missed(analysis.hidden_errors, count):
+        reason = (
+            f"the rule edge counts {count}, but hidden entries show that this misses most of what "
+            "the series have in common"
+        )
+        return Choice("n_factors", larger, reason)
+    return _BY_RULE
 
 
 def _choose_rotation(panel: pd.DataFrame) -> Choice:

@@ -43,7 +43,7 @@ def factors_table(analysis: "Analysis") -> pd.DataFrame:
         best = analysis.explained_by_series[factor].dropna().nlargest(_BEST_EXPLAINED)
         is_positive = analysis.fit.loadings[factor] >= 0
         names = ", ".join(
-            f"{label_text(name)} {'+' if is_positive[name] else '−'}{max(share, 0):.0%}"
+            f"{label_text(name)} {'+' if is_positive[name] else '−'}{min(max(share, 0), 1):.0%}"
             for name, share in best.items()
         )
         rows.append((number, f"{shares['share']:z.1%}", f"{shares['variance']:z.1%}", names))
@@ -57,18 +57,16 @@ def hidden_heading(hidden: "pd.Series[float]") -> str:
     )
 
 
-def choice_lines(choices: list[str]) -> list[str]:
-    return ["Choices:", *(f"  {choice}" for choice in choices)] if choices else []
-
-
 def count_lines(counts: FactorCounts) -> list[str]:
     answers = "  ".join(f"{rule} {count}" for rule, count in counts.by_rule.items())
     return [counts.heading(), f"  {answers}"]
 
 
 def as_lines(analysis: "Analysis") -> list[str]:
-    """All but the choices and the warnings, which the commands print in other places."""
+    """All but the warnings, which the commands print on standard error."""
     lines = [f"  {note}" for note in analysis.notes]
+    if analysis.choices:
+        lines += ["", "Choices:", *(f"  {choice}" for choice in analysis.choices)]
     lines += ["", headline(analysis), analysis.method, ""]
     if not (table := factors_table(analysis)).empty:
         rows = (table.columns, *table.to_numpy())

@@ -3,20 +3,20 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.fitting import fit_factors
+from simstudy.analysis.fitting import QUICK_BLOCK_SIZE, fit_around_gaps, fit_factors
 from simstudy.analysis.plugin_calls import fit_with
 from simstudy.analysis.settings import BY_HIDDEN_ENTRIES, Settings
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.fitting.filling import with_gaps
 from simstudy.estimators.robust_factors import robust_factors
-from simstudy.plugins.lookup import Catalogue
+from simstudy.estimators.rts import rts
 from simstudy.streams import stream
 
 Fit = Callable[[Floats, int], FactorFit]
@@ -29,7 +29,6 @@ _ALL_FOLDS_UP_TO = 10_000
 _LARGEST_PANEL = 2 * 10**6
 _MOST_ROWS = 1500
 _QUICK_ESTIMATORS = ("pca", "rts_refined")
-_STAND_IN = {"function": "rts", "block_size": 256}
 _LOOSE_TOLERANCE = 1e-2
 
 
@@ -37,20 +36,15 @@ def errors_by_count(
     values: pd.DataFrame, settings: Settings, limit: int
 ) -> "pd.Series[float] | None":
     """An analysis' errors on hidden entries, named after the estimator that made them."""
-    is_advice = settings.n_factors != BY_HIDDEN_ENTRIES
-    if is_advice and values.size > _LARGEST_PANEL:
-        return None
-    if is_advice:
+    if settings.n_factors == BY_HIDDEN_ENTRIES:
+        fit, name = _as_the_panel_is_fitted(values, settings), settings.estimator.label
+    elif values.size <= _LARGEST_PANEL:
         values = values.iloc[:: math.ceil(len(values) / _MOST_ROWS)]
         values = values.loc[:, values.count() > 0]
-    estimator = settings.estimator
-    if is_advice and settings.is_robust_factors:
-        fit: Fit = _WarmStarted()
+        fit, name = _quick_fit(values, settings)
     else:
-        if is_advice and not (estimator.is_built_in and estimator.name in _QUICK_ESTIMATORS):
-            estimator = Catalogue().one("estimator", _STAND_IN)
-        fit = _as_the_panel_is_fitted(values, replace(settings, estimator=estimator))
-    return hidden_errors(values, fit, range(limit + 1), settings.seed).rename(estimator.label)
+        return None
+    return hidden_errors(values, fit, range(limit + 1), settings.seed).rename(name)
 
 
 def _as_the_panel_is_fitted(values: pd.DataFrame, settings: Settings) -> Fit:
@@ -58,6 +52,24 @@ def _as_the_panel_is_fitted(values: pd.DataFrame, settings: Settings) -> Fit:
     if values.isna().to_numpy().any():
         return lambda shown, n_factors: fit_factors(pd.DataFrame(shown), n_factors, settings)
     return partial(fit_with, settings.estimator, seed=settings.seed)
+
+
+def _quick_fit(values: pd.DataFrame, settings: Settings) -> tuple[Fit, str]:
+    """The estimator if it is quick, or else RTS in its place; and the name of that."""
+    estimator, has_gaps = settings.estimator, values.isna().to_numpy().any()
+    if settings.is_robust_factors:
+        return _WarmStarted(), estimator.label
+    fit: Fit = partial(rts, block_size=QUICK_BLOCK_SIZE)
+    name = "rts"
+    if estimator.is_built_in and estimator.name in _QUICK_ESTIMATORS:
+        fit, name = partial(fit_with, estimator, seed=settings.seed), estimator.label
+    elif has_gaps:
+        fit = with_gaps(fit, tol=_LOOSE_TOLERANCE)
+    if has_gaps:
+        fit = partial(
+            fit_around_gaps, estimator=fit, center=settings.center, rough_estimator=_WarmStarted()
+        )
+    return fit, name
 
 
 class _WarmStarted:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from simstudy.analysis.choosing import ChosenCount
+from simstudy.analysis.fitting import QUICK_BLOCK_SIZE, fills_in_blocks
 from simstudy.analysis.settings import Settings
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.text import counted, label_text, some_of
@@ -23,7 +24,7 @@ def method(fit: FactorFit, count: ChosenCount, settings: Settings) -> str:
     return text
 
 
-def about_gaps(panel: pd.DataFrame, fit: FactorFit) -> list[str]:
+def about_gaps(panel: pd.DataFrame, fit: FactorFit, settings: Settings) -> list[str]:
     is_gap = panel.isna().to_numpy()
     if not is_gap.any():
         return []
@@ -31,7 +32,13 @@ def about_gaps(panel: pd.DataFrame, fit: FactorFit) -> list[str]:
         f"Fitted around {counted(int(is_gap.sum()), 'gap')} ({is_gap.mean():.1%} of the entries) "
         f"in {is_gap.any(axis=0).sum():,} series"
     )
-    return [f"{text}, with a level for each series." if fit.levels.any() else f"{text}."]
+    notes = [f"{text}, with a level for each series." if fit.levels.any() else f"{text}."]
+    if fit.loadings.shape[1] and fills_in_blocks(len(panel), settings):
+        notes.append(
+            f"To save time, the gaps were filled within blocks of {QUICK_BLOCK_SIZE} rows; "
+            f"block_size={len(panel)} fills them from all pairs of rows."
+        )
+    return notes
 
 
 def about_set_aside(panel: pd.DataFrame, fit: FactorFit) -> list[str]:

@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simstudy.analysis import describing, doubts, notes_on_fit
-from simstudy.analysis.choosing import choose_count
+from simstudy.analysis.choosing import ChosenCount, choose_count
 from simstudy.analysis.combinations import combinations
 from simstudy.analysis.counting import FactorCounts, factor_counts
 from simstudy.analysis.fitting import fit_factors
@@ -36,6 +36,17 @@ Progress = Callable[[str], object]
 
 # Without the key `outliers`, values beyond so many interquartile ranges are counted but kept.
 _USUAL_RANGES = 10.0
+
+
+@dataclass(frozen=True)
+class _Model:
+    """A fit, with the panel that it is of and what was warned of on the way."""
+
+    prepared: Standardised
+    fit: FactorFit
+    errors: StandardErrors | None
+    rotation: pd.DataFrame
+    warnings: list[str]
 
 
 def analyse(
@@ -122,31 +133,18 @@ def analyse_with(given: pd.DataFrame, settings: Settings, progress: Progress) ->
     whole = _usable_part(given, notes)
     is_far = is_outlying(whole, settings.outliers or _USUAL_RANGES)
     panel = _without_outliers(whole, is_far, settings, notes)
-    values = standardised(panel, settings.center, settings.scale).values
-
-    progress("counting the factors")
-    counts = _count_by_every_rule(values, settings)
-    progress("predicting hidden entries")
-    hidden = errors_by_count(values, settings, counts.limit)
-    count = choose_count(values, settings, counts, hidden)
-
-    progress("fitting")
+    counts, hidden, count = _count(panel, settings, progress)
     panel = _part_for_count(panel, count.value, settings, notes)
-    prepared = standardised(panel, settings.center, settings.scale)
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        fit, rotation = _rotated_fit(prepared.values, count.value, settings)
-        progress("computing standard errors")
-        errors = _standard_errors(prepared.values, fit, notes)
-    notes += notes_on_fit.about_gaps(panel, fit) + notes_on_fit.about_set_aside(panel, fit)
-    prepared, fit, errors = _with_levels_in_centres(prepared, fit, errors)
+    model = _fitted_model(panel, count.value, settings, progress, notes)
 
+    prepared, fit = model.prepared, model.fit
     fitted = prepared.center + prepared.scale * fit.common_component
     filled = panel.where(panel.notna(), fitted)
     series = _series_table(prepared, fit, whole.isna(), is_far)
-    shares = describing.Shares(prepared.values, fit, settings.is_centred)
+    shares = describing.Shares(prepared.values, fit, settings)
     combined = combinations(panel)
     found = [
-        *given.attrs.get("warnings", []),
+        *doubts.about_reading(given),
         *doubts.about_levels(panel, given.attrs),
         *doubts.about_combinations(combined),
         *doubts.about_scales(prepared.values, settings),
@@ -155,13 +153,13 @@ def analyse_with(given: pd.DataFrame, settings: Settings, progress: Progress) ->
         *doubts.about_bad_fits(series["r2"], count.value, settings),
         *doubts.about_fills(panel, filled),
         *doubts.about_convergence(fit, settings),
-        *doubts.from_estimator([str(warning.message) for warning in caught], settings),
+        *doubts.from_estimator(model.warnings, settings),
     ]
     return Analysis(
         panel=panel,
         standardised=prepared,
         fit=fit,
-        errors=errors,
+        errors=model.errors,
         counts=counts,
         hidden_errors=hidden,
         explained=shares.by_factor(),
@@ -170,7 +168,7 @@ def analyse_with(given: pd.DataFrame, settings: Settings, progress: Progress) ->
         filled=filled,
         outlying_rows=shares.largest_rows(),
         outlying_entries=describing.outlying_entries(panel, fitted),
-        rotation=rotation,
+        rotation=model.rotation,
         correlations=fit.scores.corr(),
         method=notes_on_fit.method(fit, count, settings),
         notes=notes,
@@ -196,9 +194,19 @@ def _without_outliers(
     return fittable_part(panel.mask(is_far), 1, notes)
 
 
-def _count_by_every_rule(values: pd.DataFrame, settings: Settings) -> FactorCounts:
+def _count(
+    panel: pd.DataFrame, settings: Settings, progress: Progress
+) -> tuple[FactorCounts, "pd.Series[float] | None", ChosenCount]:
+    """Every rule's count, the errors on hidden entries, and the count that is to be fitted."""
+    values = standardised(panel, settings.center, settings.scale).values
+    progress("counting the factors")
     with warnings.catch_warnings(action="ignore"):  # the fit itself will warn
-        return factor_counts(values, settings.max_factors, settings.n_factors, settings.block_size)
+        counts = factor_counts(
+            values, settings.max_factors, settings.n_factors, settings.block_size
+        )
+    progress("predicting hidden entries")
+    hidden = errors_by_count(values, settings, counts.limit)
+    return counts, hidden, choose_count(values, settings, counts, hidden)
 
 
 def _part_for_count(
@@ -208,6 +216,21 @@ def _part_for_count(
     if settings.is_robust_factors or not 1 < n_factors <= min(panel.shape):
         return panel
     return fittable_part(panel, n_factors, notes)
+
+
+def _fitted_model(
+    panel: pd.DataFrame, n_factors: int, settings: Settings, progress: Progress, notes: list[str]
+) -> _Model:
+    prepared = standardised(panel, settings.center, settings.scale)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        progress("fitting")
+        fit, rotation = _rotated_fit(prepared.values, n_factors, settings)
+        progress("computing standard errors")
+        errors = _standard_errors(prepared.values, fit, notes)
+    notes += notes_on_fit.about_gaps(panel, fit, settings)
+    notes += notes_on_fit.about_set_aside(panel, fit)
+    prepared, fit, errors = _with_levels_in_centres(prepared, fit, errors)
+    return _Model(prepared, fit, errors, rotation, [str(each.message) for each in caught])
 
 
 def _rotated_fit(

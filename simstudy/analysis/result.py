@@ -144,7 +144,7 @@ class Analysis:
         str
         """
         warnings = [f"Warning: {text}" for text in self.warnings]
-        lines = [*findings.choice_lines(self.choices), *findings.as_lines(self), *warnings]
+        lines = [*findings.as_lines(self), *warnings]
         return findings.ShownAsIs("\n".join(lines).strip("\n"))
 
     def __repr__(self) -> str:

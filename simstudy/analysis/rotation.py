@@ -29,7 +29,7 @@ def rotation_matrix(panel: pd.DataFrame, fit: FactorFit, settings: Settings) -> 
     else:
         root = _root_of_covariance(fit.scores.dropna().to_numpy())
         rotation = root @ promax(loadings @ root)
-    shares = Shares(panel, rotated(fit, rotation), settings.is_centred).by_factor()["share"]
+    shares = Shares(panel, rotated(fit, rotation), settings).by_factor()["share"]
     rotation = rotation[:, np.argsort(-shares.to_numpy())]
     return rotation * column_signs(loadings @ rotation)
 

@@ -9,10 +9,24 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.analysis import findings
-from simstudy.analysis.exploring import AUTO, Choice, choose_drop, choose_fit, choose_transform
+from simstudy.analysis.exploring import (
+    AUTO,
+    Choice,
+    analyse_as_chosen,
+    choose_drop,
+    choose_fit,
+    choose_transform,
+)
+from simstudy.analysis.preparing import as_frame
 from simstudy.cli.arguments import required_path
-from simstudy.cli.fit import Report, analyse_and_report, print_keys, settings_of
+from simstudy.cli.fit import (
+    WRITING,
+    print_findings,
+    print_keys,
+    ready_for,
+    settings_of,
+    write_files,
+)
 from simstudy.cli.reading import output_folder, read_quietly, tell
 from simstudy.config.analysis_keys import FitConfig
 from simstudy.config.compose import compose_single
@@ -37,39 +51,39 @@ def command(options: Namespace) -> int:
     config = compose_single("explore", FitConfig, arguments, folders)
     folder = output_folder(config.out, f"explore-{path.stem}", path, TABLE_FILES)
     with Heartbeat("reading the file") as heartbeat:
-        panel, choices = _read_choosing(path, config)
-        choices += choose_fit(panel, asdict(config))
-        config = _with(config, choices)
-        settings = settings_of(config, folders)
+        panel, choices = _read_transformed(path, config)
         about_file = tell(panel, str(path))
-        reasons = list(map(str, choices))
-        say(*findings.choice_lines(reasons), "Fitting:")
-        repeat = f"To repeat or change this: {_fit_command(path, config, options, folders)}"
-        report = Report(path, folder, config.covariance, [*about_file, repeat], reasons)
-        analyse_and_report(panel, settings, report, heartbeat)
+        if config.drop is None and (dropping := choose_drop(panel)):
+            choices.append(dropping)
+            # Read again, since a series that is left out can change which rows are kept.
+            panel = read_quietly(path, _with(config, choices), str(path))
+        choices += choose_fit(panel, asdict(config))
+        settings = settings_of(_with(config, choices), folders)
+        with ready_for(panel, settings):
+            analysis, choices = analyse_as_chosen(
+                as_frame(panel), settings, choices, heartbeat.begin
+            )
+        print_findings(analysis)
+        heartbeat.begin(WRITING)
+        fit_command = _fit_command(path, _with(config, choices), options, folders)
+        repeat = f"To repeat or change this: {fit_command}"
+        write_files(analysis, folder, path, config, [*about_file, repeat])
     say("", repeat)
     print_files(folder)
     return 0
 
 
-def _read_choosing(path: Path, config: FitConfig) -> tuple[pd.DataFrame, list[Choice]]:
-    """The panel as `fit` would read it under the choices, which are returned with it."""
-    choices = []
-    if config.transform == AUTO:
-        # What the series are shows best before any rows are taken from them.
-        plain = replace(_with(config, []), transform="none", resample=None, missing="keep")
-        panel = read_quietly(path, plain, str(path))
-        choices.append(choose_transform(panel))
-        if config.resample is None and config.missing == "keep":
-            panel = apply_transform(panel, choices[0].value)
-        else:
-            panel = read_quietly(path, _with(config, choices), str(path))
-    else:
-        panel = read_quietly(path, _with(config, choices), str(path))
-    if config.drop is None and (dropping := choose_drop(panel)):
-        choices.append(dropping)
-        panel = read_quietly(path, _with(config, choices), str(path))
-    return panel, choices
+def _read_transformed(path: Path, config: FitConfig) -> tuple[pd.DataFrame, list[Choice]]:
+    """The panel as `fit` would read it, and the choice of its transform if none was given."""
+    if config.transform != AUTO:
+        return read_quietly(path, _with(config, []), str(path)), []
+    # What the series are shows best before any rows are taken from them.
+    plain = replace(_with(config, []), transform="none", resample=None, missing="keep")
+    panel = read_quietly(path, plain, str(path))
+    choice = choose_transform(panel)
+    if config.resample is None and config.missing == "keep":
+        return apply_transform(panel, choice.value), [choice]
+    return read_quietly(path, _with(config, [choice]), str(path)), [choice]
 
 
 def _with(config: FitConfig, choices: list[Choice]) -> FitConfig:

@@ -1,16 +1,17 @@
 """`simstudy fit`, and the part of it that `simstudy explore` runs once it has chosen."""
 
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import pandas as pd
 
 from simstudy.analysis import findings
+from simstudy.analysis.fitting import fills_in_blocks
 from simstudy.analysis.panel import analyse_with
 from simstudy.analysis.preparing import as_frame
+from simstudy.analysis.result import Analysis
 from simstudy.analysis.settings import Settings, checked_settings
 from simstudy.cli.arguments import required_path, split_path
 from simstudy.cli.reading import output_folder, read_and_tell
@@ -26,7 +27,13 @@ from simstudy.reporting.progress import Heartbeat
 from simstudy.reporting.terminal import print_files
 from simstudy.study.worker import one_blas_thread
 
+WRITING = "writing the tables and figures"
 _PATIENCE_SECONDS = 10
+# A rough price of Kendall's matrix on one core. It is summed once to count and once to fit.
+_PASSES_OVER_PAIRS = 2
+_PASSES_TO_FILL = 10
+_OPERATIONS_PER_PAIR = 100
+_OPERATIONS_PER_SECOND = 2.5e10
 # On fewer entries, more threads only get in each other's way.
 _SMALL = 10**6
 
@@ -42,8 +49,11 @@ def command(options: Namespace) -> int:
     folder = output_folder(config.out, f"fit-{path.stem}", path, TABLE_FILES)
     with Heartbeat("reading the file") as heartbeat:
         panel, about_file = read_and_tell(path, config, str(path))
-        report = Report(path, folder, config.covariance, about_file)
-        analyse_and_report(panel, settings, report, heartbeat)
+        with ready_for(panel, settings):
+            analysis = analyse_with(as_frame(panel), settings, heartbeat.begin)
+        print_findings(analysis)
+        heartbeat.begin(WRITING)
+        write_files(analysis, folder, path, config, about_file)
     say("")
     print_files(folder)
     return 0
@@ -68,33 +78,26 @@ def settings_of(config: FitConfig, folders: ConfigFolders) -> Settings:
     )
 
 
-@dataclass(frozen=True)
-class Report:
-    """Where an analysis of the file `source` is written, and what is said with it."""
-
-    source: Path
-    folder: Path
-    with_covariance: bool
-    about_file: Sequence[str]
-    choices: Sequence[str] = ()
-
-
-def analyse_and_report(
-    panel: pd.DataFrame, settings: Settings, report: Report, heartbeat: Heartbeat
-) -> None:
+@contextmanager
+def ready_for(panel: pd.DataFrame, settings: Settings) -> Iterator[None]:
+    """Say so if the analysis will be slow, and give it as many BLAS threads as suit it."""
     _suggest_blocks(panel, settings)
     with one_blas_thread() if panel.size < _SMALL else nullcontext():
-        analysis = analyse_with(as_frame(panel), settings, heartbeat.begin)
+        yield
+
+
+def print_findings(analysis: Analysis) -> None:
     say(*findings.as_lines(analysis))
     for warning in analysis.warnings:
         note(f"Warning: {warning}")
-    heartbeat.begin("writing the tables and figures")
+
+
+def write_files(
+    analysis: Analysis, folder: Path, source: Path, config: FitConfig, about_file: list[str]
+) -> None:
+    title = f"Factors of {source.name}"
     write_analysis(
-        replace(analysis, choices=list(report.choices)),
-        report.folder,
-        covariance=report.with_covariance,
-        title=f"Factors of {report.source.name}",
-        about_file=report.about_file,
+        analysis, folder, covariance=config.covariance, title=title, about_file=about_file
     )
 
 
@@ -108,10 +111,11 @@ def _only_entry(key: str, value: object) -> object:
 def _suggest_blocks(panel: pd.DataFrame, settings: Settings) -> None:
     if settings.block_size is not None or "block_size" not in settings.estimator.arguments:
         return
-    # On one core: once to count, once to fit, and about ten times more to fill gaps.
     n, p = panel.shape
-    n_sums = 12 if panel.isna().to_numpy().any() else 2
-    seconds = n_sums * n**2 * (p + 100) / 2.5e10
+    n_passes = _PASSES_OVER_PAIRS
+    if panel.isna().to_numpy().any() and not fills_in_blocks(n, settings):
+        n_passes += _PASSES_TO_FILL
+    seconds = n_passes * n**2 * (p + _OPERATIONS_PER_PAIR) / _OPERATIONS_PER_SECOND
     if seconds > _PATIENCE_SECONDS:
         note(
             f"Note: summing over all pairs of {n:,} rows takes roughly {seconds:.0f} s. "
