@@ -28,13 +28,18 @@ def with_holes(panel: Floats, share: float, seed: int = 0) -> Floats:
     return np.where(np.random.default_rng(seed).random(panel.shape) < share, np.nan, panel)
 
 
-def real_panel(name: str, transform: str) -> Any:
+def real_file(name: str) -> Path | None:
     """A real file, if it is in the folder that REAL_FILES names; these cannot be shipped."""
     path = Path(os.environ.get("REAL_FILES", "../shared/data"), name)
     if path.is_file():
-        return simstudy.read_panel(path, transform)
+        return path
     print(f"  {path} is not there, so it is left out. REAL_FILES names its folder.")
     return None
+
+
+def real_panel(name: str, transform: str) -> Any:
+    path = real_file(name)
+    return None if path is None else simstudy.read_panel(path, transform)
 
 
 def peak_bytes() -> int:

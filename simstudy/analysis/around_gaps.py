@@ -25,6 +25,9 @@ _HUBER_THRESHOLD = 2.0
 # The levels have settled once none moves by more than this share of its series' residual scale.
 _SETTLED = 1e-2
 _MAX_LEVEL_STEPS = 50
+_REWEIGHTINGS = 5
+# With fewer entries, a series' own regression would be less sure than its first level.
+_ENTRIES_PER_COEFFICIENT = 5
 
 
 def first_levels(y: Floats, rough_fit: Callable[[], FactorFit], center: str) -> Floats:
@@ -38,6 +41,36 @@ def first_levels(y: Floats, rough_fit: Callable[[], FactorFit], center: str) -> 
         filled = np.where(is_gap, rough_fit().fitted, y)
     centres = np.nanmean(filled, axis=0) if center == "mean" else np.nanmedian(filled, axis=0)
     return np.where(is_gap.any(axis=0), np.nan_to_num(centres), 0.0)
+
+
+def second_levels(y: Floats, fit: FactorFit, first: Floats, center: str) -> Floats:
+    """For each series with gaps, its intercept on the scores of a fit of `y - first`.
+
+    A late series' loadings make up for part of any error in its level, so that its residuals alone
+    do not show that error.
+    """
+    rows, series = _fitted_part(fit)
+    series &= np.isnan(y).any(axis=0)
+    series &= (~np.isnan(y[rows])).sum(axis=0) >= _ENTRIES_PER_COEFFICIENT * (
+        fit.scores.shape[1] + 1
+    )
+    if not series.any():
+        return first
+    scores = with_steady_scores(y - first, fit).scores[rows]
+    targets = (y - first)[np.ix_(rows, series)].T
+    is_seen = ~np.isnan(targets)
+    basis, triangle = np.linalg.qr(with_ones(scores))
+    design, residuals = Design(basis), targets - fit.loadings[series] @ scores.T
+    for _ in range(_REWEIGHTINGS):
+        weights = is_seen.astype(float)
+        if center != "mean":
+            limits = _HUBER_THRESHOLD * np.nan_to_num(nonzero_scales(residuals), nan=1.0)[:, None]
+            weights *= limits / np.fmax(np.abs(residuals), limits)
+        coefficients = design.weighted_fit(np.nan_to_num(targets), weights)
+        residuals = targets - design.fitted(coefficients)
+    levels = first.copy()
+    levels[series] += (coefficients @ np.linalg.pinv(triangle).T)[:, -1]
+    return levels
 
 
 def with_levels(y: Floats, fit: FactorFit, first: Floats, center: str) -> FactorFit:

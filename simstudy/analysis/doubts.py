@@ -35,8 +35,8 @@ def about_reading(given: pd.DataFrame) -> list[str]:
         return list(given.attrs["warnings"])
     found: list[str] = []
     unset: dict[str, Any] = dict.fromkeys(field.name for field in fields(Options))
-    options = Options(**unset | {"na_values": (), "duplicates": "error"})
-    warn_of_gap_codes(given, options, found)
+    unset.update(na_values=(), duplicates="error")
+    warn_of_gap_codes(given, Options(**unset), found)
     return [f"{text} That is a key of read_panel; in a frame or array, put NaN." for text in found]
 
 

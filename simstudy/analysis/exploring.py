@@ -23,6 +23,8 @@ AUTO = "auto"
 # A rating scale has at most so many answers, and a questionnaire mostly such series.
 _MOST_ANSWERS = 11
 _MOSTLY = 0.75
+# Rates are taken to be in one unit if their changes' spreads are within this ratio.
+_ONE_UNIT = 5
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ def explore(
     given = as_frame(panel)
     frame, choices = _prepared(given, transform, drop)
     keys = {"n_factors": n_factors, "estimator": estimator, "scale": scale, "rotate": rotate}
-    for choice in choose_fit(frame, keys):
+    for choice in choose_fit(frame, keys, choices):
         choices.append(choice)
         keys[choice.key] = choice.value
     settings = checked_settings(
@@ -151,7 +153,7 @@ def choose_transform(panel: pd.DataFrame) -> Choice:
         return Choice("transform", "fred", "the file has a FRED code for each series")
     kind = kind_of(panel)
     if kind in TRANSFORM_FOR:
-        return Choice("transform", TRANSFORM_FOR[kind], f"the series look like {kind.value}")
+        return _transform_for(kind)
     if kind is Kind.TRENDS:
         return Choice("transform", "none", "the series trend, but are not clearly prices or rates")
     return Choice("transform", "none", "the series do not wander as prices or rates do")
@@ -163,15 +165,27 @@ def choose_drop(panel: pd.DataFrame) -> Choice | None:
     return None
 
 
-def choose_fit(panel: pd.DataFrame, keys: Mapping[str, Any]) -> list[Choice]:
+def choose_fit(panel: pd.DataFrame, keys: Mapping[str, Any], earlier: list[Choice]) -> list[Choice]:
     """The choices for those of the `keys` that are left at "auto"."""
     choices = [
         Choice("estimator", "robust_factors", "it allows for gaps, outliers and any levels"),
         _BY_RULE,
-        Choice("scale", "sd", "each series then counts alike, whatever its units"),
+        _choose_scale(panel, are_rates=_transform_for(Kind.RATES) in earlier),
         _choose_rotation(panel),
     ]
     return [c for c in choices if isinstance(keys[c.key], str) and keys[c.key] == AUTO]
+
+
+def _transform_for(kind: Kind) -> Choice:
+    return Choice("transform", TRANSFORM_FOR[kind], f"the series look like {kind.value}")
+
+
+def _choose_scale(panel: pd.DataFrame, are_rates: bool) -> Choice:
+    """A maturity that starts late has the spread of its own years, which would kink the curves."""
+    spreads = panel.std()
+    if are_rates and spreads.max() < _ONE_UNIT * spreads.min():
+        return Choice("scale", "none", "the rates are in one unit, which the loadings then keep")
+    return Choice("scale", "sd", "each series then counts alike, whatever its units")
 
 
 def _checked_count(analysis: Analysis) -> Choice:

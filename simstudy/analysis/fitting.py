@@ -8,7 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.around_gaps import first_levels, with_levels, with_steady_scores
+from simstudy.analysis.around_gaps import (
+    first_levels,
+    second_levels,
+    with_levels,
+    with_steady_scores,
+)
 from simstudy.analysis.plugin_calls import fit_with
 from simstudy.analysis.settings import Settings
 from simstudy.arrays import Floats
@@ -36,12 +41,14 @@ def fit_factors(values: pd.DataFrame, n_factors: int, settings: Settings) -> Fac
         return estimator(values, n_factors)
     if fills_in_blocks(n, settings):
         estimator = partial(_rts_after_filling_in_blocks, estimator)
-    return fit_around_gaps(values, n_factors, estimator, settings.center).labelled_like(values)
+    fit = fit_around_gaps(
+        values, n_factors, estimator, settings.center, needs_levels=not settings.is_rts
+    )
+    return fit.labelled_like(values)
 
 
 def fills_in_blocks(n_rows: int, settings: Settings) -> bool:
-    is_rts = settings.estimator.is_built_in and settings.estimator.name == "rts"
-    return is_rts and settings.block_size is None and n_rows > LONG_PANEL
+    return settings.is_rts and settings.block_size is None and n_rows > LONG_PANEL
 
 
 def fit_around_gaps(
@@ -50,8 +57,13 @@ def fit_around_gaps(
     estimator: Estimator,
     center: str,
     rough_estimator: Estimator = robust_factors,
+    needs_levels: bool = False,
 ) -> FactorFit:
-    """The fit with levels and steady scores. `rough_estimator` gives the levels their start."""
+    """The fit with levels and steady scores.
+
+    `rough_estimator` gives the levels their start. An estimator `needs_levels` if its loadings
+    depend on them, as those of RTS do not. It is then called again, with better ones.
+    """
     y = np.asarray(values)
     first = np.zeros(y.shape[1])
     if center != "none":
@@ -59,6 +71,9 @@ def fit_around_gaps(
     fit = _without_labels(estimator(values - first, n_factors))
     if not fit.loadings.shape[1]:
         return fit
+    if needs_levels and center != "none" and not fit.levels.any():
+        first = second_levels(y, fit, first, center)
+        fit = _without_labels(estimator(values - first, n_factors))
     if fit.levels.any():
         fit = replace(fit, levels=fit.levels + first)
     elif center != "none":

@@ -53,6 +53,10 @@ class Settings:
         return self.estimator.is_built_in and self.estimator.name == "robust_factors"
 
     @property
+    def is_rts(self) -> bool:
+        return self.estimator.is_built_in and self.estimator.name == "rts"
+
+    @property
     def is_centred(self) -> bool:
         return self.center != "none" or self.is_robust_factors
 

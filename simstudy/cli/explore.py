@@ -57,7 +57,7 @@ def command(options: Namespace) -> int:
             choices.append(dropping)
             # Read again, since a series that is left out can change which rows are kept.
             panel = read_quietly(path, _with(config, choices), str(path))
-        choices += choose_fit(panel, asdict(config))
+        choices += choose_fit(panel, asdict(config), choices)
         settings = settings_of(_with(config, choices), folders)
         with ready_for(panel, settings):
             analysis, choices = analyse_as_chosen(
@@ -87,8 +87,9 @@ def _read_transformed(path: Path, config: FitConfig) -> tuple[pd.DataFrame, list
 
 
 def _with(config: FitConfig, choices: list[Choice]) -> FitConfig:
-    chosen = {choice.key: choice.value for choice in choices}
-    return replace(config, **{"drop": [] if config.drop is None else config.drop} | chosen)
+    chosen: dict[str, Any] = {"drop": [] if config.drop is None else config.drop}
+    chosen.update((choice.key, choice.value) for choice in choices)
+    return replace(config, **chosen)
 
 
 def _fit_command(path: Path, config: FitConfig, options: Namespace, folders: ConfigFolders) -> str:

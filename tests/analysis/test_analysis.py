@@ -33,10 +33,9 @@ def test_gaps_are_fitted_and_the_files_are_in_the_panels_units(cli, write):
         name: pd.read_csv(f"o/{name}.csv", index_col=0)
         for name in ("scores", "loadings", "filled", "series", "covariance")
     }
-    fitted = (
-        tables["scores"].to_numpy() @ tables["loadings"].to_numpy().T * kept.std().to_numpy()
-        + kept.median().to_numpy()
-    )
+    np.testing.assert_allclose(tables["series"]["scale"], kept.std())
+    common = tables["scores"].to_numpy() @ tables["loadings"].to_numpy().T
+    fitted = common * kept.std().to_numpy() + tables["series"]["center"].to_numpy()
     np.testing.assert_allclose(tables["filled"], np.where(kept.isna(), fitted, kept))
     r2 = 1 - ((kept - fitted) ** 2).sum() / ((kept - kept.mean()) ** 2).sum()
     np.testing.assert_allclose(tables["series"]["r2"], r2)
@@ -181,14 +180,6 @@ def test_libya_is_named():
         REAL_FILES / "worldbank_gdp_growth.csv", start=1961, missing="drop-series"
     )
     assert "most of a factor: Libya" in " ".join(simstudy.analyse(panel).warnings)
-
-
-def test_a_constant_series_is_named_and_neither_explained_nor_outlying():
-    analysis = simstudy.analyse(PANEL.assign(s3=5.1), center="mean")
-    assert "nothing to explain: s3" in " ".join(analysis.notes)
-    assert analysis.explained_by_series.loc["s3"].isna().all()
-    assert np.isnan(analysis.series.loc["s3", "r2"])
-    assert "s3" not in set(analysis.outlying_entries["series"])
 
 
 def test_a_count_that_cannot_be_fitted_is_not_chosen():

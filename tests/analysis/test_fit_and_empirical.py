@@ -7,12 +7,16 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa.adfvalues import mackinnonp
 from statsmodels.tsa.stattools import adfuller
 
 import simstudy
-from simstudy.analysis.empirical.diagnostics import diagnose
+from simstudy.analysis.empirical import sensitivity
+from simstudy.analysis.empirical.diagnostics import diagnose, dickey_fuller_p_values
 from simstudy.analysis.empirical.portfolio import performance, rolling_weights
+from simstudy.analysis.plugin_calls import fit_with
 from simstudy.plugins.lookup import Catalogue
+from simstudy.streams import stream
 from tests.support import REAL_FILES, ROOT, factor_panel, needs_real_files
 
 NAMES = ["=SUM(A1)", "<b>$x$", *(f"s{number}" for number in range(18))]
@@ -60,7 +64,7 @@ def test_fit_warns_of_price_levels_and_takes_plugins(cli, prices):
 @pytest.mark.parametrize(
     ("change", "arguments", "phrase"),
     [
-        (lambda t: t.assign(flat=1.0), ["scale=mad"], "constant series: flat"),
+        (lambda t: t.assign(rare=np.eye(70)[5]), ["scale=mad"], "scale=mad is zero for rare"),
         (
             lambda t: t.assign(s3=t["s3"].shift()),
             ["missing=error"],
@@ -106,6 +110,25 @@ def test_empirical_is_the_papers_scheme(cli, prices):
     np.testing.assert_allclose(diagnostics["autocorrelation"], lag_one, atol=1e-8)
 
 
+@pytest.mark.parametrize("estimator", ["rts", "pca", {"function": "rts", "block_size": 20}])
+def test_shared_fits_on_threads_give_the_distances_of_plain_ones(estimator, monkeypatch):
+    monkeypatch.setattr(sensitivity, "_THREADS_FROM_ENTRIES", 0)
+    returns = pd.DataFrame(factor_panel(60, 40))
+    plugin = Catalogue().one("estimator", estimator)
+    found = sensitivity.Sensitivity(returns, [plugin], [1, 3], seed=0).at(0.1, 4, lambda: None)
+    centred = (returns - returns.mean()).to_numpy()
+    for replication in range(4):
+        ranks = stats.rankdata(stream(0, "contamination", 0.1, replication).random(2400))
+        doubled = np.where(ranks.reshape(60, 40) <= 240, 2 * centred, centred)
+        expected = [
+            simstudy.subspace_distance(
+                *(fit_with(plugin, panel, count, seed=0).loadings for panel in (centred, doubled))
+            )
+            for count in (1, 3)
+        ]
+        np.testing.assert_allclose(found[replication, 0], expected, atol=1e-8)
+
+
 def test_the_future_does_not_change_the_weights():
     rts = Catalogue().one("estimator", "rts")
     altered = RETURNS.copy()
@@ -132,6 +155,7 @@ def test_performance():
         ("contamination=5", "0.05 for 5%"),
         ("n_factors=20", "20 series"),
         ("transform=none", "look like prices"),
+        ("transform=log", "gives no returns"),
     ],
 )
 def test_empirical_refuses(cli, prices, argument, phrase):
@@ -187,6 +211,12 @@ def test_diagnostics_agree_with_statsmodels():
         )
 
 
+def test_the_unit_root_p_values_agree_with_statsmodels():
+    statistics = np.linspace(-25, 5, 121)
+    expected = [mackinnonp(statistic) for statistic in statistics]
+    np.testing.assert_allclose(dickey_fuller_p_values(statistics), expected)
+
+
 def test_only_listed_shares_are_held(cli, write):
     returns = RETURNS.copy()
     returns.iloc[:45, 2] = returns.iloc[60:, 3] = np.nan
@@ -194,8 +224,10 @@ def test_only_listed_shares_are_held(cli, write):
     assert list(np.flatnonzero(weights["s0"]) + 30) == list(range(60, 70))
     assert list(np.flatnonzero(weights["s1"]) + 30) == list(range(30, 61))
     np.testing.assert_allclose(weights.sum(axis=1), 1)
-    path = write("f.csv", np.exp(returns.cumsum()).to_csv())
-    assert "55 gaps" in cli("empirical", path, "window=30", "out=o", *QUICK).out
+    path = write("f.csv", np.exp(returns.cumsum()).to_csv(index=False))
+    finished = cli("empirical", path, "window=30", "out=o", *QUICK)
+    assert "55 gaps" in finished.out
+    assert "Warning: without dates" in finished.err
     assert pd.read_csv("o/performance.csv").notna().all().all()
 
 

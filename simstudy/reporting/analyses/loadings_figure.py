@@ -1,5 +1,6 @@
 """The figure of the loadings, legible at ten series and at thousands."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +22,7 @@ from simstudy.text import label_text
 _ALL_NAMED_UP_TO = 32
 _LARGEST_NAMED = 12
 # Along a curve there is room for so many characters of names, and for so many upright names.
-_CHARACTERS_ACROSS = 50
+_CHARACTERS_ACROSS = 40
 _NAMES_ACROSS = 16
 # Series are in a meaningful order if the loadings of neighbours differ by less than this share
 # of what those of any two do, in mean square. Among a handful of series, chance can do that.
@@ -73,16 +74,16 @@ def is_ordered(loadings: pd.DataFrame) -> bool:
         return True
     if len(loadings) < _FEWEST_FOR_SMOOTHNESS:
         return False
-    # The median step, since a few series that are off the scale must not hide it.
+    # The largest steps are cut back, since a few series that are off the scale must not hide it.
     steps = (loadings.diff() ** 2).sum(axis=1).iloc[1:]
-    typical_step = steps.clip(upper=steps.quantile(0.95)).mean()
+    typical_step = steps.clip(upper=float(steps.quantile(0.95))).mean()
     return bool(typical_step < _SMOOTH * 2 * loadings.var().sum())
 
 
 def _as_curves(factors: list[_Factor], names: Names) -> Figure:
     p = len(factors[0].loadings)
     places = np.arange(p)
-    named = places[:: -(-p // _NAMES_ACROSS)]
+    named = places[:: math.ceil(p / _NAMES_ACROSS)]
     labels = names.of(named)
     is_crowded = len(labels) * max(map(len, labels)) > _CHARACTERS_ACROSS
     height = 1.8 + (0.055 * max(map(len, labels)) if is_crowded else 0)
