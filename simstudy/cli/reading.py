@@ -15,6 +15,7 @@ from simstudy.text import counted, label_text, some_of
 
 
 def output_folder(out: str | None, default: str, source: Path, written: tuple[str, ...]) -> Path:
+    """The folder for the files `written`, unless one of them would replace the source."""
     folder = user_path(out) if out else Path("reports", default)
     check_writable_folder("out", folder)
     if any((folder / name).resolve() == source.resolve() for name in written):

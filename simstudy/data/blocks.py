@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.arrays import Flags, Indices
+from simstudy.data.dates import to_datetime
 from simstudy.data.kinds import Kind, Survey
 
 _MAX_HEADER_ROWS = 8
 _MAX_METADATA_ROWS = 30
 _ROWS_FOR_WIDTH = 100
 _MIN_DATES_ACROSS = 3
-# Years across the top are believed only if this share of the rows starts with a name.
+# Numbers across the top are taken for dates only if this share of the rows starts with a name.
 _NAMED_ROWS = 0.6
+_YEAR = r"(1[6-9]|2[01])\d\d"
 
 
 @dataclass(frozen=True)
@@ -32,22 +34,37 @@ def row_of_dates(surveyed: Survey) -> int | None:
     runs_across = dates[row] >= _MIN_DATES_ACROSS and dates[row] > most_in_a_column
     if runs_across and not surveyed.count(Kind.NUMBER)[row]:
         return row
-    return _row_of_years(surveyed)
+    return _row_of_numeric_dates(surveyed)
 
 
-def _row_of_years(surveyed: Survey) -> int | None:
-    first_cells = surveyed.kinds[~surveyed.is_blank, :1]
-    if (first_cells == Kind.TEXT).sum() < _NAMED_ROWS * len(first_cells):
+def _row_of_numeric_dates(surveyed: Survey) -> int | None:
+    """The first row of numbers, if they are years, YYYYMM or YYYYMMDD above named rows."""
+    if not _has_named_rows(surveyed):
         return None
     with_numbers = np.flatnonzero(surveyed.count(Kind.NUMBER) >= _MIN_DATES_ACROSS)
     if not len(with_numbers):
         return None
     row = int(with_numbers[0])
     cells = [cell for cell in surveyed.grid.row(row) if cell[:1].isdigit()]
-    years = [int(cell) for cell in cells if re.fullmatch(r"(1[6-9]|2[01])\d\d", cell)]
-    if len(years) == len(cells) >= _MIN_DATES_ACROSS and set(np.diff(years)) in ({1}, {-1}):
-        return row
-    return None
+    return row if len(cells) >= _MIN_DATES_ACROSS and _run_like_dates(cells) else None
+
+
+def _has_named_rows(surveyed: Survey) -> bool:
+    """Whether most rows start with a name, perhaps after a row number or an identifier."""
+    kinds = surveyed.kinds[~surveyed.is_blank, :2]
+    is_text = kinds == Kind.TEXT
+    is_named = is_text.any(axis=1) & ~(kinds[:, :1] == Kind.DATE).any(axis=1)
+    return bool(is_named.sum() >= _NAMED_ROWS * len(kinds))
+
+
+def _run_like_dates(cells: list[str]) -> bool:
+    """Whether numbers are years that follow one another, or months or days in order."""
+    if all(re.fullmatch(_YEAR, cell) for cell in cells):
+        return set(np.diff([int(cell) for cell in cells])) in ({1}, {-1})
+    for form in (rf"{_YEAR}\d\d", rf"{_YEAR}\d{{4}}"):
+        if all(re.fullmatch(form, cell) and to_datetime(cell) for cell in cells):
+            return set(np.sign(np.diff([int(cell) for cell in cells]))) in ({1}, {-1})
+    return False
 
 
 def find_blocks(surveyed: Survey) -> list[Block]:

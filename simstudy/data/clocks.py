@@ -14,6 +14,7 @@ _EXCEL_DAY_OF_1970 = 25_569
 
 
 def without_clocks(raw: RawPanel, notes: list[str]) -> RawPanel:
+    """The panel without the series that repeat its dates or number its rows."""
     frame, values = raw.frame, raw.frame.to_numpy()
     is_clock = _counts_rows(values)
     if isinstance(frame.index, pd.DatetimeIndex):

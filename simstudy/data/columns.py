@@ -42,6 +42,7 @@ class Columns:
         return name if name and is_unclear else number
 
     def place(self, position: int, column: int) -> str:
+        """A cell's row and column, as a message words them. `position` counts the data rows."""
         grid = self.surveyed.grid
         return f"{grid.place(self.table.rows[position])}, {grid.across} {self.title(column)}"
 

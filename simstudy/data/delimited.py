@@ -20,7 +20,9 @@ from simstudy.data.records import HIDDEN_DELIMITER, given_delimiter, guess_delim
 from simstudy.errors import InputError
 from simstudy.files import marked_encoding
 
-_OPENING_LINES = 300
+# So much of a file's start tells its encoding, and its delimiter.
+MARK_BYTES = 4096
+OPENING_LINES = 300
 _CHUNK_CHARACTERS = 2**20
 _ELSE_WINDOWS_1252 = "simstudy.windows-1252"
 
@@ -46,7 +48,7 @@ codecs.register_error(_ELSE_WINDOWS_1252, _as_windows_1252)
 def read_delimited(path: Path, options: Options, notes: list[str]) -> Grid:
     """The cells of a text file, with its encoding and delimiter guessed unless they are given."""
     with path.open("rb") as stream:
-        encoding = options.encoding or marked_encoding(stream.read(4096))
+        encoding = options.encoding or marked_encoding(stream.read(MARK_BYTES))
     try:
         return _read(path, encoding or "utf-8", "strict", options)
     except LookupError:
@@ -66,7 +68,7 @@ def read_delimited(path: Path, options: Options, notes: list[str]) -> Grid:
 def _read(path: Path, encoding: str, errors: str, options: Options) -> Grid:
     with path.open(encoding=encoding, errors=errors, buffering=2**20) as stream:
         lines = (line.rstrip("\n\x1a") for line in stream)
-        opening = list(itertools.islice(lines, _OPENING_LINES)) or [""]
+        opening = list(itertools.islice(lines, OPENING_LINES)) or [""]
         opening[0] = opening[0].removeprefix("\ufeff")
         delimiter = given_delimiter(options.delimiter)
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', opening[0]):  # Excel's own hint
@@ -76,6 +78,7 @@ def _read(path: Path, encoding: str, errors: str, options: Options) -> Grid:
 
 
 def grid_from_lines(lines: Iterable[str], delimiter: str) -> Grid:
+    """Split lines into cells, and pad the short rows to the width of the longest."""
     chunks = in_threads(partial(_split, delimiter), _lots(records(lines, delimiter), delimiter))
     field_counts = np.concatenate([chunk.field_counts for chunk in chunks])
     width = int(field_counts.max())

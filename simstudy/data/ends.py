@@ -31,6 +31,7 @@ class _Rows:
     has_dates: bool
 
     def is_header(self, position: int) -> bool:
+        """Whether a row has a word or nothing for its date, as rows of codes and units do."""
         cells = self.surveyed.grid.row(self.rows[position])
         if not self.has_dates:  # a rule under the names, or units that are all "-"
             return not "".join(cells).strip("-–—")
@@ -39,6 +40,7 @@ class _Rows:
         return not any(map(_FRACTION.search, cells))
 
     def is_footer(self, position: int) -> bool:
+        """Whether a row is a total, a remark or a stray cell, and no observation."""
         label, row = self.labels[position], self.rows[position]
         filled = [cell for cell in self.surveyed.grid.row(row) if cell]
         is_set_apart = bool(self.surveyed.is_blank[row - 1])

@@ -37,6 +37,7 @@ def left_by_guess(fields: dict[int, str], chosen: str, wanted: str | None) -> di
 
 
 def are_price_fields(names: list[str]) -> bool:
+    """Whether most of the names are such as Open, Close and Volume."""
     return sum(plain_name(name) in _PRICE_FIELDS for name in names) > len(names) / 2
 
 

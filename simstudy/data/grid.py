@@ -62,7 +62,7 @@ class Grid:
     def map_cells(
         self, work: Callable[[pa.Array], Result], rows: Indices, columns: Sequence[int]
     ) -> list[Result]:
-        """`work` on the cells of ascending rows, a chunk at a time, to stay in cache."""
+        """Do the work on the cells of ascending rows, a chunk at a time to stay in the cache."""
         starts = np.cumsum([0, *map(len, self.chunks)]) // self.n_columns
         shares = np.split(rows, np.searchsorted(rows, starts[1:-1]))
 
@@ -73,9 +73,11 @@ class Grid:
         return in_threads(on_chunk, range(len(self.chunks)))
 
     def take(self, rows: Indices, columns: Sequence[int]) -> pa.Array:
+        """The cells of these ascending rows and these columns, row by row."""
         return pa.concat_arrays(self.map_cells(lambda cells: cells, rows, columns))
 
     def native(self, rows: Indices, columns: Sequence[int]) -> Flags | None:
+        """Which of these cells the file holds as numbers, or None for a text file."""
         return None if self.is_native is None else self.is_native[self._positions(rows, columns)]
 
     def column(self, rows: Indices, column: int) -> list[str]:

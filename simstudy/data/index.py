@@ -15,6 +15,8 @@ from simstudy.errors import InputError
 _LAST_YEAR = range(1000, 2200)
 _LAST_UNNAMED_YEAR = range(1600, 2200)
 _COUNTER_NAME = r"(?i)t|period|quarter|yyyyq"
+# Parquet, Stata and SAS files give a day as its midnight.
+_STORED_MIDNIGHT = "T00:00:00"
 _HOUR_NAME = r"hour|hr|he|hour.?(ending|beginning)"
 _HOUR = re.compile(r"[01]?\d|2[0-4]")
 
@@ -52,18 +54,29 @@ def _date_texts(columns: Columns, column: int, words: list[int]) -> tuple[list[s
             parts += [("-", other) for other in (months[0], *columns.named("day")[:1])]
         elif quarters := columns.named("quarter|qtr"):
             parts.append(("Q", quarters[0]))
-    if times := [c for c in words if re.fullmatch(TIME, columns.texts(c)[0], re.IGNORECASE)]:
-        parts.append((" ", times[0]))
     for separator, other in parts:
         pairs = zip(texts, columns.texts(other), strict=True)
         texts = [text + separator + part.upper().removeprefix("Q") for text, part in pairs]
         used.append(other)
-    if not times and (hours := _hour_column(columns, texts, used, words)) is not None:
-        pairs = zip(texts, columns.texts(hours), strict=True)
-        texts = [f"{text} {hour}:00" for text, hour in pairs]
-        used.append(hours)
+    return _with_time_of_day(columns, texts, used, words)
+
+
+def _with_time_of_day(
+    columns: Columns, texts: list[str], used: list[int], words: list[int]
+) -> tuple[list[str], list[int]]:
+    """The dates and their columns, with the times or the whole hours that another column holds."""
+    days = [text.removesuffix(_STORED_MIDNIGHT) for text in texts]
+    if re.search(r"\d\d?:\d\d", days[0]):
+        return texts, used
+    clocks = [c for c in words if re.fullmatch(TIME, columns.texts(c)[0], re.IGNORECASE)]
+    if clocks:
+        column, times = clocks[0], columns.texts(clocks[0])
+    elif (hours := _hour_column(columns, days, used, words)) is not None:
+        column, times = hours, [f"{hour}:00" for hour in columns.texts(hours)]
         columns.notes.append(f"Added the hours in column {columns.title(hours)} to the dates.")
-    return texts, used
+    else:
+        return texts, used
+    return [f"{day} {time}" for day, time in zip(days, times, strict=True)], [*used, column]
 
 
 def _hour_column(
@@ -74,7 +87,7 @@ def _hour_column(
     They are the series where a key says so, or where they have just one column of values.
     """
     named, options = columns.named(_HOUR_NAME), columns.options
-    if not named or not re.fullmatch(DATE, days[0]) or ":" in days[0]:
+    if not named or not re.fullmatch(DATE, days[0]):
         return None
     hours = named[0]
     if len(set(days)) == len(days) or not all(map(_HOUR.fullmatch, columns.texts(hours))):

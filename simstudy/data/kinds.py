@@ -19,6 +19,8 @@ _TRAILING_COLUMNS = 2
 
 
 class Kind(IntEnum):
+    """What a cell holds. The order counts: a kind above GAP means that it has content."""
+
     EMPTY = 0
     GAP = 1
     NUMBER = 2
@@ -49,6 +51,7 @@ class Survey:
 
 
 def survey(grid: Grid, gaps: tuple[str, ...]) -> Survey:
+    """Find the kinds of the cells in the first and last columns that are in use."""
     used = np.flatnonzero(grid.is_filled.any(axis=0)).tolist()
     columns = sorted({*used[:_LEADING_COLUMNS], *used[-_TRAILING_COLUMNS:]})
     return Survey(grid, columns, kinds_of(grid, np.arange(grid.n_rows), columns, gaps))

@@ -11,6 +11,7 @@ WAY_OUT = (
 
 
 def check_bytes(size: int, what: str = "the file") -> None:
+    """Refuse too many bytes. `what` is the message's subject."""
     if size > MAX_BYTES:
         raise InputError(
             f"{what} has {byte_size(size)}, and the limit is {byte_size(MAX_BYTES)}. {WAY_OUT}"

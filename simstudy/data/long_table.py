@@ -114,12 +114,13 @@ def from_long(
     columns: Columns, index: "pd.Index[Any]", keys: list[int], values: list[int]
 ) -> Assembled:
     """The panel of one of the columns `values`, with its series named in the columns `keys`."""
-    is_filled = columns.surveyed.grid.is_filled[columns.table.rows].any(axis=0)
-    values = [column for column in values if is_filled[column]]
+    is_filled = columns.surveyed.grid.is_filled[columns.table.rows]
+    values = [column for column in values if is_filled[:, column].any()]
     if not values:
         raise InputError("the table has no column of numbers.")
-    title, wanted = " and ".join(map(columns.title, keys)), columns.options.field
-    columns.notes.append(f"Read a long table, with the series named in column {title}.")
+    wanted = columns.options.field
+    place = " and ".join(f"column {columns.title(key)}" for key in keys)
+    columns.notes.append(f"Read a long table, with the series named in {place}.")
     fields = _field_names(columns, values)
     field = choose_field(list(fields.values()), wanted, columns.notes)
     column = next(column for column, name in fields.items() if name == field)

@@ -61,6 +61,7 @@ class _Header:
 
 
 def read_names(table: Table, is_transposed: bool) -> Names:
+    """Sort a table's header rows into names, price fields and FRED codes."""
     values = [column for column in table.columns if column != table.date_column]
     corner = table.columns[0] if table.date_column is None else table.date_column
     code_rows = [row for row, cells in table.headers.items() if CODE_ROW.fullmatch(cells[corner])]
@@ -96,7 +97,11 @@ def _field_and_name_rows(header: _Header) -> tuple[int, int] | None:
 
 
 def _best_row(header: _Header, candidates: list[int]) -> int:
-    """The row that heads the dates; else one of words; else the most varied; else no prose."""
+    """The row that best names the series.
+
+    A row that also heads the dates comes first, then a row of words, then the one with the most
+    distinct names. Among equals, short names are preferred to descriptions.
+    """
     of_words = [row for row in header.rows if header.is_words(row)]
     told_apart = {tuple(header.rows[row][column] for row in of_words) for column in header.values}
     # Words that most series share are units or remarks, and then an identifier is the better name.

@@ -18,7 +18,9 @@ _GAP_WORDS += "#DIV/0! #VALUE! #REF! #NUM! #NAME? #NULL!".split()  # as in a wor
 GAPS = (
     "",
     *". .. : - -- – —".split(),
-    *(f(w) for w in _GAP_WORDS for f in (str, str.lower, str.upper)),
+    *_GAP_WORDS,
+    *(word.lower() for word in _GAP_WORDS),
+    *(word.upper() for word in _GAP_WORDS),
 )
 # Statistical offices' letters after a value, as p for provisional. Not k, m or bn, which scale it.
 FLAGGED = r"^(:|-?\d[\d.,]*) (?:[bcdefnprsuz]|[bcdefprsuz][cdefprsuz]{1,2})$"
@@ -46,6 +48,7 @@ class Numbers:
 
 
 def matches(cells: pa.Array, pattern: str) -> Flags:
+    """Flag the cells in which the pattern is found."""
     return as_flags(pc.match_substring_regex(cells, pattern))
 
 
@@ -108,6 +111,13 @@ def parse_numbers(grid: Grid, rows: Indices, columns: list[int], options: Option
     cells = _gaps_to_nulls(grid.take(rows, columns), gaps)
     if is_native is None:
         return _parse_texts(cells, mark, point_is_usual)
+    return _parse_mixed(cells, is_native, mark, point_is_usual)
+
+
+def _parse_mixed(
+    cells: pa.Array, is_native: Flags, mark: str | None, point_is_usual: bool
+) -> Numbers:
+    """Parse cells of which some are stored as numbers, and the others are written as text."""
     written = np.flatnonzero(~is_native)
     part = _parse_texts(cells.take(written), mark, point_is_usual)
     values = np.empty(len(cells))

@@ -43,4 +43,5 @@ class Assembled:
     named_as_labels: list[int] = field(default_factory=list)
 
     def with_labels(self, used: list[int], named_as_labels: list[int]) -> Self:
+        """The same panel, with the columns that labelled its rows or series accounted for."""
         return replace(self, used=self.used + used, named_as_labels=named_as_labels)

@@ -48,9 +48,9 @@ def read_panel(
 ) -> pd.DataFrame:
     """Read a file as a panel, with a row for each date and a column for each series.
 
-    The file may be text, a workbook, parquet, Stata or SAS, and its table may be wide or long.
-    The keywords are the reading keys of `simstudy fit`. Those left at None are settled from the
-    file itself.
+    The file may be text, a workbook, parquet, Stata, SAS or SPSS, and its table may be wide or
+    long. The keywords are the reading keys of `simstudy fit`. Those left at None are settled from
+    the file itself.
 
     Parameters
     ----------

@@ -21,6 +21,7 @@ _CHARACTERS_SEARCHED = 500
 
 
 def given_delimiter(given: str | None) -> str | None:
+    """The character that the key `delimiter` stands for, or None if it is not set."""
     delimiter = _DELIMITERS.get(given or "", "\t" if given == "\\t" else given)
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
         raise InputError(

@@ -12,6 +12,7 @@ from simstudy.text import label_text
 _PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 _PANDAS_NAMES = {letter: word for word, letter in _PERIODS.items()}
 _PANDAS_NAMES |= {"ME": "monthly", "QE": "quarterly"}
+_MOST_SERIES = 0.5
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,8 @@ def _up_to(index: "pd.Index[Any]", key: str, bound: object) -> Any:
 
 def _resampled(frame: pd.DataFrame, name: str, transform: str, notes: list[str]) -> pd.DataFrame:
     name = check_choice("resample", _PANDAS_NAMES.get(name, name), _PERIODS)
-    if transform == "none" and (frame < 0).any().mean() > 0.5:
+    look_like_returns = (frame < 0).any().mean() > _MOST_SERIES
+    if transform == "none" and look_like_returns:
         raise InputError(
             f"resample={name} keeps each period's last value, which suits prices, but these series "
             "look like returns. Give prices with transform=log-returns, or leave resample out."
@@ -84,9 +86,9 @@ def _resampled(frame: pd.DataFrame, name: str, transform: str, notes: list[str])
         last = last.dropna(how="all")
     elif len(periods):  # but a longer period without one is a gap, which no return may span
         absent = pd.period_range(periods[0], periods[-1]).difference(periods)
-        ends = (
-            absent.to_timestamp(how="end").normalize().tz_localize(getattr(frame.index, "tz", None))
-        )
-        last = last.reindex(last.index.union(ends).rename(frame.index.name)) if len(ends) else last
+        if len(absent):
+            zone = getattr(frame.index, "tz", None)
+            ends = absent.to_timestamp(how="end").normalize().tz_localize(zone)
+            last = last.reindex(last.index.union(ends).rename(frame.index.name))
     notes.append(f"Resampled {len(frame):,} rows to {len(last):,} {name} ones, by the last value.")
     return last

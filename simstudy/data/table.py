@@ -29,6 +29,8 @@ _MOSTLY_DATES = 0.8
 _SAMPLED_DATES = 2000
 _SAMPLED_ROWS = 200
 _NAMES_SUGGESTED = 200
+_ROWS_SEARCHED_FOR_NUMBERS = 50
+_ROWS_SEARCHED_FOR_DECIMALS = 6
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,9 @@ def _without_ends(
     rows = block.rows
     n_leading, n_trailing = undated_ends(surveyed, rows, date_column)
     is_headed = _has_header(surveyed, block.words_above, rows)
-    if date_column is None and not is_headed and not n_leading:
-        n_leading = 1 if _first_row_is_header(surveyed, rows, options.header) else 0
+    lacks_header = date_column is None and not is_headed and not n_leading
+    if lacks_header and _first_row_is_header(surveyed, rows, options.header):
+        n_leading = 1
     data = rows[n_leading : len(rows) - n_trailing]
     if not len(data):
         raise InputError("the table has a header but no rows of data.")
@@ -122,9 +125,9 @@ def _below_given_header(surveyed: Survey, block: Block, number: int) -> Block:
 
 def _date_column(surveyed: Survey, block: Block, given: str | int | None) -> int | None:
     grid, rows = surveyed.grid, block.rows
-    headers = [_aligned(surveyed, row, rows) for row in (*block.words_above, rows[0])]
     if given is not None:
-        return None if given == "none" else given_column("date_column", str(given), headers)
+        return _given_date_column(surveyed, block, given)
+    headers = [_aligned(surveyed, row, rows) for row in (*block.words_above, rows[0])]
     for column in surveyed.columns:
         if (surveyed.of(rows, column) == Kind.DATE).mean() >= 0.5:
             return column
@@ -140,6 +143,20 @@ def _date_column(surveyed: Survey, block: Block, given: str | int | None) -> int
             if len(texts) >= len(rows) / 2 and _holds_dates(texts, is_named, is_first):
                 return column
     return None
+
+
+def _given_date_column(surveyed: Survey, block: Block, given: str | int) -> int | None:
+    """The column that `date_column` names. A value of 1 must not pass for a heading "1"."""
+    if given == "none":
+        return None
+    if surveyed.grid.is_transposed and given == 1:
+        return 0
+    above, rows = block.words_above, block.rows
+    headers = [_aligned(surveyed, row, rows) for row in (*above, rows[0])]
+    starts_with_data = _has_header(surveyed, above, rows) or Kind.DATE in surveyed.kinds[rows[0]]
+    if starts_with_data and str(given).isdecimal():
+        headers[-1] = [""] * len(headers[-1])
+    return given_column("date_column", str(given), headers)
 
 
 def find_column(given: str, headers: list[list[str]]) -> int | None:
@@ -169,7 +186,8 @@ def _holds_dates(texts: list[str], is_named: bool, is_first: bool) -> bool:
     compact = [text for text in sample if _COMPACT_DATE.fullmatch(text) and to_datetime(text)]
     if len(compact) < _MOSTLY_DATES * len(sample):
         return False
-    if len(compact[0].removesuffix(".0")) > 4:
+    has_months = len(compact[0].removesuffix(".0")) > len("YYYY")
+    if has_months:
         return True
     # A share can cost 1990 too, so years must follow one another.
     steps = {float(later) - float(earlier) for earlier, later in itertools.pairwise(compact)}
@@ -202,7 +220,7 @@ def _first_row_is_header(surveyed: Survey, rows: Indices, header: int | None) ->
     grid = surveyed.grid
     cells = grid.row(rows[0])
     names = [cell for cell in cells if cell]
-    kinds, below = surveyed.kinds[rows[0]], surveyed.kinds[rows[1:50]]
+    kinds, below = surveyed.kinds[rows[0]], surveyed.kinds[rows[1:_ROWS_SEARCHED_FOR_NUMBERS]]
     numbers = [
         cells[c] for c, kind in zip(surveyed.columns, kinds, strict=True) if kind == Kind.NUMBER
     ]
@@ -211,7 +229,9 @@ def _first_row_is_header(surveyed: Survey, rows: Indices, header: int | None) ->
     has_words = ((kinds == Kind.TEXT) & (below == Kind.NUMBER).any(axis=0)).any()
     has_corner = not cells[0] and grid.is_filled[rows[1:], 0].all()
     is_whole_below = all(
-        re.fullmatch(r"-?\d*", cell) for row in rows[1:6] for cell in grid.row(row)[1:]
+        re.fullmatch(r"-?\d*", cell)
+        for row in rows[1:_ROWS_SEARCHED_FOR_DECIMALS]
+        for cell in grid.row(row)[1:]
     )
     # Names 0 and 1 could be data only where the data are whole numbers too.
     is_numbered = is_row_numbers(names) and (len(names) > 2 or not is_whole_below)

@@ -9,13 +9,12 @@ import numpy as np
 
 from simstudy.arrays import Indices
 from simstudy.data import limits
+from simstudy.data.delimited import MARK_BYTES, OPENING_LINES
 from simstudy.data.options import Options
 from simstudy.data.records import given_delimiter, guess_delimiter
 from simstudy.files import marked_encoding
 
 _BLOCK_CHARACTERS = 2**20
-_OPENING_LINES = 300
-_MARK_BYTES = 4096
 _QUOTED = re.compile(r'"[^"\n]*"')
 
 
@@ -27,7 +26,7 @@ def check_text_size(path: Path, options: Options, was_packed: bool) -> None:
     """
     blocks = _blocks(path)
     first = next(blocks, "")
-    opening = first.split("\n", _OPENING_LINES)[:_OPENING_LINES]
+    opening = first.split("\n", OPENING_LINES)[:OPENING_LINES]
     delimiter = given_delimiter(options.delimiter) or guess_delimiter(opening)
     n_blocks = path.stat().st_size / _BLOCK_CHARACTERS
     if n_blocks < 1 or not delimiter.isascii():
@@ -47,7 +46,7 @@ def check_text_size(path: Path, options: Options, was_packed: bool) -> None:
 
 def _blocks(path: Path) -> Iterator[str]:
     with path.open("rb") as stream:
-        encoding = marked_encoding(stream.read(_MARK_BYTES))
+        encoding = marked_encoding(stream.read(MARK_BYTES))
     # Only line ends and delimiters matter here, so any code page will do for the rest.
     with path.open(encoding=encoding or "latin-1", errors="replace") as text:
         while block := text.read(_BLOCK_CHARACTERS):

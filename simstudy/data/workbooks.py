@@ -18,6 +18,7 @@ _ROWS_SEARCHED = 1000
 
 
 def read_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Grid:
+    """The cells of one sheet. The workbook's unpacked size is checked before it is opened."""
     try:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
@@ -69,6 +70,7 @@ def _is_value(cell: object) -> bool:
 
 
 def cell_text(value: object) -> str:
+    """A typed value as text, with dates in ISO form and every digit of a number."""
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return short_number(value).strip()

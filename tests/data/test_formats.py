@@ -18,6 +18,19 @@ CASES = DATA / "cases"
 STORED = pd.DataFrame({"A": [1.5, 0, 3.5], "B": [10.25, np.nan, 30.25]}, DATES)
 
 
+@pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zip"])
+def test_compressed_files(suffix):
+    PANEL.to_csv(f"f.csv.{suffix}")
+    assert_is(read_panel(f"f.csv.{suffix}"), PANEL)
+
+
+def test_stata_keeps_its_dates():
+    PANEL.reset_index(names="date").to_stata(
+        "f.dta", write_index=False, convert_dates={"date": "td"}, version=118
+    )
+    assert_is(read_panel("f.dta"), PANEL)
+
+
 def test_sas_transport_keeps_its_dates_and_zeros():
     assert_is(read_panel(CASES / "prices.xpt"), STORED)
 

@@ -142,3 +142,36 @@ def test_a_stray_word_in_the_first_row_is_a_fault(write, text, message):
     with pytest.raises(ValueError, match=message) as refusal:
         read_panel(write("f.csv", text))
     assert "'oops'" in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("labels", "dates"),
+    [
+        ("2001,2002,2003", ["2001", "2002", "2003"]),
+        ("200111,200112,200201", ["2001-11", "2001-12", "2002-01"]),
+        ("20200130,20200131,20200203", PANEL.index),
+        ("2020-01-30,2020-01-31,2020-02-03", PANEL.index),
+    ],
+)
+@pytest.mark.parametrize("numbers", [("", "", ""), (",", "0,", "1,")], ids=["plain", "numbered"])
+def test_dates_across_the_top_in_any_form(write, labels, dates, numbers):
+    # The values include a 1, which must not pass for the number of the column of dates.
+    lines = [f"name,{labels}", "A,3,1,2", "B,1,5,4"]
+    text = "\n".join(number + line for number, line in zip(numbers, lines, strict=True))
+    expected = pd.DataFrame({"A": [3, 1, 2], "B": [1, 5, 4]}, pd.to_datetime(dates))
+    assert_is(read_panel(write("f.csv", text)), expected)
+
+
+@pytest.mark.parametrize("header", ["when,A,B\n", ""])
+def test_a_column_number_is_not_looked_up_among_the_values(write, header):
+    text = f"{header}2020-01-30,7,1\n2020-01-31,5,2\n2020-02-03,6,4\n"
+    panel = read_panel(write("f.csv", text), date_column="1")
+    assert list(panel.index) == list(PANEL.index)
+    assert panel.to_numpy().tolist() == [[7, 1], [5, 2], [6, 4]]
+
+
+def test_a_stored_day_with_its_time_beside_it():
+    table = PANEL.reset_index(names="date").assign(time=["09:30", "10:30", "11:30"])
+    table.to_parquet("f.parquet")
+    moments = PANEL.index + pd.to_timedelta([9.5, 10.5, 11.5], unit="h")
+    assert_is(read_panel("f.parquet"), PANEL.set_axis(moments))

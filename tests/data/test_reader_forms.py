@@ -340,16 +340,3 @@ def test_text_between_the_numbers_of_a_gene_table(write, transpose):
     ]
     panel = read_panel(write("f.csv", "\n".join(map(",".join, rows))), transpose=transpose)
     np.testing.assert_array_equal(panel, values.T if transpose else values)
-
-
-@pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zip"])
-def test_compressed_files(suffix):
-    PANEL.to_csv(f"f.csv.{suffix}")
-    assert_is(read_panel(f"f.csv.{suffix}"), PANEL)
-
-
-def test_stata_keeps_its_dates():
-    PANEL.reset_index(names="date").to_stata(
-        "f.dta", write_index=False, convert_dates={"date": "td"}, version=118
-    )
-    assert_is(read_panel("f.dta"), PANEL)
