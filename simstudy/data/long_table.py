@@ -45,7 +45,9 @@ def series_key(
         candidates = [c for c in values[:_LEADING_VALUES] if _is_code(index, columns.texts(c))]
     if not candidates:
         return None
-    best = min(candidates, key=lambda column: _n_repeats(index, columns.texts(column)))
+    best = candidates[0]
+    if len(set(candidates)) > 1:
+        best = min(candidates, key=lambda column: _n_repeats(index, columns.texts(column)))
     return _permanent_if_needed(columns, best)
 
 
@@ -92,15 +94,16 @@ def with_second_key(
     columns: Columns, index: "pd.Index[Any]", key: int, words: list[int]
 ) -> list[int]:
     """The key, and a second one if only the pair tells the series apart, as country and sex do."""
-    names = columns.texts(key)
-    if columns.options.duplicates == "error" and _n_repeats(index, names) >= MANY_REPEATS * len(
-        names
-    ):
-        for other in words:
-            pairs = _series_names(columns, [key, other])
-            # A column with another word in every row, such as a remark, would split all series.
-            if not _n_repeats(index, pairs) and 2 * len(set(pairs)) <= len(pairs):
-                return sorted((key, other))
+    others = [column for column in words if column != key]
+    if not others or columns.options.duplicates != "error":
+        return [key]
+    if _n_repeats(index, columns.texts(key)) < MANY_REPEATS * len(index):
+        return [key]
+    for other in others:
+        pairs = _series_names(columns, [key, other])
+        # A column with another word in every row, such as a remark, would split all series.
+        if not _n_repeats(index, pairs) and 2 * len(set(pairs)) <= len(pairs):
+            return sorted((key, other))
     return [key]
 
 
