@@ -2,14 +2,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
 SIMSTUDY := $(BIN)/python -m simstudy
 # Recipes use $(value ARGS), which keeps a $ in the arguments as typed.
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league bai-ng caner-han
-.PHONY: bai-ng-2006 breitung-eickmeier coverage own-study explore fit empirical test lint docs bench install
+.PHONY: bai-ng-2006 breitung-eickmeier coverage own-study explore fit empirical test lint docs bench install install-all
 
 help: ## Show this list
 	@grep -E '^[A-Za-z0-9-]+:.*## ' Makefile | awk -F ':.*## ' '{printf "  make %-19s %s\n", $$1, $$2}'
@@ -78,10 +78,15 @@ docs: $(VENV)/.has-docs $(VENV)/.has-sklearn ## Build the manual and the referen
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs site
 	@echo 'Open site/index.html.'
 
-bench: $(VENV)/.has-sklearn ## Measure speed beside the peers
+bench: $(VENV)/.has-sklearn $(VENV)/.has-test ## Measure speed beside the peers
 	@$(BIN)/python -m benchmarks $(value ARGS)
 
 install: $(VENV)/.has-core ## Only set up .venv, which then has the simstudy command
+
+EXTRAS := test dask sklearn example-data lint docs
+install-all: $(VENV)/.has-core ## Set up .venv with every extra at once
+	@$(INSTALL) --editable '.[$(shell echo $(EXTRAS) | tr ' ' ,)]'
+	@touch $(EXTRAS:%=$(VENV)/.has-%)
 
 $(VENV)/.has-core: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -28,13 +28,18 @@ def with_holes(panel: Floats, share: float, seed: int = 0) -> Floats:
     return np.where(np.random.default_rng(seed).random(panel.shape) < share, np.nan, panel)
 
 
-def real_panel(name: str, transform: str) -> Any:
+def real_file(name: str) -> Path | None:
     """A real file, if it is in the folder that REAL_FILES names; these cannot be shipped."""
     path = Path(os.environ.get("REAL_FILES", "../shared/data"), name)
     if path.is_file():
-        return simstudy.read_panel(path, transform)
+        return path
     print(f"  {path} is not there, so it is left out. REAL_FILES names its folder.")
     return None
+
+
+def real_panel(name: str, transform: str) -> Any:
+    path = real_file(name)
+    return None if path is None else simstudy.read_panel(path, transform)
 
 
 def peak_bytes() -> int:
@@ -48,18 +53,23 @@ def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def seconds(*works: Callable[[], object], rounds: int = 15, at_least: float = 0.03) -> list[float]:
+def seconds(
+    *works: Callable[[], object],
+    rounds: int = 15,
+    at_least: float = 0.03,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """Each work's median time. They take turns, so that a slow spell hits all alike."""
     times: list[list[float]] = [[] for _ in works]
     for work in works:
         work()
     for _ in range(rounds):
         for work, taken in zip(works, times, strict=True):
-            start, calls = time.perf_counter(), 0
-            while not calls or time.perf_counter() - start < at_least:
+            start, calls = clock(), 0
+            while not calls or clock() - start < at_least:
                 work()
                 calls += 1
-            taken.append((time.perf_counter() - start) / calls)
+            taken.append((clock() - start) / calls)
     return [float(np.median(taken)) for taken in times]
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from simstudy.analysis.exploring import explore as explore
     from simstudy.analysis.panel import analyse as analyse
     from simstudy.building_blocks import get_distribution as get_distribution
     from simstudy.building_blocks import paper_model as paper_model
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from simstudy.estimators.numerics.kendall import spatial_kendall as spatial_kendall
     from simstudy.estimators.pca import pca as pca
     from simstudy.estimators.quantile_regression import quantile_regression as quantile_regression
+    from simstudy.estimators.robust_factors import robust_factors as robust_factors
     from simstudy.estimators.rts import rts as rts
     from simstudy.estimators.rts_refined import rts_refined as rts_refined
     from simstudy.metrics.distance import subspace_distance as subspace_distance
@@ -43,10 +45,12 @@ _HOMES = {
     "standard_errors": "estimators.inference.standard_errors",
     "with_gaps": "estimators.fitting.filling",
     "analyse": "analysis.panel",
+    "explore": "analysis.exploring",
     "write_analysis": "reporting.analyses.fit",
     "pca": "estimators.pca",
     "quantile_regression": "estimators.quantile_regression",
     "read_panel": "data.reader",
+    "robust_factors": "estimators.robust_factors",
     "rts": "estimators.rts",
     "rts_refined": "estimators.rts_refined",
     "run": "running",

@@ -1,85 +1,57 @@
-"""`simstudy.analyse`: all that `simstudy fit` finds in a panel."""
+"""`simstudy.analyse`: the steps from a panel to all that `simstudy fit` finds in it."""
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis import describing, doubts
-from simstudy.analysis.counting import (
-    AUTOMATIC_RULE,
-    FactorCounts,
-    check_size,
-    factor_counts,
-)
-from simstudy.analysis.hidden_entries import hidden_errors
-from simstudy.analysis.plugin_calls import fit_with
+from simstudy.analysis import describing, doubts, notes_on_fit
+from simstudy.analysis.choosing import ChosenCount, choose_count
+from simstudy.analysis.combinations import combinations
+from simstudy.analysis.counting import FactorCounts, factor_counts
+from simstudy.analysis.fitting import fit_factors
+from simstudy.analysis.hidden_entries import errors_by_count
 from simstudy.analysis.preparing import (
-    CENTRES,
-    SCALES,
     Standardised,
+    as_frame,
+    check_size,
+    fittable_part,
     is_outlying,
     standardised,
-    without_thin,
+    without_attrs,
 )
-from simstudy.errors import InputError, check_choice, check_integer, check_positive
-from simstudy.estimators.counts.rules import RULES
+from simstudy.analysis.result import Analysis
+from simstudy.analysis.rotation import rotated, rotation_matrix
+from simstudy.analysis.settings import Settings, checked_settings
+from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
-from simstudy.estimators.inference.covariance import factor_covariance
 from simstudy.estimators.inference.standard_errors import StandardErrors, standard_errors
-from simstudy.estimators.numerics.panels import as_matrix
-from simstudy.frames import is_frame, through_pandas
 from simstudy.plugins.lookup import Catalogue
-from simstudy.plugins.plugin import Plugin
-from simstudy.text import counted, some_of
+from simstudy.text import counted
 
+Progress = Callable[[str], object]
+
+# Without the key `outliers`, values beyond so many interquartile ranges are counted but kept.
 _USUAL_RANGES = 10.0
-_QUICK_ESTIMATORS = ("rts", "pca", "rts_refined")
-# Unless they choose the count, hidden entries are predicted only in a panel up to this size, in
-# at most so many of its rows, and by a quick estimator.
-_HIDDEN_ENTRIES_UP_TO = 2 * 10**6
-_HIDDEN_ROWS = 1500
 
 
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    """`panel` is what was fitted, in its own units, and `fit` is of `standardised.values`.
+@dataclass(frozen=True)
+class _Model:
+    """A fit, with the panel that it is of and what was warned of on the way."""
 
-    `errors` is None for an estimator without standard errors, and `hidden_errors` for a large
-    panel. `notes` say what was done, and `warnings` what to distrust.
-    """
-
-    panel: pd.DataFrame
-    standardised: Standardised
+    prepared: Standardised
     fit: FactorFit
     errors: StandardErrors | None
-    counts: FactorCounts
-    hidden_errors: "pd.Series[float] | None"
-    explained: pd.DataFrame
-    explained_by_series: pd.DataFrame
-    series: pd.DataFrame
-    filled: pd.DataFrame
-    outlying_rows: pd.DataFrame
-    outlying_entries: pd.DataFrame
-    method: str
-    notes: list[str]
+    rotation: pd.DataFrame
     warnings: list[str]
-
-    def covariance(self, clip: float | None = None) -> pd.DataFrame:
-        """`factor_covariance`, in the panel's units."""
-        scale = self.standardised.scale.to_numpy()
-        matrix: pd.DataFrame = factor_covariance(self.standardised.values, self.fit, clip=clip)
-        return matrix * np.outer(scale, scale)
 
 
 def analyse(
     panel: Any,
-    n_factors: int | str = "auto",
+    n_factors: Any = "auto",
     estimator: Any = "rts",
     *,
     center: str = "median",
@@ -89,200 +61,225 @@ def analyse(
     max_factors: int | None = None,
     block_size: int | None = None,
     seed: int = 0,
-    progress: Callable[[str], object] = str,
+    progress: Progress | None = None,
 ) -> Analysis:
-    """Prepare an n × p panel, count its factors, fit them and describe the fit.
+    """Prepare a panel, count its factors, fit them, and say what to distrust.
 
-    The parameters are the keys of `simstudy fit`. `progress` is told of each step as it begins.
+    This is what `simstudy fit` does, and it does as it is told. `explore` makes the choices.
+
+    Parameters
+    ----------
+    panel : DataFrame or array of shape (n, p)
+        A row for each date or case and a column for each series. It may have gaps.
+    n_factors : int, str, dict or callable
+        A number, "cv" for the number that predicts hidden entries best, or a rule. A rule is a
+        name such as "edge", "file.py:function", a function ``(panel, max_factors)``, or a dict
+        with one of those under "function" and its parameters. "auto" is the rule "mker".
+    estimator : str, dict or callable
+        An estimator, in any of the forms that a rule can have.
+    center : {"median", "mean", "none"}
+        What is taken from each series. Around gaps, that is only the start of a fitted level.
+    scale : {"none", "sd", "mad"}
+        What each series is divided by. Series in different units need it.
+    outliers : float, optional
+        Make gaps of the values over so many interquartile ranges from their series' median.
+    rotate : {"none", "varimax", "promax"}
+        A rotation towards a few large loadings for each factor.
+    max_factors : int, optional
+        The most that a rule or "cv" may choose: by default 8, or half the shorter side.
+    block_size : int, optional
+        For a long panel, compare rows only within random blocks of this size.
+    seed : int
+        Seeds the choice of hidden entries, and any plugin that takes `rng`.
+    progress : callable, optional
+        Is called with a few words as each step begins.
+
+    Returns
+    -------
+    Analysis
+        The fit, what it explains, the filled panel, and the `warnings`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rng = np.random.default_rng(0)
+    >>> panel = rng.normal(size=(60, 2)) @ rng.normal(size=(2, 15)) + rng.normal(size=(60, 15))
+    >>> analysis = simstudy.analyse(panel, scale="sd", max_factors=3)
+    >>> analysis.method
+    'Fitted rts with 2 factors, as mker counts (center=median, scale=sd).'
     """
-    check_keys(n_factors, center, scale, outliers, rotate, block_size)
-    plugin = (
-        estimator
-        if isinstance(estimator, Plugin)
-        else find_estimator(Catalogue(), estimator, block_size)
+    settings = checked_settings(
+        Catalogue(),
+        n_factors=n_factors,
+        estimator=estimator,
+        center=center,
+        scale=scale,
+        outliers=outliers,
+        rotate=rotate,
+        max_factors=max_factors,
+        block_size=block_size,
+        seed=seed,
     )
-    given = _as_frame(panel)
-    check_size(given)
+    return analyse_with(as_frame(panel), settings, progress or say_nothing)
+
+
+def say_nothing(step: str) -> None:
+    """Stands in for `progress` where the caller gave none."""
+
+
+def analyse_with(given: pd.DataFrame, settings: Settings, progress: Progress) -> Analysis:
     notes: list[str] = []
-    whole = without_thin(
-        given, 1 if isinstance(n_factors, str) else min(n_factors, *given.shape), notes
-    )
-    is_far = is_outlying(whole, outliers or _USUAL_RANGES)
-    kept = whole
-    if outliers is not None:
-        notes.append(
-            f"Made gaps of {counted(int(is_far.sum().sum()), 'value')} over {outliers:g} "
-            "interquartile ranges from the median."
-        )
-        kept = without_thin(whole.mask(is_far), 1, notes)
-    prepared = standardised(kept, center, scale)
-    if len(constant := kept.columns[describing.is_constant(kept)]):
-        notes.append(f"Constant, and so with nothing to explain: {some_of(constant)}.")
+    whole = _usable_part(given, notes)
+    is_far = is_outlying(whole, settings.outliers or _USUAL_RANGES)
+    panel = _without_outliers(whole, is_far, settings, notes)
+    counts, hidden, count = _count(panel, settings, progress)
+    panel = _part_for_count(panel, count.value, settings, notes)
+    model = _fitted_model(panel, count.value, settings, progress, notes)
 
-    progress("counting the factors")
-    with warnings.catch_warnings(action="ignore"):  # the fit itself will warn
-        counts = factor_counts(prepared.values, max_factors, n_factors, block_size)
-    progress("predicting hidden entries")
-    hidden = _hidden_errors(prepared.values, plugin, counts.limit, n_factors == "cv", seed)
-    count, chosen_by, doubt = _choose(n_factors, counts, hidden)
-    if (
-        count <= min(kept.shape)
-        and (thinner := without_thin(kept, count, notes)).shape != kept.shape
-    ):
-        kept, prepared = thinner, standardised(thinner, center, scale)
-
-    progress("fitting")
-    values = prepared.values
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        fit = fit_with(plugin, values, count, seed=seed)
-    if not fit.loadings.shape[1]:
-        raise InputError(
-            f"{plugin.label} finds no factor to describe. Give it one, or another estimator."
-        )
-    fit = describing.varimax(values, fit) if rotate == "varimax" else fit
-    progress("computing standard errors")
-    errors = None
-    with suppress(InputError), warnings.catch_warnings(record=True, action="always") as on_errors:
-        errors = standard_errors(values, fit)
-    caught += on_errors
-    if errors is None:
-        notes.append(
-            "There are no standard errors, and so no bands: rts, pca and rts_refined have them, "
-            "given enough series."
-        )
-    if n_gaps := int(kept.isna().sum().sum()):
-        notes.append(
-            f"Fitted around {counted(n_gaps, 'gap')} ({n_gaps / kept.size:.1%} of the entries) "
-            f"in {kept.isna().any().sum():,} series."
-        )
-
-    method = (
-        f"Fitted {plugin.label} with {counted(fit.loadings.shape[1], 'factor')}{chosen_by} "
-        f"(center={center}, scale={scale}{f', rotate={rotate}' * (rotate != 'none')})."
-    )
-    if fit.iterations is not None and fit.converged:
-        method += f" Converged in {counted(fit.iterations, 'iteration')}."
-    found = [*doubts.about_levels(kept, given.attrs)] + [*doubts.about_scales(values)] * (
-        scale == "none"
-    )
-    found += [
-        *doubts.about_lone_series(fit, scale),
-        *doubt,
-        *doubts.about_prediction(hidden),
-        *dict.fromkeys(str(w.message) for w in caught),
+    prepared, fit = model.prepared, model.fit
+    fitted = prepared.center + prepared.scale * fit.common_component
+    filled = panel.where(panel.notna(), fitted)
+    series = _series_table(prepared, fit, whole.isna(), is_far)
+    shares = describing.Shares(prepared.values, fit, settings)
+    combined = combinations(panel)
+    found = [
+        *doubts.about_reading(given),
+        *doubts.about_levels(panel, given.attrs),
+        *doubts.about_combinations(combined),
+        *doubts.about_scales(prepared.values, settings),
+        *doubts.about_lone_series(fit, settings),
+        *doubts.about_count(count, hidden, has_combinations=bool(combined)),
+        *doubts.about_bad_fits(series["r2"], count.value, settings),
+        *doubts.about_fills(panel, filled),
+        *doubts.about_convergence(fit, settings),
+        *doubts.from_estimator(model.warnings, settings),
     ]
-    if not fit.converged and not any("converge" in text for text in found):
-        found.append(f"{plugin.label} did not converge. Try fewer n_factors, or a larger max_iter.")
-    fitted = fit.common_component * prepared.scale + prepared.center
-    here = np.ix_(whole.index.isin(kept.index), whole.columns.isin(kept.columns))
-    series = {
-        "r2": describing.r_squared(values, fit),
-        "missing": whole.isna().to_numpy()[here].mean(axis=0),
-        "outliers": is_far.to_numpy()[here].sum(axis=0),
-    }
     return Analysis(
-        panel=kept,
+        panel=panel,
         standardised=prepared,
         fit=fit,
-        errors=errors,
+        errors=model.errors,
         counts=counts,
         hidden_errors=hidden,
-        explained=describing.explained(values, fit),
-        explained_by_series=describing.explained_by_series(values, fit),
-        series=pd.DataFrame(series).rename_axis("series"),
-        filled=kept.where(kept.notna(), fitted),
-        outlying_rows=describing.outlying_rows(values, fit),
-        outlying_entries=describing.outlying_entries(kept, fitted),
-        method=method,
+        explained=shares.by_factor(),
+        explained_by_series=shares.by_series(),
+        series=series,
+        filled=filled,
+        outlying_rows=shares.largest_rows(),
+        outlying_entries=describing.outlying_entries(panel, fitted),
+        rotation=model.rotation,
+        correlations=fit.scores.corr(),
+        method=notes_on_fit.method(fit, count, settings),
         notes=notes,
         warnings=found,
+        _given_series=given.columns,
     )
 
 
-def check_keys(
-    n_factors: object,
-    center: str,
-    scale: str,
-    outliers: float | None,
-    rotate: str,
-    block_size: int | None,
-) -> None:
-    if isinstance(n_factors, str):
-        check_choice("n_factors", n_factors, ["auto", "cv", *RULES])
-    else:
-        check_integer("n_factors", n_factors, 1)
-    check_choice("center", center, CENTRES)
-    check_choice("scale", scale, SCALES)
-    check_choice("rotate", rotate, ("none", "varimax"))
-    if outliers is not None:
-        check_positive("outliers", outliers)
-    if block_size is not None:
-        check_integer("block_size", block_size, 8)
+def _usable_part(given: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    check_size(given)
+    return fittable_part(without_attrs(given), 1, notes)
 
 
-def find_estimator(catalogue: Catalogue, entry: Any, block_size: int | None) -> Plugin:
-    """With `block_size` among its parameters, if it has one of that name."""
-    plugin = catalogue.one("estimator", entry)
-    if block_size is None or "block_size" not in plugin.arguments:
-        return plugin
-    mapping = entry if isinstance(entry, dict) else {"function": entry}
-    return catalogue.one("estimator", {"block_size": block_size} | mapping)
+def _without_outliers(
+    panel: pd.DataFrame, is_far: pd.DataFrame, settings: Settings, notes: list[str]
+) -> pd.DataFrame:
+    if settings.outliers is None:
+        return panel
+    notes.append(
+        f"Made gaps of {counted(int(is_far.sum().sum()), 'value')} over {settings.outliers:g} "
+        "interquartile ranges from the median."
+    )
+    return fittable_part(panel.mask(is_far), 1, notes)
 
 
-def _as_frame(panel: Any) -> pd.DataFrame:
-    panel = through_pandas(panel)
-    values = as_matrix(panel, gaps=True)
-    if not is_frame(panel):
-        return pd.DataFrame(
-            values, columns=[f"series_{number + 1}" for number in range(values.shape[1])]
+def _count(
+    panel: pd.DataFrame, settings: Settings, progress: Progress
+) -> tuple[FactorCounts, "pd.Series[float] | None", ChosenCount]:
+    """Every rule's count, the errors on hidden entries, and the count that is to be fitted."""
+    values = standardised(panel, settings.center, settings.scale).values
+    progress("counting the factors")
+    with warnings.catch_warnings(action="ignore"):  # the fit itself will warn
+        counts = factor_counts(
+            values, settings.max_factors, settings.n_factors, settings.block_size
         )
-    for kind, labels in (("series", panel.columns), ("row", panel.index)):
-        if labels.has_duplicates:
-            raise InputError(
-                f"the {kind} {some_of(labels[labels.duplicated()].unique())} is repeated. Give "
-                "each its own label."
-            )
-    frame = pd.DataFrame(values, panel.index, panel.columns)
-    frame.attrs = panel.attrs
-    return frame
+    progress("predicting hidden entries")
+    hidden = errors_by_count(values, settings, counts.limit)
+    return counts, hidden, choose_count(values, settings, counts, hidden)
 
 
-def _hidden_errors(
-    values: pd.DataFrame, plugin: Plugin, limit: int, is_wanted: bool, seed: int
-) -> "pd.Series[float] | None":
-    if not is_wanted and values.size > _HIDDEN_ENTRIES_UP_TO:
+def _part_for_count(
+    panel: pd.DataFrame, n_factors: int, settings: Settings, notes: list[str]
+) -> pd.DataFrame:
+    """Each further factor needs a further entry in every row, except for `robust_factors`."""
+    if settings.is_robust_factors or not 1 < n_factors <= min(panel.shape):
+        return panel
+    return fittable_part(panel, n_factors, notes)
+
+
+def _fitted_model(
+    panel: pd.DataFrame, n_factors: int, settings: Settings, progress: Progress, notes: list[str]
+) -> _Model:
+    prepared = standardised(panel, settings.center, settings.scale)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        progress("fitting")
+        fit, rotation = _rotated_fit(prepared.values, n_factors, settings)
+        progress("computing standard errors")
+        errors = _standard_errors(prepared.values, fit, notes)
+    notes += notes_on_fit.about_gaps(panel, fit, settings)
+    notes += notes_on_fit.about_set_aside(panel, fit)
+    prepared, fit, errors = _with_levels_in_centres(prepared, fit, errors)
+    return _Model(prepared, fit, errors, rotation, [str(each.message) for each in caught])
+
+
+def _rotated_fit(
+    values: pd.DataFrame, n_factors: int, settings: Settings
+) -> tuple[FactorFit, pd.DataFrame]:
+    fit = fit_factors(values, n_factors, settings)
+    rotation = rotation_matrix(values - fit.levels, fit, settings)
+    factors = fit.loadings.columns
+    if settings.rotate != "none":
+        fit = rotated(fit, rotation)
+    return fit, pd.DataFrame(rotation, factors, factors)
+
+
+def _standard_errors(
+    values: pd.DataFrame, fit: FactorFit, notes: list[str]
+) -> StandardErrors | None:
+    if not fit.loadings.shape[1]:
         return None
-    if not is_wanted:
-        values = values.iloc[:: -(-len(values) // _HIDDEN_ROWS)]
-        values = values.loc[:, values.count() > 0]
-        if not (plugin.is_built_in and plugin.name in _QUICK_ESTIMATORS):
-            plugin = Catalogue().one("estimator", "rts")
-    return hidden_errors(
-        values, partial(fit_with, plugin, seed=seed), range(limit + 1), seed
-    ).rename(plugin.label)
-
-
-def _choose(
-    n_factors: int | str, counts: FactorCounts, hidden: "pd.Series[float] | None"
-) -> tuple[int, str, list[str]]:
-    """The number, words for who chose it, and any doubt about it."""
-    if not isinstance(n_factors, str):
-        return n_factors, "", []
-    if n_factors == "cv":
-        assert hidden is not None
-        if hidden.iloc[1:].isna().all():
-            raise InputError(
-                "n_factors=cv finds too few entries to fit once a fifth is hidden. Give a number."
-            )
-        count = 1 + int(hidden.iloc[1:].argmin())
-        at_cap = (
-            f"hidden entries are predicted best by {counted(count, 'factor')}, which is the cap; "
-            "there may be more."
+    try:
+        return standard_errors(values, fit)
+    except InputError:
+        notes.append(
+            "There are no standard errors, and so no bands: robust_factors, rts, pca and "
+            "rts_refined have them, given enough series."
         )
-        return count, ", as hidden entries choose", [at_cap] * (count == counts.limit)
-    rule = AUTOMATIC_RULE if n_factors == "auto" else n_factors
-    return (
-        counts.by_rule[rule],
-        f", as {rule} counts",
-        [counts.doubts[rule]] if rule in counts.doubts else [],
+        return None
+
+
+def _with_levels_in_centres(
+    prepared: Standardised, fit: FactorFit, errors: StandardErrors | None
+) -> tuple[Standardised, FactorFit, StandardErrors | None]:
+    """So that centre + scale × common component is the fitted value, whatever the estimator."""
+    if errors is not None:
+        errors = replace(errors, common_component=errors.fitted)
+    return prepared.less(fit.levels.fillna(0)), replace(fit, levels=None), errors
+
+
+def _series_table(
+    prepared: Standardised, fit: FactorFit, is_gap: pd.DataFrame, is_far: pd.DataFrame
+) -> pd.DataFrame:
+    values = prepared.values
+    kept = np.ix_(is_gap.index.isin(values.index), is_gap.columns.isin(values.columns))
+    table = pd.DataFrame(
+        {
+            "r2": describing.r_squared(values, fit),
+            "missing": is_gap.to_numpy()[kept].mean(axis=0),
+            "outliers": is_far.to_numpy()[kept].sum(axis=0),
+            "center": prepared.center,
+            "scale": prepared.scale,
+        }
     )
+    return table.rename_axis("series") if table.index.nlevels == 1 else table

@@ -1,0 +1,137 @@
+"""One model for real panels: levels, unequal units, gaps, wild entries and wild rows."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simstudy.arrays import Flags, Floats
+from simstudy.errors import InputError, check_integer, check_non_negative
+from simstudy.estimators.fitting.factor_fit import FactorFit, SetAside
+from simstudy.estimators.fitting.iteration import Settling, Start, check_flag, given_loadings
+from simstudy.estimators.fitting.observed import Observed
+from simstudy.estimators.numerics.eigen import column_signs
+from simstudy.estimators.numerics.medians import median, nonzero_scales, series_medians
+from simstudy.estimators.numerics.panels import padded, rank_error, safely_scaled
+from simstudy.estimators.robust.clusters import LOUD
+from simstudy.estimators.robust.equations import equations
+from simstudy.estimators.robust.model import Entries
+from simstudy.estimators.robust.scoring import PosteriorScores
+from simstudy.estimators.robust.start import TameRows, extended_start, robust_start
+from simstudy.estimators.robust.steps import State, first_state, settle
+from simstudy.estimators.robust.weights import CONSTANT_PULL_UP_TO
+
+# A factor below this share of the strongest is rounding.
+_WEAKEST_FACTOR = 1e-6
+
+
+def robust_factors(
+    panel: ArrayLike,
+    n_factors: int,
+    *,
+    center_scores: bool = True,
+    same_units: bool = False,
+    start: Start = None,
+    tol: float = 3e-3,
+    max_iter: int = 100,
+) -> FactorFit:
+    """Fit factors to raw data, with any levels and units, gaps and outliers."""
+    check_flag("center_scores", center_scores)
+    check_flag("same_units", same_units)
+    settling = Settling(check_non_negative("tol", tol), check_integer("max_iter", max_iter, 1))
+    observed = Observed(panel, n_factors, spare_rows=1, keeps_thin_rows=True)
+    y, is_fitted = observed.y, observed.fitted_series()
+
+    levels = series_medians(y)
+    units, varies = _units(y - levels, n_factors, same_units)
+    is_modelled = padded(varies, is_fitted, False)
+    given = None
+    if start is not None:
+        given = given_loadings(start, panel, observed.n_series, n_factors, may_be_fewer=True)
+        given = given[is_modelled] / units[:, None]
+
+    entries = Entries.of(y - levels, varies, units)
+    is_moving = _moving_rows(entries, n_factors)
+    state, in_cluster = _fitted_state(entries.only(is_moving), n_factors, given, settling)
+    is_clustered = padded(in_cluster, is_moving, False)
+    del entries  # as large as the panel
+    levels[varies] += units * state.model.levels
+    loadings = padded(units[:, None] * state.model.loadings, varies, 0.0)
+    centre = np.zeros(n_factors) if center_scores else _part_along(loadings, levels)
+
+    without_levels = replace(state.model, levels=np.zeros(len(units)))
+    rule = PosteriorScores(without_levels, state.row_prior, units, is_modelled, is_fitted, centre)
+    scored = rule.scored(Entries.of(y - levels, varies, units))
+    set_aside = SetAside(
+        entries=padded(scored.sizes.T > CONSTANT_PULL_UP_TO, varies, False).T,
+        rows=is_clustered | (scored.scales > LOUD * state.row_prior.typical),
+    )
+    fit = FactorFit(
+        *_in_usual_rotation(loadings, scored.posterior.scores + centre),
+        levels=levels - loadings @ centre,
+        set_aside=set_aside,
+        iterations=settling.count,
+        converged=settling.converged,
+        score_rule=rule,
+        equations=partial(equations, rule, is_clustered | ~is_moving),
+    )
+    return observed.padded(fit)
+
+
+def _units(deviations: Floats, n_factors: int, same_units: bool) -> tuple[Floats, Flags]:
+    """The spreads of the series that vary, and which those are. The others get loadings of 0."""
+    spreads = nonzero_scales(deviations.T)
+    varies = ~np.isnan(spreads)
+    if varies.sum() < n_factors:
+        raise InputError(
+            f"n_factors={n_factors} is more than the {varies.sum()} series that vary. Ask for "
+            "fewer factors, or give more series."
+        )
+    units = spreads[varies]
+    return np.full(len(units), median(units)) if same_units else units, varies
+
+
+def _moving_rows(entries: Entries, n_factors: int) -> Flags:
+    """All but those that lie exactly at the medians, as holidays do in a panel of returns.
+
+    Any loadings fit such rows perfectly. If they were many, all others would look like outliers.
+    """
+    is_moving: Flags = np.asarray(entries.values.any(axis=1))
+    return is_moving if is_moving.sum() > n_factors + 1 else np.ones_like(is_moving)
+
+
+def _fitted_state(
+    entries: Entries, n_factors: int, given: Floats | None, settling: Settling
+) -> tuple[State, Flags]:
+    """The settled model, and the rows that were left out of it as a cluster."""
+    tame = TameRows.of(entries)
+    if given is None:
+        start = robust_start(tame, n_factors)
+    else:
+        start = extended_start(tame, given, n_factors)
+    state, is_clustered = first_state(entries, tame, start)
+    del tame  # as large as two panels
+    state = settle(entries.only(~is_clustered), state, settling)
+
+    strengths = np.linalg.svd(state.model.loadings, compute_uv=False)
+    rank = int((strengths > _WEAKEST_FACTOR * strengths[0]).sum())
+    if rank < n_factors:
+        raise rank_error(rank, n_factors, "the panel, once centred,")
+    return state, is_clustered
+
+
+def _part_along(loadings: Floats, levels: Floats) -> Floats:
+    """The scores whose common component comes closest to the levels."""
+    return np.linalg.lstsq(loadings, levels, rcond=None)[0].astype(float)
+
+
+def _in_usual_rotation(loadings: Floats, scores: Floats) -> tuple[Floats, Floats]:
+    """The same common component, with LᵀL/p = I and FᵀF diagonal and descending."""
+    loadings, exponent = safely_scaled(loadings)
+    triangle = np.linalg.qr(loadings).R / math.sqrt(len(loadings))
+    loadings, scores = loadings @ np.linalg.inv(triangle), scores @ triangle.T
+    rotation = np.linalg.svd(scores, full_matrices=False)[2].T
+    rotation *= column_signs(loadings @ rotation)
+    return loadings @ rotation, np.ldexp(scores @ rotation, exponent)
