@@ -5,7 +5,7 @@ defaults:
   - _self_
   # Where the work is done: local, or dask for a cluster.
   - parallel: local
-  # A file of keys: one that `simstudy list` shows, or yours in --config-dir.
+  # The study to run: one that `simstudy list` shows, or a YAML file of yours in `--config-dir`.
   - scenario@_global_: A
 
 # The name of the run's folder; null is the scenario's name.

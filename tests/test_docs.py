@@ -1,6 +1,10 @@
 """The manual's commands and code, run in order on each page, at small sizes."""
 
+import doctest
+import importlib
+import inspect
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -12,13 +16,18 @@ import pandas as pd
 import pytest
 
 import simstudy
+from simstudy.cli.main import main
 from simstudy.config.analysis_keys import EmpiricalConfig, FitConfig
-from simstudy.config.schema import ReportCommandConfig, RunConfig, key_types
+from simstudy.config.schema import MergeConfig, ReportCommandConfig, RunConfig, key_types
 from simstudy.generator.parameters import DEFAULTS
 from tests.support import ROOT, assert_same, factor_panel, needs_program, numbers
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+SCHEMAS = {"run": RunConfig, "report": ReportCommandConfig, "merge": MergeConfig}
+SCHEMAS |= {"fit": FitConfig, "explore": FitConfig, "empirical": EmpiricalConfig}
+PUBLIC = [f"simstudy.{name}" for name in simstudy.__all__]
+PUBLIC += ["simstudy.sklearn.RobustFactorModel", "simstudy.sklearn.RobustFactorCovariance"]
 SMALLER = {
     "run": ["replications=2", "n_jobs=1", "report.figures=[]"],
     "empirical": ["replications=2"],
@@ -46,9 +55,8 @@ def test_commands_and_code_run(page, cli, write, monkeypatch):
     returns = pd.DataFrame(factor_panel(60, 12) / 100, pd.date_range("2020", periods=60, freq="W"))
     write("prices.csv", np.exp(returns.cumsum()).add_prefix("share ").to_csv())
     run = simstudy.run
-    monkeypatch.setattr(
-        simstudy, "run", lambda *keys, **named: run(*keys, *SMALLER["run"], **named)
-    )
+    smaller = {"replications": 2, "n_jobs": 1, "report": {"figures": []}}
+    monkeypatch.setattr(simstudy, "run", lambda *keys, **named: run(*keys, **named | smaller))
     scope = {"__name__": "__main__"}
     for language, block in re.findall(
         r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
@@ -73,17 +81,37 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_every_key_and_public_name_is_in_the_manual():
-    manual = " ".join(page.read_text("utf-8") for page in PAGES)
-    keys = {
-        key
-        for schema in (RunConfig, ReportCommandConfig, FitConfig, EmpiricalConfig)
-        for key in key_types(schema)
-    }
-    names = (
-        keys - {"parallel.backend"} | set(simstudy.__all__) | {f"model.{name}" for name in DEFAULTS}
-    )
-    assert [name for name in names if not re.search(rf"`(simstudy\.)?{name}", manual)] == []
+def test_the_page_of_keys_is_current():
+    page_text = runpy.run_path(str(ROOT / "docs/write_keys.py"))["page_text"]
+    assert (ROOT / "docs/keys.md").read_text("utf-8") == page_text(), "run: make docs"
+
+
+@pytest.mark.parametrize(("command", "schema"), SCHEMAS.items())
+def test_help_explains_every_key(command, schema, capsys):
+    groups = {"report", "model", "parallel.backend"}
+    names = key_types(schema).keys() - groups
+    names |= {f"model.{name}" for name in DEFAULTS} if command == "run" else set()
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    explained = re.findall(r"^  ([\w.]+)=.+\n {6}\w", capsys.readouterr().out, re.M)
+    assert names - set(explained) == set()
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_is_described_with_an_example_that_runs(name):
+    module, _, attribute = name.rpartition(".")
+    if module.endswith("sklearn"):
+        pytest.importorskip("sklearn")
+    public = getattr(importlib.import_module(module), attribute)
+    assert f":: {name}\n" in (ROOT / "docs/reference.md").read_text("utf-8")
+    if inspect.isfunction(inspect.unwrap(public)):
+        described = re.findall(r"^(\S.*?)(?: : .*)?$", inspect.getdoc(public), re.M)
+        described = {word.strip("*") for line in described for word in line.split(", ")}
+        assert {*inspect.signature(public).parameters, "Parameters"} <= described
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    for examples in doctest.DocTestFinder().find(public, name, globs={"__name__": "__main__"}):
+        runner.run(examples)
+    assert runner.tries > 0 == runner.failures
 
 
 @needs_program("bash")
@@ -92,12 +120,12 @@ def test_the_batch_script_as_a_shell_loop(cli, write):
         r"^```bash\n(.*?)^```", (ROOT / "docs/clusters.md").read_text("utf-8"), re.M | re.S
     )
     keys = "replications=5", "sizes=[20,15]", "n_jobs=1", "report.figures=[]"
-    write("job.sh", script)
+    write("job.sh", script.replace("SHARDS=10", "SHARDS=3"))
     write(
         "bin/simstudy", f'#!/bin/sh\nexec "{sys.executable}" -m simstudy "$@" {shlex.join(keys)}'
     ).chmod(0o755)
     loop = (
-        "for K in 1 2 3; do SLURM_ARRAY_TASK_ID=$K SLURM_ARRAY_TASK_MAX=3 bash job.sh & done; wait"
+        "for K in 1 2 3; do SLURM_ARRAY_TASK_ID=$K SLURM_ARRAY_TASK_MAX=$K bash job.sh & done; wait"
     )
     subprocess.run(
         ["bash", "-c", f'PATH="$PWD/bin:$PATH"; {loop}'], capture_output=True, check=True

@@ -4,11 +4,13 @@ import argparse
 import os
 import signal
 import sys
+import textwrap
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NamedTuple, NoReturn
 
 from simstudy import __version__
+from simstudy.config.key_help import keys_of
 from simstudy.console import PLAIN_SPELLING, note
 from simstudy.errors import InputError, RunStoppedError, suggestion
 
@@ -145,7 +147,7 @@ def _overview() -> str:
         "Robust factor analysis of heavy-tailed panels, and its simulation study.\n\n"
         f"{commands}\n\n"
         "Start with 'simstudy run scenario=A', or with 'simstudy explore FILE' for your own data.\n"
-        "'simstudy COMMAND --help' has examples."
+        "'simstudy COMMAND --help' lists its keys, and has examples."
     )
 
 
@@ -155,7 +157,7 @@ def _parser(name: str) -> argparse.ArgumentParser:
         prog=f"simstudy {name}",
         usage=f"simstudy {name} {usage}",
         description=summary[0].upper() + summary[1:] + ".",
-        epilog="examples:\n" + "\n".join(f"  simstudy {name} {example}" for example in examples),
+        epilog=_epilog(name, examples),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("arguments", nargs="*", help=argparse.SUPPRESS)
@@ -173,6 +175,16 @@ def _parser(name: str) -> argparse.ArgumentParser:
         )
         parser.add_argument("--resolve", action="store_true", help=argparse.SUPPRESS)
     return parser
+
+
+def _epilog(name: str, examples: list[str]) -> str:
+    lines = ["examples:", *(f"  simstudy {name} {example}" for example in examples)]
+    if keys := keys_of(name):
+        lines += ["", "keys, with their defaults:"]
+    for key in keys:
+        lines.append(f"  {key.name}={key.default.replace(', ', ',')}")
+        lines += textwrap.wrap(key.meaning, 80, initial_indent=" " * 6, subsequent_indent=" " * 6)
+    return "\n".join(lines)
 
 
 def _fail(message: str, status: int) -> int:

@@ -78,7 +78,8 @@ def cell_identity(size: dict[str, int], spec: Spec, identities: list[str]) -> st
     """`identities` are those of the user's model, if there is one, and of the distribution."""
     if not size:
         return short_digest("no sizes", *identities)
-    model = Model(**(size | (spec.params if spec.is_built_in else {})))
+    params: dict[str, Any] = size | spec.params if spec.is_built_in else size
+    model = Model(**params)
     values = asdict(model) | {"snr": model.snr or 1.0}
     later = (f"{name}={value}" for name, value in later_parameters(model).items())
     return short_digest(*(values[name] for name in FIRST_PARAMETERS), *identities, *later)
