@@ -41,7 +41,7 @@ factor_rules: []
 max_factors: 8
 # What is measured in each replication: names, file.py:function, or {output: NAME}.
 metrics: [cc_error, loading_error, score_error]
-# A CSV file of published values to judge the study against, or null.
+# A CSV file of published values, or null. Cells with the parameters of its rows get a verdict.
 published: he_2022.csv
 
 model:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import math
 import random
 from collections.abc import Callable, Mapping
 from numbers import Real
@@ -87,12 +88,21 @@ def is_number(value: Any) -> bool:
     return isinstance(value, float | Real)
 
 
+def as_scalar(number: Any) -> Any:
+    """A number without its array. A masked one is NaN, where NumPy would give 0."""
+    if not isinstance(number, np.ndarray):
+        return number
+    return math.nan if np.ma.is_masked(number) else number.item()
+
+
 def as_number(value: Any) -> float:
     """A metric's value. NaN says that it does not apply, but infinity is a failure."""
     if type(value) is not float:
+        if isinstance(value, Mapping):
+            raise InputError("expected a number or a dict of numbers; got an empty or nested dict.")
         if not is_number(value):
             raise InputError(f"expected a number or a dict of numbers; got {type(value).__name__}.")
-        value = float(value.item() if isinstance(value, np.ndarray) else value)
-    if abs(value) == np.inf:
+        value = as_scalar(value)
+    if abs(value) == math.inf:
         raise InputError(f"expected a finite number; got {value}.")
     return float(value)

@@ -15,7 +15,7 @@ from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
 from simstudy.estimators.numerics.panels import has_gaps
 from simstudy.spec import Spec
 from simstudy.text import some_of
-from simstudy.values import Values, copied, entries_of, is_number
+from simstudy.values import Values, as_scalar, copied, entries_of, is_number
 
 _MOST_ITERATIONS = 2**53
 # So many rows and series of a fit are enough to tell it from another.
@@ -94,8 +94,7 @@ def _named(returned: Any) -> Answer | None:
             converged=bool(converged) if is_number(converged) else None,
         )
     if is_number(returned):
-        value = returned.item() if isinstance(returned, np.ndarray) else returned
-        return Answer(Values({"value": value}, "the method"))
+        return Answer(Values({"value": as_scalar(returned)}, "the method"))
     return None
 
 
@@ -128,7 +127,7 @@ def _checked_fit(returned: Any, draw: Draw) -> FactorFit:
 
 def _checked_count(returned: Any, panel: Any) -> int:
     most = min(np.shape(panel)) if np.ndim(panel) == 2 else _MOST_ITERATIONS
-    count = returned[()] if isinstance(returned, np.ndarray) else returned
+    count = as_scalar(returned) if is_number(returned) and np.ndim(returned) == 0 else returned
     is_real = is_number(count) and np.ndim(count) == 0 and not isinstance(count, bool | np.bool_)
     if not (is_real and 0 <= count <= most and count == int(count)):
         raise InputError(f"expected a whole number from 0 to {most}; got {count!r:.60}.")

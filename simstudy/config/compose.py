@@ -92,7 +92,9 @@ def _compose_job(values: dict[str, str], keywords: dict[str, Any], folders: Conf
     overrides = []
     for key, value in values.items():
         if key in _RUN_GROUPS:
-            choice = check_choice(key, str(plain_value(value)), folders.names(key))
+            name = str(plain_value(value))
+            name = name if name in folders.names(key) else name.removesuffix(".yaml")
+            choice = check_choice(key, name, folders.names(key))
             scenario = choice if key == "scenario" else scenario
             overrides.append(f"{_RUN_GROUPS[key]}={quoted(choice)}")
         else:
@@ -101,6 +103,9 @@ def _compose_job(values: dict[str, str], keywords: dict[str, Any], folders: Conf
     if not (in_file := folders.load("scenario", scenario)):  # also names the line of a YAML fault
         raise InputError(f"{path} sets no key. Is it saved?")
     where = f" in {path}"
+    # Hydra would refuse a list in place of a group of keys without naming the key.
+    lists = {key: v for key, v in in_file.items() if isinstance(v, list) and key != "defaults"}
+    _check_keys(lists, key_types(RunConfig), "", where)
     plain = {key: value for key, value in keywords.items() if value is not FROM_PYTHON}
     composed = _with_keywords(_compose("run", overrides, folders, where), plain)
     config = _typed(RunConfig, composed, where)

@@ -1,5 +1,6 @@
 """The metric `{output: NAME}`."""
 
+import math
 from typing import Any
 
 from simstudy.errors import DoesNotApplyError
@@ -15,7 +16,7 @@ def output(fit: Any, truth: Any, name: str) -> Any:
         returned = entries_of(fit)
     else:
         returned = {"iterations": fit.iterations, "converged": fit.converged} | fit.extras
-    if returned.get(name) is None:
-        others = [other for other, value in returned.items() if value is not None]
-        raise DoesNotApplyError(f"returns no '{name}', only {some_of(others, 20)}")
-    return returned[name]
+    if name not in returned:
+        others = f", only {some_of(returned, 20)}" if returned else ""
+        raise DoesNotApplyError(f"returns no '{name}'{others}")
+    return math.nan if returned[name] is None else returned[name]

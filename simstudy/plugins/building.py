@@ -12,6 +12,7 @@ from simstudy.errors import InputError, check_integer, suggestion
 from simstudy.files import digest_of_files, find_file
 from simstudy.legacy.keys import Ingredients, plugin_keys
 from simstudy.plugins.callables import digest_of_value, pickled_code
+from simstudy.plugins.metric_options import OPTIONS
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.reach import own_generators
 from simstudy.plugins.references import Found
@@ -107,6 +108,8 @@ def _check_parameters(kind: Kind, found: Found, params: dict[str, Any], label: s
             check_integer(name, value, 1)
         elif name not in signature.names and not signature.takes_any_name:
             others = [own for own in signature.names if own not in (*LEADING[kind][:1], *steered)]
+            if kind == "metric":
+                others = [*signature.own(LEADING[kind]), *OPTIONS]
             hint = suggestion(name, others) if others else "It takes none."
             raise InputError(f"the {kind} {label} has no parameter '{name}'. {hint}")
     if found.is_built_in and not _lacks_parameters(kind, found, params):

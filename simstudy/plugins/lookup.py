@@ -201,9 +201,10 @@ def grid_values(key: str, value: Any) -> list[Any] | None:
     """The values of {grid: [...]}, and None for anything else."""
     if not (isinstance(value, Mapping) and list(value) == [GRID]):
         return None
-    if not isinstance(value[GRID], list | tuple | range) or not value[GRID]:
+    points = value[GRID].tolist() if hasattr(value[GRID], "tolist") else value[GRID]
+    if not isinstance(points, list | tuple | range) or not points:
         raise InputError(f"{key}: a grid is a list of values, as in {{grid: [1, 2]}}; got {value}.")
-    return list(value[GRID])
+    return list(points)
 
 
 def _function_name(entry: Any) -> str | None:

@@ -7,6 +7,7 @@ from simstudy.errors import check_number
 from simstudy.summaries import find_summary
 
 OUTPUT = "simstudy.metrics.output:output"
+OPTIONS = ("summary", "relative_to", "best", "title")
 _DIRECTIONS = ("low", "high", "none")
 
 

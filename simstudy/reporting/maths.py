@@ -31,6 +31,11 @@ def marked(text: str) -> str:
     return _BETWEEN_DOLLARS.sub(mark, text)
 
 
+def unparsed(text: str) -> list[str]:
+    """What stands between dollars like a formula, and is left as text."""
+    return [match[0] for match in _BETWEEN_DOLLARS.finditer(text) if not _is_formula(match[1])]
+
+
 def has_formula(text: str) -> bool:
     return _START in text
 

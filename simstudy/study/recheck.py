@@ -33,14 +33,14 @@ _INCONCLUSIVE = ("Timeout: ", "MemoryError: ")
 
 
 class _Stored(NamedTuple):
-    """One stored result, with its metrics' values by column."""
+    """One stored result, with its metrics' values by column. Without a task, it is a draw."""
 
     cell: int
-    task: TaskNumbers
+    task: TaskNumbers | None
     replication: int
     values: dict[str, float]
     draw_check: float
-    fit_check: float
+    fit_check: float = math.nan
 
 
 @dataclass
@@ -52,39 +52,52 @@ class Recheck:
 
 
 def recheck(study: Study, run: StoredRun, pool: Pool, note: Callable[[str], None]) -> Recheck:
-    """One result of each method and distribution, and then more until the time is spent."""
+    """One result of each method and distribution, and then more until the time is spent.
+
+    Draws alone get as much time again. They are often quick enough to be checked in every cell.
+    """
     found = Recheck()
     unrepeatable = {r.keys[0] for r in run.manifest.remarks if r.text == NOT_REPEATABLE}
-    samples = list(_samples(study, run, unrepeatable))
-    rounds = _rounds(study, samples)
-    spent, per_result = 0.0, 0.0
-    for number, chosen in enumerate(rounds):
-        if number and spent + per_result * len(chosen) > _SECONDS:
-            break
-        start, computing = time.monotonic(), 0.0
-        for stored, outcome, seconds in _computed_again(study, chosen, pool, note, found.remarks):
-            found.stale |= _blamed(study, stored, outcome)
-            computing += seconds
-        # The first round's time goes mostly into starting processes.
-        seconds = time.monotonic() - start if number else computing
-        spent, per_result = spent + seconds, seconds / len(chosen)
+    if study.model.key in unrepeatable or not study.runs_users_code:
+        return found
+    results, draws = _samples(study, run, unrepeatable)
+    for samples in (results, draws):
+        spent, per_result = 0.0, 0.0
+        for number, chosen in enumerate(_rounds(study, samples)):
+            if number and spent + per_result * len(chosen) > _SECONDS:
+                break
+            start, computing = time.monotonic(), 0.0
+            for stored, now, seconds in _computed_again(study, chosen, pool, note, found.remarks):
+                found.stale |= _blamed(study, stored, now)
+                computing += seconds
+            # The first round's time goes mostly into starting processes.
+            seconds = time.monotonic() - start if number else computing
+            spent, per_result = spent + seconds, seconds / len(chosen)
     for keys, text in found.remarks:
         if text == NOT_REPEATABLE:
             found.stale -= set(keys or [study.model.key])
     return found
 
 
-def _samples(study: Study, run: StoredRun, unrepeatable: set[str]) -> Iterator[_Stored]:
-    """A few stored results of each task that involves a user's code, in cells spread evenly."""
-    if study.model.key in unrepeatable or not study.runs_users_code:
-        return
+def _samples(
+    study: Study, run: StoredRun, unrepeatable: set[str]
+) -> tuple[list[_Stored], list[_Stored]]:
+    """A few stored results of each task that involves a user's code, in cells spread evenly; and
+    one stored draw of each cell."""
     tasks = [task for task in study.tasks() if study.methods[task[0]].key not in unrepeatable]
     wanted = _spread_cells(study)
+    results: list[_Stored] = []
+    draws = []
     for block in run.blocks():
-        for cell in sorted(wanted.intersection(block.cells)):
+        for cell, checks in zip(block.cells, block.numbers("draw_check"), strict=True):
             law = study.cells[cell].distribution
-            for task in tasks if law is None or law.key not in unrepeatable else []:
-                yield from _samples_of(study, block, cell, task, unrepeatable)
+            if law is not None and law.key in unrepeatable:
+                continue
+            for task in tasks if cell in wanted else []:
+                results += _samples_of(study, block, cell, task, unrepeatable)
+            for method, replication in np.argwhere(~np.isnan(checks))[:1].tolist():
+                draws.append(_Stored(cell, None, replication, {}, checks[method, replication]))
+    return results, draws
 
 
 def _spread_cells(study: Study) -> set[int]:
@@ -129,7 +142,7 @@ def _rounds(study: Study, samples: list[_Stored]) -> Iterator[list[_Stored]]:
     covered: set[object] = set()
     for sample in (samples[position] for position in order):
         law = study.cells[sample.cell].distribution
-        method, metrics = sample.task
+        method, metrics = sample.task or (None, ())
         subjects = {("method", method), *metrics, law.key if law and law.runs_users_code else None}
         if subjects <= covered:
             rest.append(sample)
@@ -150,7 +163,7 @@ def _computed_again(
     for sample in samples:
         by_draw.setdefault((sample.cell, sample.replication), []).append(sample)
     pieces = [
-        Piece(cell, tuple(sample.task for sample in own), [replication])
+        Piece(cell, tuple(sample.task for sample in own if sample.task), [replication])
         for (cell, replication), own in by_draw.items()
     ]
     schedule = Schedule(study, pieces)
@@ -166,10 +179,13 @@ def _blamed(study: Study, stored: _Stored, now: Outcome) -> set[str]:
     have no checksums to tell by, and then every user's plugin that took part is among them."""
     if any(cause in (now.error or "") for cause in _INCONCLUSIVE):
         return set()
-    cell, method = study.cells[stored.cell], study.methods[stored.task[0]]
+    cell = study.cells[stored.cell]
     drawers = {p.key for p in (study.model, cell.distribution) if p and p.runs_users_code}
     if _differ(stored.draw_check, now.draw_check):
         return drawers
+    if stored.task is None:
+        return set()
+    method = study.methods[stored.task[0]]
     if _differ(stored.fit_check, now.fit_check):
         return {method.key}
     metrics = [study.metrics[number] for number in stored.task[1]]

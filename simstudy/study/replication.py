@@ -127,6 +127,12 @@ class Replicator:
         has_checksums = self._n_measured % _CHECKSUMS_EVERY == 0
         self._n_measured += 1
         digest, draw_check = self._about_draw(drawn, has_checksums)
+        if not fits:  # a recheck may ask for the draw alone
+            return [
+                Outcome(
+                    self.cell.key, "", replication, {}, error=drawn.error, draw_check=draw_check
+                )
+            ]
         on_drawing = drawn.warning and f"in the model: {drawn.warning}"
         outcomes = []
         for number, fit in enumerate(fits):

@@ -139,7 +139,7 @@ class Runner:
             elif raised := [n for n, at in spec.versions.items() if at != was.versions.get(n)]:
                 reason = f"corrected, as {CORRECTIONS[raised[0]][-1]}"
             else:
-                reason = "its code, files or n_factors changed"
+                reason = "its code or one of its inputs changed"
             reasons.setdefault(reason, []).append(spec.full_label)
         return (f"{listed(labels)} ({reason})" for reason, labels in reasons.items())
 

@@ -1,5 +1,6 @@
 """Keys that the user gave and that play no part in the study."""
 
+import re
 from collections.abc import Iterator
 
 from simstudy.config.compose import Job
@@ -10,6 +11,8 @@ from simstudy.spec import Kind, config_key
 from simstudy.study.cell import Cell
 from simstudy.study.model_choice import ModelChoice
 
+_GRID_OF_A_COMMAND = re.compile(r"range\(.*\)|[-+\d. ]+(,[-+\d. ]+)+")
+
 
 def about_unused_keys(
     job: Job, choice: ModelChoice, cells: list[Cell], methods: list[Plugin]
@@ -17,6 +20,10 @@ def about_unused_keys(
     for key, reason in _idle_keys(job, choice, cells, methods):
         if key in job.command_keys | job.file_keys:
             yield f"{key} has no effect, since {reason}."
+    settings = [cells[0].model.params, *(method.params for method in methods)]
+    for name, value in (item for setting in settings for item in setting.items()):
+        if isinstance(value, str) and _GRID_OF_A_COMMAND.fullmatch(value):
+            yield f"{name} is the text '{value}', and no grid. In YAML, list the values in [ ]."
 
 
 def check_settings(job: Job, catalogue: Catalogue, plugins: list[Plugin]) -> None:

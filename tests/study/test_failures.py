@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +12,7 @@ import psutil
 import pytest
 
 import simstudy
+from simstudy.store.blocks import open_run
 from tests.support import SMALL, is_gone, numbers, start, wait_until
 
 CODE = """
@@ -20,6 +22,9 @@ def fit(panel, n_factors):
     if pathlib.Path("broken").exists():
         raise OSError("the licence server is down")
     return simstudy.pca(panel, n_factors)
+
+def fragile(_, truth):
+    return fit(truth.panel, 1).scores[0, 0]
 
 def first(fit, truth):
     warnings.warn("from the first")
@@ -178,3 +183,16 @@ def test_commas_give_a_list_where_the_default_is_one(run_small):
     keys = "estimators=own.py:weighted", "metrics={output:value}", ONE_CELL
     run_small(*keys, "estimator.weighted.weights=1,2")
     assert list(simstudy.load_results("runs/s")["value"]) == [3] * 6
+
+
+def test_a_failure_that_was_mended_leaves_no_trace(run_small, write):
+    broken = write("broken", "")
+    study = "estimators=[own.py:fit,pca]", "metrics=own.py:fragile", ONE_CELL
+    assert "The metric fragile of pca failed" in run_small(*study).out
+    broken.unlink()
+    assert "fail" not in run_small(*study, "retry_failures=true").out
+    # Nor does it pass for a failed refit, in a study whose new metric is not computed yet.
+    run = open_run("runs/s")
+    new = replace(run.manifest.metrics[0], key="new")
+    (block,) = replace(run, manifest=replace(run.manifest, metrics=[new])).blocks()
+    assert not block.metric_failures(new).any()

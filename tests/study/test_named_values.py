@@ -32,6 +32,12 @@ def signs(x, y, cube, frame):
 def hides(x, y, N=10):
     return N
 
+def masked(x):
+    return np.ma.masked_greater(x, -1.5).mean()
+
+def tiny(x):
+    return {"value": -1e-5, "converged": False}
+
 def needs(x, weights):
     return 0
 
@@ -126,6 +132,7 @@ def test_the_report_names_what_it_shows(slopes):
         r"mean square as a ratio to that of [\hat\beta_{\mathrm{OLS}}]; for se, the mean.",
         "small & few",
         "report.names has typo",
+        r"$\input{x}$ is printed as text",
         "The estimator signs returns no 'se'",
         "The dotted line is the aim, 0.",
     ):
@@ -186,6 +193,7 @@ def test_what_plays_no_part_gets_a_warning(cli):
         ("metrics=[cc_error]", "need the model's panel, loadings and factors"),
         ("metric.relative.relative_to=osl", "Did you mean 'ols'"),
         ("metric.error.summary=[mean,variance]", "summary=variance is not known"),
+        ("metric.error.sumary=mean", "Did you mean 'summary'"),
         ("report.figures=[rates]", "sizes=null"),
         ("sizes=[10,10]", "set sizes=null"),
     ],
@@ -214,3 +222,22 @@ def test_a_boxplot_of_raw_errors_is_not_labelled_rmse(cli):
     cli(*KEYS, *QUICK, metric, "report.figures=[boxplots]")
     page = Path("reports/slopes/index.html").read_text("utf-8")
     assert re.findall(r"<figcaption[^>]*>([^.]*)", page) == ["error, by replication"]
+
+
+def test_a_masked_number_is_not_zero_and_is_in_no_pair(cli):
+    keys = "estimators=[own.py:masked,own.py:ols]", "model.N=10", "replications=20"
+    cli(*KEYS, *QUICK, *keys, "metrics={output:value,relative_to:masked}")
+    results = simstudy.load_results("runs/slopes")
+    values = results.pivot(index="replication", columns="estimator")["value"]
+    assert 0 < values["masked"].count() == (values["masked"] <= -1.5).sum() < 20
+    means = values.dropna().mean()
+    ratios = pd.read_parquet("reports/slopes/summary.parquet")["value"]
+    assert list(ratios) == pytest.approx([1, means["ols"] / means["masked"]])
+
+
+def test_a_table_says_what_its_digits_and_its_bold_may_hide(cli):
+    keys = "estimators=own.py:tiny", "metrics={output:value}", "report.bold=true"
+    out = cli(*KEYS, *QUICK, *keys).out
+    assert "printed as 0. Try report.digits=6." in out
+    assert "give the metric best: 0" in out
+    assert "include 6 fits that did not converge" in Path("reports/slopes/table.tex").read_text()

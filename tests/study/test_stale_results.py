@@ -9,6 +9,7 @@ import pytest
 
 import simstudy
 from simstudy.plugins.lookup import Catalogue
+from simstudy.study import recheck
 from tests.support import SMALL, assert_same, numbers
 
 READS_OUTSIDE = """
@@ -73,6 +74,25 @@ def test_a_changed_variable_is_noticed(stored, run_small, monkeypatch, variable,
     run_small(*STUDY, "name=fresh")
     assert_same(numbers("runs/s"), numbers("runs/fresh"))
     assert (numbers("runs/s")["size"] != stored["size"]).all()
+
+
+def test_a_change_to_one_of_many_cells_is_noticed(run_small, write, monkeypatch):
+    monkeypatch.setattr(recheck, "_MOST_CELLS", 1)
+    monkeypatch.setattr(recheck, "_SECONDS", 60)
+    write(
+        "rows.py",
+        "def model(rng, row):\n    return {'x': int(open('rows').read()[row])}\nf = lambda x: x",
+    )
+    keys = (
+        "sizes=null",
+        "model.function=rows.py:model",
+        "model.row=range(0,6)",
+        "estimators=rows.py:f",
+    )
+    for rows in ("123456", "123956"):
+        write("rows", rows)
+        run_small(*keys, "metrics={output:value}", "replications=1")
+        assert list(simstudy.load_results("runs/s")["value"]) == [int(digit) for digit in rows]
 
 
 def shrunk(panel, n_factors, *, share=0.0):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from simstudy.config.schema import NAMES_KEY, ReportConfig
+from simstudy.config.schema import ReportConfig
 from simstudy.reporting.studies.comparison import compare, study_verdict
-from simstudy.reporting.studies.dimensions import WHOLE_DIMENSIONS
+from simstudy.reporting.studies.display_notes import about_display
 from simstudy.reporting.studies.figures.catalogue import Listed
 from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.studies.layout import Layout, replications_needed
@@ -19,7 +19,6 @@ from simstudy.reporting.studies.options import (
 from simstudy.reporting.studies.summary import StudySummary, with_metric_and_summary
 from simstudy.store.blocks import StoredRun
 from simstudy.store.columns import Parameters
-from simstudy.text import some_of
 
 
 class Listing(NamedTuple):
@@ -45,13 +44,13 @@ class Findings:
         labels = Labels(manifest, options.names)
         self.summary = summary = StudySummary(run, labels, self.baseline, powers)
         self.incidents = summary.incidents
-        self._warn_of_unknown_names()
         self.layout = Layout(summary, options)
         self.measures = {k: chosen_measures(summary.measures[k], options) for k in manifest.kinds}
         self.tables = {}
         for kind, measures in self.measures.items():
             check_headings_differ(measures)
             self.tables[kind] = self.layout.results(kind, measures)
+        self.incidents.notes += about_display(summary, options, self.measures)
         self.listings = [
             Listing(figure.listed, figure.listed.table(summary, self.measures["estimator"]))
             for figure in self.figures.values()
@@ -91,12 +90,3 @@ class Findings:
         name = "" if self.baseline is None else self.run.manifest.methods[self.baseline].full_label
         table.insert(2, "baseline", name)
         return self._parameters.spelled_out(table, ["estimator"])
-
-    def _warn_of_unknown_names(self) -> None:
-        known = [dimension.name for dimension in WHOLE_DIMENSIONS]
-        for measures in self.summary.measures.values():
-            known += [name for own in measures for name in (*own.names, own.summary.name)]
-        if unknown := self.summary.labels.unknown(known):
-            self.incidents.notes.append(
-                f"{NAMES_KEY} has {some_of(unknown)}, and nothing in this study is called so."
-            )

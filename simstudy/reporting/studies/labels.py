@@ -39,6 +39,9 @@ class Labels:
         """The display name of the first key that has one."""
         return next((self._names[key] for key in keys if key in self._names), None)
 
+    def display_names(self) -> list[str]:
+        return list(self._names.values())
+
     def unknown(self, others: Collection[str]) -> list[str]:
         """The keys of `report.names` that name neither a part of the study nor one of `others`."""
         manifest = self._manifest

@@ -48,6 +48,7 @@ class Layout:
         table = _only(self._summary.tables[kind], measures)
         is_bold = self._options.bold and table["method"].nunique() > 1
         table["is_best"] = is_bold and self._is_best(table, measures)
+        unsettled = table.groupby(["cell", "method"])["not_converged"].first().to_dict()
         insides = {measure.name: self._inside(measure) for measure in measures}
 
         def entry(row: Any) -> Entry:
@@ -64,6 +65,11 @@ class Layout:
             sentences = [self._title(part), self._about_summaries(shown), self._about_inside(shown)]
             if is_bold:
                 sentences.append(_about_bold(shown, bool(is_eligible(table).all())))
+            places = {(place.cell, place.method) for place in part.entries}
+            if n_fits := sum(unsettled[place] for place in places):
+                sentences.append(
+                    f"The values include {counted(n_fits, 'fit')} that did not converge."
+                )
             return " ".join(filter(None, sentences))
 
         return self._arranged(table, measures, entry, caption)

@@ -69,7 +69,7 @@ def _run(order: Order, board: Board, send: Send) -> None:
             if is_last or now - last_sent > _SENDING_SECONDS:
                 board.clear()
                 check_dependencies(batch)
-                n_done = len(outcomes) // len(batch.tasks)
+                n_done = len(outcomes) // max(1, len(batch.tasks))
                 send(BatchResult(outcomes, n_done, now - last_sent, replicator.remarks()))
                 outcomes, last_sent = [], now
             if is_last:

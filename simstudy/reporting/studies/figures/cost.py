@@ -28,7 +28,7 @@ def cost_charts(summary: StudySummary, measures: list[Measure]) -> list[Chart]:
     panels = [
         Panel(
             x_label="Milliseconds per fit",
-            y_label=f"{headings[name]} over the best in the cell",
+            y_label=f"{headings[name]} / best",
             lines=[
                 Line(list(1e3 * own["seconds"]), list(own["ratio"]), style, form="points")
                 for style, own in enumerate(rows[rows["method"] == at] for at in estimators)
@@ -39,7 +39,7 @@ def cost_charts(summary: StudySummary, measures: list[Measure]) -> list[Chart]:
         for name, rows in ratios.groupby("measure", sort=False)
     ]
     legend = [summary.labels.methods()[at].text for at in estimators]
-    caption = "Error against time, a point for each cell."
+    caption = "Each error, divided by the best in its cell, against time. A point is a cell."
     return [Chart("cost", caption, panels, 3, 2.6, legend)] if panels else []
 
 
