@@ -7,6 +7,7 @@ from typing import Protocol
 
 from simstudy.errors import RunStoppedError
 from simstudy.plugins.versions import CORRECTIONS
+from simstudy.spec import METHOD_KINDS, Spec
 from simstudy.store.blocks import StoredRun
 from simstudy.store.lock import Lock
 from simstudy.store.manifest import Manifest, Remark
@@ -23,6 +24,7 @@ from simstudy.study.schedule import Missing, Schedule, find_missing
 from simstudy.text import listed
 
 _UNSAVED_SECONDS = 1.0
+_STALE = "stored results no longer come out the same, as when a file or a library has changed"
 
 
 class Observer(Protocol):
@@ -124,24 +126,22 @@ class Runner:
         reasons: dict[str, list[str]] = {}
         for spec in self._manifest.specs:
             was = earlier.get((spec.kind, spec.full_label))
+            is_needed = spec.key in lacking if spec.kind in METHOD_KINDS else bool(lacking)
             if spec.first_key in stale:
-                reason = (
-                    "stored results no longer come out the same, as when a file or library changes"
-                )
-            elif (
-                not was
-                or was.key in (spec.key, spec.former_key)
-                or was.params != spec.params
-                or not lacking
-                or (spec in methods and spec.key not in lacking)
-            ):
-                continue
-            elif raised := [n for n, at in spec.versions.items() if at != was.versions.get(n)]:
-                reason = f"corrected, as {CORRECTIONS[raised[0]][-1]}"
-            else:
-                reason = "its code or one of its inputs changed"
-            reasons.setdefault(reason, []).append(spec.full_label)
+                reasons.setdefault(_STALE, []).append(spec.full_label)
+            elif was is not None and is_needed and self._has_changed(spec, was):
+                reasons.setdefault(_why_changed(spec, was), []).append(spec.full_label)
         return (f"{listed(labels)} ({reason})" for reason, labels in reasons.items())
+
+    def _has_changed(self, spec: Spec, was: Spec) -> bool:
+        """Whether it has another key although it has the same parameters."""
+        if was.key in (spec.key, spec.former_key) or was.params != spec.params:
+            return False
+        if spec.kind != "model" or self._before is None:
+            return True
+        # Results are filed under the keys of the model's cells, and not under its own.
+        keys_before = {cell.key for cell in self._before.cells}
+        return not spec.is_built_in and keys_before.isdisjoint(c.key for c in self._manifest.cells)
 
     def _compute(self, schedule: Schedule, lock: Lock) -> None:
         folder, timeout = self._study.folder, self._study.config.timeout
@@ -169,3 +169,10 @@ class Runner:
                     saved = time.monotonic()
         finally:
             save()
+
+
+def _why_changed(spec: Spec, was: Spec) -> str:
+    for name, version in spec.versions.items():
+        if version != was.versions.get(name):
+            return f"corrected, as {CORRECTIONS[name][-1]}"
+    return "its code or one of its inputs changed"

@@ -79,8 +79,9 @@ def stored_runs():
     shutil.copytree(DATA / "runs", ".", dirs_exist_ok=True)
 
 
-def resume(cli, name):
-    return cli(*shlex.split(json.loads(Path(name, "manifest.json").read_text())["command"])[1:])
+def resume(cli, name, *keys):
+    command = json.loads(Path(name, "manifest.json").read_text())["command"]
+    return cli(*shlex.split(command)[1:], *keys)
 
 
 @pytest.mark.usefixtures("stored_runs")
@@ -110,6 +111,29 @@ def test_a_run_of_format_2_opens_reports_and_resumes(cli):
     assert numbers("format_2")["sizes.largest"].notna().all()
     assert "1 of 1 published values agree" in cli("report", "format_2").out
     assert "nothing to compute" in resume(cli, "format_2").err
+    assert "again" not in resume(cli, "format_2", "replications=4").err
+
+
+@pytest.mark.usefixtures("stored_runs")
+def test_the_rules_of_an_earlier_format_get_their_measures(cli):
+    cli("report", "format_1")
+    counts = numbers("format_1", factor_counts=True)
+    exact = (counts["factor_count"] == 3).groupby([counts["distribution"], counts["rule"]]).mean()
+    table = pd.read_parquet("reports/format_1/factor_counts.parquet")
+    assert table.set_index(["distribution", "rule"])["exact"].to_dict() == exact.to_dict()
+
+
+@pytest.mark.usefixtures("stored_runs")
+def test_a_shard_of_format_2_keeps_its_share(cli):
+    assert "Only" not in cli("report", "format_2-shard-1-of-3").out
+    assert "nothing to compute" in resume(cli, "format_2-shard-1-of-3").err
+
+
+@pytest.mark.usefixtures("stored_runs")
+def test_a_run_of_format_3_opens_reports_and_resumes(cli):
+    assert list(simstudy.load_results("format_3")["se"]) == [0.5] * 3 + [0.25] * 3
+    assert "value (sd)" in cli("report", "format_3").out
+    assert "nothing to compute" in resume(cli, "format_3").err
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the key covers the byte code")
