@@ -2,16 +2,17 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
 SIMSTUDY := $(BIN)/python -m simstudy
 # Recipes use $(value ARGS), which keeps a $ in the arguments as typed.
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league bai-ng coverage own-study fit empirical test lint bench install
+.PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league bai-ng caner-han
+.PHONY: bai-ng-2006 breitung-eickmeier coverage own-study explore fit empirical test lint docs bench install install-all
 
 help: ## Show this list
-	@grep -E '^[A-Za-z0-9-]+:.*## ' Makefile | awk -F ':.*## ' '{printf "  make %-11s %s\n", $$1, $$2}'
+	@grep -E '^[A-Za-z0-9-]+:.*## ' Makefile | awk -F ':.*## ' '{printf "  make %-19s %s\n", $$1, $$2}'
 	@echo
 	@echo 'Pass keys with ARGS, as in: make scenario-A ARGS="replications=200 model.theta=2"'
 
@@ -39,11 +40,23 @@ league: install ## All the estimators: accuracy beside time per fit
 bai-ng: install ## Bai and Ng (2002): six criteria for the number of factors
 	@$(SIMSTUDY) run scenario=bai_ng $(value ARGS)
 
+caner-han: install ## Caner and Han (2013): four rules for the number of factors
+	@$(SIMSTUDY) run scenario=caner_han $(value ARGS)
+
+bai-ng-2006: install ## Bai and Ng (2006): intervals for forecasts from factors
+	@$(SIMSTUDY) run scenario=bai_ng_2006 $(value ARGS)
+
+breitung-eickmeier: install ## Breitung and Eickmeier (2011): tests for a break in the loadings
+	@$(SIMSTUDY) run scenario=breitung_eickmeier $(value ARGS)
+
 coverage: install ## How often the standard errors' 95% intervals hold the truth
 	@$(SIMSTUDY) run scenario=coverage $(value ARGS)
 
 own-study: install ## The example of a study of one's own
 	@$(SIMSTUDY) run --config-dir examples scenario=own_study $(value ARGS)
+
+explore: install ## The factors of your panel, with the choices made for you: DATA=file.csv
+	@$(SIMSTUDY) explore $(if $(value DATA),'$(subst ','\'',$(value DATA))') $(value ARGS)
 
 fit: install ## The factors of your panel, DATA=file.csv
 	@$(SIMSTUDY) fit $(if $(value DATA),'$(subst ','\'',$(value DATA))') $(value ARGS)
@@ -60,10 +73,20 @@ lint: $(VENV)/.has-lint $(VENV)/.has-dask ## Check style, types and the directio
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/.has-sklearn ## Measure speed beside the peers
+docs: $(VENV)/.has-docs $(VENV)/.has-sklearn ## Build the manual and the reference into site/
+	$(BIN)/python docs/write_keys.py
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs site
+	@echo 'Open site/index.html.'
+
+bench: $(VENV)/.has-sklearn $(VENV)/.has-test ## Measure speed beside the peers
 	@$(BIN)/python -m benchmarks $(value ARGS)
 
 install: $(VENV)/.has-core ## Only set up .venv, which then has the simstudy command
+
+EXTRAS := test dask sklearn example-data lint docs
+install-all: $(VENV)/.has-core ## Set up .venv with every extra at once
+	@$(INSTALL) --editable '.[$(shell echo $(EXTRAS) | tr ' ' ,)]'
+	@touch $(EXTRAS:%=$(VENV)/.has-%)
 
 $(VENV)/.has-core: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

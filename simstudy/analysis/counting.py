@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from simstudy.analysis.fitting import LONG_PANEL, QUICK_BLOCK_SIZE
+from simstudy.analysis.settings import AUTOMATIC_RULE
 from simstudy.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.counts.rules import RULES
 from simstudy.estimators.counts.selecting import count_factors
 from simstudy.estimators.counts.spectra import Matrix, Spectra
-from simstudy.text import counted
 
-AUTOMATIC_RULE = "mker"
-# The rank rule needs a whole Huber fit, which on more entries than this keeps the user waiting.
+# The rank rule needs a whole Huber fit, and around gaps several. On more entries than these, it
+# would keep the user waiting.
 _RANK_RULE_ENTRIES = 10**5
+_RANK_RULE_ENTRIES_WITH_GAPS = 10**4
 
 
 @dataclass(frozen=True)
@@ -27,46 +29,44 @@ class FactorCounts:
     doubts: dict[str, str]
 
     def heading(self) -> str:
-        skipped = (
-            "" if "rank" in self.by_rule else " (but for rank, which is slow on so large a panel)"
-        )
-        return f"Number of factors by each rule{skipped}, of at most {self.limit}:"
-
-
-def check_size(panel: pd.DataFrame) -> None:
-    n, p = panel.shape
-    if n < 3 or p < 2:
-        raise InputError(
-            f"the panel has {counted(n, 'row')} and {p} series; a factor model needs at least 3 "
-            "rows and 2 series. Put several series in one file, a column each."
-        )
+        if "rank" in self.by_rule:
+            return f"Number of factors by each rule, of at most {self.limit}:"
+        return f"Number of factors by each rule but the slow rank, of at most {self.limit}:"
 
 
 def factor_counts(
     panel: pd.DataFrame,
     max_factors: int | None,
-    wanted: object = None,
+    wanted: object = AUTOMATIC_RULE,
     block_size: int | None = None,
 ) -> FactorCounts:
-    """By each rule. Slow ones are left out unless they are `wanted`."""
+    """The count by each built-in rule. Only the `wanted` one is worth waiting for."""
     spectra = Spectra(panel)
-    rules = [
-        r for r in RULES if r != "rank" or wanted == "rank" or panel.size <= _RANK_RULE_ENTRIES
-    ]
+    quick_blocks = block_size
+    # In a long panel the rules compare rows within blocks, unless that would change a count that
+    # is asked for and takes only one pass over the pairs.
+    is_by_kendall = isinstance(wanted, str) and wanted in RULES and RULES[wanted].uses_kendall
+    needs_all_pairs = is_by_kendall and not spectra.has_gaps
+    if block_size is None and not needs_all_pairs and len(panel) > LONG_PANEL:
+        quick_blocks = QUICK_BLOCK_SIZE
+    rank_limit = _RANK_RULE_ENTRIES_WITH_GAPS if spectra.has_gaps else _RANK_RULE_ENTRIES
     counts = {}
-    for rule in rules:
+    for name, rule in RULES.items():
+        if name == "rank" and wanted != "rank" and panel.size > rank_limit:
+            continue
+        blocks = quick_blocks if rule.uses_kendall else block_size
         try:
-            counts[rule] = count_factors(spectra, rule, max_factors, block_size=block_size)
+            counts[name] = count_factors(spectra, name, max_factors, block_size=blocks)
         except InputError:  # the panel is too small for this rule
-            if rule in (wanted, AUTOMATIC_RULE):
+            if name in (wanted, AUTOMATIC_RULE):
                 raise
-    count = counts[AUTOMATIC_RULE].value
-    matrices = Matrix(True, block_size=block_size), Matrix(False)
-    kendall, covariance = (spectra.eigenvalues(matrix, count) for matrix in matrices)
+    n_filled = counts[AUTOMATIC_RULE].value
+    kendall = spectra.eigenvalues(Matrix(is_kendall=True, block_size=quick_blocks), n_filled)
+    covariance = spectra.eigenvalues(Matrix(is_kendall=False), n_filled)
     return FactorCounts(
-        {rule: count.value for rule, count in counts.items()},
-        max(count.cap for count in counts.values()),
-        kendall / kendall.sum(),
-        covariance / covariance.sum(),
-        {rule: count.doubt for rule, count in counts.items() if count.doubt},
+        by_rule={name: count.value for name, count in counts.items()},
+        limit=max(count.cap for count in counts.values()),
+        kendall=kendall / kendall.sum(),
+        covariance=covariance / covariance.sum(),
+        doubts={name: count.doubt for name, count in counts.items() if count.doubt},
     )

@@ -1,11 +1,18 @@
-"""`simstudy fit`."""
+"""`simstudy fit`, and the part of it that `simstudy explore` runs once it has chosen."""
 
 from argparse import Namespace
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
 
 import pandas as pd
 
-from simstudy.analysis.panel import analyse, check_keys, find_estimator
+from simstudy.analysis import findings
+from simstudy.analysis.fitting import fills_in_blocks
+from simstudy.analysis.panel import analyse_with
+from simstudy.analysis.preparing import as_frame
+from simstudy.analysis.result import Analysis
+from simstudy.analysis.settings import Settings, checked_settings
 from simstudy.cli.arguments import required_path, split_path
 from simstudy.cli.reading import output_folder, read_and_tell
 from simstudy.config.analysis_keys import FitConfig
@@ -15,13 +22,18 @@ from simstudy.config.schema import as_list
 from simstudy.console import note, say
 from simstudy.errors import InputError
 from simstudy.plugins.lookup import Catalogue
-from simstudy.reporting.analyses.fit import TABLES, write_analysis
-from simstudy.reporting.analyses.fit_findings import print_analysis
+from simstudy.reporting.analyses.fit import TABLE_FILES, write_analysis
 from simstudy.reporting.progress import Heartbeat
 from simstudy.reporting.terminal import print_files
 from simstudy.study.worker import one_blas_thread
 
+WRITING = "writing the tables and figures"
 _PATIENCE_SECONDS = 10
+# A rough price of Kendall's matrix on one core. It is summed once to count and once to fit.
+_PASSES_OVER_PAIRS = 2
+_PASSES_TO_FILL = 10
+_OPERATIONS_PER_PAIR = 100
+_OPERATIONS_PER_SECOND = 2.5e10
 # On fewer entries, more threads only get in each other's way.
 _SMALL = 10**6
 
@@ -29,61 +41,83 @@ _SMALL = 10**6
 def command(options: Namespace) -> int:
     folders = ConfigFolders(options.config_dir)
     if options.cfg:
-        settings = split_path(options.arguments)[1]
-        print(to_yaml(compose_single("fit", FitConfig, settings, folders)), end="")
+        print_keys("fit", options.arguments, folders)
         return 0
-    path, settings = required_path(options.arguments, "fit prices.csv transform=log-returns")
-    config = compose_single("fit", FitConfig, settings, folders)
-    keys = {
-        key: getattr(config, key) for key in ("center", "scale", "outliers", "rotate", "block_size")
-    }
-    check_keys(config.n_factors, **keys)
-    entry, *others = as_list("estimator", config.estimator)
-    if others:
-        raise InputError("estimator has several entries; `simstudy fit` takes one.")
-    estimator = find_estimator(Catalogue(folders), entry, config.block_size)
-    folder = output_folder(
-        config.out, f"fit-{path.stem}", path, tuple(f"{name}.csv" for name in TABLES)
-    )
-
+    path, arguments = required_path(options.arguments, "fit prices.csv transform=log-returns")
+    config = compose_single("fit", FitConfig, arguments, folders)
+    settings = settings_of(config, folders)
+    folder = output_folder(config.out, f"fit-{path.stem}", path, TABLE_FILES)
     with Heartbeat("reading the file") as heartbeat:
         panel, about_file = read_and_tell(path, config, str(path))
-        if (
-            config.block_size is None
-            and (seconds := _seconds_for_all_pairs(panel)) > _PATIENCE_SECONDS
-        ):
-            note(
-                f"Note: summing over all pairs of {len(panel):,} rows takes roughly "
-                f"{seconds:.0f} s. block_size=256 is far faster, and about as accurate."
-            )
-        with one_blas_thread() if panel.size < _SMALL else nullcontext():
-            analysis = analyse(
-                panel,
-                config.n_factors,
-                estimator,
-                max_factors=config.max_factors,
-                seed=config.seed,
-                progress=heartbeat.begin,
-                **keys,
-            )
-        print_analysis(analysis)
-        for warning in analysis.warnings:
-            note(f"Warning: {warning}")
-        heartbeat.begin("writing the tables and figures")
-        write_analysis(
-            analysis,
-            folder,
-            covariance=config.covariance,
-            title=f"Factors of {path.name}",
-            about_file=about_file,
-        )
+        with ready_for(panel, settings):
+            analysis = analyse_with(as_frame(panel), settings, heartbeat.begin)
+        print_findings(analysis)
+        heartbeat.begin(WRITING)
+        write_files(analysis, folder, path, config, about_file)
     say("")
     print_files(folder)
     return 0
 
 
-def _seconds_for_all_pairs(panel: pd.DataFrame) -> float:
-    """On one core: once to count, once to fit, and about ten times more to fill gaps."""
+def print_keys(name: str, arguments: list[str], folders: ConfigFolders) -> None:
+    print(to_yaml(compose_single(name, FitConfig, split_path(arguments)[1], folders)), end="")
+
+
+def settings_of(config: FitConfig, folders: ConfigFolders) -> Settings:
+    return checked_settings(
+        Catalogue(folders),
+        n_factors=_only_entry("n_factors", config.n_factors),
+        estimator=_only_entry("estimator", config.estimator),
+        center=config.center,
+        scale=config.scale,
+        outliers=config.outliers,
+        rotate=config.rotate,
+        max_factors=config.max_factors,
+        block_size=config.block_size,
+        seed=config.seed,
+    )
+
+
+@contextmanager
+def ready_for(panel: pd.DataFrame, settings: Settings) -> Iterator[None]:
+    """Say so if the analysis will be slow, and give it as many BLAS threads as suit it."""
+    _suggest_blocks(panel, settings)
+    with one_blas_thread() if panel.size < _SMALL else nullcontext():
+        yield
+
+
+def print_findings(analysis: Analysis) -> None:
+    say(*findings.as_lines(analysis))
+    for warning in analysis.warnings:
+        note(f"Warning: {warning}")
+
+
+def write_files(
+    analysis: Analysis, folder: Path, source: Path, config: FitConfig, about_file: list[str]
+) -> None:
+    title = f"Factors of {source.name}"
+    write_analysis(
+        analysis, folder, covariance=config.covariance, title=title, about_file=about_file
+    )
+
+
+def _only_entry(key: str, value: object) -> object:
+    entry, *others = as_list(key, value)
+    if others:
+        raise InputError(f"{key} has several entries; this command takes one.")
+    return entry
+
+
+def _suggest_blocks(panel: pd.DataFrame, settings: Settings) -> None:
+    if settings.block_size is not None or "block_size" not in settings.estimator.arguments:
+        return
     n, p = panel.shape
-    n_sums = 12 if panel.isna().to_numpy().any() else 2
-    return n_sums * n**2 * (p + 100) / 2.5e10
+    n_passes = _PASSES_OVER_PAIRS
+    if panel.isna().to_numpy().any() and not fills_in_blocks(n, settings):
+        n_passes += _PASSES_TO_FILL
+    seconds = n_passes * n**2 * (p + _OPERATIONS_PER_PAIR) / _OPERATIONS_PER_SECOND
+    if seconds > _PATIENCE_SECONDS:
+        note(
+            f"Note: summing over all pairs of {n:,} rows takes roughly {seconds:.0f} s. "
+            "block_size=256 is far faster, and about as accurate."
+        )

@@ -9,12 +9,10 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from simstudy.config.places import OWN_FOLDER, PAPERS_FOLDER
 from simstudy.errors import InputError
 from simstudy.files import decode, user_path, visible_files
 
-_PACKAGE = Path(__file__).parents[1]
-# Inside the package in a wheel, beside it in a clone.
-OWN_FOLDER = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 _GROUPS = ("scenario", "distribution", "estimator", "factor_rule", "metric", "model", "parallel")
 
 
@@ -51,7 +49,7 @@ class ConfigFolders:
 
     def search_path(self) -> list[Path]:
         """Where the files that a config names are looked for."""
-        return [Path(), *filter(None, [self.user_folder]), OWN_FOLDER.with_name("papers")]
+        return [Path(), *filter(None, [self.user_folder]), PAPERS_FOLDER]
 
     def description(self, group: str, name: str) -> str:
         """The file's opening comment."""

@@ -1,5 +1,6 @@
 """A text file to a grid, decoded and split as it streams past."""
 
+import codecs
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -12,14 +13,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.arrays import Indices
-from simstudy.data.grid import Grid, check_cells, in_threads
+from simstudy.data.grid import Grid, in_threads
+from simstudy.data.limits import check_cells
 from simstudy.data.options import Options
 from simstudy.data.records import HIDDEN_DELIMITER, given_delimiter, guess_delimiter, records
 from simstudy.errors import InputError
 from simstudy.files import marked_encoding
 
-_OPENING_LINES = 300
+# So much of a file's start tells its encoding, and its delimiter.
+MARK_BYTES = 4096
+OPENING_LINES = 300
 _CHUNK_CHARACTERS = 2**20
+_ELSE_WINDOWS_1252 = "simstudy.windows-1252"
 
 Lot = list[tuple[int, str]]
 
@@ -30,9 +35,20 @@ class _Chunk(NamedTuple):
     row_numbers: Indices
 
 
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Decode only the bytes at fault, so that one stray byte does not garble all other names."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_ELSE_WINDOWS_1252, _as_windows_1252)
+
+
 def read_delimited(path: Path, options: Options, notes: list[str]) -> Grid:
+    """The cells of a text file, with its encoding and delimiter guessed unless they are given."""
     with path.open("rb") as stream:
-        encoding = options.encoding or marked_encoding(stream.read(4096))
+        encoding = options.encoding or marked_encoding(stream.read(MARK_BYTES))
     try:
         return _read(path, encoding or "utf-8", "strict", options)
     except LookupError:
@@ -43,16 +59,16 @@ def read_delimited(path: Path, options: Options, notes: list[str]) -> Grid:
                 f"it is not {encoding} text. Name another encoding, or save it as UTF-8."
             ) from None
     notes.append(
-        "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, set the "
-        "code page, as in encoding=cp1251."
+        "The file has bytes that are not UTF-8, which were read as Windows-1252. If names look "
+        "wrong, set the code page, as in encoding=cp1251."
     )
-    return _read(path, "cp1252", "replace", options)
+    return _read(path, "utf-8", _ELSE_WINDOWS_1252, options)
 
 
 def _read(path: Path, encoding: str, errors: str, options: Options) -> Grid:
     with path.open(encoding=encoding, errors=errors, buffering=2**20) as stream:
         lines = (line.rstrip("\n\x1a") for line in stream)
-        opening = list(itertools.islice(lines, _OPENING_LINES)) or [""]
+        opening = list(itertools.islice(lines, OPENING_LINES)) or [""]
         opening[0] = opening[0].removeprefix("\ufeff")
         delimiter = given_delimiter(options.delimiter)
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', opening[0]):  # Excel's own hint
@@ -62,6 +78,7 @@ def _read(path: Path, encoding: str, errors: str, options: Options) -> Grid:
 
 
 def grid_from_lines(lines: Iterable[str], delimiter: str) -> Grid:
+    """Split lines into cells, and pad the short rows to the width of the longest."""
     chunks = in_threads(partial(_split, delimiter), _lots(records(lines, delimiter), delimiter))
     field_counts = np.concatenate([chunk.field_counts for chunk in chunks])
     width = int(field_counts.max())
@@ -72,13 +89,15 @@ def grid_from_lines(lines: Iterable[str], delimiter: str) -> Grid:
 
 
 def _lots(numbered: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Lot]:
+    """The numbered records in lots, each small enough for one thread to split at once."""
     lot: Lot = []
-    size = 0
+    size = widest = 0
     for number, record in numbered:
         lot.append((number, record))
         size += len(record) + 1
         if size >= _CHUNK_CHARACTERS:
-            check_cells(number, record.count(delimiter) + 1)
+            widest = max(widest, lot[0][1].count(delimiter) + 1, record.count(delimiter) + 1)
+            check_cells(number, widest, is_partial=True)
             yield lot
             lot, size = [], 0
     if lot:

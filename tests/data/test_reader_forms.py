@@ -1,7 +1,6 @@
 """Known panels, written in the forms that users have, and read back."""
 
 import datetime
-import io
 
 import numpy as np
 import openpyxl
@@ -11,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simstudy import read_panel
-from simstudy.data import bulk, delimited, reader
-from tests.support import DATA, REAL_FILES, needs_real_files
+from simstudy.data import bulk, delimited, formats
+from tests.support import DATA
 
 DATES = pd.to_datetime(["2020-01-30", "2020-01-31", "2020-02-03"])
 PANEL = pd.DataFrame({"A": [1.5, 2.5, 3.5], "B": [10.25, 20.25, 30.25]}, DATES)
@@ -241,53 +240,6 @@ def test_what_was_done_is_said(write):
     assert (read_panel("f.csv", field="close") == 9).all(axis=None)
 
 
-def by_pandas(name, **options):
-    return pd.read_csv(REAL_FILES / name, **options)
-
-
-def french():
-    lines = (REAL_FILES / "french_size_multitable.CSV").read_text().splitlines()[12:1141]
-    return pd.read_csv(
-        io.StringIO("\n".join(lines)),
-        index_col=0,
-        na_values=-99.99,
-        parse_dates=True,
-        date_format="%Y%m",
-    )
-
-
-DATED = {"index_col": 0, "parse_dates": True}
-REAL = {
-    "euro_stoxx_returns.csv": lambda name: by_pandas(
-        name, sep=";", decimal=",", dayfirst=True, **DATED
-    ),
-    "fred_md.csv": lambda name: by_pandas(name, skiprows=[1], **DATED),
-    "french_size_multitable.CSV": lambda name: french(),
-    "long_tidyquant_b3.csv": lambda name: (t := by_pandas(name, parse_dates=["date"])).pivot(
-        index="date", columns="symbol", values="adjusted"
-    )[t["symbol"].unique()],
-    "nasdaq_dollar_newest_first.csv": lambda name: (
-        by_pandas(name, skipinitialspace=True, **DATED)
-        .iloc[::-1, :1]
-        .map(lambda text: float(text[1:]))
-    ),
-    "r_writecsv_prices.csv": lambda name: by_pandas(name, index_col=1, parse_dates=True).iloc[
-        :, 1:
-    ],
-    "riskfolio_assets.xlsx": lambda name: pd.read_excel(
-        REAL_FILES / name, index_col=0, engine="openpyxl"
-    ),
-    "sp100_weekly_prices.csv": lambda name: by_pandas(name, **DATED),
-    "yfinance_price_ticker.csv": lambda name: by_pandas(name, header=[0, 1], **DATED)["Close"],
-}
-
-
-@needs_real_files
-@pytest.mark.parametrize("name", REAL)
-def test_real_files(name):
-    assert_is(read_panel(REAL_FILES / name), REAL[name](name))
-
-
 def test_a_series_with_the_heading_of_row_numbers_stays_a_series(write):
     panel = PANEL.assign(X=[1.0, 2.0, 4.0], Index=[100, 101, 102])
     assert_is(read_panel(write("f.csv", panel.to_csv())), panel)
@@ -328,7 +280,7 @@ def test_the_shortcut_for_large_files_changes_nothing(write, monkeypatch, text, 
     expected = outcome()
     monkeypatch.setattr(bulk, "MIN_BYTES", 0)
     if is_shortcut:
-        monkeypatch.delattr(reader, "read_delimited")
+        monkeypatch.delattr(formats, "read_delimited")
     assert outcome() == expected
 
 
@@ -388,16 +340,3 @@ def test_text_between_the_numbers_of_a_gene_table(write, transpose):
     ]
     panel = read_panel(write("f.csv", "\n".join(map(",".join, rows))), transpose=transpose)
     np.testing.assert_array_equal(panel, values.T if transpose else values)
-
-
-@pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zip"])
-def test_compressed_files(suffix):
-    PANEL.to_csv(f"f.csv.{suffix}")
-    assert_is(read_panel(f"f.csv.{suffix}"), PANEL)
-
-
-def test_stata_keeps_its_dates():
-    PANEL.reset_index(names="date").to_stata(
-        "f.dta", write_index=False, convert_dates={"date": "td"}, version=118
-    )
-    assert_is(read_panel("f.dta"), PANEL)

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.counting import check_size
-from simstudy.analysis.doubts import looks_like_prices
 from simstudy.analysis.empirical.portfolio import (
     net_values,
     performance,
     periods_per_year,
     rolling_weights,
 )
-from simstudy.analysis.empirical.sensitivity import sensitivity
+from simstudy.analysis.empirical.sensitivity import Sensitivity
+from simstudy.analysis.preparing import check_size
 from simstudy.config.analysis_keys import EmpiricalConfig
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError, check_integer, check_number
@@ -50,7 +49,7 @@ class Section5:
 
 
 def make_plan(config: EmpiricalConfig, estimators: list[Plugin]) -> Plan:
-    if config.transform in ("fred", "differences"):
+    if config.transform in ("fred", "differences", "log"):
         raise InputError(
             f"transform={config.transform} gives no returns to invest. Use `simstudy fit` "
             "for such data."
@@ -83,7 +82,7 @@ def simple_returns(returns: pd.DataFrame, transform: str, plan: Plan) -> pd.Data
             f"n_factors={max(plan.n_factors)} needs more than the panel's "
             f"{returns.shape[1]} series."
         )
-    if transform == "none" and looks_like_prices(returns):
+    if transform == "none" and _look_like_prices(returns):
         raise InputError(
             "with transform=none the file must hold returns, but these look like prices."
         )
@@ -96,28 +95,45 @@ def simple_returns(returns: pd.DataFrame, transform: str, plan: Plan) -> pd.Data
     return returns.transform(np.expm1) if transform == "log-returns" else returns
 
 
+def _look_like_prices(panel: pd.DataFrame) -> bool:
+    """Most series are positive throughout, and stay nearer their last value than returns do."""
+    is_positive = ~(panel <= 0).any()
+    return bool((is_positive & (panel.diff().var() < panel.var())).mean() > 0.5)
+
+
 def section_5(
     returns: pd.DataFrame, earned: pd.DataFrame, plan: Plan, step: Callable[[], object]
 ) -> Section5:
     """`step` is called after each fit."""
-    curves, results, distances = [], [], []
+    curves, results = [], []
     for n_factors, estimator in itertools.product(plan.n_factors, plan.estimators):
-        keys = {
-            "estimator": with_setting(estimator.label, estimator.setting),
-            "n_factors": n_factors,
-        }
+        keys = _keys(estimator, n_factors)
         weights = rolling_weights(returns, estimator, n_factors, plan.window, plan.seed, step)
         values = net_values(weights, earned)
         curves.append(pd.DataFrame({"date": values.index, **keys, "net_value": values.to_numpy()}))
         results.append(keys | performance(values, periods_per_year(returns.index)))
-        for share in plan.shares:
-            mean, mcse = sensitivity(
-                returns, estimator, n_factors, share, plan.replications, plan.seed, step
-            )
-            distances.append(keys | {"contamination": share, "distance": mean, "mcse": mcse})
     return Section5(
         pd.concat(curves, ignore_index=True),
         pd.DataFrame(results),
-        pd.DataFrame(distances),
+        _sensitivity_table(returns, plan, step),
         returns.index[plan.window - 1],
     )
+
+
+def _sensitivity_table(
+    returns: pd.DataFrame, plan: Plan, step: Callable[[], object]
+) -> pd.DataFrame:
+    sensitivity = Sensitivity(returns, plan.estimators, plan.n_factors, plan.seed)
+    by_share = {share: sensitivity.at(share, plan.replications, step) for share in plan.shares}
+    rows = []
+    for count_at, n_factors in enumerate(plan.n_factors):
+        for estimator_at, estimator in enumerate(plan.estimators):
+            for share, distances in by_share.items():
+                own = pd.Series(distances[:, estimator_at, count_at])
+                found = {"contamination": share, "distance": own.mean(), "mcse": own.sem()}
+                rows.append(_keys(estimator, n_factors) | found)
+    return pd.DataFrame(rows)
+
+
+def _keys(estimator: Plugin, n_factors: int) -> dict[str, object]:
+    return {"estimator": with_setting(estimator.label, estimator.setting), "n_factors": n_factors}

@@ -1,0 +1,173 @@
+"""Curves of each measure against a parameter or a size, with Monte Carlo bands."""
+
+from collections import defaultdict
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.config.schema import ReportConfig, as_list
+from simstudy.reporting.charts import Chart, Line, Panel, file_stem
+from simstudy.reporting.studies.dimensions import Dimension, find_dimension
+from simstudy.reporting.studies.labels import Labels
+from simstudy.reporting.studies.measures import Measure
+from simstudy.reporting.studies.summary import StudySummary
+from simstudy.store.manifest import Manifest
+from simstudy.summaries import Z
+
+_MAX_PANELS = 24
+_MAX_TICKS = 10
+# Errors that span this ratio are drawn on a log scale.
+_WIDE_RANGE = 20
+
+
+class Axis:
+    """A parameter's value for each cell, or else for each method; None where it has none."""
+
+    def __init__(self, key: str, manifest: Manifest, labels: Labels) -> None:
+        self._labels = labels
+        laws = {law.full_label: law.params for law in manifest.distributions}
+        sources = {
+            "model": [manifest.parameters(cell) for cell in manifest.cells],
+            "distribution": [laws.get(cell.distribution, {}) for cell in manifest.cells],
+            "method": [method.values() for method in manifest.methods],
+        }
+        varying = [
+            Dimension(source, name)
+            for source, rows in sources.items()
+            for name in {name: None for row in rows for name in row}
+            if len({repr(row[name]) for row in rows if row.get(name) is not None}) > 1
+        ]
+        self.source, self.name = find_dimension("report.x", key, varying)
+        self.values = [row.get(self.name) for row in sources[self.source]]
+        distinct = list({repr(v): v for v in self.values if v is not None}.values())
+        self.is_numeric = all(isinstance(v, Real) and not isinstance(v, bool) for v in distinct)
+        self.levels = sorted(distinct) if self.is_numeric else distinct
+
+    def place(self, value: Any) -> float:
+        return float(value if self.is_numeric else self.levels.index(value))
+
+    def is_logarithmic(self) -> bool:
+        """Whether the values lie more evenly so."""
+        if not self.is_numeric or len(self.levels) < 3 or self.levels[0] <= 0:
+            return False
+        steps = (np.diff(places) for places in (np.log(self.levels), self.levels))
+        logarithmic, linear = (own.std() / own.mean() for own in steps)
+        return bool(logarithmic < linear)
+
+    def ticks(self) -> list[tuple[float, str]] | None:
+        if self.is_numeric and len(self.levels) > _MAX_TICKS:
+            return None
+        return [(self.place(value), self._labels.value(self.name, value)) for value in self.levels]
+
+
+def chosen_axes(options: ReportConfig, manifest: Manifest, labels: Labels) -> list[Axis]:
+    keys = [] if options.x is None else as_list("report.x", options.x, may_be_empty=True)
+    return [Axis(key, manifest, labels) for key in dict.fromkeys(map(str, keys))]
+
+
+def curve_charts(
+    axis: Axis, summary: StudySummary, table: pd.DataFrame, measures: list[Measure]
+) -> list[Chart]:
+    """A figure for each measure, with a panel for each value of whatever else varies."""
+    facets = _facets(axis, summary.manifest, summary.labels)
+    titles = summary.labels.methods([axis.name] if axis.source == "method" else [])
+    names = {at: titles[at].text for at in table["method"].unique()}
+    legend = list(dict.fromkeys(names.values()))
+    styles = {method: legend.index(name) for method, name in names.items()}
+    x_label = summary.labels.parameter(axis.name).text
+    charts = []
+    for measure in measures:
+        rows = table[(table["measure"] == measure.name) & table["cell"].isin(facets)]
+        rows = rows[(rows["replications"] > 0) | (rows["inapplicable"] == 0)]
+        if rows.empty:
+            continue
+        lines = _lines(axis, rows, facets, styles)
+        values = rows["value"]
+        is_wide = measure.best == "low" and 0 < _WIDE_RANGE * values.min() < values.max()
+        panels = [
+            Panel(
+                title,
+                x_label,
+                measure.heading,
+                own + _aim(axis, measure),
+                ticks=axis.ticks(),
+                log_x=axis.is_logarithmic(),
+                log_y=bool(is_wide),
+            )
+            for title, own in list(lines.items())[:_MAX_PANELS]
+        ]
+        caption = f"{measure.heading} against {x_label}, with 95% Monte Carlo bands."
+        if _aim(axis, measure):
+            caption += f" The dotted line is the aim, {measure.best:g}."
+        if len(lines) > _MAX_PANELS:
+            caption += f" Only the first {_MAX_PANELS} of {len(lines):,} panels are drawn."
+        if (rows["replications"] < summary.manifest.replications).any():
+            caption += " Some points rest on fewer replications: see † in the table."
+        summary_name = [] if measure.name == measure.title else [measure.summary.name]
+        name = file_stem("curve", axis.name, measure.column, *summary_name)
+        columns, height = (2, 2.6) if len(panels) in (1, 2, 4) else (3, 2.0)
+        charts.append(
+            Chart(name, caption, panels, columns, height, legend, shares_y=True, shares_x=True)
+        )
+    return charts
+
+
+def _lines(
+    axis: Axis, rows: pd.DataFrame, facets: dict[int, str], styles: dict[int, int]
+) -> dict[str, list[Line]]:
+    """The methods' lines, by the title of their panel."""
+    points: dict[tuple[str, int], list[tuple[float, float, float]]] = defaultdict(list)
+    level = set()
+    row: Any
+    for row in rows.itertuples():
+        x = axis.values[row.method if axis.source == "method" else row.cell]
+        key = facets[row.cell], styles[row.method]
+        if x is None:  # a method without the parameter runs level
+            level.add(key)
+        for end in (axis.levels[0], axis.levels[-1]) if x is None else [x]:
+            points[key].append((axis.place(end), row.value, Z * row.mcse))
+    lines: dict[str, list[Line]] = defaultdict(list)
+    for (title, style), own in points.items():
+        lines[title].append(_line(own, style, (title, style) in level))
+    return lines
+
+
+def _aim(axis: Axis, measure: Measure) -> list[Line]:
+    if isinstance(measure.best, str):
+        return []
+    ends = [axis.place(axis.levels[0]), axis.place(axis.levels[-1])]
+    return [Line(ends, [measure.best, measure.best], None)]
+
+
+def _line(points: list[tuple[float, float, float]], style: int, is_level: bool) -> Line:
+    x, y, reach = np.array(sorted(points)).T.tolist()
+    return Line(x, y, style, reach, "line" if is_level else "both")
+
+
+def _facets(axis: Axis, manifest: Manifest, labels: Labels) -> dict[int, str]:
+    """Each cell's panel. What moves in step with the axis, as n may with p, divides none."""
+    law_labels = labels.distributions()
+    laws = {law.full_label: law for law in manifest.distributions}
+    parts: dict[int, dict[str, str]] = {}
+    for number, cell in enumerate(manifest.cells):
+        if axis.source != "method" and axis.values[number] is None:
+            continue
+        own = {name: labels.setting({name: value}) for name, value in cell.setting.items()}
+        if law := laws.get(cell.distribution):
+            own["distribution"] = law_labels[cell.distribution].text
+            if axis.source == "distribution":
+                others = {k: v for k, v in law.params.items() if k != axis.name}
+                own["distribution"] = ", ".join(
+                    filter(None, (law.function, labels.setting(others)))
+                )
+        sides = ("p", "n") if manifest.has_sizes else ()
+        parts[number] = own | {side: labels.setting({side: cell.model[side]}) for side in sides}
+    xs = {number: repr(axis.values[number]) if axis.source != "method" else "" for number in parts}
+    names = list(next(iter(parts.values())))
+    for name in names[:] if axis.source != "method" else []:
+        pairs = {(xs[number], own[name]) for number, own in parts.items()}
+        if len(pairs) == len({x for x, _ in pairs}) == len({text for _, text in pairs}):
+            names.remove(name)
+    return {number: ", ".join(own[name] for name in names) for number, own in parts.items()}
