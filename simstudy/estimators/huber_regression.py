@@ -78,7 +78,7 @@ def huber_regression(
     -----
     Every row is regressed on the loadings, and then every series on the scores, until the fit
     settles. Each regression has a scale of its own, s = median|residual| / 0.6745, and gives the
-    residual e the weight min(1, threshold · s / |e|).
+    residual e the weight `min(1, threshold · s / |e|)`.
 
     References
     ----------

@@ -98,7 +98,7 @@ def robust_factors(
         y_ti = μ_i + l_i · f_t + r_t · s_i · e_ti,        f_t ~ N(0, r_t² · I),
 
     where r_t is the scale of row t, and s_i that of series i. It is fitted by the EM algorithm of
-    factor analysis, in which each entry has Hampel's weight for |e_ti|: full up to 2, and none
+    factor analysis, in which each entry has Hampel's weight for `|e_ti|`: full up to 2, and none
     beyond 7. Scores are posterior means, so a row with few entries stays near the levels. The
     loadings of a short series likewise stay near those of the others. The start is the subspace
     that lies closest to 65% of the rows. The estimator is this project's own, and has no theory.

@@ -91,7 +91,7 @@ def rts_refined(
     Notes
     -----
     The scale of the entry y_ti is r_t · s_i, from medians of the absolute residuals. All s_i are 1
-    without `series_scales`. A residual e has the weight min(1, threshold · r_t · s_i / |e|), and in
+    without `series_scales`. A residual e has the weight `min(1, threshold · r_t · s_i / |e|)`. In
     the regressions for the loadings a row is also weighed by about 1 / r_t². The estimator is this
     project's own, and has no theory.
 
