@@ -52,7 +52,7 @@ def stored(run_small, write):
 def test_a_changed_file_is_noticed_without_depends(stored, run_small, write, cli):
     write("by.txt", "1.000000000001")  # no more than another processor could do
     assert "nothing to compute" in run_small(*STUDY).err
-    write("by.txt", "2")
+    write("by.txt", "1.0001")
     assert "nothing to compute" in run_small(*STUDY, "recheck=false").err
     assert cli("report", "runs/s").status == 0
     assert_same(numbers("runs/s"), stored)
