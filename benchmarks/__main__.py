@@ -10,7 +10,7 @@ os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 
 USUAL = (
     *("fits", "gaps", "robust_speed", "hidden", "study", "command", "large"),
-    *("start_up", "reading", "scaling"),
+    *("start_up", "reading", "scaling", "waiting"),
 )
 ALL = (*USUAL, "limits", "refined", "real_panels", "contamination", "intervals", "counts")
 

@@ -81,7 +81,7 @@ def _best_predicting(hidden: "pd.Series[float]", limit: int) -> ChosenCount:
         raise InputError(
             "n_factors=cv finds too few entries to fit once a fifth is hidden. Give a number."
         )
-    count = int(with_factors.idxmin())
+    count = 1 + int(with_factors.argmin())
     doubt = None
     if count == limit:
         doubt = (

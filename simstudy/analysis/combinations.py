@@ -40,7 +40,7 @@ def combinations(panel: pd.DataFrame) -> list[Any]:
     n, p = full.shape
     if p < 3 or n < _ROWS_PER_SERIES * p:
         return []
-    correlations = np.corrcoef(_rows_at_most_typical_length(full).T)
+    correlations = np.atleast_2d(np.corrcoef(_rows_at_most_typical_length(full).T))
     values, vectors = np.linalg.eigh(correlations)
     n_relations = _number_of_relations(values)
     takes_part = (vectors[:, :n_relations] ** 2).sum(axis=1) > _TAKES_PART

@@ -23,7 +23,7 @@ AUTO = "auto"
 # A rating scale has at most so many answers, and a questionnaire mostly such series.
 _MOST_ANSWERS = 11
 _MOSTLY = 0.75
-# Rates are taken to be in one unit if their changes' spreads are within this ratio.
+# Returns or changes of rates are taken to be in one unit if their spreads are within this ratio.
 _ONE_UNIT = 5
 
 
@@ -64,7 +64,7 @@ def explore(
     """Analyse a panel with the choices made for you, and say what they were.
 
     This is `analyse`, after choosing every key that is left at "auto". It fits `robust_factors`
-    to standardised series and counts by `edge`, so it may find no common factor. If that count
+    and counts by `edge`, so it may find no common factor. If that count
     misses most of what predicts hidden entries, it takes a larger one. The choices may improve
     between releases. To fix an answer, give them as arguments.
 
@@ -170,7 +170,7 @@ def choose_fit(panel: pd.DataFrame, keys: Mapping[str, Any], earlier: list[Choic
     choices = [
         Choice("estimator", "robust_factors", "it allows for gaps, outliers and any levels"),
         _BY_RULE,
-        _choose_scale(panel, are_rates=_transform_for(Kind.RATES) in earlier),
+        _choose_scale(panel, earlier),
         _choose_rotation(panel),
     ]
     return [c for c in choices if isinstance(keys[c.key], str) and keys[c.key] == AUTO]
@@ -180,11 +180,13 @@ def _transform_for(kind: Kind) -> Choice:
     return Choice("transform", TRANSFORM_FOR[kind], f"the series look like {kind.value}")
 
 
-def _choose_scale(panel: pd.DataFrame, are_rates: bool) -> Choice:
-    """A maturity that starts late has the spread of its own years, which would kink the curves."""
-    spreads = panel.std()
-    if are_rates and spreads.max() < _ONE_UNIT * spreads.min():
-        return Choice("scale", "none", "the rates are in one unit, which the loadings then keep")
+def _choose_scale(panel: pd.DataFrame, earlier: list[Choice]) -> Choice:
+    """The fit is the same either way, but a late start or one wild value would bend a loading."""
+    spreads = (panel - panel.median()).abs().mean()
+    spreads = spreads[spreads > 0]
+    is_financial = any(_transform_for(kind) in earlier for kind in (Kind.PRICES, Kind.RATES))
+    if is_financial and spreads.max() < _ONE_UNIT * spreads.min():
+        return Choice("scale", "none", "the changes are in one unit, which the loadings then keep")
     return Choice("scale", "sd", "each series then counts alike, whatever its units")
 
 

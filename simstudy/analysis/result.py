@@ -108,6 +108,16 @@ class Analysis:
         -------
         DataFrame, Series or array
             A score for each row and factor, and NaN for a row with too few entries.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import simstudy
+        >>> rng = np.random.default_rng(0)
+        >>> panel = 10 + 3 * rng.normal(size=(40, 1)) + rng.normal(size=(40, 6))
+        >>> analysis = simstudy.analyse(panel, 1, max_factors=1)
+        >>> np.allclose(analysis.transform(panel), analysis.fit.scores)
+        True
         """
         if isinstance(rows, pd.Series):
             return self.transform(rows.to_frame().T).iloc[0]
@@ -131,6 +141,17 @@ class Analysis:
         Returns
         -------
         DataFrame of shape (p, p)
+            The common component's second moments, plus the residual variances on the diagonal.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import simstudy
+        >>> rng = np.random.default_rng(0)
+        >>> panel = 10 + 3 * rng.normal(size=(40, 1)) + rng.normal(size=(40, 6))
+        >>> analysis = simstudy.analyse(panel, 1, max_factors=1)
+        >>> analysis.covariance().shape
+        (6, 6)
         """
         scale = self.standardised.scale.to_numpy()
         matrix: pd.DataFrame = factor_covariance(self.standardised.values, self.fit, clip=clip)
@@ -142,6 +163,17 @@ class Analysis:
         Returns
         -------
         str
+            Several lines, which a notebook or Python's prompt shows as they are.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import simstudy
+        >>> rng = np.random.default_rng(0)
+        >>> panel = 10 + 3 * rng.normal(size=(40, 1)) + rng.normal(size=(40, 6))
+        >>> analysis = simstudy.analyse(panel, 1, max_factors=1)
+        >>> analysis.summary().splitlines()[1]
+        'Fitted rts with 1 factor (center=median, scale=none).'
         """
         warnings = [f"Warning: {text}" for text in self.warnings]
         lines = [*findings.as_lines(self), *warnings]

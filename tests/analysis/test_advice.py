@@ -104,6 +104,7 @@ def test_which_loadings_are_drawn_in_order():
     assert is_ordered(shuffled.set_axis([f"{years}Y" for years in range(1, 13)]))
     assert is_ordered(pd.DataFrame(np.sin(np.arange(12) / 4), index=NOISY.columns))
     assert not is_ordered(shuffled.set_axis(NOISY.columns))
+    assert not is_ordered(shuffled / 10 + np.repeat(np.eye(2), 6, axis=0))
 
 
 def test_a_wide_band_does_not_set_an_axis():

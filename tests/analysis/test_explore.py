@@ -29,7 +29,7 @@ def chosen(analysis):
 
 def test_prices_are_fitted_as_returns():
     analysis = simstudy.explore(PRICES, max_factors=4)
-    assert {"transform=log-returns", "n_factors=edge", "scale=sd"} < chosen(analysis)
+    assert {"transform=log-returns", "n_factors=edge"} < chosen(analysis)
     returns = RETURNS[1:]
     expected = simstudy.robust_factors(returns, 2).fitted
     fitted = analysis.series["center"] + analysis.series["scale"] * analysis.fit.common_component
@@ -51,6 +51,8 @@ def test_yields_keep_their_unit():
     yields = (3 + 5 * RETURNS.cumsum()).set_axis([f"{k}Y" for k in range(1, 15)], axis=1)
     analysis = simstudy.explore(yields, max_factors=2)
     assert {"transform=differences", "scale=none"} < chosen(analysis)
+    yields["1Y"] *= 0.01
+    assert "scale=sd" in chosen(simstudy.explore(yields, max_factors=2))
 
 
 def test_a_questionnaire_is_rotated():

@@ -54,10 +54,6 @@ def write_analysis(
     about_file : sequence of str
         Sentences about where the panel came from, for the page's last section.
 
-    Returns
-    -------
-    None
-
     Examples
     --------
     >>> import pathlib, tempfile

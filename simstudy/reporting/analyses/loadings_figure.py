@@ -72,12 +72,16 @@ def is_ordered(loadings: pd.DataFrame) -> bool:
     is_monotonic = numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
     if isinstance(loadings.index[0], str) and all(measures) and is_monotonic:
         return True
-    if len(loadings) < _FEWEST_FOR_SMOOTHNESS:
+    if len(loadings := loadings.dropna()) < _FEWEST_FOR_SMOOTHNESS:
         return False
+    steps = loadings.diff().dropna().to_numpy()
+    squares = (steps**2).sum(axis=1)
     # The largest steps are cut back, since a few series that are off the scale must not hide it.
-    steps = (loadings.diff() ** 2).sum(axis=1).iloc[1:]
-    typical_step = steps.clip(upper=float(steps.quantile(0.95))).mean()
-    return bool(typical_step < _SMOOTH * 2 * loadings.var().sum())
+    typical_square = np.minimum(squares, np.quantile(squares, 0.95)).mean()
+    are_alike = typical_square < _SMOOTH * 2 * loadings.var().sum()
+    # Along a curve one step goes the way of the last. Within a group of like series, it goes back.
+    goes_on = np.median((steps[1:] * steps[:-1]).sum(axis=1)) > 0
+    return bool(are_alike and goes_on)
 
 
 def _as_curves(factors: list[_Factor], names: Names) -> Figure:
