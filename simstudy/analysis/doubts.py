@@ -130,7 +130,7 @@ def about_count(
     if count.value and hidden.drop(0).min() >= hidden[0]:
         yield (
             f"with no number of factors does {hidden.name} predict hidden entries better than each "
-            "series' median. The series may have nothing in common."
+            "series' median. Either the series have little in common, or the fit is poor."
         )
     elif (better := clearly_better_count(hidden, count.value)) is not None:
         yield (
