@@ -65,8 +65,10 @@ def _want_logarithms(panel: pd.DataFrame) -> bool:
     return bool(is_positive and medians.max() > _ORDERS_OF_MAGNITUDE * medians.min())
 
 
-def about_combinations(names: list[Any]) -> Iterator[str]:
-    if names:
+def about_combinations(names: list[Any], attrs: Mapping[Any, Any]) -> Iterator[str]:
+    # FRED's codes transform a total and its parts so that the relation goes, with no need to drop.
+    awaits_codes = attrs.get("has_fred_codes") and attrs.get("transform") == "none"
+    if names and not awaits_codes:
         verb = "is a combination" if len(names) == 1 else "are combinations"
         yield (
             f"{_some_names(names, 10)} {verb} of other series, such as a total or an average. "

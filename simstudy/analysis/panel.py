@@ -146,7 +146,7 @@ def analyse_with(given: pd.DataFrame, settings: Settings, progress: Progress) ->
     found = [
         *doubts.about_reading(given),
         *doubts.about_levels(panel, given.attrs),
-        *doubts.about_combinations(combined),
+        *doubts.about_combinations(combined, given.attrs),
         *doubts.about_scales(prepared.values, settings),
         *doubts.about_lone_series(fit, settings),
         *doubts.about_count(count, hidden, has_combinations=bool(combined)),

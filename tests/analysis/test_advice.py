@@ -51,7 +51,8 @@ def test_totals_and_copies_are_found_and_their_parts_kept():
     panel = NOISY.assign(copy=NOISY["s9"])
     panel.insert(0, "New England", NOISY.iloc[:, :4].sum(axis=1).round(1))
     assert combinations(panel) == ["New England", "copy"]
-    assert "drop=['New England',copy]" in next(doubts.about_combinations(combinations(panel)))
+    assert "drop=['New England',copy]" in next(doubts.about_combinations(combinations(panel), {}))
+    assert not list(doubts.about_combinations(["a"], {"has_fred_codes": True, "transform": "none"}))
 
 
 def test_neither_noise_nor_smooth_curves_are_combinations():
