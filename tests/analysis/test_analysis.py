@@ -18,9 +18,8 @@ def test_gaps_are_fitted_and_the_files_are_in_the_panels_units(cli, write):
     panel = 100 + PANEL * np.geomspace(1, 5, 24)
     panel.iloc[:20, 1] = panel.iloc[4:, 2] = panel.iloc[50, 1:] = np.nan
     panel.iloc[7, 3] = 1e6
-    finished = cli(
-        "fit", write("f.csv", panel.to_csv()), "scale=sd", "outliers=10", "covariance=true", "out=o"
-    )
+    keys = "scale=sd", "outliers=10", "covariance=true", "max_factors=3", "out=o"
+    finished = cli("fit", write("f.csv", panel.to_csv()), *keys)
     for phrase in (
         "too few entries: s2",
         "too few entries: 2020-02-20",
@@ -45,7 +44,7 @@ def test_gaps_are_fitted_and_the_files_are_in_the_panels_units(cli, write):
     )
     np.testing.assert_allclose(np.diag(tables["covariance"]), kept.var(), rtol=0.2)
     assert Path("o/gaps.png").exists()
-    cli("fit", write("f.csv", PANEL.to_csv()), "estimator=huber_pca", "out=o")
+    cli("fit", write("f.csv", PANEL.to_csv()), "estimator=huber_pca", "max_factors=2", "out=o")
     assert not any(
         Path("o", name).exists() for name in ("gaps.png", "covariance.csv", "scores_se.csv")
     )
@@ -72,7 +71,9 @@ def test_varimax_finds_simple_structure_and_keeps_the_fit():
     rng = np.random.default_rng(0)
     groups = np.kron(np.eye(3), np.ones((8, 1)))
     panel = rng.standard_normal((300, 3)) @ groups.T + 0.2 * rng.standard_normal((300, 24))
-    plain, rotated = (simstudy.analyse(panel, 3, rotate=rotate) for rotate in ("none", "varimax"))
+    plain, rotated = (
+        simstudy.analyse(panel, 3, rotate=rotate, max_factors=1) for rotate in ("none", "varimax")
+    )
     np.testing.assert_allclose(rotated.fit.common_component, plain.fit.common_component, atol=1e-10)
     np.testing.assert_allclose(
         np.sort(rotated.fit.loadings, axis=1), [[0, 0, 3**0.5]] * 24, atol=0.1
@@ -91,7 +92,10 @@ def test_any_rule_chooses_the_count(cli, write):
         assert simstudy.analyse(PANEL, rule, max_factors=4).fit.loadings.shape[1] == count
     write("mine.py", "def three(panel, max_factors):\n    return 3\n")
     path = write("f.csv", PANEL.to_csv())
-    assert "3 factors, as three counts" in cli("fit", path, "n_factors=mine.py:three").out
+    assert (
+        "3 factors, as three counts"
+        in cli("fit", path, "n_factors=mine.py:three", "max_factors=3").out
+    )
     cli("fit", path, "n_factors=mine.py:four").assert_refused("four")
 
 
@@ -137,7 +141,10 @@ def test_a_plugin_without_gaps_gets_them_filled():
         return directions, panel @ directions
 
     gappy = PANEL.mask(np.eye(90, 24, dtype=bool))
-    fits = [simstudy.analyse(gappy, 2, estimator).fit.loadings for estimator in (by_svd, "pca")]
+    fits = [
+        simstudy.analyse(gappy, 2, estimator, max_factors=1).fit.loadings
+        for estimator in (by_svd, "pca")
+    ]
     assert simstudy.subspace_distance(*fits) < 0.01
 
 
@@ -150,8 +157,11 @@ def test_names_that_the_font_lacks_get_a_key():
 def test_blocks_are_suggested_and_used(cli, write, monkeypatch):
     monkeypatch.setattr(fit_command, "_PATIENCE_SECONDS", 0)
     path = write("f.csv", PANEL.to_csv())
-    assert "block_size=256" in cli("fit", path).err
-    assert "block_size" not in cli("fit", path, "block_size=30", "center=none", "out=o").err
+    assert "block_size=256" in cli("fit", path, "max_factors=2").err
+    assert (
+        "block_size"
+        not in cli("fit", path, "block_size=30", "center=none", "max_factors=2", "out=o").err
+    )
     expected = simstudy.rts(PANEL, 2, block_size=30).loadings
     np.testing.assert_allclose(pd.read_csv("o/loadings.csv", index_col=0), expected, atol=1e-8)
 

@@ -51,7 +51,7 @@ def test_fit(cli, prices):
 
 def test_fit_warns_of_a_series_in_other_units(cli, write):
     path = write("f.csv", RETURNS.assign(s3=1000 * RETURNS["s3"]).to_csv())
-    assert "s3 will dominate" in cli("fit", path).err
+    assert "s3 will dominate" in cli("fit", path, "max_factors=2").err
 
 
 def test_fit_warns_of_price_levels_and_takes_plugins(cli, prices):
