@@ -51,7 +51,8 @@ def test_totals_and_copies_are_found_and_their_parts_kept():
     panel = NOISY.assign(copy=NOISY["s9"])
     panel.insert(0, "New England", NOISY.iloc[:, :4].sum(axis=1).round(1))
     assert combinations(panel) == ["New England", "copy"]
-    assert "drop=['New England',copy]" in next(doubts.about_combinations(combinations(panel)))
+    assert "drop=['New England',copy]" in next(doubts.about_combinations(combinations(panel), {}))
+    assert not list(doubts.about_combinations(["a"], {"has_fred_codes": True, "transform": "none"}))
 
 
 def test_neither_noise_nor_smooth_curves_are_combinations():
@@ -104,6 +105,7 @@ def test_which_loadings_are_drawn_in_order():
     assert is_ordered(shuffled.set_axis([f"{years}Y" for years in range(1, 13)]))
     assert is_ordered(pd.DataFrame(np.sin(np.arange(12) / 4), index=NOISY.columns))
     assert not is_ordered(shuffled.set_axis(NOISY.columns))
+    assert not is_ordered(shuffled / 10 + np.repeat(np.eye(2), 6, axis=0))
 
 
 def test_a_wide_band_does_not_set_an_axis():
