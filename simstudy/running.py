@@ -13,7 +13,7 @@ from simstudy.config.folders import ConfigFolders
 from simstudy.console import say
 from simstudy.errors import InputError
 from simstudy.files import check_writable_folder, user_path
-from simstudy.reporting.charts import one_by_one
+from simstudy.reporting.chart_data import one_by_one
 from simstudy.reporting.progress import ProgressReporter
 from simstudy.reporting.studies.comparison import verdict
 from simstudy.reporting.studies.findings import Findings

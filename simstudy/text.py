@@ -42,3 +42,10 @@ def with_setting(label: str, setting: Mapping[str, object]) -> str:
 def listed(items: Sequence[str]) -> str:
     """a, b and c."""
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+class ShownAsIs(str):
+    """Text that a notebook or Python's prompt shows without quotes, and with its line breaks."""
+
+    def __repr__(self) -> str:
+        return str(self)

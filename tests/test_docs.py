@@ -66,7 +66,9 @@ def test_commands_and_code_run(page, cli, write, monkeypatch):
         elif language == "python":
             exec(block, scope)
         elif language == "sh":
-            for arguments in filter(None, map(simstudy_arguments, block.splitlines())):
+            for arguments in filter(
+                None, map(simstudy_arguments, block.replace("\\\n", " ").splitlines())
+            ):
                 finished = cli(*arguments, *SMALLER.get(arguments[0], []))
                 assert finished.status == 0, (arguments, finished.err)
 

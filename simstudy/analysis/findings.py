@@ -20,13 +20,6 @@ _BEST_EXPLAINED = 4
 _OUTLIERS_NAMED = 3
 
 
-class ShownAsIs(str):
-    """Text that a notebook or Python's prompt shows without quotes, and with its line breaks."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
 def headline(analysis: "Analysis") -> str:
     count, (n, p) = len(analysis.explained), analysis.panel.shape
     size = f"{n:,} rows × {p:,} series"

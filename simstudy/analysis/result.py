@@ -15,7 +15,7 @@ from simstudy.estimators.inference.covariance import factor_covariance
 from simstudy.estimators.inference.standard_errors import StandardErrors
 from simstudy.estimators.numerics.panels import as_matrix
 from simstudy.frames import is_frame, through_pandas
-from simstudy.text import label_text, some_of
+from simstudy.text import ShownAsIs, label_text, some_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -177,7 +177,7 @@ class Analysis:
         """
         warnings = [f"Warning: {text}" for text in self.warnings]
         lines = [*findings.as_lines(self), *warnings]
-        return findings.ShownAsIs("\n".join(lines).strip("\n"))
+        return ShownAsIs("\n".join(lines).strip("\n"))
 
     def __repr__(self) -> str:
         return f"<Analysis: {findings.headline(self)}>"

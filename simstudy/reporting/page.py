@@ -10,7 +10,7 @@ import markupsafe
 import pandas as pd
 
 from simstudy.files import write_text
-from simstudy.reporting.charts import Picture
+from simstudy.reporting.chart_data import Picture
 from simstudy.reporting.maths import as_typed, formula_picture, has_formula, typeset
 from simstudy.reporting.table import Table
 

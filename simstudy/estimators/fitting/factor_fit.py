@@ -9,6 +9,7 @@ import numpy as np
 
 from simstudy.arrays import Flags, Floats, Labelled, Table
 from simstudy.errors import InputError
+from simstudy.estimators.fitting.showing import fit_html, fit_text
 from simstudy.estimators.numerics.panels import as_matrix, has_gaps, owned_matrix
 from simstudy.estimators.numerics.regressions import Design, least_squares, orthonormalised
 from simstudy.frames import (
@@ -21,6 +22,7 @@ from simstudy.frames import (
     series,
     with_row_names,
 )
+from simstudy.text import ShownAsIs
 
 ScoreRule = Callable[[Floats, Floats], Floats]
 
@@ -187,6 +189,27 @@ class FactorFit(Generic[Table]):
             self.score_rule, matrix - np.asarray(self.levels), np.asarray(self.loadings)
         )
         return frame(scores, rows.index, _factor_names(scores)) if is_frame(rows) else scores
+
+    def summary(self: "FactorFit") -> str:
+        """Describe the fit in a few lines. For shares and warnings too, use `analyse`.
+
+        Returns
+        -------
+        str
+            Its size, whether it converged, what it set aside, and each factor's largest loadings.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import simstudy
+        >>> simstudy.FactorFit(np.array([[1.0], [-2.0]]), np.array([[3.0], [5.0]])).summary()
+        A fit of 1 factor to 2 rows × 2 series.
+        Factor 1: scores of sd 1; largest loadings series 1 -2, series 0 +1
+        """
+        return ShownAsIs(fit_text(self))
+
+    def _repr_html_(self: "FactorFit") -> str:
+        return fit_html(self)
 
     def labelled_like(self: "FactorFit", panel: Any) -> "FactorFit":
         """This fit with the dates and series names of `panel`, if that is a data frame."""

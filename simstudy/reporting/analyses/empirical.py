@@ -11,8 +11,8 @@ from matplotlib.ticker import FuncFormatter
 
 from simstudy.analysis.empirical.analysis import Section5
 from simstudy.reporting.analyses.labels import row_places
-from simstudy.reporting.charts import Picture
-from simstudy.reporting.figures import add_legend, house_style, panels, save, series_style
+from simstudy.reporting.chart_data import Picture
+from simstudy.reporting.house_style import add_legend, house_style, panels, save, series_style
 from simstudy.reporting.page import Listing, Part, write_page
 from simstudy.reporting.spreadsheet import write_csv
 from simstudy.reporting.titles import estimator_title

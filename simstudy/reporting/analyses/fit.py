@@ -12,7 +12,7 @@ from simstudy.analysis.result import Analysis
 from simstudy.files import check_writable_folder, user_path
 from simstudy.reporting.analyses.fit_figures import draw_gaps, draw_scores, draw_scree
 from simstudy.reporting.analyses.loadings_figure import draw_loadings
-from simstudy.reporting.figures import house_style
+from simstudy.reporting.house_style import house_style
 from simstudy.reporting.page import Caution, Lead, Listing, Part, write_page
 from simstudy.reporting.spreadsheet import write_csv
 from simstudy.text import label_text

@@ -15,8 +15,8 @@ from simstudy.reporting.analyses.labels import (
     about_factors_left_out,
     row_places,
 )
-from simstudy.reporting.charts import Picture
-from simstudy.reporting.figures import can_draw, panels, plain_log_ticks, save, series_style
+from simstudy.reporting.chart_data import Picture
+from simstudy.reporting.house_style import can_draw, panels, plain_log_ticks, save, series_style
 from simstudy.text import label_text
 
 Z_95 = 1.96

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.reporting.figures import can_draw
+from simstudy.reporting.house_style import can_draw
 from simstudy.text import label_text
 
 MAX_FACTORS_DRAWN = 8

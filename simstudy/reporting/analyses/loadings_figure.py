@@ -15,8 +15,8 @@ from simstudy.analysis.result import Analysis
 from simstudy.arrays import Floats, Indices
 from simstudy.reporting.analyses.fit_figures import BLUE, ORANGE, Z_95, limits_with_bands
 from simstudy.reporting.analyses.labels import MAX_FACTORS_DRAWN, Names, about_factors_left_out
-from simstudy.reporting.charts import Picture
-from simstudy.reporting.figures import panels, save
+from simstudy.reporting.chart_data import Picture
+from simstudy.reporting.house_style import panels, save
 from simstudy.text import label_text
 
 _ALL_NAMED_UP_TO = 32

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.reporting.charts import Picture
+from simstudy.reporting.chart_data import Picture
 from simstudy.reporting.page import Caution, Code, Lead, Listing, Part, write_page
 from simstudy.reporting.studies.comparison import RULE
 from simstudy.reporting.studies.findings import Findings

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.arrays import Floats
-from simstudy.reporting.charts import Box, Chart, Line, Panel, file_stem
+from simstudy.reporting.chart_data import Box, Chart, Line, Panel, file_stem
 from simstudy.reporting.studies.figures.replications import (
     is_share_of_ones,
     sampled_measures,

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from simstudy.reporting.charts import Chart, Line, Panel
+from simstudy.reporting.chart_data import Chart, Line, Panel
 from simstudy.reporting.studies.layout import is_eligible
 from simstudy.reporting.studies.measures import Measure
 from simstudy.reporting.studies.summary import StudySummary

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.config.schema import ReportConfig, as_list
-from simstudy.reporting.charts import Chart, Line, Panel, file_stem
+from simstudy.reporting.chart_data import Chart, Line, Panel, file_stem
 from simstudy.reporting.studies.dimensions import Dimension, find_dimension
 from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.studies.measures import Measure

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from simstudy.arrays import Floats
-from simstudy.reporting.charts import Chart, Line, Panel, file_stem
+from simstudy.reporting.chart_data import Chart, Line, Panel, file_stem
 from simstudy.reporting.studies.figures.replications import (
     cell_title,
     is_share_of_ones,

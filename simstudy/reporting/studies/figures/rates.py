@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.arrays import Floats
-from simstudy.reporting.charts import Chart, Line, Panel
+from simstudy.reporting.chart_data import Chart, Line, Panel
 from simstudy.reporting.maths import as_typed
 from simstudy.reporting.studies.measures import Measure
 from simstudy.reporting.studies.summary import StudySummary

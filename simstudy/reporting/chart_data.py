@@ -13,6 +13,7 @@ from typing import Any, Literal
 from simstudy.files import digest_of_files, write_text
 
 _DRAWN = ".drawn.json"
+_DRAWING_CODE = ("chart_drawing.py", "house_style.py")
 
 # Runs a function on each tuple of arguments.
 Runner = Callable[[Callable[..., Any], list[tuple[Any, ...]]], object]
@@ -100,7 +101,7 @@ def draw_charts(charts: Sequence[Chart], folder: Path, run: Runner = one_by_one)
     with suppress(OSError, ValueError, TypeError):
         before = dict(json.loads((folder / _DRAWN).read_bytes()))
     here = Path(__file__).parent
-    pen = version("matplotlib"), *(digest_of_files(here / f) for f in ("drawing.py", "figures.py"))
+    pen = version("matplotlib"), *(digest_of_files(here / f) for f in _DRAWING_CODE)
     digests = {
         chart.name: hashlib.sha256(repr((chart, pen)).encode()).hexdigest() for chart in charts
     }
@@ -123,6 +124,8 @@ def _files(folder: Path, name: str) -> list[Path]:
 
 
 def _draw(chart: Chart, folder: Path) -> None:
-    from simstudy.reporting.drawing import draw  # matplotlib takes longer to import than a reprint
+    from simstudy.reporting.chart_drawing import (
+        draw,  # matplotlib takes longer to import than a reprint
+    )
 
     draw(chart, folder)

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from simstudy.files import replacing
-from simstudy.reporting.charts import Picture
+from simstudy.reporting.chart_data import Picture
 
 WIDTH = 7.0
 # Okabe and Ito's palette. Markers and dashes repeat what colours say.

@@ -13,8 +13,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from simstudy.reporting.charts import Box, Chart, Line, Panel
-from simstudy.reporting.figures import (
+from simstudy.reporting.chart_data import Box, Chart, Line, Panel
+from simstudy.reporting.house_style import (
     add_legend,
     house_style,
     panels,
