@@ -2,7 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
+# Python compiles each module when it is first imported, unless it may not keep the result.
+COMPILE := $(if $(PYTHONDONTWRITEBYTECODE),--compile,--no-compile)
+INSTALL := $(BIN)/python -m pip install --quiet $(COMPILE) --disable-pip-version-check --constraint constraints.txt
 SIMSTUDY := $(BIN)/python -m simstudy
 # Recipes use $(value ARGS), which keeps a $ in the arguments as typed.
 
