@@ -67,7 +67,7 @@ empirical: $(VENV)/.has-$(if $(DATA),core,example-data) ## Section 5 on DATA=pri
 	@$(SIMSTUDY) empirical $(if $(DATA),"$(DATA)") $(value ARGS)
 
 test: $(VENV)/.has-test $(VENV)/.has-dask $(VENV)/.has-sklearn ## Run the tests
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(value ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(value ARGS)
 
 lint: $(VENV)/.has-lint $(VENV)/.has-dask ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

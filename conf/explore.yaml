@@ -10,7 +10,7 @@ drop: null
 estimator: auto
 # A number, cv for the best prediction of hidden entries, or any rule; auto chooses the rule.
 n_factors: auto
-# The most factors that a rule or cv may choose; null is 8, or half the panel's shorter side.
+# The most factors that a rule or cv may choose; null is the smaller of 8 and min(n, p)/2.
 max_factors: null
 # What is taken from each series: median, mean or none.
 center: median
@@ -24,7 +24,7 @@ rotate: auto
 block_size: null
 # Whether to write the covariance matrix too.
 covariance: false
-# Seeds the choice of hidden entries, and any plugin that takes rng.
+# Seeds the choice of hidden entries, and any function that takes rng.
 seed: 0
 # The folder for the results; null is reports/explore-FILE.
 out: null

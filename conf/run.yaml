@@ -45,7 +45,7 @@ metrics: [cc_error, loading_error, score_error]
 published: he_2022.csv
 
 model:
-  # Your model, as file.py:function. null is the paper's model, whose parameters follow.
+  # Your model, as file.py:function. null is the RTS paper's model, whose parameters follow.
   function: null
   # The number of factors, from 0 to min(p, n − 1).
   n_factors: 3

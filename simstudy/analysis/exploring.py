@@ -168,7 +168,9 @@ def choose_drop(panel: pd.DataFrame) -> Choice | None:
 def choose_fit(panel: pd.DataFrame, keys: Mapping[str, Any], earlier: list[Choice]) -> list[Choice]:
     """The choices for those of the `keys` that are left at "auto"."""
     choices = [
-        Choice("estimator", "robust_factors", "it allows for gaps, outliers and any levels"),
+        Choice(
+            "estimator", "robust_factors", "it allows for gaps and outliers, and fits intercepts"
+        ),
         _BY_RULE,
         _choose_scale(panel, earlier),
         _choose_rotation(panel),
