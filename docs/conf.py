@@ -15,7 +15,9 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types in words
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False  # parameters that share a description stay on one line
 napoleon_use_rtype = False
+smartquotes = False  # a quoted value can then be pasted
 default_role = "literal"
 highlight_language = "none"
 

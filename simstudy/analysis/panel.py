@@ -86,11 +86,11 @@ def analyse(
     rotate : {"none", "varimax", "promax"}
         A rotation towards a few large loadings for each factor.
     max_factors : int, optional
-        The most that a rule or "cv" may choose: by default 8, or half the shorter side.
+        The most that a rule or "cv" may choose. The default is the smaller of 8 and min(n, p)/2.
     block_size : int, optional
         For a long panel, compare rows only within random blocks of this size.
     seed : int
-        Seeds the choice of hidden entries, and any plugin that takes `rng`.
+        Seeds the choice of hidden entries, and any function that takes `rng`.
     progress : callable, optional
         Is called with a few words as each step begins.
 
