@@ -5,9 +5,9 @@ defaults:
 
 replications: 200
 sizes: [[100, 100], [250, 100]]
-cells:
+cells:  # left out if you set a key of model, or add estimators
   - {label: equal factors}
   - {label: a dominant factor, snr: 100, theta: 5}
   - {label: pure noise, n_factors: 0}
 estimators: []
-factor_rules: [er, gr, ic1, ic2, ic3, mker, mktcr, ed, edge]
+factor_rules: [er, gr, ic1, ic2, ic3, mker, mktcr, edge]

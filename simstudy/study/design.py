@@ -15,6 +15,7 @@ from simstudy.config.schema import RunConfig, as_list
 from simstudy.errors import InputError, check_integer, check_positive
 from simstudy.files import user_path
 from simstudy.legacy.keys import counts_as_at_first
+from simstudy.legacy.scenarios import without_later_designs
 from simstudy.plugins.calls import checked_binding
 from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.plugin import Plugin
@@ -103,6 +104,7 @@ def design_study(
 
     `from_python` may hold `estimators`, `model` and the like with callables, which Hydra cannot.
     """
+    job = without_later_designs(job)
     config, given = job.config, from_python or {}
     shard = checked_shard(config.shard)
     name = run_name(job.name, shard)
