@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import simstudy
 from simstudy.cli.main import main
@@ -32,6 +33,8 @@ SMALLER = {
     "run": ["replications=2", "n_jobs=1", "report.figures=[]"],
     "empirical": ["replications=2"],
 }
+# The papers' own tests run these studies, so here their commands are only composed.
+FLAGS = {"reproduction.md": ["--cfg"]}
 
 
 def simstudy_arguments(line):
@@ -46,7 +49,15 @@ def simstudy_arguments(line):
     return words[1:]
 
 
+@pytest.fixture
+def unrendered_figures(monkeypatch):
+    """Rendering would take half of these tests' time, and the tests of the reports cover it."""
+    monkeypatch.setattr(Figure, "get_layout_engine", lambda figure: None)
+    monkeypatch.setattr(Figure, "savefig", lambda figure, stream, **options: None)
+
+
 @needs_program("make")
+@pytest.mark.usefixtures("unrendered_figures")
 @each_page
 def test_commands_and_code_run(page, cli, write, monkeypatch):
     if "sklearn." in page.read_text("utf-8"):
@@ -69,7 +80,8 @@ def test_commands_and_code_run(page, cli, write, monkeypatch):
             for arguments in filter(
                 None, map(simstudy_arguments, block.replace("\\\n", " ").splitlines())
             ):
-                finished = cli(*arguments, *SMALLER.get(arguments[0], []))
+                added = *SMALLER.get(arguments[0], []), *FLAGS.get(page.name, [])
+                finished = cli(*arguments, *added)
                 assert finished.status == 0, (arguments, finished.err)
 
 
