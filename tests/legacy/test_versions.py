@@ -136,6 +136,16 @@ def test_a_run_of_format_3_opens_reports_and_resumes(cli):
     assert "nothing to compute" in resume(cli, "format_3").err
 
 
+@pytest.mark.usefixtures("stored_runs")
+def test_a_run_of_the_release_of_format_3_opens_reports_and_resumes(cli):
+    before = simstudy.load_results("format_3-released")
+    assert (len(before), before["error"].count()) == (20, 2)
+    assert "picky failed in 2 of 10 fits" in cli("report", "format_3-released").out
+    assert "nothing to compute" in resume(cli, "format_3-released").err
+    assert "4 fits to compute" in resume(cli, "format_3-released", "replications=6").err
+    assert_same(simstudy.load_results("format_3-released", study=0), before)
+
+
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the key covers the byte code")
 def test_a_callable_keeps_the_key_of_the_first_release():
     scope = {"__name__": "__main__"}
