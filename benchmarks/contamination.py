@@ -12,7 +12,7 @@ from scipy.linalg import subspace_angles
 import simstudy
 from benchmarks import peers
 from papers.contamination import contaminated
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 
 _PANELS = 20
 _LOST_FROM = 0.7

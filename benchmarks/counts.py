@@ -6,7 +6,7 @@ import numpy as np
 
 import simstudy
 from papers.contamination import contaminated
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.generator.damage import add_gaps
 
 _PANELS = 100

@@ -8,7 +8,7 @@ import numpy as np
 
 import simstudy
 from benchmarks.measuring import real_panel
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 
 _PANELS = (
     ("fred_md_2019_09.csv", "fred", 8),

@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 
 import simstudy
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.generator.distributions import gaussian
 from simstudy.generator.model import Model, draw_sample
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 
 _PAIRS_PER_BLOCK = 2048
 

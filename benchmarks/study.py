@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.measuring import seconds, show, show_ratio
 from simstudy.running import plan
 from simstudy.store.lock import locked
-from simstudy.study.pool import open_pool
-from simstudy.study.runner import Runner
+from simstudy.study.execution.pool import open_pool
+from simstudy.study.execution.runner import Runner
 
 _CELLS = {
     "A": ("gaussian", "t3", "t1", "stable"),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.adapter.draws import checked_draw
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.errors import check_integer
 from simstudy.generator.distributions import gaussian
 from simstudy.generator.model import Distribution, draw_sample

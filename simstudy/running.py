@@ -8,27 +8,27 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from simstudy.base.console import say
+from simstudy.base.files import check_writable_folder, user_path
 from simstudy.config.compose import FROM_PYTHON, Job, compose_jobs
 from simstudy.config.folders import ConfigFolders
-from simstudy.console import say
 from simstudy.errors import InputError
-from simstudy.files import check_writable_folder, user_path
 from simstudy.reporting.chart_data import one_by_one
 from simstudy.reporting.progress import ProgressReporter
-from simstudy.reporting.studies.comparison import verdict
 from simstudy.reporting.studies.findings import Findings
-from simstudy.reporting.studies.matching import match_published
 from simstudy.reporting.studies.options import check_report_options
-from simstudy.reporting.studies.published import find_published
+from simstudy.reporting.studies.published.comparison import verdict
+from simstudy.reporting.studies.published.matching import match_published
+from simstudy.reporting.studies.published.reading import find_published
 from simstudy.reporting.studies.report import write_report
 from simstudy.reporting.studies.terminal import print_findings
 from simstudy.store.lock import locked
 from simstudy.store.studies import latest_study
-from simstudy.study.describe import Origin, describe_study
-from simstudy.study.design import Study, design_study
-from simstudy.study.limits import check_report_fits
-from simstudy.study.pool import Pool, check_pool, open_pool
-from simstudy.study.runner import Runner
+from simstudy.study.execution.pool import Pool, check_pool, open_pool
+from simstudy.study.execution.runner import Runner
+from simstudy.study.planning.describe import Origin, describe_study
+from simstudy.study.planning.design import Study, design_study
+from simstudy.study.planning.limits import check_report_fits
 
 # Keys whose values may hold callables. None stands for a keyword that is not given.
 _PLUGIN_KEYS = ("estimators", "distributions", "model", "metrics", "factor_rules")

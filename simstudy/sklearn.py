@@ -18,13 +18,8 @@ except ImportError as error:
     ) from error
 
 from simstudy.analysis.plugin_calls import fit_with
-from simstudy.arrays import Floats
-from simstudy.errors import InputError, check_choice, check_integer
-from simstudy.estimators.fitting.factor_fit import FactorFit
-from simstudy.estimators.inference.covariance import factor_covariance
-from simstudy.estimators.numerics.panels import as_matrix, has_gaps
-from simstudy.estimators.robust_factors import robust_factors
-from simstudy.frames import (
+from simstudy.base.arrays import Floats
+from simstudy.base.frames import (
     column_labels,
     is_frame,
     labelled_like,
@@ -32,6 +27,11 @@ from simstudy.frames import (
     row_labels,
     through_pandas,
 )
+from simstudy.errors import InputError, check_choice, check_integer
+from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.inference.covariance import factor_covariance
+from simstudy.estimators.numerics.panels import as_matrix, has_gaps
+from simstudy.estimators.robust_factors import robust_factors
 from simstudy.plugins.calls import process_state_kept
 from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.plugin import Plugin

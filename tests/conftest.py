@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from simstudy.cli.main import main
-from simstudy.study.worker import one_blas_thread
+from simstudy.study.execution.worker import one_blas_thread
 from tests.support import SMALL
 
 settings.register_profile(

@@ -66,7 +66,7 @@ def test_grid_search_in_a_pipeline():
         ("simstudy", "sklearn numpy pandas"),
         ("simstudy.cli.main", "numpy pandas hydra"),
         (
-            "simstudy.study.worker, simstudy.study.isolation.child",
+            "simstudy.study.execution.worker, simstudy.study.isolation.child",
             "matplotlib hydra pandas",
         ),
     ],

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from simstudy.base.summaries import SUMMARIES, find_summary
 from simstudy.errors import InputError
 from simstudy.reporting.table import two_digits
-from simstudy.summaries import SUMMARIES, find_summary
 
 NAMES = [*SUMMARIES, "q90", "q2.5"]
 DEFINITIONS = {

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.counts.rules import RULES
 from simstudy.estimators.counts.selecting import search_cap
-from simstudy.spec import Spec
+from simstudy.plugins.spec import Spec
 
 
 def _metric(function: str, label: str, summary: str, best: str, **words: str) -> dict[str, Any]:

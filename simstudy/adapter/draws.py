@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
+from simstudy.base.text import listed, some_of
+from simstudy.base.values import Values, copied
 from simstudy.errors import CannotCallError, InputError
 from simstudy.estimators.counts.spectra import Spectra
 from simstudy.estimators.numerics.panels import owned_matrix, sum_of_squares
 from simstudy.metrics.truth import Truth
-from simstudy.text import listed, some_of
-from simstudy.values import Values, copied
 
 FACTOR_PARTS = ("panel", "loadings", "factors")
 _NO_PANEL = np.empty((0, 0))

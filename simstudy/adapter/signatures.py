@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.estimators.counts.selecting import USUAL_MAX_FACTORS
 from simstudy.estimators.pca import pca
 from simstudy.metrics.truth import Truth
-from simstudy.spec import Kind
+from simstudy.plugins.spec import Kind
 
 LEADING: dict[Kind, tuple[str, ...]] = {
     "model": ("rng", "n", "p", "n_factors"),

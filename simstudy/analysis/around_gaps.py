@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.equations import Equations, with_ones
 from simstudy.estimators.fitting.factor_fit import FactorFit, ScoreRule, ShrinkingRule

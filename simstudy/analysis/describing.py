@@ -10,7 +10,7 @@ import pandas as pd
 
 from simstudy.analysis.around_gaps import row_weights
 from simstudy.analysis.settings import Settings
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.numerics.regressions import MAD_OF_NORMAL
 

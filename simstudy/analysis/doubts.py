@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.choosing import ABOUT_AS_GOOD, ChosenCount, clearly_better_count
+from simstudy.analysis.choices.choosing import ABOUT_AS_GOOD, ChosenCount, clearly_better_count
+from simstudy.analysis.choices.trends import TRANSFORM_FOR, Kind, kind_of
 from simstudy.analysis.settings import Settings
-from simstudy.analysis.trends import TRANSFORM_FOR, Kind, kind_of
-from simstudy.data.gap_codes import warn_of_gap_codes
+from simstudy.base.text import counted, label_text, some_of
+from simstudy.data.cells.gap_codes import warn_of_gap_codes
 from simstudy.data.options import Options
 from simstudy.data.wording import list_key_text
 from simstudy.estimators.fitting.factor_fit import FactorFit
-from simstudy.text import counted, label_text, some_of
 
 # A series' share of the loading space from which on a factor is little else.
 _OWNS_A_FACTOR = 0.5

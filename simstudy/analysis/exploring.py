@@ -6,18 +6,18 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.analysis.choosing import count_with_what_is_missed
-from simstudy.analysis.combinations import combinations
+from simstudy.analysis.choices.choosing import count_with_what_is_missed
+from simstudy.analysis.choices.combinations import combinations
+from simstudy.analysis.choices.trends import TRANSFORM_FOR, Kind, kind_of
 from simstudy.analysis.panel import Progress, analyse_with, say_nothing
 from simstudy.analysis.preparing import as_frame
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.settings import Settings, checked_settings
-from simstudy.analysis.trends import TRANSFORM_FOR, Kind, kind_of
+from simstudy.base.text import label_text
 from simstudy.config.schema import as_list
 from simstudy.data.reader import apply_transform
 from simstudy.errors import InputError, suggestion
 from simstudy.plugins.lookup import Catalogue
-from simstudy.text import label_text
 
 AUTO = "auto"
 # A rating scale has at most so many answers, and a questionnaire mostly such series.

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from simstudy.analysis.counting import FactorCounts
-from simstudy.text import label_text
+from simstudy.analysis.choices.counting import FactorCounts
+from simstudy.base.text import label_text
 
 if TYPE_CHECKING:
     from simstudy.analysis.result import Analysis

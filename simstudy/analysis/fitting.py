@@ -16,7 +16,7 @@ from simstudy.analysis.around_gaps import (
 )
 from simstudy.analysis.plugin_calls import fit_with
 from simstudy.analysis.settings import Settings
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.fitting.filling import with_gaps
 from simstudy.estimators.robust_factors import robust_factors

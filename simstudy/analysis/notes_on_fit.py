@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from simstudy.analysis.choosing import ChosenCount
+from simstudy.analysis.choices.choosing import ChosenCount
 from simstudy.analysis.fitting import QUICK_BLOCK_SIZE, fills_in_blocks
 from simstudy.analysis.settings import Settings
+from simstudy.base.text import counted, label_text, some_of
 from simstudy.estimators.fitting.factor_fit import FactorFit
-from simstudy.text import counted, label_text, some_of
 
 
 def method(fit: FactorFit, count: ChosenCount, settings: Settings) -> str:

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis import describing, doubts, notes_on_fit
-from simstudy.analysis.choosing import ChosenCount, choose_count
-from simstudy.analysis.combinations import combinations
-from simstudy.analysis.counting import FactorCounts, factor_counts
+from simstudy.analysis.choices.choosing import ChosenCount, choose_count
+from simstudy.analysis.choices.combinations import combinations
+from simstudy.analysis.choices.counting import FactorCounts, factor_counts
+from simstudy.analysis.choices.hidden_entries import errors_by_count
 from simstudy.analysis.fitting import fit_factors
-from simstudy.analysis.hidden_entries import errors_by_count
 from simstudy.analysis.preparing import (
     Standardised,
     as_frame,
@@ -26,11 +26,11 @@ from simstudy.analysis.preparing import (
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.rotation import rotated, rotation_matrix
 from simstudy.analysis.settings import Settings, checked_settings
+from simstudy.base.text import counted
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.standard_errors import StandardErrors, standard_errors
 from simstudy.plugins.lookup import Catalogue
-from simstudy.text import counted
 
 Progress = Callable[[str], object]
 

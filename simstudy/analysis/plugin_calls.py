@@ -10,7 +10,8 @@ import numpy as np
 
 from simstudy.adapter.draws import Draw
 from simstudy.adapter.signatures import LEADING
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
+from simstudy.base.streams import stream
 from simstudy.errors import InputError, describe_exception
 from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
 from simstudy.estimators.fitting.filling import with_gaps
@@ -18,7 +19,6 @@ from simstudy.estimators.fitting.observed import fittable
 from simstudy.estimators.numerics.panels import as_matrix, has_gaps
 from simstudy.plugins.calls import LoadedPlugin, Stream, process_state_kept
 from simstudy.plugins.plugin import Plugin
-from simstudy.streams import stream
 
 
 def fit_with(

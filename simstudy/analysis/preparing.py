@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from simstudy.base.frames import is_frame, through_pandas
+from simstudy.base.text import counted, label_text, some_of
 from simstudy.errors import InputError, check_choice
 from simstudy.estimators.fitting.observed import fittable
 from simstudy.estimators.numerics.panels import as_matrix
 from simstudy.estimators.numerics.regressions import MAD_OF_NORMAL
-from simstudy.frames import is_frame, through_pandas
-from simstudy.text import counted, label_text, some_of
 
 CENTRES = ("median", "mean", "none")
 SCALES = ("none", "mad", "sd")

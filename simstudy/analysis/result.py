@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis import findings
-from simstudy.analysis.counting import FactorCounts
+from simstudy.analysis.choices.counting import FactorCounts
 from simstudy.analysis.preparing import Standardised
+from simstudy.base.frames import is_frame, through_pandas
+from simstudy.base.text import ShownAsIs, label_text, some_of
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.covariance import factor_covariance
 from simstudy.estimators.inference.standard_errors import StandardErrors
 from simstudy.estimators.numerics.panels import as_matrix
-from simstudy.frames import is_frame, through_pandas
-from simstudy.text import ShownAsIs, label_text, some_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

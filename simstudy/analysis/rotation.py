@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstudy.analysis.describing import Shares
 from simstudy.analysis.settings import Settings
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.numerics.eigen import column_signs

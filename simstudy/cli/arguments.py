@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
+from simstudy.base.files import user_path
 from simstudy.errors import InputError
-from simstudy.files import user_path
 
 _SETTING = re.compile(r"\+*[A-Za-z_][\w.]*=")
 

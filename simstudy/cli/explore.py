@@ -18,6 +18,7 @@ from simstudy.analysis.exploring import (
     choose_transform,
 )
 from simstudy.analysis.preparing import as_frame
+from simstudy.base.console import say
 from simstudy.cli.arguments import required_path
 from simstudy.cli.fit import (
     WRITING,
@@ -32,7 +33,6 @@ from simstudy.config.analysis_keys import FitConfig
 from simstudy.config.compose import compose_single
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import quoted
-from simstudy.console import say
 from simstudy.data.reader import apply_transform
 from simstudy.reporting.analyses.fit import TABLE_FILES
 from simstudy.reporting.progress import Heartbeat

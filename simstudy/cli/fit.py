@@ -13,19 +13,19 @@ from simstudy.analysis.panel import analyse_with
 from simstudy.analysis.preparing import as_frame
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.settings import Settings, checked_settings
+from simstudy.base.console import note, say
 from simstudy.cli.arguments import required_path, split_path
 from simstudy.cli.reading import output_folder, read_and_tell
 from simstudy.config.analysis_keys import FitConfig
 from simstudy.config.compose import compose_single, to_yaml
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.schema import as_list
-from simstudy.console import note, say
 from simstudy.errors import InputError
 from simstudy.plugins.lookup import Catalogue
 from simstudy.reporting.analyses.fit import TABLE_FILES, write_analysis
 from simstudy.reporting.progress import Heartbeat
 from simstudy.reporting.terminal import print_files
-from simstudy.study.worker import one_blas_thread
+from simstudy.study.execution.worker import one_blas_thread
 
 WRITING = "writing the tables and figures"
 _PATIENCE_SECONDS = 10

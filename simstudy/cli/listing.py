@@ -4,14 +4,14 @@ from argparse import Namespace
 from importlib.metadata import entry_points
 from pathlib import Path
 
+from simstudy.base.console import say
+from simstudy.base.files import user_path
+from simstudy.base.text import counted, some_of
 from simstudy.config.folders import ConfigFolders
-from simstudy.console import say
-from simstudy.files import user_path
 from simstudy.plugins.lookup import ENTRY_POINTS
 from simstudy.store.blocks import open_run
 from simstudy.store.commands import checked_command
 from simstudy.store.studies import study_files
-from simstudy.text import counted, some_of
 
 _GROUPS = {
     "scenario": "Scenarios (scenario=NAME)",

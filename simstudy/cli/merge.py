@@ -5,17 +5,17 @@ from argparse import Namespace
 
 import numpy as np
 
+from simstudy.base.console import say
+from simstudy.base.files import user_path
+from simstudy.base.text import counted, some_of
 from simstudy.cli.arguments import split_path
 from simstudy.config.compose import from_plain, single_values
 from simstudy.config.schema import MergeConfig
-from simstudy.console import say
 from simstudy.errors import InputError
-from simstudy.files import user_path
 from simstudy.store.blocks import damage_note, open_run
 from simstudy.store.commands import checked_command
 from simstudy.store.merge import merge_runs
 from simstudy.store.shards import share_of
-from simstudy.text import counted, some_of
 
 
 def command(options: Namespace) -> int:

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from simstudy.base.console import say
+from simstudy.base.files import check_writable_folder, user_path
+from simstudy.base.text import counted, label_text, some_of
 from simstudy.config.analysis_keys import ReadingConfig
-from simstudy.console import say
 from simstudy.data.reader import ReadingWarning, read_panel
 from simstudy.data.source import GapsRefusedError
 from simstudy.errors import InputError
-from simstudy.files import check_writable_folder, user_path
-from simstudy.text import counted, label_text, some_of
 
 
 def output_folder(out: str | None, default: str, source: Path, written: tuple[str, ...]) -> Path:

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from simstudy.adapter.draws import Draw
+from simstudy.base.console import note, say
+from simstudy.base.files import check_writable_folder, replacing, user_path
+from simstudy.base.text import some_of
 from simstudy.cli.arguments import required_path
-from simstudy.console import note, say
 from simstudy.errors import InputError
-from simstudy.files import check_writable_folder, replacing, user_path
-from simstudy.outcome import Outcome, holds_values, metric_of
 from simstudy.plugins.calls import LoadedPlugin
 from simstudy.plugins.plugin import Plugin
 from simstudy.store.blocks import open_run
+from simstudy.store.outcome import Outcome, holds_values, metric_of
+from simstudy.study.execution.replication import Attempt, Replicator, Step, Task, Work
+from simstudy.study.execution.worker import one_blas_thread
 from simstudy.study.replay import prepare_replay, reload_plugin
-from simstudy.study.replication import Attempt, Replicator, Step, Task, Work
-from simstudy.study.worker import one_blas_thread
-from simstudy.text import some_of
 
 
 def command(options: Namespace) -> int:

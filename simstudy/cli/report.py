@@ -4,14 +4,14 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from simstudy.base.files import check_writable_folder, user_path
 from simstudy.cli.arguments import required_path
 from simstudy.config.compose import from_plain, single_values
 from simstudy.config.folders import package_defaults
 from simstudy.config.schema import ReportCommandConfig
-from simstudy.files import check_writable_folder, user_path
 from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.studies.options import check_report_options
-from simstudy.reporting.studies.published import find_published
+from simstudy.reporting.studies.published.reading import find_published
 from simstudy.reporting.studies.report import write_report
 from simstudy.reporting.studies.terminal import print_findings
 from simstudy.store.blocks import open_run

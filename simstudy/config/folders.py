@@ -9,9 +9,9 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from simstudy.base.files import decode, user_path, visible_files
 from simstudy.config.places import OWN_FOLDER, PAPERS_FOLDER
 from simstudy.errors import InputError
-from simstudy.files import decode, user_path, visible_files
 
 _GROUPS = ("scenario", "distribution", "estimator", "factor_rule", "metric", "model", "parallel")
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from simstudy.base.text import counted, label_text, some_of
 from simstudy.errors import InputError
-from simstudy.text import counted, label_text, some_of
 
 CHOICES = ("keep", "error", "drop-series", "drop-rows")
 

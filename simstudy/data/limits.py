@@ -1,7 +1,7 @@
 """The limits on a file's size, which keep a reading within a laptop's memory."""
 
+from simstudy.base.text import byte_size, counted
 from simstudy.errors import InputError
-from simstudy.text import byte_size, counted
 
 MAX_BYTES = 2 * 10**9
 MAX_CELLS = 10**8

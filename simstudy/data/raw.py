@@ -5,7 +5,7 @@ from typing import Self
 
 import pandas as pd
 
-from simstudy.arrays import Flags, Indices
+from simstudy.base.arrays import Flags, Indices
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from simstudy.base.files import user_path
 from simstudy.config.schema import as_list
 from simstudy.data import gaps
-from simstudy.data.formats import read_file
+from simstudy.data.formats.detecting import read_file
 from simstudy.data.options import Options
 from simstudy.data.raw import RawPanel
 from simstudy.data.remarks import Remarks
@@ -15,7 +16,6 @@ from simstudy.data.source import Reading, Source
 from simstudy.data.span import Span
 from simstudy.data.transforms import TRANSFORMS
 from simstudy.errors import InputError, check_choice
-from simstudy.files import user_path
 
 
 class ReadingWarning(UserWarning):

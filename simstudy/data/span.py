@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from simstudy.base.text import label_text
 from simstudy.errors import InputError, check_choice
-from simstudy.text import label_text
 
 _PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 _PANDAS_NAMES = {letter: word for word, letter in _PERIODS.items()}

@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from simstudy.base.text import counted, label_text, some_of
 from simstudy.data.raw import RawPanel
 from simstudy.data.remarks import Remarks
 from simstudy.data.span import Span, rows_in_span
 from simstudy.data.wording import list_key_text
 from simstudy.errors import InputError
-from simstudy.text import counted, label_text, some_of
 
 
 class _Rule(NamedTuple):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.fitting.factor_fit import FactorFit, least_squares_scores
 from simstudy.estimators.fitting.iteration import Problem, Solution, Start
 from simstudy.estimators.numerics.panels import has_gaps

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.errors import check_positive
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.fitting.iteration import Problem, Start

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.fitting.equations import Equations, linear_equations
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.fitting.filling import fit_panel

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 from simstudy.errors import InputError, check_integer, check_non_negative
 from simstudy.estimators.fitting.factor_fit import FactorFit, SetAside
 from simstudy.estimators.fitting.iteration import Settling, Start, check_flag, given_loadings

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.fitting.equations import Equations, linear_equations, with_ones
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.fitting.filling import fit_panel

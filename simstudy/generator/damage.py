@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 
 PATTERNS = ("random", "late")
 MOST_LATE = 0.4

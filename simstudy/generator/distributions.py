@@ -6,7 +6,7 @@ A distribution is a function `(rng, n, p, n_factors, **params)` that returns the
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.errors import check_number, check_positive
 
 

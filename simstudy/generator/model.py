@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.errors import (
     check_choice,
     check_integer,

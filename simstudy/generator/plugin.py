@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.generator.model import Distribution, Model, draw_sample
 
 

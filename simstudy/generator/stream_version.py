@@ -4,9 +4,9 @@ from functools import cache, partial
 
 import numpy as np
 
+from simstudy.base.streams import short_digest, stream
 from simstudy.generator import distributions
 from simstudy.generator.model import Distribution, Model, draw_sample
-from simstudy.streams import short_digest, stream
 
 _FIRST_VERSION = "0a7bc7e56a0b3abc2a0f"
 # A trial draw through each branch of the generator, and what it gave when it was added.

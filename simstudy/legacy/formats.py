@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 
 from simstudy.adapter.counts import COUNT_METRICS
 from simstudy.adapter.models import PAPERS_MODEL, PapersModel
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 from simstudy.generator.plugin import paper
 from simstudy.metrics import counts
-from simstudy.outcome import WARNING, WARNINGS
-from simstudy.spec import Spec
+from simstudy.plugins.spec import Spec
+from simstudy.store.outcome import WARNING, WARNINGS
 
 Content = dict[str, Any]
 

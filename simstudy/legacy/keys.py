@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
+from simstudy.base.streams import short_digest
 from simstudy.generator.model import Model
 from simstudy.generator.parameters import FIRST_PARAMETERS, later_parameters
 from simstudy.generator.stream_version import stream_version
-from simstudy.spec import Kind, Spec
-from simstudy.streams import short_digest
+from simstudy.plugins.spec import Kind, Spec
 
 # The first release gave these kinds streams that cover every parameter as it was typed.
 _STREAMS_AS_TYPED = ("estimator", "distribution")

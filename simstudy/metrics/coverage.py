@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.errors import InputError, check_number
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.standard_errors import standard_errors

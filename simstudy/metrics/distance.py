@@ -8,10 +8,10 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
+from simstudy.base.frames import order_if_related, row_labels
 from simstudy.errors import InputError
 from simstudy.estimators.numerics.panels import as_matrix, sum_of_squares
-from simstudy.frames import order_if_related, row_labels
 
 
 def subspace_distance(a: ArrayLike, b: ArrayLike) -> float:

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
+from simstudy.base.text import some_of
+from simstudy.base.values import Values, entries_of
 from simstudy.errors import DoesNotApplyError
 from simstudy.metrics.truth import takes_any_answer
-from simstudy.text import some_of
-from simstudy.values import Values, entries_of
 
 
 @takes_any_answer

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.numerics.panels import safely_scaled
 from simstudy.metrics.distance import column_basis
 

@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.adapter.signatures import INPUTS, LEADING, USUAL_PARAMETERS, try_built_in
+from simstudy.base.files import digest_of_files, find_file
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError, check_integer, suggestion
-from simstudy.files import digest_of_files, find_file
 from simstudy.legacy.keys import Ingredients, plugin_keys
-from simstudy.plugins.callables import digest_of_value, pickled_code
 from simstudy.plugins.metric_options import OPTIONS
 from simstudy.plugins.plugin import Plugin
-from simstudy.plugins.reach import own_generators
 from simstudy.plugins.references import Found
-from simstudy.plugins.sources import import_root, words_in
+from simstudy.plugins.source.callables import digest_of_value, pickled_code
+from simstudy.plugins.source.reach import own_generators
+from simstudy.plugins.source.sources import import_root, words_in
+from simstudy.plugins.spec import Kind, Spec, plain
 from simstudy.plugins.versions import raised_versions
-from simstudy.spec import Kind, Spec, plain
 
 # Parameters that the study fills, each with the key that steers it.
 _GIVEN_BY_THE_STUDY = {"rng": "seed"}

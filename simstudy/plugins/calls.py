@@ -13,13 +13,13 @@ import numpy as np
 from simstudy.adapter.answers import Answer, answer_of
 from simstudy.adapter.draws import Draw
 from simstudy.adapter.signatures import LEADING
+from simstudy.base.text import some_of
+from simstudy.base.values import copied
 from simstudy.errors import CannotCallError, suggestion
 from simstudy.plugins.plugin import Plugin
-from simstudy.plugins.reach import own_generators, reseed
 from simstudy.plugins.signature import Binding
-from simstudy.spec import config_key
-from simstudy.text import some_of
-from simstudy.values import copied
+from simstudy.plugins.source.reach import own_generators, reseed
+from simstudy.plugins.spec import config_key
 
 # Gives a call's generator, as it is after so many children have been spawned from it.
 Stream = Callable[[int], np.random.Generator]

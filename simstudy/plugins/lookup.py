@@ -14,6 +14,7 @@ from importlib.metadata import entry_points
 from typing import Any, NamedTuple
 
 from simstudy.adapter.signatures import INPUTS, LEADING, USUAL_PARAMETERS
+from simstudy.base.text import with_setting
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import COMMAS, GRID
 from simstudy.errors import InputError, suggestion
@@ -21,8 +22,7 @@ from simstudy.plugins import metric_options
 from simstudy.plugins.building import build_plugin
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import Found, find_code
-from simstudy.spec import Kind, config_key, plain
-from simstudy.text import with_setting
+from simstudy.plugins.spec import Kind, config_key, plain
 
 ENTRY_POINTS = "simstudy.estimators"
 _MAX_GRID = 10_000

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from simstudy.base.summaries import find_summary
 from simstudy.config.schema import as_list
 from simstudy.errors import check_number
-from simstudy.summaries import find_summary
 
 OUTPUT = "simstudy.metrics.output:output"
 OPTIONS = ("summary", "relative_to", "best", "title")

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from simstudy.plugins.code import Code
+from simstudy.base.streams import short_digest
 from simstudy.plugins.signature import Signature
-from simstudy.spec import Kind, Spec
-from simstudy.streams import short_digest
+from simstudy.plugins.source.code import Code
+from simstudy.plugins.spec import Kind, Spec
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from simstudy.legacy.keys import PLAIN_TYPES
-from simstudy.plugins.code import Function
+from simstudy.plugins.source.code import Function
 
 _Parameter = inspect.Parameter
 _BY_POSITION = (_Parameter.POSITIONAL_ONLY, _Parameter.POSITIONAL_OR_KEYWORD)

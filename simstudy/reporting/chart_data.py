@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
-from simstudy.files import digest_of_files, write_text
+from simstudy.base.files import digest_of_files, write_text
 
 _DRAWN = ".drawn.json"
 _DRAWING_CODE = ("chart_drawing.py", "house_style.py")

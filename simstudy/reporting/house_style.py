@@ -15,7 +15,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from simstudy.files import replacing
+from simstudy.base.files import replacing
 from simstudy.reporting.chart_data import Picture
 
 WIDTH = 7.0

@@ -9,7 +9,7 @@ import jinja2
 import markupsafe
 import pandas as pd
 
-from simstudy.files import write_text
+from simstudy.base.files import write_text
 from simstudy.reporting.chart_data import Picture
 from simstudy.reporting.maths import as_typed, formula_picture, has_formula, typeset
 from simstudy.reporting.table import Table

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.files import write_text
+from simstudy.base.files import write_text
 
 _STARTS_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.console import printable, say
+from simstudy.base.console import printable, say
 from simstudy.reporting.maths import as_typed
 from simstudy.reporting.table import Entry, Table
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.spec import Kind, Spec, config_key
+from simstudy.plugins.spec import Kind, Spec, config_key
 from simstudy.store.manifest import Manifest
 from simstudy.store.parts import COLUMNS
 

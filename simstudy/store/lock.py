@@ -7,8 +7,8 @@ from pathlib import Path
 
 import filelock
 
+from simstudy.base.files import UNFINISHED_SUFFIX
 from simstudy.errors import InputError, RunStoppedError
-from simstudy.files import UNFINISHED_SUFFIX
 from simstudy.store.parts import RESULTS
 from simstudy.store.studies import CONFIG, EARLIER, MANIFEST
 

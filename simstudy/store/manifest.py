@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, get_args, get_origin
 
 from simstudy.adapter.models import SIZE
-from simstudy.console import without_controls
+from simstudy.base.console import without_controls
 from simstudy.errors import InputError, describe_exception
 from simstudy.legacy.formats import upgraded_manifest
-from simstudy.spec import METHOD_KINDS, Kind, Spec
+from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
 from simstudy.store.shards import share_of
 
 FORMAT_VERSION = 3

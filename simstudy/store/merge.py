@@ -4,8 +4,8 @@ import hashlib
 from dataclasses import replace
 from pathlib import Path
 
+from simstudy.base.files import check_writable_folder, replacing
 from simstudy.errors import InputError
-from simstudy.files import check_writable_folder, replacing
 from simstudy.store.blocks import StoredRun, open_run
 from simstudy.store.commands import with_keys
 from simstudy.store.lock import locked

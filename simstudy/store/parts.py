@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simstudy.arrays import Indices
-from simstudy.files import replacing, visible_files
-from simstudy.outcome import Outcome, holds_text
+from simstudy.base.arrays import Indices
+from simstudy.base.files import replacing, visible_files
+from simstudy.store.outcome import Outcome, holds_text
 
 RESULTS = "results"
 ROW_KEYS = ("cell", "method", "replication")

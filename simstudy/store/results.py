@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.spec import Kind
+from simstudy.plugins.spec import Kind
 from simstudy.store.blocks import Block, damage_note, open_run
 from simstudy.store.columns import Parameters, metric_column
 from simstudy.store.manifest import Manifest

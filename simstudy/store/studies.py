@@ -5,8 +5,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from simstudy.base.files import replacing, visible_files, write_text
 from simstudy.errors import InputError, check_integer, suggestion
-from simstudy.files import replacing, visible_files, write_text
 from simstudy.store.manifest import Manifest, read_manifest
 
 MANIFEST = "manifest.json"

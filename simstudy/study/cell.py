@@ -8,11 +8,11 @@ import numpy as np
 
 from simstudy.adapter.draws import Draw, as_draw, checked_draw
 from simstudy.adapter.signatures import LEADING
+from simstudy.base.streams import stream
+from simstudy.base.values import copied
 from simstudy.legacy.keys import cell_identity, cell_key
 from simstudy.plugins.calls import LoadedPlugin, Stream
 from simstudy.plugins.plugin import Plugin
-from simstudy.streams import stream
-from simstudy.values import copied
 
 
 @dataclass(frozen=True)

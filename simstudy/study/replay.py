@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.adapter.models import model_form
+from simstudy.base.text import short_number, some_of
 from simstudy.errors import InputError, check_choice, check_integer
 from simstudy.plugins.building import build_plugin
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import find_code
-from simstudy.spec import METHOD_KINDS, Spec
+from simstudy.plugins.spec import METHOD_KINDS, Spec
 from simstudy.store.blocks import StoredRun
 from simstudy.store.manifest import Manifest, StoredCell
 from simstudy.store.studies import MANIFEST
 from simstudy.study.cell import Cell
-from simstudy.text import short_number, some_of
 
 _OWN_KEYS = ("replication", "estimator", "save", "study")
 

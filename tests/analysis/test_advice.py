@@ -6,9 +6,9 @@ import pytest
 
 import simstudy
 from simstudy.analysis import doubts
-from simstudy.analysis.choosing import ChosenCount, count_with_what_is_missed
-from simstudy.analysis.combinations import combinations
-from simstudy.analysis.trends import Kind, kind_of
+from simstudy.analysis.choices.choosing import ChosenCount, count_with_what_is_missed
+from simstudy.analysis.choices.combinations import combinations
+from simstudy.analysis.choices.trends import Kind, kind_of
 from simstudy.reporting.analyses.fit_figures import limits_with_bands
 from simstudy.reporting.analyses.loadings_figure import is_ordered
 from tests.support import DATA, factor_panel

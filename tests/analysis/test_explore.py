@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.analysis import counting
+from simstudy.analysis.choices import counting
 from simstudy.reporting.analyses import fit as report
 from tests.support import REAL_FILES, factor_panel, needs_real_files
 

@@ -15,8 +15,8 @@ from simstudy.analysis.empirical import sensitivity
 from simstudy.analysis.empirical.diagnostics import diagnose, dickey_fuller_p_values
 from simstudy.analysis.empirical.portfolio import performance, rolling_weights
 from simstudy.analysis.plugin_calls import fit_with
+from simstudy.base.streams import stream
 from simstudy.plugins.lookup import Catalogue
-from simstudy.streams import stream
 from tests.support import REAL_FILES, ROOT, factor_panel, needs_real_files
 
 NAMES = ["=SUM(A1)", "<b>$x$", *(f"s{number}" for number in range(18))]

@@ -9,7 +9,9 @@ import pytest
 import scipy.io
 
 from simstudy import read_panel
-from simstudy.data import archives, formats, limits
+from simstudy.data import limits
+from simstudy.data.formats import archives
+from simstudy.data.formats import detecting as formats
 from tests.data.test_reader_forms import DATES, PANEL, assert_is
 from tests.support import DATA
 

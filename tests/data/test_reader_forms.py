@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simstudy import read_panel
-from simstudy.data import bulk, delimited, formats
+from simstudy.data.formats import bulk, delimited
+from simstudy.data.formats import detecting as formats
 from tests.support import DATA
 
 DATES = pd.to_datetime(["2020-01-30", "2020-01-31", "2020-02-03"])

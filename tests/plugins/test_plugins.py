@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.plugins.callables import digest_of_value
+from simstudy.plugins.source.callables import digest_of_value
 from tests.support import ROOT, SMALL, numbers
 
 PLUGINS = """

@@ -15,7 +15,8 @@ import pytest
 import simstudy
 from simstudy.store import blocks, lock, parts
 from simstudy.store.commands import checked_command
-from simstudy.study import dispatch, limits, schedule
+from simstudy.study.execution import dispatch, schedule
+from simstudy.study.planning import limits
 from tests.support import SMALL, assert_same, numbers
 
 

@@ -10,7 +10,7 @@ import pytest
 import simstudy
 from simstudy.legacy import keys
 from simstudy.store import parts as store
-from simstudy.study import runner, schedule, worker
+from simstudy.study.execution import runner, schedule, worker
 from tests.support import assert_same, numbers
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import simstudy
 from simstudy.plugins.lookup import Catalogue
-from simstudy.study import recheck
+from simstudy.study.execution import recheck
 from tests.support import SMALL, assert_same, numbers
 
 READS_OUTSIDE = """

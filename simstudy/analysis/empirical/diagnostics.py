@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr
 
-from simstudy.arrays import Floats, Indices
+from simstudy.base.arrays import Floats, Indices
 
 LAGS = 10
 LEVEL = 0.05

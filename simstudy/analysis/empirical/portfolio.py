@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.plugin_calls import fit_with
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
+from simstudy.base.text import label_text, some_of
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.observed import fittable
 from simstudy.estimators.inference.aligned_panel import AlignedPanel
 from simstudy.estimators.inference.covariance import covariance_parts
 from simstudy.plugins.plugin import Plugin
-from simstudy.text import label_text, some_of
 
 # A residual variance below this share of the returns' variance is rounding error.
 _ROUNDING = 1e-20

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.plugin_calls import fit_with
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
+from simstudy.base.streams import stream
 from simstudy.estimators.numerics.eigen import leading_eigenvectors
 from simstudy.estimators.numerics.laplacian import laplacian_terms
 from simstudy.estimators.pca import pca
 from simstudy.estimators.rts import rts
 from simstudy.metrics.distance import subspace_distance
 from simstudy.plugins.plugin import Plugin
-from simstudy.streams import stream
 
 # The leading directions of a panel, in order: those for fewer factors are the first columns.
 Directions = Callable[[Floats, int], Floats]

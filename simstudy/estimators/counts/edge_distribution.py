@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.counts.search import Search
 
 # The slope at the edge is fitted to so many eigenvalues.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.counts.edge_distribution import SLOPE_MULTIPLE, count_above_edge
 from simstudy.estimators.fitting.equations import with_ones

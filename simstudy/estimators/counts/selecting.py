@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
+from simstudy.base.text import counted
 from simstudy.errors import InputError, check_choice, check_integer, check_non_negative
 from simstudy.estimators.counts.robust_edge import EvenPanel
 from simstudy.estimators.counts.rules import RULES
@@ -17,7 +18,6 @@ from simstudy.estimators.counts.search import Rule, Search
 from simstudy.estimators.counts.spectra import DEMEANINGS, Matrix, Spectra, demeaned, shared_spectra
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.huber_regression import huber_regression
-from simstudy.text import counted
 
 USUAL_MAX_FACTORS = 8
 # In a narrow panel, `edge` fits its slope to fewer eigenvalues than Onatski's five.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.fitting.filling import Filler, fit_by_filling
 from simstudy.estimators.fitting.observed import Observed, fittable
 from simstudy.estimators.numerics.kendall import kendall_eigenvalues

@@ -7,12 +7,8 @@ from typing import Any, Generic
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats, Labelled, Table
-from simstudy.errors import InputError
-from simstudy.estimators.fitting.showing import fit_html, fit_text
-from simstudy.estimators.numerics.panels import as_matrix, has_gaps, owned_matrix
-from simstudy.estimators.numerics.regressions import Design, least_squares, orthonormalised
-from simstudy.frames import (
+from simstudy.base.arrays import Flags, Floats, Labelled, Table
+from simstudy.base.frames import (
     column_labels,
     frame,
     is_frame,
@@ -22,7 +18,11 @@ from simstudy.frames import (
     series,
     with_row_names,
 )
-from simstudy.text import ShownAsIs
+from simstudy.base.text import ShownAsIs
+from simstudy.errors import InputError
+from simstudy.estimators.fitting.showing import fit_html, fit_text
+from simstudy.estimators.numerics.panels import as_matrix, has_gaps, owned_matrix
+from simstudy.estimators.numerics.regressions import Design, least_squares, orthonormalised
 
 ScoreRule = Callable[[Floats, Floats], Floats]
 

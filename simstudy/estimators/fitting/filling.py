@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.errors import InputError, check_integer, check_positive
 from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit, least_squares_scores
 from simstudy.estimators.fitting.observed import Observed

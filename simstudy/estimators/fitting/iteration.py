@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
+from simstudy.base.frames import column_labels, order_if_related, row_labels
 from simstudy.errors import InputError, check_choice, check_integer, check_non_negative
 from simstudy.estimators.fitting.factor_fit import FactorFit, ScoreRule
 from simstudy.estimators.fitting.filling import fit_by_filling
@@ -17,7 +18,6 @@ from simstudy.estimators.numerics.eigen import column_signs
 from simstudy.estimators.numerics.panels import as_matrix, safely_scaled, sum_of_squares
 from simstudy.estimators.pca import components
 from simstudy.estimators.rts import two_steps
-from simstudy.frames import column_labels, order_if_related, row_labels
 
 Start = FactorFit | ArrayLike | str | None
 Regress = Callable[[Floats, Floats, Floats], Floats]

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.arrays import Flags
+from simstudy.base.arrays import Flags
+from simstudy.base.frames import column_labels, row_labels
+from simstudy.base.text import label_text, some_of
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit, SetAside, determined_rows
 from simstudy.estimators.numerics.panels import as_panel, padded
 from simstudy.estimators.numerics.regressions import row_medians
-from simstudy.frames import column_labels, row_labels
-from simstudy.text import label_text, some_of
 
 # A fill is wild if it is so many times the largest entry of both its row and its series.
 _WILD = 5

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simstudy.frames import row_labels
-from simstudy.text import counted, label_text
+from simstudy.base.frames import row_labels
+from simstudy.base.text import counted, label_text
 
 if TYPE_CHECKING:
     from simstudy.estimators.fitting.factor_fit import FactorFit

@@ -4,11 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats, Labelled
-from simstudy.errors import InputError
-from simstudy.estimators.fitting.factor_fit import FactorFit, ShrinkingRule, least_squares_scores
-from simstudy.estimators.numerics.panels import as_matrix, padded
-from simstudy.frames import (
+from simstudy.base.arrays import Flags, Floats, Labelled
+from simstudy.base.frames import (
     column_labels,
     frame,
     is_frame,
@@ -16,7 +13,10 @@ from simstudy.frames import (
     matching_order,
     row_labels,
 )
-from simstudy.text import label_text
+from simstudy.base.text import label_text
+from simstudy.errors import InputError
+from simstudy.estimators.fitting.factor_fit import FactorFit, ShrinkingRule, least_squares_scores
+from simstudy.estimators.numerics.panels import as_matrix, padded
 
 _NOT_ITS_PANEL = (
     "the fit's scores are not this panel's. Give the very panel that was fitted, centred and "

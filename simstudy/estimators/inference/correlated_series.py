@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.numerics.eigen import unit_rows
 
 # The correlations of so many series with all the others are held at a time.

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats, Labelled
+from simstudy.base.arrays import Flags, Floats, Labelled
+from simstudy.base.frames import frame, is_frame
+from simstudy.base.text import some_of
 from simstudy.errors import InputError, check_positive
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.aligned_panel import AlignedPanel
 from simstudy.estimators.numerics.medians import residual_scales
 from simstudy.estimators.numerics.regressions import Design
 from simstudy.estimators.robust.scoring import PosteriorScores
-from simstudy.frames import frame, is_frame
-from simstudy.text import some_of
 
 # The least residual variance, as a share of the series' own, that keeps the matrix invertible.
 _FLOOR = 1e-8

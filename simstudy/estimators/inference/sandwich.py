@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.fitting.equations import Equations
 from simstudy.estimators.numerics.regressions import outer_products
 

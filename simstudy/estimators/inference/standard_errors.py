@@ -7,14 +7,14 @@ from typing import Any, Generic
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from simstudy.arrays import Floats, Table
+from simstudy.base.arrays import Floats, Table
+from simstudy.base.text import some_of
 from simstudy.errors import InputError, check_integer
 from simstudy.estimators.fitting.equations import Equations, with_ones
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.aligned_panel import AlignedPanel
 from simstudy.estimators.inference.sandwich import Sandwich
 from simstudy.estimators.numerics.regressions import outer_products
-from simstudy.text import some_of
 
 _ENTRIES_PER_COEFFICIENT = 5
 # Under a normal design, a sandwich from k entries is as noisy as a plain variance from k/3.

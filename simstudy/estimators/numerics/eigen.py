@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 
 Operator = Callable[[Floats], Floats]
 

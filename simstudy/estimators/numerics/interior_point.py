@@ -7,7 +7,7 @@ the parts of the residual `above` and `below` the fit.
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.numerics.panels import has_gaps
 from simstudy.estimators.numerics.regressions import (
     Design,

@@ -7,7 +7,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from simstudy.arrays import Floats, Indices, Labelled
+from simstudy.base.arrays import Floats, Indices, Labelled
+from simstudy.base.frames import frame, is_frame
 from simstudy.errors import check_integer
 from simstudy.estimators.numerics.eigen import leading_eigenvectors
 from simstudy.estimators.numerics.laplacian import (
@@ -18,7 +19,6 @@ from simstudy.estimators.numerics.laplacian import (
     tiled_product,
 )
 from simstudy.estimators.numerics.panels import as_matrix, as_panel, rank_error
-from simstudy.frames import frame, is_frame
 
 # Eigenvalues below this share of the largest cannot be told from rounding.
 _ZERO = 1e-13

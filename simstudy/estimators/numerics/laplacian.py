@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.numerics.panels import safely_scaled
 
 # A pair is close if its squared distance is below this share of its squared norms. Any other

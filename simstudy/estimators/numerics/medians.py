@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.numerics.regressions import MAD_OF_NORMAL, observed_counts, row_medians
 
 # A scale is at least this share of the mean absolute value.

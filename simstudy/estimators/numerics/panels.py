@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
+from simstudy.base.frames import is_frame, matching_order, row_labels, through_pandas
 from simstudy.errors import InputError, check_integer
-from simstudy.frames import is_frame, matching_order, row_labels, through_pandas
 
 
 def as_matrix(values: ArrayLike, name: str = "the panel", *, gaps: bool = False) -> Floats:

@@ -6,7 +6,7 @@ A response may be NaN, a gap, which then has no weight.
 
 import numpy as np
 
-from simstudy.arrays import Floats, Indices
+from simstudy.base.arrays import Floats, Indices
 from simstudy.estimators.numerics.panels import has_gaps
 
 MAD_OF_NORMAL = 0.6745

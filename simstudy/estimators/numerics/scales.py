@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.numerics.medians import residual_scales
 from simstudy.estimators.numerics.regressions import (
     observed_counts,

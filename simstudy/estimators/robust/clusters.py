@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.numerics.eigen import rough_directions, unit_rows
 
 # A row is loud if its scale is so many times the typical row's.

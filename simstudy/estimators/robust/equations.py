@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.fitting.equations import Equations, Prior, with_ones
 from simstudy.estimators.inference.correlated_series import widening
 from simstudy.estimators.numerics.medians import median

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.numerics.medians import nonzero_scales
 from simstudy.estimators.numerics.regressions import outer_products
 from simstudy.estimators.robust.weights import INLIER_VARIANCE, inlier_weights

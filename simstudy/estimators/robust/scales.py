@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.numerics.medians import median, nonzero_scales
 
 # The log of a variance from k inliers has about this variance over k.

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.fitting.factor_fit import ShrinkingRule
 from simstudy.estimators.numerics.panels import padded
 from simstudy.estimators.numerics.regressions import outer_products

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from simstudy.arrays import Floats, Indices
+from simstudy.base.arrays import Floats, Indices
 from simstudy.estimators.numerics.eigen import orthonormal_rows, rough_directions, unit_rows
 from simstudy.estimators.numerics.medians import nonzero_scales
 from simstudy.estimators.numerics.regressions import outer_products

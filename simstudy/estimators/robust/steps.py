@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.fitting.equations import with_ones
 from simstudy.estimators.fitting.iteration import Settling
 from simstudy.estimators.numerics.regressions import nudged, outer_products

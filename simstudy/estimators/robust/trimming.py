@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.estimators.numerics.regressions import outer_products
 
 _SUBSETS = 40

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 
 # Hampel's three corners: an entry counts in full up to the first, has a constant pull up to the
 # second, and counts for nothing beyond the third.

@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from simstudy.analysis.empirical.analysis import Section5
+from simstudy.base.text import counted
 from simstudy.reporting.analyses.labels import row_places
 from simstudy.reporting.chart_data import Picture
 from simstudy.reporting.house_style import add_legend, house_style, panels, save, series_style
 from simstudy.reporting.page import Listing, Part, write_page
 from simstudy.reporting.spreadsheet import write_csv
 from simstudy.reporting.titles import estimator_title
-from simstudy.text import counted
 
 PERFORMANCE_NOTE = (
     "Minimum-variance portfolio, without trading costs. The return is over the whole span; the "

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from simstudy.analysis.result import Analysis
-from simstudy.arrays import Flags, Floats
+from simstudy.base.arrays import Flags, Floats
+from simstudy.base.text import label_text
 from simstudy.reporting.analyses.labels import (
     MAX_FACTORS_DRAWN,
     Names,
@@ -17,7 +18,6 @@ from simstudy.reporting.analyses.labels import (
 )
 from simstudy.reporting.chart_data import Picture
 from simstudy.reporting.house_style import can_draw, panels, plain_log_ticks, save, series_style
-from simstudy.text import label_text
 
 Z_95 = 1.96
 BLUE, ORANGE = (series_style(position)["color"] for position in (0, 1))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.base.text import label_text
 from simstudy.reporting.house_style import can_draw
-from simstudy.text import label_text
 
 MAX_FACTORS_DRAWN = 8
 _LONGEST_NAME = 24

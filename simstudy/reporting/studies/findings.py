@@ -5,18 +5,18 @@ from typing import NamedTuple
 import pandas as pd
 
 from simstudy.config.schema import ReportConfig
-from simstudy.reporting.studies.comparison import compare, study_verdict
-from simstudy.reporting.studies.display_notes import about_display
 from simstudy.reporting.studies.figures.catalogue import Listed
 from simstudy.reporting.studies.labels import Labels
-from simstudy.reporting.studies.layout import Layout, replications_needed
 from simstudy.reporting.studies.options import (
     baseline_of,
     check_headings_differ,
     chosen_figures,
     chosen_measures,
 )
+from simstudy.reporting.studies.published.comparison import compare, study_verdict
 from simstudy.reporting.studies.summary import StudySummary, with_metric_and_summary
+from simstudy.reporting.studies.tables.display_notes import about_display
+from simstudy.reporting.studies.tables.layout import Layout, replications_needed
 from simstudy.store.blocks import StoredRun
 from simstudy.store.columns import Parameters
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from simstudy.adapter.counts import notable_counts
-from simstudy.arrays import Floats, Indices
-from simstudy.spec import Spec
+from simstudy.base.arrays import Floats, Indices
+from simstudy.base.summaries import Summary
+from simstudy.base.text import counted, some_of
+from simstudy.plugins.spec import Spec
 from simstudy.store.blocks import Block, StoredRun, damage_note
 from simstudy.store.commands import checked_command
 from simstudy.study.replay import replay_command
-from simstudy.summaries import Summary
-from simstudy.text import counted, some_of
 
 
 class _Failure(NamedTuple):

@@ -4,14 +4,14 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
+from simstudy.base.text import short_number
 from simstudy.config.schema import NAMES_KEY
 from simstudy.errors import InputError
+from simstudy.plugins.spec import Spec
 from simstudy.reporting.maths import marked
 from simstudy.reporting.table import Label
 from simstudy.reporting.titles import estimator_title
-from simstudy.spec import Spec
 from simstudy.store.manifest import DESIGN, Manifest
-from simstudy.text import short_number
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _USUAL = {

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+from simstudy.base.summaries import Summary, find_summary
+from simstudy.base.text import some_of, with_setting
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError, check_choice
+from simstudy.plugins.spec import Spec
 from simstudy.reporting.studies.labels import Labels
-from simstudy.spec import Spec
 from simstudy.store.manifest import Manifest
-from simstudy.summaries import Summary, find_summary
-from simstudy.text import some_of, with_setting
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,14 @@
 
 from simstudy.config.schema import ReportConfig, as_list
 from simstudy.errors import InputError, check_choice, check_integer
-from simstudy.outcome import PART
 from simstudy.reporting.maths import as_typed
-from simstudy.reporting.studies.dimensions import Dimensions
 from simstudy.reporting.studies.figures.catalogue import FIGURES, Figure
 from simstudy.reporting.studies.figures.curves import chosen_axes
 from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.studies.measures import Measure, measures_of
+from simstudy.reporting.studies.tables.dimensions import Dimensions
 from simstudy.store.manifest import Manifest
+from simstudy.store.outcome import PART
 
 
 def check_report_options(options: ReportConfig, manifest: Manifest) -> None:

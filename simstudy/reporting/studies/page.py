@@ -6,18 +6,18 @@ from pathlib import Path
 
 import pandas as pd
 
+from simstudy.base.text import counted, listed, some_of
+from simstudy.plugins.spec import Kind, Spec
 from simstudy.reporting.chart_data import Picture
 from simstudy.reporting.page import Caution, Code, Lead, Listing, Part, write_page
-from simstudy.reporting.studies.comparison import RULE
 from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.studies.measures import summaries_of
+from simstudy.reporting.studies.published.comparison import RULE
 from simstudy.reporting.table import two_digits
-from simstudy.spec import Kind, Spec
 from simstudy.store.commands import checked_command
 from simstudy.store.manifest import DESIGN, Manifest, StoredCell
 from simstudy.store.studies import config_text
-from simstudy.text import counted, listed, some_of
 
 _HEADINGS: dict[Kind, str] = {"estimator": "Results", "rule": "Number of factors"}
 _MOST_UNFOLDED = 40

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.files import replacing, write_text
+from simstudy.base.files import replacing, write_text
 from simstudy.reporting.chart_data import Chart, Runner, draw_charts, one_by_one
 from simstudy.reporting.latex import tables_to_latex
 from simstudy.reporting.studies.figures.catalogue import FIGURES

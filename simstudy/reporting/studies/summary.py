@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, get_type_hints
 import numpy as np
 import pandas as pd
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
+from simstudy.base.summaries import SUMMARIES
+from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
 from simstudy.reporting.studies.incidents import Incidents
 from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.studies.measures import Measure, measures_of
-from simstudy.spec import METHOD_KINDS, Kind, Spec
 from simstudy.store.blocks import Block, StoredRun
-from simstudy.summaries import SUMMARIES
 
 # Figures show the replications of so many cells, by so many evenly spaced order statistics.
 MAX_SAMPLED_CELLS = 256

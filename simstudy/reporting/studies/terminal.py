@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from simstudy.console import say
+from simstudy.base.console import say
 from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.terminal import frame_text, print_files, table_text
 from simstudy.store.studies import study_files

@@ -15,13 +15,18 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError, RunStoppedError, describe_exception
-from simstudy.outcome import Outcome
-from simstudy.plugins import pickling
+from simstudy.plugins.source import pickling
+from simstudy.store.outcome import Outcome
+from simstudy.study.execution.worker import (
+    MAX_BATCH_SECONDS,
+    BatchResult,
+    check_dependencies,
+    replicating,
+)
 from simstudy.study.isolation.board import Board
 from simstudy.study.isolation.messages import Finished, Lost, Order
 from simstudy.study.isolation.trials import TriedReplicator
 from simstudy.study.isolation.watchdog import follow_parent
-from simstudy.study.worker import MAX_BATCH_SECONDS, BatchResult, check_dependencies, replicating
 
 Send = Callable[[object], None]
 

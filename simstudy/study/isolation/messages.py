@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from simstudy.study.replication import Step
+from simstudy.study.execution.replication import Step
 
 
 class Order(NamedTuple):

@@ -7,10 +7,10 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 from simstudy.errors import RunStoppedError
+from simstudy.study.execution.replication import Step
+from simstudy.study.execution.worker import BatchResult
 from simstudy.study.isolation.messages import Finished, Lost, Order
 from simstudy.study.isolation.process import ChildProcess
-from simstudy.study.replication import Step
-from simstudy.study.worker import BatchResult
 
 # A back end sets the event when nobody waits for the present batch any more.
 CANCELLED: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)

@@ -11,10 +11,10 @@ import numpy as np
 
 from simstudy.errors import CannotCallError
 from simstudy.plugins.calls import LoadedPlugin
-from simstudy.plugins.reach import publish_definitions
-from simstudy.study.checksums import agree, checksum
+from simstudy.plugins.source.reach import publish_definitions
+from simstudy.study.execution.checksums import agree, checksum
+from simstudy.study.execution.replication import Attempt, Replicator, Step, Work
 from simstudy.study.isolation.board import Board
-from simstudy.study.replication import Attempt, Replicator, Step, Work
 
 NOT_REPEATABLE = (
     "is not repeatable: it gave two answers to the same call, so its results cannot be computed "

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
+from simstudy.base.summaries import Z
 from simstudy.reporting.chart_data import Box, Chart, Line, Panel, file_stem
 from simstudy.reporting.studies.figures.replications import (
     is_share_of_ones,
@@ -13,7 +14,6 @@ from simstudy.reporting.studies.figures.replications import (
 )
 from simstudy.reporting.studies.measures import Measure
 from simstudy.reporting.studies.summary import MAX_SAMPLED_CELLS, StudySummary
-from simstudy.summaries import Z
 
 _ERROR_TITLES = {
     "cc_error": "Common-component error",

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.reporting.chart_data import Chart, Line, Panel
-from simstudy.reporting.studies.layout import is_eligible
 from simstudy.reporting.studies.measures import Measure
 from simstudy.reporting.studies.summary import StudySummary
+from simstudy.reporting.studies.tables.layout import is_eligible
 
 
 def league_table(summary: StudySummary, measures: list[Measure]) -> pd.DataFrame:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.base.summaries import Z
 from simstudy.config.schema import ReportConfig, as_list
 from simstudy.reporting.chart_data import Chart, Line, Panel, file_stem
-from simstudy.reporting.studies.dimensions import Dimension, find_dimension
 from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.studies.measures import Measure
 from simstudy.reporting.studies.summary import StudySummary
+from simstudy.reporting.studies.tables.dimensions import Dimension, find_dimension
 from simstudy.store.manifest import Manifest
-from simstudy.summaries import Z
 
 _MAX_PANELS = 24
 _MAX_TICKS = 10

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.reporting.chart_data import Chart, Line, Panel, file_stem
 from simstudy.reporting.studies.figures.replications import (
     cell_title,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simstudy.arrays import Floats
+from simstudy.base.arrays import Floats
 from simstudy.reporting.chart_data import Chart, Line, Panel
 from simstudy.reporting.maths import as_typed
 from simstudy.reporting.studies.measures import Measure

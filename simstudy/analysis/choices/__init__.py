@@ -1,0 +1,1 @@
+"""What is decided from a panel's values: its trends, its combinations and its number of factors."""

@@ -1,0 +1,1 @@
+"""Small pieces that every other part uses: types, files, wording, seeds and summaries."""

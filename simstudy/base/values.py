@@ -1,0 +1,108 @@
+"""What passes from model to method to metric: named values, and copies of them."""
+
+import copy
+import dataclasses
+import math
+import random
+from collections.abc import Callable, Mapping
+from numbers import Real
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from simstudy.base.text import some_of
+from simstudy.errors import InputError
+
+# Behind `np.random.normal`, `scipy.stats.t` and `random.gauss`. A copy would repeat its draws.
+GLOBAL_GENERATORS: tuple[Any, ...] = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
+_IMMUTABLE = {type(None), bool, int, float, complex, str, bytes, np.float64, np.int64, FunctionType}
+_NAMES_SHOWN = 20
+
+
+class Values:
+    """The entries of a dict as attributes. Each is copied when it is first read.
+
+    `source` says in messages where they came from. `derived` has functions for further
+    attributes, which an entry of the same name overrides.
+    """
+
+    def __init__(
+        self,
+        entries: Mapping[str, Any],
+        source: str,
+        derived: Mapping[str, Callable[["Values"], Any]] | None = None,
+    ) -> None:
+        self._entries, self._source, self._derived = entries, source, derived or {}
+
+    def __getattr__(self, name: str) -> Any:
+        if "_entries" not in vars(self):  # while it is being unpickled
+            raise AttributeError(name)
+        if name in self._entries:
+            value = copied(self._entries[name])
+        elif name in self._derived:
+            value = self._derived[name](self)
+        else:
+            names = some_of(self._entries, _NAMES_SHOWN)
+            raise AttributeError(f"{self._source} returned no '{name}', only {names}.")
+        setattr(self, name, value)
+        return value
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self, name)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._entries
+
+    def __repr__(self) -> str:
+        return f"Values({dict(self._entries)})"
+
+
+def entries_of(values: Values) -> Mapping[str, Any]:
+    """The entries themselves, not copies. A method of this name could hide an entry."""
+    return values._entries
+
+
+def copied(value: Any) -> Any:
+    """A deep copy. The usual kinds of value take a tenth of the time of `copy.deepcopy`."""
+    kind = type(value)
+    if kind in _IMMUTABLE:
+        return value
+    if kind is np.ndarray and not value.dtype.hasobject:
+        return value.copy(order="K")
+    if kind is dict:
+        return {name: copied(item) for name, item in value.items()}
+    if kind is Values:
+        return Values(value._entries, value._source, value._derived)
+    if kind.__module__.startswith("simstudy.") and dataclasses.is_dataclass(value):
+        twin = object.__new__(kind)
+        vars(twin).update(copied(vars(value)))
+        return twin
+    return copy.deepcopy(value, {id(shared): shared for shared in GLOBAL_GENERATORS})
+
+
+def is_number(value: Any) -> bool:
+    """Whether it is one real number or truth value, perhaps as an array with one entry."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.size == 1 and value.dtype.kind in "biuf"
+    return isinstance(value, float | Real)
+
+
+def as_scalar(number: Any) -> Any:
+    """A number without its array. A masked one is NaN, where NumPy would give 0."""
+    if not isinstance(number, np.ndarray):
+        return number
+    return math.nan if np.ma.is_masked(number) else number.item()
+
+
+def as_number(value: Any) -> float:
+    """A metric's value. NaN says that it does not apply, but infinity is a failure."""
+    if type(value) is not float:
+        if isinstance(value, Mapping):
+            raise InputError("expected a number or a dict of numbers; got an empty or nested dict.")
+        if not is_number(value):
+            raise InputError(f"expected a number or a dict of numbers; got {type(value).__name__}.")
+        value = as_scalar(value)
+    if abs(value) == math.inf:
+        raise InputError(f"expected a finite number; got {value}.")
+    return float(value)

@@ -1,0 +1,1 @@
+"""What a grid's cells hold: numbers, dates, gaps or text."""

@@ -1,0 +1,122 @@
+"""Telling a file's format, and handing it to the code that reads that format."""
+
+from functools import partial
+from pathlib import Path
+
+from simstudy.data.cells.gap_codes import warn_of_gap_codes
+from simstudy.data.formats.archives import unpacked
+from simstudy.data.formats.bulk import read_in_bulk
+from simstudy.data.formats.delimited import read_delimited
+from simstudy.data.formats.stored_frames import FRAME_FORMATS, read_stored_frame
+from simstudy.data.formats.text_size import check_text_size
+from simstudy.data.formats.workbooks import read_workbook
+from simstudy.data.limits import WAY_OUT, check_bytes
+from simstudy.data.options import Options
+from simstudy.data.raw import RawPanel
+from simstudy.data.remarks import Remarks
+from simstudy.data.tables.clocks import without_clocks
+from simstudy.data.tables.layout import read_table
+from simstudy.errors import InputError, suggestion
+
+# The bytes that a file of each format starts with.
+_MARKS = {
+    "workbook": (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"),
+    "parquet": (b"PAR1",),
+    "Stata": (b"<stata_dta>",),
+    "SAS": (bytes(12) + b"\xc2\xea\x81\x60",),
+    "SAS transport": (b"HEADER RECORD*******LIBRARY",),
+    "SAS transport 8": (b"HEADER RECORD*******LIBV8",),
+    "SPSS": (b"$FL2", b"$FL3"),
+    "R": (b"X\n\0\0\0", b"B\n\x02\0", b"B\n\x03\0", b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"),
+    "MATLAB": (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"),
+}
+_MARK_BYTES = 32
+# Older or textual forms of these formats have no mark of their own.
+_SUFFIXES = {".dta": "Stata", ".rds": "R", ".por": "SPSS portable"}
+_NOT_READ = {
+    "R": (
+        "it is an R data file, which only R reads. There, load it with readRDS() or load(), and "
+        'save the table with write.csv(x, "panel.csv").'
+    ),
+    "MATLAB": (
+        "it is a MATLAB file, which holds variables and not one table. In MATLAB, save the panel "
+        "with writetable(x, 'panel.csv') or writematrix(x, 'panel.csv')."
+    ),
+    "SAS transport 8": (
+        "it is a SAS transport file of version 8, and only version 5 is read. Write it in that "
+        "version, or save it as CSV."
+    ),
+    "SPSS portable": "it is an SPSS portable file. Save it from SPSS as CSV or as a .sav file.",
+}
+# In a folder with more files than this, a similar name says little.
+_MAX_NEIGHBOURS = 20
+
+
+def read_file(file: Path, options: Options, remarks: Remarks) -> RawPanel:
+    """The panel as it stands in the file."""
+    _check_exists(file)
+    check_bytes(file.stat().st_size)
+    try:
+        with unpacked(file, _mark(file), partial(_check_start, options)) as inner:
+            raw = _read_unpacked(inner, inner != file, options, remarks)
+    except MemoryError:
+        raise InputError(f"there is too little memory to read it. {WAY_OUT}") from None
+    raw = without_clocks(raw, remarks.notes)
+    warn_of_gap_codes(raw.frame, options, remarks.warnings)
+    return raw
+
+
+def _check_exists(file: Path) -> None:
+    if file.is_dir():
+        raise InputError("it is a folder, not a file.")
+    if not file.is_file():
+        near = [path.name for path in file.parent.glob("*.*") if path.is_file()]
+        hint = suggestion(file.name, near) if 0 < len(near) < _MAX_NEIGHBOURS else "Check the path."
+        raise InputError(f"no such file. {hint}")
+
+
+def _mark(file: Path) -> bytes:
+    try:
+        with file.open("rb") as stream:
+            return stream.read(_MARK_BYTES)
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}.") from None
+
+
+def _format_of(file: Path) -> str:
+    mark = _mark(file)
+    for name, marks in _MARKS.items():
+        if mark.startswith(marks):
+            return name
+    if file.suffix.lower() == ".mat" and b"\0" in mark:  # other programs write text as .mat
+        return "MATLAB"
+    return _SUFFIXES.get(file.suffix.lower(), "text")
+
+
+def _check_start(options: Options, start: Path) -> None:
+    if _format_of(start) == "text":
+        check_text_size(start, options, was_packed=True)
+
+
+def _read_unpacked(file: Path, was_packed: bool, options: Options, remarks: Remarks) -> RawPanel:
+    format_name = _format_of(file)
+    if format_name in _NOT_READ:
+        raise InputError(_NOT_READ[format_name])
+    if format_name == "workbook":
+        return read_table(read_workbook(file, options.sheet, remarks.notes), options, remarks)
+    if options.sheet is not None:
+        raise InputError(f"sheet={options.sheet} is set, but this is no workbook. Leave it out.")
+    if format_name in FRAME_FORMATS:
+        return read_table(read_stored_frame(file, format_name), options, remarks)
+    check_text_size(file, options, was_packed)
+    return _read_text(file, options, remarks)
+
+
+def _read_text(file: Path, options: Options, remarks: Remarks) -> RawPanel:
+    if options.leaves_cells_to_file:
+        panel = read_in_bulk(file, partial(read_table, options=options, remarks=remarks))
+        # The shortcut's warnings would speak of the first columns only.
+        if panel is not None and not remarks.warnings:
+            return panel
+        remarks.clear()
+    return read_table(read_delimited(file, options, remarks.notes), options, remarks)

@@ -1,0 +1,187 @@
+"""From a grid of cells to a panel: the steps that find the table, its names and its values."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from simstudy.base.arrays import Indices
+from simstudy.base.text import counted, some_of
+from simstudy.data.cells.dates import DATE
+from simstudy.data.cells.grid import Grid
+from simstudy.data.cells.kinds import Kind, Survey, survey
+from simstudy.data.cells.numbers import declared_gap_codes, matches, plainer
+from simstudy.data.options import Options
+from simstudy.data.raw import RawPanel
+from simstudy.data.remarks import Remarks
+from simstudy.data.tables.accounting import Unread, unread_columns, unread_rows, warn_of_unread
+from simstudy.data.tables.blocks import Block, find_blocks, row_of_dates
+from simstudy.data.tables.columns import Columns
+from simstudy.data.tables.names import Names, read_names
+from simstudy.data.tables.shapes import assemble
+from simstudy.data.tables.table import Table, cut_table
+from simstudy.errors import InputError, suggestion
+
+_ROWS_OF_PROSE = 200
+_CHARACTERS_SHOWN = 40
+_NAMES_SUGGESTED = 200
+
+
+def read_table(grid: Grid, options: Options, remarks: Remarks) -> RawPanel:
+    """The panel in a grid, with notes on what was skipped and a warning if that was much."""
+    surveyed = survey(plainer(grid, remarks.notes), options.na_values)
+    surveyed, options, unread = _with_time_down(surveyed, options, remarks.notes)
+    grid = surveyed.grid
+    blocks = find_blocks(surveyed)
+    block = _choose_block(grid, blocks, options.table, remarks.notes)
+    table = cut_table(surveyed, block, options)
+    header = read_names(table, grid.is_transposed)
+    _check_row_lengths(grid, table, header, remarks.warnings)
+    skipped = _skipped_rows(surveyed, table, header, [b for b in blocks if b is not block])
+    _note_skipped(surveyed, table, header, skipped, remarks.notes)
+
+    prose = [" ".join(filter(None, grid.row(row))) for row in skipped[:_ROWS_OF_PROSE]]
+    gap_codes = declared_gap_codes(prose)
+    all_columns = Columns(surveyed, table, header, options, gap_codes, remarks.notes)
+    columns, series_to_drop = all_columns.without_dropped()
+    assembled = assemble(columns)
+
+    unread += unread_rows(grid, skipped, "if they are data, write them like the rest of the table")
+    unread += _in_other_tables(grid, blocks, options)
+    unread += unread_columns(columns, assembled)
+    warn_of_unread(unread, assembled, remarks.warnings)
+    return _without_series(assembled.raw, series_to_drop, all_columns)
+
+
+def _with_time_down(
+    surveyed: Survey, options: Options, notes: list[str]
+) -> tuple[Survey, Options, list[Unread]]:
+    """Turn the grid if its series are rows. That cuts off whatever stands above their header."""
+    grid = surveyed.grid
+    row = None if options.transpose is False else row_of_dates(surveyed)
+    if row is None and options.transpose:
+        row = int(grid.is_filled.sum(axis=1).argmax())
+    if row is None:
+        return surveyed, options, []
+    notes.append(f"Time runs across {grid.place(row)}, so each row below it is a series.")
+    has_times = surveyed.count(Kind.TEXT)[row] < (surveyed.kinds[row] > Kind.GAP).sum() - 1
+    options = replace(options, date_column=options.date_column or (1 if has_times else "none"))
+    way = "if they are data, put them in a file of their own"
+    unread = list(unread_rows(grid, np.arange(row), way))
+    end = max(_start_of_footer(surveyed), row + 1)
+    if len(footer := end + np.flatnonzero(~surveyed.is_blank[end:])):
+        notes.append(f"Skipped {grid.places(footer)} below the data.")
+    return survey(grid.transposed(row, end), options.na_values), options, unread
+
+
+def _start_of_footer(surveyed: Survey) -> int:
+    """Where a text file goes on in lines of words without a delimiter, which are no series."""
+    grid = surveyed.grid
+    if grid.field_counts is None:
+        return grid.n_rows
+    in_table = np.flatnonzero((grid.field_counts > 1) | (surveyed.count(Kind.NUMBER) > 0))
+    return int(in_table[-1]) + 1 if len(in_table) else grid.n_rows
+
+
+def _choose_block(grid: Grid, blocks: list[Block], wanted: int | None, notes: list[str]) -> Block:
+    if not blocks:
+        raise InputError(f"found no table: no row holds numbers. {_way_to_a_table(grid)}")
+    number = wanted or 1
+    if number > len(blocks):
+        raise InputError(
+            f"table={number} is set, but the file has {counted(len(blocks), 'table')}."
+        )
+    block = blocks[number - 1]
+    if len(blocks) > 1:
+        notes.append(
+            f"The file has {len(blocks)} tables; took table {number}, {grid.places(block.rows)}. "
+            "table=NUMBER picks another."
+        )
+    return block
+
+
+def _way_to_a_table(grid: Grid) -> str:
+    """Keys can help only in a text file whose numbers have not been split into cells."""
+    has_unsplit = any((matches(c, r"\d\D+\d") & ~matches(c, DATE)).any() for c in grid.chunks)
+    if grid.delimiter is not None and has_unsplit:
+        return "If some do, set the delimiter or the encoding."
+    return "Give a file with a column of numbers for each series."
+
+
+def _check_row_lengths(grid: Grid, table: Table, header: Names, warnings: list[str]) -> None:
+    """A row with a field too many has its values in the wrong columns."""
+    if grid.field_counts is None:
+        return
+    counts = grid.field_counts[table.rows]
+    expected = int(np.bincount(counts).argmax())
+    if header.name_rows:
+        named = [column for column, name in header.names.items() if name]
+        expected = max(int(grid.field_counts[header.name_rows].max()), max(named) + 1)
+    too_long = table.rows[grid.is_filled[table.rows, expected:].any(axis=1)]
+    if len(too_long):
+        raise InputError(
+            f"{grid.place(too_long[0])} has {grid.field_counts[too_long[0]]} fields, and the table "
+            f"has {expected} columns. Look for a comma inside a number, or set the delimiter."
+        )
+    if len(too_short := table.rows[counts <= max(table.columns)]):
+        warnings.append(
+            f"there are too few fields in {grid.places(too_short)}; the rest are read as gaps."
+        )
+
+
+def _skipped_rows(surveyed: Survey, table: Table, header: Names, others: list[Block]) -> Indices:
+    """The filled rows that belong to no table, and gave neither names nor codes."""
+    is_skipped = ~surveyed.is_blank
+    is_skipped[[*header.name_rows, *header.code_rows]] = False
+    for rows in (table.rows, *(other.rows for other in others)):
+        is_skipped[rows] = False
+    return np.flatnonzero(is_skipped)
+
+
+def _note_skipped(
+    surveyed: Survey, table: Table, header: Names, skipped: Indices, notes: list[str]
+) -> None:
+    grid = surveyed.grid
+    first, last = table.rows[0], table.rows[-1]
+    before, after = ("before", "after") if grid.is_transposed else ("above", "below")
+    for where, rows in (
+        (before, skipped[skipped < first]),
+        ("amid", skipped[(first < skipped) & (skipped < last)]),
+        (after, skipped[skipped > last]),
+    ):
+        if len(rows):
+            start = " ".join(filter(None, grid.row(rows[0])))
+            if len(start) > _CHARACTERS_SHOWN:
+                start = start[: _CHARACTERS_SHOWN - 1] + "…"
+            notes.append(f"Skipped {grid.places(rows)} {where} the data, starting '{start}'.")
+    if len(blank := first + np.flatnonzero(surveyed.is_blank[first:last])):
+        notes.append(f"Skipped the empty {grid.places(blank)}.")
+    if not header.name_rows:
+        notes.append("Found no header; the series are numbered.")
+    elif grid.n_header_rows is None and (len(skipped) or len(header.name_rows) > 1):
+        notes.append(f"Took the names from {grid.places(header.name_rows)}.")
+
+
+def _in_other_tables(grid: Grid, blocks: list[Block], options: Options) -> Iterator[Unread]:
+    """The numbers in the tables after the first, unless the user has chosen among them."""
+    if options.table is not None or len(blocks) == 1:
+        return
+    choices = "table=2 reads them" if len(blocks) == 2 else f"table=2 to {len(blocks)} read them"
+    rows = np.concatenate([block.rows for block in blocks[1:]])
+    yield from unread_rows(grid, rows, f"{choices} instead, and table=1 confirms the first table")
+
+
+def _without_series(raw: RawPanel, names: list[str], columns: Columns) -> RawPanel:
+    """Leave out the series that `drop` names though they head no column, as in a long table."""
+    if not names:
+        return raw
+    for name in names:
+        if name not in raw.frame.columns:
+            known = [*filter(None, columns.header.names.values()), *raw.frame.columns]
+            hint = suggestion(name, known[:_NAMES_SUGGESTED])
+            raise InputError(f"drop={name} is no series' name and no column's number. {hint}")
+    is_dropped = raw.frame.columns.isin(names)
+    if is_dropped.all():
+        raise InputError("drop leaves no series. Keep at least one.")
+    columns.notes.append(f"Dropped the series {some_of(names)}, as asked.")
+    return raw.without(is_dropped)

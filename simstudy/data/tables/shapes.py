@@ -1,0 +1,67 @@
+"""Sorting a table's columns into labels and values, and telling a long table from a wide one."""
+
+import re
+
+from simstudy.base.text import some_of
+from simstudy.data.cells.kinds import Kind
+from simstudy.data.raw import Assembled
+from simstudy.data.tables.columns import Columns
+from simstudy.data.tables.index import row_index
+from simstudy.data.tables.long_table import SERIES_KEY, from_long, series_key, with_second_key
+from simstudy.data.tables.wide_table import from_wide
+from simstudy.data.wording import list_key_text
+from simstudy.errors import InputError
+
+_CALENDAR = r"year|quarter|qtr|month|week|weekday|day"
+# A number with an unknown ending, as in 1.5M. A code such as 041/B/2022 is not one.
+_DAMAGED_NUMBER = re.compile(r"[-+]?\d[\d.,' ]*\D*")
+
+
+def assemble(columns: Columns) -> Assembled:
+    """The table as a panel, with a row for each date and a column for each series."""
+    counters = columns.row_number_columns()
+    if counters:
+        titles = some_of(map(columns.title, counters))
+        columns.notes.append(f"Column {titles} holds row numbers, not a series.")
+    words = columns.of_kind(Kind.TEXT)
+    index, in_index = row_index(columns, words)
+    words = [column for column in words if column not in in_index]
+    more_dates = columns.of_kind(Kind.DATE)
+    calendar = [c for c in columns.named(_CALENDAR) if in_index and c not in in_index]
+    labels = {*counters, *words, *more_dates, *calendar, *in_index}
+    values = [column for column in columns.table.columns if column not in labels]
+
+    possible_keys = [column for column in words if column not in calendar]
+    key = series_key(columns, index, possible_keys, values)
+    if key is not None:
+        keys = with_second_key(columns, index, key, possible_keys)
+        identifiers = [*keys, *columns.named(SERIES_KEY)]
+        assembled = from_long(columns, index, keys, [c for c in values if c not in identifiers])
+        return assembled.with_labels([*counters, *in_index], [*calendar, *identifiers])
+
+    if columns.table.date_column is not None:
+        _refuse_other_dates(columns, columns.table.date_column, more_dates)
+    # These stay among the values, so that their fault is reported.
+    damaged = [column for column in words if _holds_damaged_numbers(columns, column)]
+    if dropped := sorted({*words, *more_dates, *calendar} - {*damaged}):
+        titles = some_of(map(columns.title, dropped))
+        columns.notes.append(f"Dropped what is no series: column {titles}.")
+    assembled = from_wide(columns, index, sorted(values + damaged))
+    return assembled.with_labels([*counters, *in_index], calendar)
+
+
+def _refuse_other_dates(columns: Columns, date_column: int, others: list[int]) -> None:
+    dates = columns.texts(date_column)
+    if differing := [column for column in others if columns.texts(column) != dates]:
+        drop = list_key_text("drop", [*columns.options.drop, *map(columns.drop_name, differing)])
+        grid = columns.surveyed.grid
+        raise InputError(
+            f"{grid.column_place(differing[0])} holds other dates than "
+            f"{grid.column_place(date_column)}. Put all series on the same dates; or, if the first "
+            f"dates hold for all of them, set {drop}."
+        )
+
+
+def _holds_damaged_numbers(columns: Columns, column: int) -> bool:
+    texts = columns.texts(column)
+    return sum(bool(_DAMAGED_NUMBER.fullmatch(text)) for text in texts) > len(texts) / 2

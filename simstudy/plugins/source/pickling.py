@@ -1,0 +1,62 @@
+"""Pickling a user's callable, so that in a worker it behaves as it did where it was defined."""
+
+import io
+import pickle
+import sys
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+from typing import Any
+
+import cloudpickle
+
+from simstudy.base.values import GLOBAL_GENERATORS
+from simstudy.plugins.source.sources import is_users_file
+
+_CACHED = type(lru_cache(len))
+
+
+def dumps(value: Any, users_modules: Iterable[str] = ()) -> bytes:
+    """The user's modules go by value: workers need not find them, nor find them unedited."""
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in set(users_modules) - registered]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        stream = io.BytesIO()
+        _Pickler(stream).dump(value)
+        return stream.getvalue()
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def loads(payload: bytes) -> Any:
+    return _Unpickler(io.BytesIO(payload)).load()
+
+
+def is_users_module(name: str | None) -> bool:
+    if name is None or name == "__main__" or name not in sys.modules:
+        return True
+    return is_users_file(getattr(sys.modules[name], "__file__", None))
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def persistent_id(self, value: Any) -> int | None:
+        return next((at for at, own in enumerate(GLOBAL_GENERATORS) if own is value), None)
+
+    def reducer_override(self, value: Any) -> Any:
+        # A cached function pickles as its name, which means nothing outside the notebook.
+        if type(value) is _CACHED and is_users_module(value.__module__):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        if type(value) is cached_property:  # before Python 3.12 it holds a lock
+            return cached_property, (value.func,), {"attrname": value.attrname}
+        return super().reducer_override(value)
+
+
+class _Unpickler(pickle.Unpickler):
+    def persistent_load(self, position: int) -> Any:
+        return GLOBAL_GENERATORS[position]
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)

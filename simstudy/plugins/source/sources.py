@@ -1,0 +1,216 @@
+"""A user's Python files, read once, so that every worker runs the very code that was hashed."""
+
+import ast
+import hashlib
+import itertools
+import re
+import sys
+import sysconfig
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.util import find_spec, resolve_name, spec_from_file_location
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import NamedTuple
+
+from simstudy.base.files import visible_files
+from simstudy.plugins.versions import FIRST_RELEASE
+
+IMPORTING_FUNCTIONS = frozenset(["import_module", "__import__"])
+_MODULE_NAME = re.compile(r"[\w-]{1,200}(\.[\w-]{1,200})*")
+_PACKAGE = Path(__file__).parents[2]
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    module: str
+    path: str
+    content: bytes
+
+
+def is_users_file(path: str | None) -> bool:
+    """Whether a module's file is the user's to edit, rather than an installed library's."""
+    if path is None or not path.endswith(".py"):
+        return False
+    file = Path(path).resolve()
+    installed = {"site-packages", "dist-packages"} & set(file.parts)
+    libraries = (_PACKAGE.resolve(), Path(sysconfig.get_path("stdlib")).resolve())
+    return not installed and not any(file.is_relative_to(folder) for folder in libraries)
+
+
+def import_root(module: str, path: Path) -> Path:
+    """The folder that has to be searched to find `module` at `path`."""
+    return path.resolve().parents[module.count(".") + (path.name == "__init__.py")]
+
+
+def collect_sources(module: str, path: Path) -> tuple[SourceFile, ...]:
+    """A module's file first, then every file of the user's that it imports, directly or not."""
+    roots = [import_root(module, path), *users_folders()]
+    found: dict[str, SourceFile] = {}
+    waiting = [(module, path)]
+    while waiting:
+        name, file = waiting.pop()
+        if name in found:
+            continue
+        # A folder without __init__.py is a package too.
+        content = file.read_bytes().replace(b"\r\n", b"\n") if file.exists() else b""
+        found[name] = SourceFile(name, str(file.absolute()), content)
+        for imported in (name.rpartition(".")[0], *_imported_names(found[name])):
+            waiting += locate(imported, roots)
+    return tuple(found.values())
+
+
+def users_folders() -> list[Path]:
+    """The working directory, and the other places on the import path that hold no library."""
+    folders = dict.fromkeys(Path(entry).resolve() for entry in ("", *sys.path))
+    return [folder for folder in folders if is_users_file(str(folder / "module.py"))]
+
+
+def locate(module: str, roots: Sequence[Path]) -> list[tuple[str, Path]]:
+    """The files of a module's parent packages and then its own; none if it is not the user's."""
+    parts = module.split(".")
+    is_library = parts[0] == "simstudy" or parts[0] in sys.stdlib_module_names
+    if is_library or not _MODULE_NAME.fullmatch(module):
+        return []
+    for top in itertools.chain((root / parts[0] for root in roots), _editable(parts[0])):
+        stem = top.joinpath(*parts[1:])
+        for file in (stem / "__init__.py", stem.with_name(f"{stem.name}.py")):
+            if file.is_file():
+                parents = [parts[:depth] for depth in range(1, len(parts))]
+                packages = [(".".join(up), top.joinpath(*up[1:], "__init__.py")) for up in parents]
+                return [*packages, (module, file)]
+    return []
+
+
+def _editable(name: str) -> Iterator[Path]:
+    """Where a package lies that `pip install -e` reaches through a finder, and not the path."""
+    with suppress(ImportError, ValueError):
+        spec = find_spec(name)
+        if spec and spec.origin and is_users_file(spec.origin):
+            file = Path(spec.origin)
+            yield file.parent if file.name == "__init__.py" else file.with_suffix("")
+
+
+class Fingerprint(NamedTuple):
+    """A digest of code, and its words if it uses simstudy: they tell which built-ins it calls."""
+
+    digest: str
+    words: frozenset[str] = frozenset()
+
+
+def words_in(text: str) -> frozenset[str]:
+    return frozenset(re.findall(r"\w+", text))
+
+
+def fingerprint_of_sources(files: Sequence[SourceFile]) -> Fingerprint:
+    digest = hashlib.sha256()
+    for file in sorted(files, key=lambda file: file.module):
+        digest.update(hashlib.sha256(file.module.encode() + b"\0" + file.content).digest())
+    words = _words_if_simstudy([file.content for file in files])
+    if words:
+        digest.update(FIRST_RELEASE.encode())
+    return Fingerprint(digest.hexdigest(), words)
+
+
+@cache
+def fingerprint_of_package(name: str) -> Fingerprint:
+    """Of an imported package's Python files. This one's built-ins declare versions instead."""
+    if name == "simstudy":
+        return Fingerprint(FIRST_RELEASE)
+    module = sys.modules[name]
+    folders = getattr(module, "__path__", [])
+    files = [file for folder in folders for file in visible_files(Path(folder), "**/*.py")]
+    if not files and getattr(module, "__file__", None):
+        files = [Path(str(module.__file__))]
+    contents = [file.read_bytes().replace(b"\r\n", b"\n") for file in files]
+    return Fingerprint(hashlib.sha256(b"".join(contents)).hexdigest(), _words_if_simstudy(contents))
+
+
+def _words_if_simstudy(contents: list[bytes]) -> frozenset[str]:
+    if not any(b"simstudy" in content for content in contents):
+        return frozenset()
+    return words_in(b"\n".join(contents).decode(errors="replace"))
+
+
+class SourceImporter:
+    """Inside `with`, imports these files from memory, apart from other modules of their names."""
+
+    def __init__(self, files: Sequence[SourceFile]) -> None:
+        self._files = {file.module: file for file in files}
+        self._loaded: dict[str, ModuleType] = {}
+        self._before: list[tuple[dict[str, ModuleType], list[str]]] = []
+        # For the processes that a plugin starts itself, which have to import from the disk.
+        self._roots = list({str(import_root(f.module, Path(f.path))): None for f in files})
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name not in self._files:
+            return None
+        file = self._files[name]
+        return spec_from_file_location(name, file.path, loader=_Loader(file))
+
+    def __enter__(self) -> None:
+        shadowed = self._take_modules()
+        sys.modules.update(self._loaded)
+        sys.meta_path.insert(0, self)
+        self._before.append((shadowed, sys.path))
+        sys.path = sys.path + self._roots
+
+    def __exit__(self, *_: object) -> None:
+        shadowed, search_path = self._before.pop()
+        usual = search_path + self._roots
+        if sys.path != usual:  # what the plugin added, it will need again
+            search_path = search_path + [entry for entry in sys.path if entry not in usual]
+        sys.path = search_path
+        sys.meta_path.remove(self)
+        self._loaded = self._take_modules()
+        sys.modules.update(shadowed)
+
+    def _take_modules(self) -> dict[str, ModuleType]:
+        taken = {}
+        for name in self._files:
+            if name in sys.modules:
+                taken[name] = sys.modules.pop(name)
+        return taken
+
+
+class _Loader(SourceFileLoader):
+    def __init__(self, file: SourceFile) -> None:
+        super().__init__(file.module, file.path)
+        self._content = file.content
+
+    def get_code(self, fullname: str | None) -> CodeType:
+        return compile(self._content, self.path, "exec", dont_inherit=True)
+
+
+def _imported_names(file: SourceFile) -> Iterator[str]:
+    try:
+        tree = ast.parse(file.content)
+    except (SyntaxError, ValueError):  # reported, with its line, when the file is imported
+        return
+    is_package = file.path.endswith("__init__.py")
+    package = file.module if is_package else file.module.rpartition(".")[0]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):
+                base = resolve_name("." * node.level + (node.module or ""), package)
+                yield base
+                yield from (f"{base}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and (name := _literal_import(node)):
+            with suppress(ImportError):
+                yield resolve_name(name, package)
+
+
+def _literal_import(call: ast.Call) -> str | None:
+    """The module that a call such as `importlib.import_module("helper")` names."""
+    function = getattr(call.func, "attr", None) or getattr(call.func, "id", None)
+    first = call.args[0] if call.args else None
+    if function in IMPORTING_FUNCTIONS and isinstance(first, ast.Constant):
+        return str(first.value)
+    return None

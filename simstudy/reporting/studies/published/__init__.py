@@ -1,0 +1,1 @@
+"""Published values, and the verdict on ours beside them."""

@@ -1,0 +1,160 @@
+"""Which of our values a published one is: by what was computed, not by what it is called."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from numbers import Real
+from typing import Any, NamedTuple
+
+from simstudy.adapter.signatures import INPUTS, USUAL_PARAMETERS
+from simstudy.errors import InputError, suggestion
+from simstudy.plugins.lookup import Catalogue
+from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
+from simstudy.reporting.studies.measures import summaries_of
+from simstudy.reporting.studies.published.reading import Published, as_number, read_published
+from simstudy.store.manifest import Manifest
+
+
+class Match(NamedTuple):
+    """`metric` and `summary` are as the file names them; a metric's only summary needs no name."""
+
+    cell: int
+    method: int
+    metric: str
+    summary: str | None
+    published: Published
+
+
+def match_published(manifest: Manifest) -> list[Match]:
+    """Each published value with the cell, the method and the measure that it is a value of."""
+    matcher = _Matcher(manifest)
+    return [
+        match for value in read_published(manifest.published) for match in matcher.matches(value)
+    ]
+
+
+class _Matcher:
+    def __init__(self, manifest: Manifest) -> None:
+        self._manifest = manifest
+        self._name = (manifest.published or {}).get("name")
+        self._laws = {law.full_label: law for law in manifest.distributions}
+        own = {"scenario": manifest.scenario}
+        self._cells = [own | manifest.parameters(cell) for cell in manifest.cells]
+        self._of_laws = {name for law in manifest.distributions for name in law.params}
+        self._found: dict[Any, list[int]] = {}
+
+    def matches(self, value: Published) -> Iterator[Match]:
+        manifest, keys = self._manifest, dict(value.keys)
+        model = manifest.model
+        if keys.pop("model", None) not in (
+            None,
+            model.function if model.is_built_in else model.label,
+        ):
+            return
+        metric, summary = keys.pop("metric", None), keys.pop("summary", None)
+        names = {kind: keys.pop(kind) for kind in METHOD_KINDS if kind in keys}
+        of_cell = {key: text for key, text in keys.items() if self._is_of_cell(key)}
+        of_method = {_bare(key): text for key, text in keys.items() if key not in of_cell}
+        for number in self._methods_with(names, of_method, value.line):
+            name = self._metric(manifest.methods[number].kind, metric, summary, value.line)
+            for cell in self._cells_with(of_cell):
+                yield Match(cell, number, name, summary and summary.lower(), value)
+
+    def _is_of_cell(self, key: str) -> bool:
+        is_known = _bare(key) in (*self._cells[0], *self._of_laws, "distribution")
+        return is_known and not key.startswith(("estimator.", "factor_rule."))
+
+    def _methods_with(
+        self, names: dict[Kind, str], columns: dict[str, str], line: int
+    ) -> list[int]:
+        methods = self._manifest.methods
+        if not names and len({method.label for method in methods}) > 1:
+            raise InputError(
+                f"{self._name}, line {line}, names no method. Add a column 'estimator' or 'rule'."
+            )
+        named = [
+            number
+            for number, method in enumerate(methods)
+            if not names
+            or (method.kind in names and _is_called(method, names[method.kind], columns))
+        ]
+        known = {name for inputs in INPUTS.values() for name in inputs}
+        known |= {name for number in named for name in methods[number].values()}
+        for key in columns.keys() - known if named else ():
+            raise InputError(
+                f"{self._name} has a column '{key}', which is no parameter of this study. Name it "
+                f"group, note or data.{key} if it is a remark. "
+                f"{suggestion(key, [*self._cells[0], *known])}"
+            )
+        return [number for number in named if _all_equal(methods[number].values(), columns)]
+
+    def _metric(self, kind: Kind, name: str | None, summary: str | None, line: int) -> str:
+        metrics = self._manifest.metrics_of(kind)
+        if kind == "rule":
+            return (name or metrics[0].label).lower()
+        if name is None and len(metrics) > 1:
+            raise InputError(f"{self._name}, line {line}, names no metric. Add a column 'metric'.")
+        name = name or metrics[0].full_label
+        for metric in metrics:
+            is_named = name.partition(".")[0] in (metric.full_label, metric.options.get("title"))
+            if is_named and summary is None and len(summaries_of(metric)) > 1:
+                raise InputError(
+                    f"{self._name}, line {line}, does not say which summary of {name} it gives. "
+                    "Add a column 'summary'."
+                )
+        return name
+
+    def _cells_with(self, keys: dict[str, str]) -> list[int]:
+        wanted = {_bare(key): text for key, text in keys.items()}
+        law_name = wanted.pop("distribution", None)
+        if (frozen := tuple(keys.items())) not in self._found:
+            self._found[frozen] = [
+                number
+                for number, (cell, values) in enumerate(
+                    zip(self._manifest.cells, self._cells, strict=True)
+                )
+                for law in [self._laws.get(cell.distribution)]
+                if _all_equal((law.params if law else {}) | values, wanted)
+                and (law_name is None or (law and _is_called(law, law_name, wanted)))
+            ]
+        return self._found[frozen]
+
+
+def _bare(key: str) -> str:
+    return key.rpartition(".")[2]
+
+
+def _all_equal(values: dict[str, Any], wanted: dict[str, str]) -> bool:
+    return all(name in values and _equal(values[name], text) for name, text in wanted.items())
+
+
+def _equal(value: Any, text: str) -> bool:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = _number(text)
+        return number is not None and math.isclose(value, number, rel_tol=1e-9)
+    return str(value).lower().replace(" ", "") == text.lower().replace(" ", "")
+
+
+@cache
+def _number(text: str) -> float | None:
+    number = as_number(text)
+    return None if number is None else float(number)
+
+
+def _is_called(plugin: Spec, name: str, columns: dict[str, str]) -> bool:
+    """A built-in's name means that function with its usual parameters, under whatever label.
+    Parameters that have a column are compared there."""
+    usual = _built_in(plugin.kind, name)
+    if usual is None:
+        return name.lower() in (plugin.label.lower(), plugin.full_label.lower())
+    free = {*columns, *USUAL_PARAMETERS.get(plugin.kind, {})}
+    ours, theirs = (
+        {key: value for key, value in params.items() if key not in free and value is not None}
+        for params in (plugin.values(), usual[1])
+    )
+    return plugin.is_built_in and plugin.function == usual[0] and ours == theirs
+
+
+@cache
+def _built_in(kind: Kind, name: str) -> tuple[str, dict[str, Any]] | None:
+    return Catalogue().built_in(kind, name.lower())

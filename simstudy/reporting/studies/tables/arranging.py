@@ -1,0 +1,106 @@
+"""From entries that know their cell, method and measure to the rows and columns of a table."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from simstudy.errors import InputError
+from simstudy.reporting.maths import as_typed
+from simstudy.reporting.studies.tables.dimensions import METRIC, Dimension, Dimensions, Place
+from simstudy.reporting.table import Entry, Label, Row, Table
+
+Labelled = tuple[Label, ...]
+_NO_VALUE = Entry("–")
+
+
+class Part(NamedTuple):
+    """The entries of one table. `title` says what they share."""
+
+    title: str
+    entries: dict[Place, Entry]
+    down: list[Dimension]
+    across: list[Dimension]
+
+
+def arranged(
+    entries: Mapping[Place, Entry],
+    dimensions: Dimensions,
+    caption_of: Callable[[Part], str],
+    names_one_measure: bool,
+) -> list[Table]:
+    """A table, or one for each value of `report.split`.
+
+    With `names_one_measure`, the caption stands in for the heading of a single measure.
+    """
+    tables = []
+    for part in _parts(entries, dimensions):
+        across = part.across
+        if names_one_measure and len(across) > 1 and len({p.measure for p in part.entries}) == 1:
+            across = [dimension for dimension in across if dimension != METRIC]
+        tables.append(_table(part._replace(across=across), dimensions, caption_of(part)))
+    return tables
+
+
+def _parts(entries: Mapping[Place, Entry], dimensions: Dimensions) -> list[Part]:
+    if not dimensions.split:
+        return [Part("", dict(entries), dimensions.down, dimensions.across)]
+    groups: dict[Labelled, dict[Place, Entry]] = {}
+    for place, entry in entries.items():
+        shared = tuple(dimensions.label(own, place, True) for own in dimensions.split)
+        groups.setdefault(shared, {})[place] = entry
+    return [_trimmed(shared, group, dimensions) for shared, group in groups.items()]
+
+
+def _trimmed(shared: Labelled, entries: dict[Place, Entry], dimensions: Dimensions) -> Part:
+    """Without the measures that do not apply here, and with what is constant in the title."""
+    measures = {place.measure for place, entry in entries.items() if entry != _NO_VALUE}
+    entries = {place: e for place, e in entries.items() if place.measure in measures} or entries
+    constant: dict[Dimension, Label] = {}
+    for dimension in dimensions.down + dimensions.across:
+        labels = {dimensions.label(dimension, place, True) for place in entries}
+        if len(labels) == 1 and dimension != METRIC:
+            constant[dimension] = labels.pop()
+    down = [own for own in dimensions.down if own not in constant]
+    across = [own for own in dimensions.across if own not in constant] or dimensions.across[-1:]
+    title = ", ".join(label.text for label in (*shared, *constant.values()) if label.text)
+    return Part(title, entries, down, across)
+
+
+def _table(part: Part, dimensions: Dimensions, caption: str) -> Table:
+    down, across = part.down, part.across
+    ranks: dict[Dimension, dict[Label, int]] = {dimension: {} for dimension in down + across}
+    grid: dict[tuple[Labelled, Labelled, Labelled], Entry] = {}
+    for place, entry in part.entries.items():
+        stub = tuple(dimensions.label(dimension, place, False) for dimension in down)
+        head = tuple(dimensions.label(dimension, place, True) for dimension in across)
+        for dimension, label in zip(down + across, stub + head, strict=True):
+            ranks[dimension].setdefault(label, len(ranks[dimension]))
+        if (stub, head[:-1], head[-1:]) in grid:
+            shared = as_typed(", ".join(label.text for label in stub + head))
+            raise InputError(
+                f"two values would share the table's entry {shared}. Give one another label."
+            )
+        grid[stub, head[:-1], head[-1:]] = entry
+
+    def ordered(side: int, own: list[Dimension]) -> list[Labelled]:
+        def rank(labels: Labelled) -> list[int]:
+            return [ranks[dimension][label] for dimension, label in zip(own, labels, strict=True)]
+
+        return sorted({key[side] for key in grid}, key=rank)
+
+    stubs, spans, columns = ordered(0, down), ordered(1, across[:-1]), ordered(2, across[-1:])
+    groups: dict[Labelled, int] = {}
+    rows = []
+    for stub in stubs:
+        line = [[grid.get((stub, span, column), Entry("")) for column in columns] for span in spans]
+        rows.append(Row(list(stub), groups.setdefault(stub[:-1], len(groups)), line))
+    if any(entry.rests_on is not None for entry in grid.values()):
+        caption += (
+            " After † stands the number of replications that a value rests on; the others "
+            "failed, gave NaN or are not computed yet."
+        )
+    headings = [dimensions.heading(dimension) for dimension in down]
+    return Table(caption, headings, [*map(_joined, spans)], [*map(_joined, columns)], rows)
+
+
+def _joined(labels: Labelled) -> Label:
+    return labels[0] if len(labels) == 1 else Label(", ".join(label.text for label in labels))

@@ -1,0 +1,1 @@
+"""Computing what a study is missing, in batches on any pool of workers."""

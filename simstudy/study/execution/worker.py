@@ -1,0 +1,151 @@
+"""What runs in a worker: a batch of one cell's replications."""
+
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from simstudy.adapter.models import stream_version
+from simstudy.base.files import digest_of_files, files_at
+from simstudy.errors import RunStoppedError, describe_exception
+from simstudy.plugins.calls import Stream, process_state_kept
+from simstudy.plugins.plugin import Plugin
+from simstudy.plugins.versions import CORRECTIONS, version
+from simstudy.store.outcome import Outcome
+from simstudy.study.cell import Cell
+from simstudy.study.execution.replication import Remarks, Replicator, Task
+
+Loaded = TypeVar("Loaded", bound=Replicator)
+
+# A batch that turns out slow is cut short, so that its work is stored; the rest comes again.
+MAX_BATCH_SECONDS = 2.0
+# Warnings, global generators and BLAS threads belong to the process, and Dask may run threads.
+_ONE_BATCH_AT_A_TIME = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Batch:
+    cell: Cell
+    tasks: tuple[Task, ...]
+    replications: Sequence[int]
+    versions: tuple[object, ...]
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        return [*self.cell.plugins, *(plugin for task in self.tasks for plugin in task.plugins)]
+
+
+class BatchResult(NamedTuple):
+    """The first `n_done` of a batch's replications."""
+
+    outcomes: list[Outcome]
+    n_done: int
+    seconds: float
+    remarks: Remarks
+
+
+def run_batch(batch: Batch) -> BatchResult:
+    """A batch of built-ins: seed, then draw and fit, then measure.
+
+    Each panel pushes the small steps' code out of the processor's cache, so they run faster in
+    loops of their own, where no metric needs the panels kept.
+    """
+    with replicating(batch, Replicator) as replicator:
+        start = time.perf_counter()
+        streams = [_prepared(batch.cell.stream(replication)) for replication in batch.replications]
+        outcomes: list[Outcome] = []
+        waiting = []
+        for replication, stream in zip(batch.replications, streams, strict=True):
+            fitted = replicator.draw_and_fit(replication, stream)
+            if replicator.needs_panels or fitted.drawn.error:
+                outcomes += replicator.measure(fitted)
+            else:
+                fitted.drawn.value.discard_panel()
+                waiting.append(fitted)
+            if time.perf_counter() - start > MAX_BATCH_SECONDS:
+                break
+        outcomes += [outcome for fitted in waiting for outcome in replicator.measure(fitted)]
+        n_done = len(outcomes) // len(batch.tasks)
+        return BatchResult(outcomes, n_done, time.perf_counter() - start, replicator.remarks())
+
+
+@contextmanager
+def replicating(batch: Batch, make: Callable[..., Loaded]) -> Iterator[Loaded]:
+    """The batch's code, loaded, in a process that is set up for it."""
+    with _ONE_BATCH_AT_A_TIME, process_state_kept():
+        _keep_freed_memory()
+        caught: list[warnings.WarningMessage] = []
+        try:
+            if batch.versions != own_versions():
+                raise ImportError("it draws other random numbers, or has other built-in estimators")
+            with process_state_kept():
+                replicator = make(batch.cell, batch.tasks, caught)
+        except Exception as error:
+            raise RunStoppedError(
+                f"a worker cannot run the study: {describe_exception(error)}. Workers need the "
+                "same versions of simstudy, NumPy and whatever the plugins import."
+            ) from None
+        with (
+            one_blas_thread(),
+            np.errstate(all="warn", under="ignore"),
+            warnings.catch_warnings(action="always"),
+        ):
+            warnings.showwarning = lambda *details: caught.append(warnings.WarningMessage(*details))
+            yield replicator
+
+
+def check_dependencies(batch: Batch) -> None:
+    """Results from an edited file must not be filed under its old digest."""
+    for plugin in batch.plugins:
+        for path, digest in plugin.depends.items():
+            # On another machine the file may lie elsewhere.
+            if path.exists() and _digest_at(path, _stamps(path)) != digest:
+                raise RunStoppedError(
+                    f"{path}, on which {plugin.label} depends, has changed since the start."
+                )
+
+
+def own_versions() -> tuple[object, ...]:
+    """What every worker must share with the parent."""
+    return stream_version(), *((name, version(name)) for name in CORRECTIONS)
+
+
+def one_blas_thread() -> Any:
+    """More threads would sum in another order, and change the last digits."""
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
+def _prepared(stream: Stream) -> Stream:
+    rng = stream(0)
+    return lambda _: rng
+
+
+def _stamps(path: Path) -> tuple[tuple[Path, int, int], ...]:
+    """Each file's name, time and size. A folder's own time misses an edit inside it."""
+    return tuple((file, file.stat().st_mtime_ns, file.stat().st_size) for file in files_at(path))
+
+
+@lru_cache(maxsize=256)
+def _digest_at(path: Path, stamps: object) -> str:
+    return digest_of_files(path)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(n_modules: int) -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, so look again only after an import."""
+    return ThreadpoolController()
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Freeing one large block makes glibc keep smaller ones, not fault them in for each panel."""
+    np.empty(30 * 2**20, dtype=np.uint8)

@@ -1,0 +1,201 @@
+"""From a composed config to a checked study: its cells, its methods and its metrics."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from simstudy.adapter.counts import COUNT_METRICS
+from simstudy.adapter.draws import FACTOR_PARTS
+from simstudy.adapter.models import AnyModel
+from simstudy.adapter.signatures import LEADING
+from simstudy.base.files import user_path
+from simstudy.base.streams import MAX_SEED
+from simstudy.config.compose import Job
+from simstudy.config.folders import ConfigFolders
+from simstudy.config.overrides import GRID
+from simstudy.config.schema import RunConfig, as_list
+from simstudy.errors import InputError, check_integer, check_positive
+from simstudy.legacy.keys import counts_as_at_first
+from simstudy.legacy.scenarios import without_later_designs
+from simstudy.plugins.calls import checked_binding
+from simstudy.plugins.lookup import Catalogue
+from simstudy.plugins.plugin import Plugin
+from simstudy.plugins.spec import METHOD_KINDS, Kind, config_key
+from simstudy.study.cell import Cell
+from simstudy.study.planning.grid import build_cells
+from simstudy.study.planning.model_choice import ModelChoice
+from simstudy.study.planning.run_names import about_name, checked_shard, run_name
+from simstudy.study.planning.unused_keys import about_unused_keys, check_settings
+
+LISTED_KINDS: tuple[Kind, ...] = ("distribution", *METHOD_KINDS, "metric")
+
+
+@dataclass(frozen=True)
+class Study:
+    """`model` stands for the model as a whole, and each cell has it with its own parameters.
+    `cautions` are warnings about the keys that were given."""
+
+    name: str
+    scenario: str
+    config: RunConfig
+    model: Plugin
+    form: AnyModel
+    cells: list[Cell]
+    methods: list[Plugin]
+    metrics: list[Plugin]
+    shard: list[int] | None
+    cautions: list[str]
+
+    @property
+    def folder(self) -> Path:
+        return user_path(self.config.runs_dir) / self.name
+
+    @property
+    def distributions(self) -> list[Plugin]:
+        laws = (cell.distribution for cell in self.cells if cell.distribution)
+        return list({law.spec.full_label: law for law in laws}.values())
+
+    @property
+    def runs_users_code(self) -> bool:
+        plugins = self.model, *self.distributions, *self.methods, *self.metrics
+        return any(plugin.runs_users_code for plugin in plugins)
+
+    def n_entries(self, cell: Cell) -> int:
+        return self.form.n_entries(cell.parameters)
+
+    def tasks(self) -> list[tuple[int, tuple[int, ...]]]:
+        """The number of each distinct method, with those of the distinct metrics for it."""
+        metrics = [(number, self.metrics[number].spec) for number in _distinct(self.metrics)]
+        return [
+            (method, tuple(n for n, spec in metrics if spec.measures(self.methods[method].kind)))
+            for method in _distinct(self.methods)
+        ]
+
+    def at_editions(self, editions: dict[str, int]) -> Self:
+        """With each plugin at the edition that is given for its first key."""
+
+        def raised(plugin: Plugin, key_of: Plugin | None = None) -> Plugin:
+            spec = (key_of or plugin).spec
+            return plugin.at_edition(editions.get(spec.first_key or spec.key, spec.edition))
+
+        if not editions:
+            return self
+        cells = [
+            replace(
+                cell,
+                model=raised(cell.model, key_of=self.model),
+                distribution=cell.distribution and raised(cell.distribution),
+            )
+            for cell in self.cells
+        ]
+        return replace(
+            self,
+            model=raised(self.model),
+            cells=cells,
+            methods=[raised(method) for method in self.methods],
+            metrics=[raised(metric) for metric in self.metrics],
+        )
+
+
+def design_study(
+    job: Job, folders: ConfigFolders, from_python: dict[str, Any] | None = None
+) -> Study:
+    """Check everything that can be checked before any work.
+
+    `from_python` may hold `estimators`, `model` and the like with callables, which Hydra cannot.
+    """
+    job = without_later_designs(job)
+    config, given = job.config, from_python or {}
+    shard = checked_shard(config.shard)
+    name = run_name(job.name, shard)
+    cautions = list(about_name(name))
+    check_integer("replications", config.replications, 1)
+    check_integer("seed", config.seed, 0, MAX_SEED)
+    if config.timeout is not None:
+        check_positive("timeout", config.timeout)
+
+    catalogue = _catalogue(config, folders, given)
+    methods = _methods(catalogue)
+    metrics = _metrics(catalogue, methods)
+    choice = ModelChoice(job, catalogue, given.get("model"))
+    laws = _listed(catalogue, "distribution") if choice.takes_distribution else []
+    cells = build_cells(job, choice, laws)
+    methods = [_with_former_key_if_valid(method, cells) for method in methods]
+    check_settings(job, catalogue, [*laws, *methods, *metrics])
+    _check_calls(cells[0], [*methods, *metrics], laws)
+    cautions += about_unused_keys(job, choice, cells, methods)
+    model = choice.plugin({}).described(options={"unset": choice.form.unset()})
+    return Study(
+        name, job.scenario, config, model, choice.form, cells, methods, metrics, shard, cautions
+    )
+
+
+def _catalogue(config: RunConfig, folders: ConfigFolders, given: dict[str, Any]) -> Catalogue:
+    caps = [check_integer("max_factors", c, 1) for c in as_list("max_factors", config.max_factors)]
+    entries = {}
+    for kind in LISTED_KINDS:
+        key = f"{config_key(kind)}s"
+        entries[kind] = as_list(key, given.get(key, getattr(config, key)), may_be_empty=True)
+    return Catalogue(
+        folders,
+        settings={kind: getattr(config, config_key(kind)) for kind in LISTED_KINDS},
+        usual={"rule": {"max_factors": {GRID: caps} if len(caps) > 1 else caps[0]}},
+        entries=entries,
+    )
+
+
+def _listed(catalogue: Catalogue, kind: Kind) -> list[Plugin]:
+    """The plugins of a kind of which the study needs at least one."""
+    return catalogue.find(kind, as_list(f"{config_key(kind)}s", catalogue.entries[kind]))
+
+
+def _methods(catalogue: Catalogue) -> list[Plugin]:
+    methods = [m for kind in METHOD_KINDS for m in catalogue.find(kind, catalogue.entries[kind])]
+    return methods or _listed(catalogue, "estimator")
+
+
+def _metrics(catalogue: Catalogue, methods: list[Plugin]) -> list[Plugin]:
+    kinds = {method.kind for method in methods}
+    if "estimator" in kinds:
+        metrics = _listed(catalogue, "metric")
+    else:
+        metrics = catalogue.find("metric", catalogue.entries["metric"])
+    titles = {metric.label: metric.spec.options["title"] for metric in metrics}
+    for label, title in titles.items():
+        if list(titles.values()).count(title) > 1:
+            raise InputError(f"the metric '{label}' has another's title, '{title}'. Change one.")
+    for entry in COUNT_METRICS if "rule" in kinds else []:
+        metric = Catalogue().one("metric", {"function": entry["function"], "label": entry["label"]})
+        metrics.append(metric.described(options=entry["options"]))
+    return metrics
+
+
+def _with_former_key_if_valid(method: Plugin, cells: list[Cell]) -> Plugin:
+    if counts_as_at_first(method.spec, (cell.size for cell in cells)):
+        return method
+    return method.described(former_key=None)
+
+
+def _check_calls(cell: Cell, plugins: list[Plugin], laws: list[Plugin]) -> None:
+    """Refuse a function that could not be called. What a user's model offers, only a draw tells."""
+    for law in laws:
+        if not law.signature.takes_by_position(LEADING["distribution"], law.params):
+            raise InputError(
+                f"the distribution {law.label} cannot be called: it is called as "
+                f"{law.name}({', '.join(LEADING['distribution'])}, **params)."
+            )
+        checked_binding(law, LEADING["distribution"], LEADING["distribution"])
+    for plugin in plugins if cell.model.is_built_in else []:
+        for part in plugin.with_inputs():
+            leading = LEADING[part.kind]
+            checked_binding(
+                part, leading, dict.fromkeys([*leading, *FACTOR_PARTS, *cell.parameters])
+            )
+
+
+def _distinct(plugins: list[Plugin]) -> list[int]:
+    """The position of the first plugin with each key."""
+    first: dict[str, int] = {}
+    for number, plugin in enumerate(plugins):
+        first.setdefault(plugin.key, number)
+    return list(first.values())

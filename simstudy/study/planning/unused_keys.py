@@ -1,0 +1,75 @@
+"""Keys that the user gave and that play no part in the study."""
+
+import re
+from collections.abc import Iterator
+
+from simstudy.config.compose import Job
+from simstudy.errors import InputError, suggestion
+from simstudy.plugins.lookup import Catalogue
+from simstudy.plugins.plugin import Plugin
+from simstudy.plugins.spec import Kind, config_key
+from simstudy.study.cell import Cell
+from simstudy.study.planning.model_choice import ModelChoice
+
+_GRID_OF_A_COMMAND = re.compile(r"range\(.*\)|[-+\d. ]+(,[-+\d. ]+)+")
+
+
+def about_unused_keys(
+    job: Job, choice: ModelChoice, cells: list[Cell], methods: list[Plugin]
+) -> Iterator[str]:
+    for key, reason in _idle_keys(job, choice, cells, methods):
+        if key in job.command_keys | job.file_keys:
+            yield f"{key} has no effect, since {reason}."
+    settings = [cells[0].model.params, *(method.params for method in methods)]
+    for name, value in (item for setting in settings for item in setting.items()):
+        if isinstance(value, str) and _GRID_OF_A_COMMAND.fullmatch(value):
+            yield f"{name} is the text '{value}', and no grid. In YAML, list the values in [ ]."
+
+
+def check_settings(job: Job, catalogue: Catalogue, plugins: list[Plugin]) -> None:
+    """Refuse parameters for a label that no plugin has."""
+    used = [part for plugin in plugins for part in plugin.with_inputs()]
+    for kind, entries in catalogue.entries.items():
+        labels = [entry for entry in entries if isinstance(entry, str) and ":" not in entry]
+        labels += [plugin.label for plugin in used if plugin.kind == kind]
+        for label in catalogue.settings[kind].keys() - labels:
+            if _is_meant_to_be_used(kind, label, job, catalogue, labels):
+                raise InputError(
+                    f"{config_key(kind)}.{label} is set, but no {kind} of this study has that "
+                    f"label. {suggestion(label, labels)}"
+                )
+
+
+def _is_meant_to_be_used(
+    kind: Kind, label: str, job: Job, catalogue: Catalogue, labels: list[str]
+) -> bool:
+    """A scenario may hold settings that this run does not use; the command line should not."""
+    key, settings = config_key(kind), catalogue.settings[kind][label]
+    is_typed = any(typed.startswith(f"{key}.{label}") for typed in job.command_keys)
+    is_unknown = label not in catalogue.folders.names(key) and "function" not in settings
+    is_mistyped = is_unknown and suggestion(label, labels).startswith("Did you mean")
+    return (is_typed or is_mistyped) and "label" not in settings
+
+
+def _idle_keys(
+    job: Job, choice: ModelChoice, cells: list[Cell], methods: list[Plugin]
+) -> Iterator[tuple[str, str]]:
+    """Each key that would have no effect, with the reason."""
+    model = cells[0].model.label
+    if not choice.takes_distribution:
+        for key in ("distributions", "distribution"):
+            yield key, f"the model {model} has no parameter `distribution`"
+    for name in choice.ignored:
+        yield f"model.{name}", f"the model {model} has no such parameter"
+    for name, reason in choice.form.idle([cell.parameters for cell in cells]):
+        yield f"model.{name}", reason
+    kinds = {part.kind for method in methods for part in method.with_inputs()}
+    if "rule" not in kinds:
+        yield "max_factors", "the study has no factor_rules"
+    if "estimator" not in kinds:
+        for key in ("metrics", "metric", "report.baseline"):
+            yield key, "the study has no estimators, and its rules have measures of their own"
+    if job.config.parallel.backend == "dask":
+        yield "n_jobs", "the cluster has its own workers"
+    else:
+        yield "parallel.timeout", "it is for parallel=dask; the limit on a call is `timeout`"
