@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.adapter.draws import checked_draw
 from simstudy.base.arrays import Floats
 from simstudy.errors import check_integer
+from simstudy.factor_study.draws import checked_draw
 from simstudy.generator.distributions import gaussian
 from simstudy.generator.model import Distribution, draw_sample
 from simstudy.generator.parameters import checked, paper_parameters

@@ -32,7 +32,7 @@ from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.covariance import factor_covariance
 from simstudy.estimators.numerics.panels import as_matrix, has_gaps
 from simstudy.estimators.robust_factors import robust_factors
-from simstudy.plugins.calls import process_state_kept
+from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.plugin import Plugin
 

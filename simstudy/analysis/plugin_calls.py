@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.adapter.draws import Draw
-from simstudy.adapter.signatures import LEADING
 from simstudy.base.arrays import Floats
 from simstudy.base.streams import stream
 from simstudy.errors import InputError, describe_exception
@@ -17,7 +15,9 @@ from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
 from simstudy.estimators.fitting.filling import with_gaps
 from simstudy.estimators.fitting.observed import fittable
 from simstudy.estimators.numerics.panels import as_matrix, has_gaps
-from simstudy.plugins.calls import LoadedPlugin, Stream, process_state_kept
+from simstudy.factor_study.draws import Draw
+from simstudy.factor_study.trials import LEADING
+from simstudy.plugins.call import LoadedPlugin, Stream, process_state_kept
 from simstudy.plugins.plugin import Plugin
 
 

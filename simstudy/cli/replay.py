@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.adapter.draws import Draw
 from simstudy.base.console import note, say
 from simstudy.base.files import check_writable_folder, replacing, user_path
 from simstudy.base.text import some_of
 from simstudy.cli.arguments import required_path
 from simstudy.errors import InputError
-from simstudy.plugins.calls import LoadedPlugin
+from simstudy.factor_study.draws import Draw
+from simstudy.plugins.call import LoadedPlugin
 from simstudy.plugins.plugin import Plugin
 from simstudy.store.blocks import open_run
 from simstudy.store.outcome import Outcome, holds_values, metric_of

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from simstudy.adapter.signatures import INPUTS, LEADING, USUAL_PARAMETERS, try_built_in
 from simstudy.base.files import digest_of_files, find_file
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError, check_integer, suggestion
-from simstudy.legacy.keys import Ingredients, plugin_keys
+from simstudy.factor_study.trials import INPUTS, LEADING, USUAL_PARAMETERS, try_built_in
+from simstudy.plugins.keys import Ingredients, plugin_keys
 from simstudy.plugins.metric_options import OPTIONS
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import Found

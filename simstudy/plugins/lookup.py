@@ -13,11 +13,11 @@ from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Any, NamedTuple
 
-from simstudy.adapter.signatures import INPUTS, LEADING, USUAL_PARAMETERS
 from simstudy.base.text import with_setting
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import COMMAS, GRID
 from simstudy.errors import InputError, suggestion
+from simstudy.factor_study.trials import INPUTS, LEADING, USUAL_PARAMETERS
 from simstudy.plugins import metric_options
 from simstudy.plugins.building import build_plugin
 from simstudy.plugins.plugin import Plugin

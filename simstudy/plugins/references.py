@@ -9,11 +9,11 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-from simstudy.adapter.signatures import BUILT_IN_PACKAGES
 from simstudy.base.files import find_file, user_path, visible_files
 from simstudy.errors import InputError, describe_exception, suggestion
+from simstudy.factor_study.trials import BUILT_IN_PACKAGES
 from simstudy.legacy.homes import first_home, present_home
-from simstudy.plugins.calls import process_state_kept
+from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.signature import Signature
 from simstudy.plugins.source.callables import pickled_code
 from simstudy.plugins.source.code import Code, Function

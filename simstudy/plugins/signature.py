@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from simstudy.legacy.keys import PLAIN_TYPES
+from simstudy.plugins.keys import PLAIN_TYPES
 from simstudy.plugins.source.code import Function
 
 _Parameter = inspect.Parameter

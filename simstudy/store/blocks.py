@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from simstudy.base.arrays import Flags, Floats, Indices
 from simstudy.base.console import without_controls
 from simstudy.base.files import user_path
-from simstudy.legacy.formats import is_of_earlier_format, upgraded_rows
 from simstudy.plugins.spec import Spec
+from simstudy.store.earlier_formats import is_of_earlier_format, upgraded_rows
 from simstudy.store.manifest import Manifest, read_manifest
 from simstudy.store.outcome import FAILURE, WARNING, WARNINGS, holds_values, metric_of
 from simstudy.store.parts import COLUMNS, ROW_KEYS, locate_rows, number_keys, stored_tables

@@ -5,11 +5,11 @@ from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass,
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, get_args, get_origin
 
-from simstudy.adapter.models import SIZE
 from simstudy.base.console import without_controls
 from simstudy.errors import InputError, describe_exception
-from simstudy.legacy.formats import upgraded_manifest
+from simstudy.factor_study.models import SIZE
 from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
+from simstudy.store.earlier_formats import upgraded_manifest
 from simstudy.store.shards import share_of
 
 FORMAT_VERSION = 3

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.adapter.draws import Draw, as_draw, checked_draw
-from simstudy.adapter.signatures import LEADING
 from simstudy.base.streams import stream
 from simstudy.base.values import copied
-from simstudy.legacy.keys import cell_identity, cell_key
-from simstudy.plugins.calls import LoadedPlugin, Stream
+from simstudy.factor_study.draws import Draw, as_draw, checked_draw
+from simstudy.factor_study.trials import LEADING
+from simstudy.plugins.call import LoadedPlugin, Stream
+from simstudy.plugins.keys import cell_identity, cell_key
 from simstudy.plugins.plugin import Plugin
 
 

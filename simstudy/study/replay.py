@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simstudy.adapter.models import model_form
 from simstudy.base.text import short_number, some_of
 from simstudy.errors import InputError, check_choice, check_integer
+from simstudy.factor_study.models import model_form
 from simstudy.plugins.building import build_plugin
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import find_code

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import simstudy
-from simstudy.legacy import keys
+from simstudy.plugins import keys
 from simstudy.store import parts as store
 from simstudy.study.execution import runner, schedule, worker
 from tests.support import assert_same, numbers

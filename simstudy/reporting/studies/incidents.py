@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from simstudy.adapter.counts import notable_counts
 from simstudy.base.arrays import Floats, Indices
 from simstudy.base.summaries import Summary
 from simstudy.base.text import counted, some_of
+from simstudy.factor_study.counts import notable_counts
 from simstudy.plugins.spec import Spec
 from simstudy.store.blocks import Block, StoredRun, damage_note
 from simstudy.store.commands import checked_command

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-from simstudy.adapter.answers import Answer, metric_arguments
-from simstudy.adapter.draws import Draw
-from simstudy.adapter.signatures import LEADING
 from simstudy.base.values import as_number
 from simstudy.errors import CannotCallError, DoesNotApplyError, describe_exception
-from simstudy.plugins.calls import LoadedPlugin, Stream
+from simstudy.factor_study.answers import Answer, metric_arguments
+from simstudy.factor_study.draws import Draw
+from simstudy.factor_study.trials import LEADING
+from simstudy.plugins.call import LoadedPlugin, Stream
 from simstudy.plugins.plugin import Plugin
 from simstudy.store.outcome import FAILURE, PART, WARNING, WARNINGS, Outcome
 from simstudy.study.cell import Cell, LoadedCell

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from simstudy.adapter.models import stream_version
 from simstudy.base.files import digest_of_files, files_at
 from simstudy.errors import RunStoppedError, describe_exception
-from simstudy.plugins.calls import Stream, process_state_kept
+from simstudy.factor_study.models import stream_version
+from simstudy.plugins.call import Stream, process_state_kept
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.versions import CORRECTIONS, version
 from simstudy.store.outcome import Outcome

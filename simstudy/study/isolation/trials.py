@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.errors import CannotCallError
-from simstudy.plugins.calls import LoadedPlugin
+from simstudy.plugins.call import LoadedPlugin
 from simstudy.plugins.source.reach import publish_definitions
 from simstudy.study.execution.checksums import agree, checksum
 from simstudy.study.execution.replication import Attempt, Replicator, Step, Work

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import simstudy
-from simstudy.adapter.models import stream_version
 from simstudy.base.streams import BIT_GENERATOR
+from simstudy.factor_study.models import stream_version
 from simstudy.plugins.spec import plain
 from simstudy.store.manifest import Manifest, StoredCell
 from simstudy.study.planning.design import Study

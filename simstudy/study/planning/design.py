@@ -4,20 +4,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from simstudy.adapter.counts import COUNT_METRICS
-from simstudy.adapter.draws import FACTOR_PARTS
-from simstudy.adapter.models import AnyModel
-from simstudy.adapter.signatures import LEADING
 from simstudy.base.files import user_path
 from simstudy.base.streams import MAX_SEED
 from simstudy.config.compose import Job
+from simstudy.config.earlier_scenarios import without_later_designs
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import GRID
 from simstudy.config.schema import RunConfig, as_list
 from simstudy.errors import InputError, check_integer, check_positive
-from simstudy.legacy.keys import counts_as_at_first
-from simstudy.legacy.scenarios import without_later_designs
-from simstudy.plugins.calls import checked_binding
+from simstudy.factor_study.counts import COUNT_METRICS
+from simstudy.factor_study.draws import FACTOR_PARTS
+from simstudy.factor_study.models import AnyModel
+from simstudy.factor_study.trials import LEADING
+from simstudy.plugins.call import checked_binding
+from simstudy.plugins.keys import counts_as_at_first
 from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.spec import METHOD_KINDS, Kind, config_key

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from simstudy.adapter.models import PAPERS_MODEL, has_no_effect, model_form
 from simstudy.config.compose import Job
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError
+from simstudy.factor_study.models import PAPERS_MODEL, has_no_effect, model_form
 from simstudy.plugins.building import build_plugin
-from simstudy.plugins.calls import checked_binding
+from simstudy.plugins.call import checked_binding
 from simstudy.plugins.lookup import Catalogue, grid_values
 from simstudy.plugins.plugin import Plugin
 

@@ -6,8 +6,8 @@ from functools import cache
 from numbers import Real
 from typing import Any, NamedTuple
 
-from simstudy.adapter.signatures import INPUTS, USUAL_PARAMETERS
 from simstudy.errors import InputError, suggestion
+from simstudy.factor_study.trials import INPUTS, USUAL_PARAMETERS
 from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
 from simstudy.reporting.studies.measures import summaries_of

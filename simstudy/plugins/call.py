@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.adapter.answers import Answer, answer_of
-from simstudy.adapter.draws import Draw
-from simstudy.adapter.signatures import LEADING
 from simstudy.base.text import some_of
 from simstudy.base.values import copied
 from simstudy.errors import CannotCallError, suggestion
+from simstudy.factor_study.answers import Answer, answer_of
+from simstudy.factor_study.draws import Draw
+from simstudy.factor_study.trials import LEADING
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.signature import Binding
 from simstudy.plugins.source.reach import own_generators, reseed

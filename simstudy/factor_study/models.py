@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from simstudy.adapter.signatures import LEADING
 from simstudy.errors import InputError
+from simstudy.factor_study.trials import LEADING
 from simstudy.generator.model import Model
 from simstudy.generator.parameters import (
     DEFAULTS,

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.adapter.draws import Draw, is_plain_matrix
 from simstudy.base.text import some_of
 from simstudy.base.values import Values, as_scalar, copied, entries_of, is_number
 from simstudy.errors import CannotCallError, DoesNotApplyError, InputError
 from simstudy.estimators.counts.spectra import sharing
 from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
 from simstudy.estimators.numerics.panels import has_gaps
+from simstudy.factor_study.draws import Draw, is_plain_matrix
 from simstudy.plugins.spec import Spec
 
 _MOST_ITERATIONS = 2**53

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from simstudy.adapter.counts import COUNT_METRICS
-from simstudy.adapter.models import PAPERS_MODEL, PapersModel
 from simstudy.base.arrays import Flags, Floats
+from simstudy.factor_study.counts import COUNT_METRICS
+from simstudy.factor_study.models import PAPERS_MODEL, PapersModel
 from simstudy.generator.plugin import paper
 from simstudy.metrics import counts
 from simstudy.plugins.spec import Spec
