@@ -15,9 +15,9 @@ from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
 from simstudy.estimators.fitting.filling import with_gaps
 from simstudy.estimators.fitting.observed import fittable
 from simstudy.estimators.numerics.panels import as_matrix, has_gaps
-from simstudy.factor_study.draws import Draw
-from simstudy.factor_study.trials import LEADING
-from simstudy.plugins.call import LoadedPlugin, Stream, process_state_kept
+from simstudy.factor_study.answers import checked_count
+from simstudy.plugins.built_ins import LEADING
+from simstudy.plugins.call import Call, Stream, process_state_kept
 from simstudy.plugins.plugin import Plugin
 
 
@@ -33,8 +33,8 @@ def fit_with(
             "series allow."
         )
     try:
-        estimator = partial(_fit, LoadedPlugin(plugin), _stream(plugin, seed, *stream_path))
-        if plugin.is_built_in:  # it gets the labels, and names the series in its messages
+        estimator = partial(_fit, Call(plugin), _stream(plugin, seed, *stream_path))
+        if plugin.traits.is_trusted:  # it gets the labels, and names the series in its messages
             return estimator(panel, n_factors)
         with process_state_kept():
             return _users_fit(estimator, panel, n_factors)
@@ -48,11 +48,10 @@ def fit_with(
 
 def count_with(rule: Plugin, panel: Any, *, seed: int) -> int:
     """The number of factors by any rule, whose failure is the user's to mend."""
-    draw = Draw({"panel": as_matrix(panel, gaps=True)}, {})
-    draw.is_positional = True
+    y = as_matrix(panel, gaps=True)
     try:
         with process_state_kept():
-            return LoadedPlugin(rule).answer(_stream(rule, seed), draw, {}).factor_count or 0
+            return checked_count(Call(rule)(_stream(rule, seed), LEADING["rule"], {"panel": y}), y)
     except (Exception, SystemExit) as error:
         raise InputError(f"the rule {rule.label} failed: {describe_exception(error)}") from error
 
@@ -61,12 +60,12 @@ def _stream(plugin: Plugin, seed: int, *path: object) -> Stream:
     return lambda n_spawned: stream(seed, plugin.identity, *path, n_spawned=n_spawned)
 
 
-def _fit(estimator: LoadedPlugin, own_stream: Stream, panel: Any, n_factors: int) -> FactorFit:
+def _fit(estimator: Call, own_stream: Stream, panel: Any, n_factors: int) -> FactorFit:
     n, p = panel.shape
     if n_factors == 0:
         return FactorFit(np.empty((p, 0)), np.empty((n, 0)))
     fit = estimator(own_stream, LEADING["estimator"], {"panel": panel, "n_factors": n_factors})
-    if estimator.plugin.is_built_in:
+    if estimator.traits.is_trusted:
         assert isinstance(fit, FactorFit)
         return fit
     return checked_fit(fit, n, p, gaps=has_gaps(panel))

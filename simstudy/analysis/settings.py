@@ -50,11 +50,11 @@ class Settings:
     @property
     def is_robust_factors(self) -> bool:
         """That estimator fits levels and scales of its own, and has scores for any row."""
-        return self.estimator.is_built_in and self.estimator.name == "robust_factors"
+        return self.estimator.built_in == "robust_factors"
 
     @property
     def is_rts(self) -> bool:
-        return self.estimator.is_built_in and self.estimator.name == "rts"
+        return self.estimator.built_in == "rts"
 
     @property
     def is_centred(self) -> bool:

@@ -1,11 +1,16 @@
 """Random streams that depend on a seed and a path, and on nothing else."""
 
 import hashlib
+from functools import cache
 
 import numpy as np
 
 BIT_GENERATOR = np.random.PCG64
 MAX_SEED = 2**63 - 1
+# The last step in the path of a model's stream. Stored runs rest on the word.
+MODELS_STREAM = "panel"
+# In the key of every cell, unless the cell draws from the built-in generator and that has changed.
+FIRST_STREAM_VERSION = "0a7bc7e56a0b3abc2a0f"
 
 
 def short_digest(*parts: object) -> str:
@@ -20,3 +25,11 @@ def stream(seed: int, *path: object, n_spawned: int = 0) -> np.random.Generator:
     entropy = int(short_digest(seed, *path), 16)
     seeds = np.random.SeedSequence(entropy, n_children_spawned=n_spawned)
     return np.random.Generator(BIT_GENERATOR(seeds))
+
+
+@cache
+def sampler_digest() -> str:
+    """Of a draw from each of NumPy's usual samplers, which it does not promise to keep."""
+    rng = stream(0)
+    draws = rng.normal(), rng.standard_t(3), rng.gamma(0.5), rng.binomial(50, 0.3), rng.poisson(20)
+    return short_digest(*(f"{draw:.6g}" for draw in draws))

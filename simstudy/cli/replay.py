@@ -13,12 +13,11 @@ from simstudy.base.files import check_writable_folder, replacing, user_path
 from simstudy.base.text import some_of
 from simstudy.cli.arguments import required_path
 from simstudy.errors import InputError
-from simstudy.factor_study.draws import Draw
-from simstudy.plugins.call import LoadedPlugin
 from simstudy.plugins.plugin import Plugin
 from simstudy.store.blocks import open_run
 from simstudy.store.outcome import Outcome, holds_values, metric_of
-from simstudy.study.execution.replication import Attempt, Replicator, Step, Task, Work
+from simstudy.study.draws import Draw
+from simstudy.study.execution.replication import Attempt, Replicator, Step, Task, Unit, Work
 from simstudy.study.execution.worker import one_blas_thread
 from simstudy.study.replay import prepare_replay, reload_plugin
 
@@ -60,9 +59,9 @@ class _Loud(Replicator):
 
     has_failed = False
 
-    def call(self, step: Step, plugins: list[LoadedPlugin], work: Work) -> Attempt:
+    def call(self, step: Step, unit: Unit, work: Work, *arguments: Any) -> Attempt:
         try:
-            return Attempt(work())
+            return Attempt(work(*arguments))
         except (Exception, SystemExit):
             note(traceback.format_exc().rstrip())
             self.has_failed = True

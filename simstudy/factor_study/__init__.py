@@ -1,1 +1,1 @@
-"""Where a study meets factor analysis. The rest of a study's code knows only named values."""
+"""Where a study meets factor analysis. The core loads this only for a study that needs it."""

@@ -1,77 +1,76 @@
-"""What a method returned: a dict, a number, a factor fit, or a rule's count."""
+"""What a method returned: a factor fit, or a rule's count."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from numbers import Integral
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from simstudy.base.text import some_of
-from simstudy.base.values import Values, as_scalar, copied, entries_of, is_number
+from simstudy.base.values import Values, as_scalar, entries_of, is_number
 from simstudy.errors import CannotCallError, DoesNotApplyError, InputError
 from simstudy.estimators.counts.spectra import sharing
 from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
 from simstudy.estimators.numerics.panels import has_gaps
-from simstudy.factor_study.draws import Draw, is_plain_matrix
-from simstudy.plugins.spec import Spec
+from simstudy.factor_study.draws import FactorDraw, is_plain_matrix
+from simstudy.plugins.built_ins import LEADING
+from simstudy.plugins.call import Call, Stream
+from simstudy.study.draws import MOST_ITERATIONS, Answer, Draw, checked_iterations, named_answer
 
-_MOST_ITERATIONS = 2**53
 # So many rows and series of a fit are enough to tell it from another.
 _COMPARED = 64
 
 
-class Answer(NamedTuple):
-    """`fit` is what the metrics get. The rest is stored beside their values."""
-
-    fit: FactorFit | Values
-    factor_count: int | None = None
-    iterations: int | None = None
-    converged: bool | None = None
-
+class _FitAnswer(Answer):
     def essence(self) -> Any:
-        """Numbers that are the same for equal answers, whatever the rotation of a fit."""
-        if isinstance(self.fit, Values):
-            return entries_of(self.fit)
+        """Numbers that are the same for equal fits, whatever their rotation."""
         return self.fit.scores[:_COMPARED] @ self.fit.loadings[:_COMPARED].T
 
 
-def answer_of(method: Spec, call: Callable[[], Any], draw: Draw, inputs: dict[str, int]) -> Answer:
+def answer_of(method: Call, stream: Stream, draw: FactorDraw, inputs: dict[str, int]) -> Answer:
     """Call a method, and check what it returns."""
-    if method.kind == "rule":
+    kind, is_trusted = method.plugin.spec.kind, method.traits.is_trusted
+    arguments = stream, LEADING[kind] if draw.is_positional else (), draw.offered, inputs
+    if kind == "rule":
         with sharing(draw.spectra):
-            count = _checked_count(call(), draw.values.get("panel"))
+            count = checked_count(method(*arguments), draw.values.get("panel"))
         return Answer(Values({"value": count}, "the rule"), count)
     n_factors = inputs.get("n_factors", draw.offered.get("n_factors"))
-    takes_count = draw.is_positional or method.is_built_in
-    if takes_count and isinstance(n_factors, Integral) and n_factors == 0:
-        return _without_factors(method, call, draw)
-    returned = call()
-    if method.is_built_in and draw.is_positional:
+    if (
+        (draw.is_positional or is_trusted)
+        and isinstance(n_factors, int | Integral)
+        and not n_factors
+    ):
+        return _without_factors(partial(method, *arguments), is_trusted, draw)
+    returned = method(*arguments)
+    if is_trusted and draw.is_positional:
         return _of_fit(returned)
-    return _named(returned) or _of_fit(_checked_fit(returned, draw))
+    return named_answer(returned) or fit_answer(returned, draw)
 
 
-def metric_arguments(metric: Spec, function: Any, answer: Answer, draw: Draw) -> dict[str, Any]:
-    """`fit` and `truth`. A built-in metric of a factor fit says what it lacks."""
-    if not metric.is_built_in or getattr(function, "takes_any_answer", False):
-        return {"fit": answer.fit, "truth": draw.truth}
-    truth, fit = draw.factor_truth(), answer.fit
-    if isinstance(fit, Values):
-        entries = entries_of(fit)
-        if "loadings" not in entries or "scores" not in entries:
-            raise DoesNotApplyError(f"returns no loadings and scores, only {some_of(entries)}")
-        fit = _checked_fit(SimpleNamespace(**entries), draw)
-    return {"fit": fit, "truth": truth}
+def fit_answer(returned: Any, draw: Draw) -> Answer:
+    return _of_fit(_checked_fit(returned, draw))
 
 
-def _without_factors(method: Spec, call: Callable[[], Any], draw: Draw) -> Answer:
+def factor_fit(answer: Answer, draw: Draw) -> Any:
+    """What a built-in metric of a factor fit gets."""
+    if not isinstance(answer.fit, Values):
+        return answer.fit
+    entries = entries_of(answer.fit)
+    if "loadings" not in entries or "scores" not in entries:
+        raise DoesNotApplyError(f"returns no loadings and scores, only {some_of(entries)}")
+    return _checked_fit(SimpleNamespace(**entries), draw)
+
+
+def _without_factors(call: Callable[[], Any], is_trusted: bool, draw: Draw) -> Answer:
     """An estimator need not cope with 0 factors, but a method that fits none must still run."""
-    if not method.is_built_in or "panel" not in draw.values:
+    if not is_trusted or "panel" not in draw.values:
         try:
             with suppress(SystemExit):
-                if named := _named(call()):
+                if named := named_answer(call()):
                     return named
         except CannotCallError:
             raise
@@ -81,26 +80,9 @@ def _without_factors(method: Spec, call: Callable[[], Any], draw: Draw) -> Answe
     return _of_fit(FactorFit(np.empty((p, 0)), np.empty((n, 0))))
 
 
-def _named(returned: Any) -> Answer | None:
-    """The answer, if it is a dict or a number."""
-    if type(returned) is tuple:
-        return None
-    if isinstance(returned, Mapping):
-        entries = copied(dict(returned))
-        iterations, converged = entries.get("iterations"), entries.get("converged")
-        return Answer(
-            Values(entries, "the method"),
-            iterations=_checked_iterations(iterations) if is_number(iterations) else None,
-            converged=bool(converged) if is_number(converged) else None,
-        )
-    if is_number(returned):
-        return Answer(Values({"value": as_scalar(returned)}, "the method"))
-    return None
-
-
 def _of_fit(fit: FactorFit) -> Answer:
-    iterations = None if fit.iterations is None else _checked_iterations(fit.iterations)
-    return Answer(fit, fit.loadings.shape[1], iterations, fit.converged)
+    iterations = None if fit.iterations is None else checked_iterations(fit.iterations)
+    return _FitAnswer(fit, fit.loadings.shape[1], iterations, fit.converged)
 
 
 def _checked_fit(returned: Any, draw: Draw) -> FactorFit:
@@ -122,19 +104,14 @@ def _checked_fit(returned: Any, draw: Draw) -> FactorFit:
             )
         return checked_fit(returned, len(returned.scores), len(returned.loadings), gaps=True)
     n, p = np.shape(panel)
-    return checked_fit(returned, n, p, gaps=not draw.is_positional or has_gaps(panel))
+    is_positional = isinstance(draw, FactorDraw) and draw.is_positional
+    return checked_fit(returned, n, p, gaps=not is_positional or has_gaps(panel))
 
 
-def _checked_count(returned: Any, panel: Any) -> int:
-    most = min(np.shape(panel)) if np.ndim(panel) == 2 else _MOST_ITERATIONS
+def checked_count(returned: Any, panel: Any) -> int:
+    most = min(np.shape(panel)) if np.ndim(panel) == 2 else MOST_ITERATIONS
     count = as_scalar(returned) if is_number(returned) and np.ndim(returned) == 0 else returned
     is_real = is_number(count) and np.ndim(count) == 0 and not isinstance(count, bool | np.bool_)
     if not (is_real and 0 <= count <= most and count == int(count)):
         raise InputError(f"expected a whole number from 0 to {most}; got {count!r:.60}.")
     return int(count)
-
-
-def _checked_iterations(iterations: Any) -> int:
-    if not abs(iterations) <= _MOST_ITERATIONS:
-        raise InputError(f"iterations={iterations} cannot be a number of iterations. Mend it.")
-    return int(iterations)

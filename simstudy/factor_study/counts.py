@@ -1,4 +1,4 @@
-"""The metrics of the rules for the number of factors, and what to say about any method's counts."""
+"""What to say about the numbers of factors that a method found."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,26 +11,14 @@ from simstudy.estimators.counts.selecting import search_cap
 from simstudy.plugins.spec import Spec
 
 
-def _metric(function: str, label: str, summary: str, best: str, **words: str) -> dict[str, Any]:
-    entry = {"function": f"simstudy.metrics.counts:{function}", "label": label}
-    return entry | {
-        "options": {"title": label, "summary": summary, "best": best, "of": "rule"} | words
-    }
-
-
-# Entries as in `metrics`, with the options that tables need.
-COUNT_METRICS = [
-    _metric("counted", "mean", "mean", "none", heading="Mean",
-            caption="the mean number of factors chosen"),
-    _metric("is_exact", "exact", "share", "high", heading="Exact",
-            caption="the share of replications in which it is exact"),
-    _metric("is_under", "under", "share", "none", heading="Under",
-            caption="the share in which it is too low"),
-    _metric("is_over", "over", "share", "none", heading="Over",
-            caption="the share in which it is too high"),
-    _metric("miscount", "rmse", "rms", "low", heading="RMSE",
-            caption="the root mean square error of the number"),
-]  # fmt: skip
+def as_at_first(method: Spec, sizes: list[dict[str, int]]) -> bool:
+    """Whether the first release's results hold for a method. Its rules counted otherwise where
+    the search reached a panel's last eigenvalues."""
+    if method.kind != "rule":
+        return True
+    return all(
+        size and method.params["max_factors"] < min(size["p"], size["n"]) - 1 for size in sizes
+    )
 
 
 def notable_counts(
@@ -55,7 +43,7 @@ def notable_counts(
 
 def _cap(rule: Spec, asked: float, cell: dict[str, Any]) -> float:
     side = np.min([_number(cell.get("p")), _number(cell.get("n"))])
-    if not rule.is_built_in or np.isnan(side + asked):
+    if rule.built_in is None or np.isnan(side + asked):
         return asked
     known = RULES.get(str(rule.params.get("method")))
     spare = known.spare_eigenvalues if known else 1

@@ -9,55 +9,47 @@ import numpy as np
 
 from simstudy.base.arrays import Floats
 from simstudy.base.text import listed, some_of
-from simstudy.base.values import Values, copied
+from simstudy.base.values import Values
 from simstudy.errors import CannotCallError, InputError
 from simstudy.estimators.counts.spectra import Spectra
 from simstudy.estimators.numerics.panels import owned_matrix, sum_of_squares
 from simstudy.metrics.truth import Truth
+from simstudy.study.cell import Cell
+from simstudy.study.convention import Convention, checked_names
+from simstudy.study.draws import Draw
 
 FACTOR_PARTS = ("panel", "loadings", "factors")
 _NO_PANEL = np.empty((0, 0))
 
 
-class Draw:
-    """One replication's values.
-
-    `offered` is all that a function can ask for by name. `is_positional` says that the model
-    returned a tuple, so that a method's first arguments go by position. `witness` is what would be
-    the same in every replication if a user's code ignored its `rng`.
-    """
+class FactorDraw(Draw):
+    """A draw that may hold a panel. With a `truth`, the model returned a tuple: the draw then
+    `is_positional`, and a method's first arguments go by position."""
 
     def __init__(
-        self, values: Mapping[str, Any], params: dict[str, Any], truth: Truth | None = None
+        self,
+        values: Mapping[str, Any],
+        params: dict[str, Any],
+        convention: Convention,
+        truth: Truth | None = None,
     ) -> None:
-        self.values, self.params = values, params
-        self.is_positional = truth is not None
-        self.offered = params | dict(values)
+        super().__init__(values, params, convention)
         if "n_factors" not in self.offered and getattr(values.get("loadings"), "ndim", 0) == 2:
             self.offered["n_factors"] = np.shape(values["loadings"])[1]
-        self.witness: Any = values if truth is None else truth.panel
-        self._truth = truth
+        self.is_positional, self._truth = truth is not None, truth
+        if truth is not None:
+            self.truth, self.witness = truth, truth.panel
 
-    @cached_property
-    def truth(self) -> Truth | Values:
-        """What a user's metric gets as `truth`."""
-        if self.is_positional:
-            return self.factor_truth()
-        derived: dict[str, Callable[[Values], Any]] = {
-            "params": lambda _: copied(self.params),
+    def derived(self) -> dict[str, Callable[[Values], Any]]:
+        return super().derived() | {
             "n_factors": lambda _: self._n_factors(),
             "common_component": lambda truth: truth.factors @ truth.loadings.T,
         }
-        return Values(self.values, "the model", derived)
 
     @cached_property
     def spectra(self) -> Spectra:
         """The panel's eigenvalues, which the built-in rules share."""
         return Spectra(self.values.get("panel", _NO_PANEL))
-
-    def essence(self) -> Mapping[str, Any]:
-        """The values by which to tell this draw from another."""
-        return self.values
 
     def factor_truth(self) -> Truth:
         """What the built-in metrics of a factor fit get."""
@@ -71,7 +63,7 @@ class Draw:
             self._truth = _checked_truth([self.values[name] for name in FACTOR_PARTS], self.params)
         return self._truth
 
-    def discard_panel(self) -> None:
+    def discard_data(self) -> None:
         """Free the memory of a built-in model's panel, once nothing is going to read it."""
         self.factor_truth().panel = _NO_PANEL
         self.values = self.offered = self.witness = self.params
@@ -83,18 +75,16 @@ class Draw:
         return int(self.offered["n_factors"])
 
 
-def as_draw(returned: Any, size: dict[str, int], params: dict[str, Any], is_built_in: bool) -> Draw:
-    """From what a model returned. `size` is empty under `sizes: null`."""
-    if is_built_in:
-        truth = Truth(*returned, params)  # type: ignore[call-arg]
-    elif isinstance(returned, Mapping):
-        if not all(isinstance(name, str) for name in returned):
-            raise InputError(f"expected a dict whose keys are names; got {some_of(returned)}.")
-        return Draw(returned, params)
+def as_factor_draw(returned: Any, cell: Cell, convention: Convention) -> FactorDraw:
+    params = cell.parameters
+    if type(returned) is not tuple and isinstance(returned, Mapping):
+        return FactorDraw(checked_names(returned), params, convention)
+    if cell.model.runs_users_code:
+        truth = _from_tuple(returned, cell.size, params)
     else:
-        truth = _from_tuple(returned, size, params)
+        truth = Truth(*returned, params)  # type: ignore[call-arg]
     parts = {"panel": truth.panel, "loadings": truth.loadings, "factors": truth.factors}
-    return Draw(truth.extras | parts, params, truth)
+    return FactorDraw(truth.extras | parts, params, convention, truth)
 
 
 def checked_draw(

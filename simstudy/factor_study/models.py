@@ -1,11 +1,10 @@
-"""What a study must know of its model: whether it takes sizes, and what its parameters mean."""
+"""The forms of a model that takes sizes, and of the paper's own."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from simstudy.errors import InputError
-from simstudy.factor_study.trials import LEADING
 from simstudy.generator.model import Model
 from simstudy.generator.parameters import (
     DEFAULTS,
@@ -15,53 +14,13 @@ from simstudy.generator.parameters import (
     later_parameters,
     paper_parameters,
 )
-from simstudy.generator.stream_version import stream_version as stream_version
+from simstudy.plugins.built_ins import LEADING, SIZE
+from simstudy.study.model_form import ModelForm, Parameters
 
-PAPERS_MODEL = "simstudy.generator.plugin:paper"
-SIZE = ("p", "n", "n_factors")
-
-Parameters = dict[str, Any]
+_LONGEST_SIDE = 10**12
 
 
-class AnyModel:
-    """A model under `sizes: null`. All of its parameters are its own."""
-
-    leading: tuple[str, ...] = ()
-    size_names: tuple[str, ...] = ()
-
-    def chosen(self, configured: Parameters, typed: Parameters) -> Parameters:
-        """The parameters to start from. The paper's defaults are not the function's."""
-        return typed
-
-    def checked(self, name: str, value: Any) -> Any:
-        return value
-
-    def settled(self, point: Parameters) -> Parameters:
-        """A cell's size and parameters, as the function gets them."""
-        return point
-
-    def columns(self, cells: Sequence[Parameters]) -> list[Parameters]:
-        """The cells' parameters as the results list them."""
-        return list(cells)
-
-    def unset(self) -> Parameters:
-        """What a parameter stands for where it is null, or is not listed."""
-        return {}
-
-    def always_shown(self, axes: dict[str, list[Any]]) -> list[str]:
-        """The parameters that tables show even if they take one value only."""
-        return []
-
-    def n_entries(self, cell: Parameters) -> int:
-        """How many numbers a replication draws, if that is known."""
-        return 0
-
-    def idle(self, cells: Sequence[Parameters]) -> Iterator[tuple[str, str]]:
-        """The parameters that have no effect in any cell, each with the reason."""
-        return iter(())
-
-
-class SizedModel(AnyModel):
+class SizedModel(ModelForm):
     """A model that is called as `(rng, n, p, n_factors, ...)`."""
 
     leading = LEADING["model"]
@@ -72,6 +31,28 @@ class SizedModel(AnyModel):
 
     def checked(self, name: str, value: Any) -> Any:
         return checked(name, value) if name == "n_factors" else value
+
+    def with_sizes_joined(self, entry: Parameters) -> Parameters:
+        if "p" not in entry or "n" not in entry:
+            return entry
+        others = {name: value for name, value in entry.items() if name not in ("p", "n")}
+        return others | {"sizes": [entry["p"], entry["n"]]}
+
+    def taken_sizes(self, entry: Parameters, usual: Any) -> list[dict[str, int]]:
+        listed = entry.pop("sizes", usual)
+        if listed == []:
+            raise InputError("sizes=[] is empty: give at least one value.")
+        listed = listed if isinstance(listed, list) else [listed]
+        pairs = listed if any(isinstance(item, list) for item in listed) else [listed]
+        for pair in pairs:
+            _check_size(pair)
+        return [{"p": p, "n": n} for p, n in dict.fromkeys((p, n) for p, n in pairs)]
+
+    def size_in_words(self, cell: Parameters) -> str:
+        size = f"the size [{cell['p']},{cell['n']}]"
+        if (burn_in := self.n_entries(cell) // cell["p"] - cell["n"]) > cell["n"]:
+            size += f" with a burn-in of {burn_in:,} rows for rho={cell['rho']}"
+        return size
 
     def settled(self, point: Parameters) -> Parameters:
         p, n, n_factors = (point[name] for name in SIZE)
@@ -108,6 +89,10 @@ class PapersModel(SizedModel):
     def unset(self) -> Parameters:
         return DEFAULTS | {"snr": 1}
 
+    def departures(self, cell: Parameters) -> list[str]:
+        known = {name: value for name, value in cell.items() if name in (*SIZE, *DEFAULTS)}
+        return list(later_parameters(Model(**known)))
+
     def always_shown(self, axes: dict[str, list[Any]]) -> list[str]:
         return ["snr"] if axes.get("snr", [None])[0] else []  # as in the paper's Table 3
 
@@ -122,19 +107,10 @@ class PapersModel(SizedModel):
                 yield name, f"model.{partner} is 0"
 
 
-def model_form(is_built_in: bool, has_sizes: bool) -> AnyModel:
-    if is_built_in and not has_sizes:
+def _check_size(pair: Any) -> None:
+    is_pair = isinstance(pair, list) and len(pair) == 2
+    if not is_pair or not all(type(side) is int and 1 <= side <= _LONGEST_SIDE for side in pair):
         raise InputError(
-            "sizes=null is for a model of your own, and the paper's model needs sizes. Give "
-            "model.function=file.py:function, or sizes such as [[150,100]]."
+            f"sizes has {pair}, which is no size: each is [p,n], two whole numbers of at least 1, "
+            "as in sizes=[[150,100],[250,100]]."
         )
-    if is_built_in:
-        return PapersModel()
-    return SizedModel() if has_sizes else AnyModel()
-
-
-def has_no_effect(name: str, value: Any) -> bool:
-    """Whether this is a key of the paper's model at a value that does nothing, as in Scenario A.
-    A model of the user's need not take such a key."""
-    is_neutral = name in DEFAULTS and name != "n_factors" and value == DEFAULTS[name]
-    return is_neutral or (name, value) == ("J", "auto")

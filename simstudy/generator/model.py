@@ -58,7 +58,7 @@ def _check_share(key: str, value: Any) -> float:
 class Model:
     """The paper's parameters. `snr` is the variance of the last factor; None stands for 1.
 
-    A new one needs a default that changes no draw, and a column in conf/published/he_2022.csv.
+    A new one needs a default that changes no draw.
     """
 
     p: int

@@ -4,11 +4,10 @@ from functools import cache, partial
 
 import numpy as np
 
-from simstudy.base.streams import short_digest, stream
+from simstudy.base.streams import FIRST_STREAM_VERSION, short_digest, stream
 from simstudy.generator import distributions
 from simstudy.generator.model import Distribution, Model, draw_sample
 
-_FIRST_VERSION = "0a7bc7e56a0b3abc2a0f"
 # A trial draw through each branch of the generator, and what it gave when it was added.
 _PROBES: list[tuple[Model, Distribution, float]] = [
     (Model(40, 30, 3, 2.0, 0.5, 0.2, 3, 0.5), distributions.gaussian, -13.0671825),
@@ -33,4 +32,4 @@ def stream_version() -> str:
         # Six digits: the last ones depend on the processor.
         if abs(value - recorded) > 1e-6 * abs(recorded):
             changed.append(f"{number} {value:.5e}")
-    return short_digest(*changed) if changed else _FIRST_VERSION
+    return short_digest(*changed) if changed else FIRST_STREAM_VERSION

@@ -2,34 +2,27 @@
 
 from typing import Any
 
-from simstudy.metrics.truth import takes_any_answer
 
-
-@takes_any_answer
 def counted(fit: Any, truth: Any) -> Any:
     """The number of factors chosen."""
     return fit.value
 
 
-@takes_any_answer
 def miscount(fit: Any, truth: Any) -> Any:
     """The number chosen less the true number."""
     return fit.value - truth.n_factors
 
 
-@takes_any_answer
 def is_exact(fit: Any, truth: Any) -> Any:
     """Whether the number chosen is the true one."""
     return fit.value == truth.n_factors
 
 
-@takes_any_answer
 def is_under(fit: Any, truth: Any) -> Any:
     """Whether the number chosen is too low."""
     return fit.value < truth.n_factors
 
 
-@takes_any_answer
 def is_over(fit: Any, truth: Any) -> Any:
     """Whether the number chosen is too high."""
     return fit.value > truth.n_factors

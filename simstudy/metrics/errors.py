@@ -6,10 +6,9 @@ from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.numerics.panels import sum_of_squares
 from simstudy.metrics.distance import basis_distance, column_basis
-from simstudy.metrics.truth import Truth, reads_no_panel
+from simstudy.metrics.truth import Truth
 
 
-@reads_no_panel
 def cc_error(fit: FactorFit, truth: Truth) -> float:
     """The squared error of the common component, relative to its size.
 
@@ -27,13 +26,11 @@ def cc_error(fit: FactorFit, truth: Truth) -> float:
     return (missed + stray) / size
 
 
-@reads_no_panel
 def loading_error(fit: FactorFit, truth: Truth) -> float:
     """The distance, from 0 to 1, between the estimated and the true loading space."""
     return basis_distance(truth.loading_basis, column_basis(fit.loadings))
 
 
-@reads_no_panel
 def score_error(fit: FactorFit, truth: Truth) -> float:
     """The distance, from 0 to 1, between the estimated and the true score space."""
     return basis_distance(truth.factor_basis, column_basis(fit.scores))

@@ -4,10 +4,9 @@ from simstudy.errors import check_choice
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.numerics.panels import safely_scaled, sum_of_squares
 from simstudy.metrics.distance import column_basis
-from simstudy.metrics.truth import Truth, reads_no_panel
+from simstudy.metrics.truth import Truth
 
 
-@reads_no_panel
 def trace_r2(fit: FactorFit, truth: Truth, of: str = "scores") -> float:
     """The share of the true factors, or loadings, that the estimated ones explain.
 

@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 from simstudy.base.arrays import Floats
 from simstudy.estimators.numerics.panels import safely_scaled
 from simstudy.metrics.distance import column_basis
-
-Metric = TypeVar("Metric")
 
 
 @dataclass(eq=False)
@@ -44,15 +42,3 @@ class Truth:
     def common_in_basis(self) -> tuple[Floats, int]:
         """The common component in the loadings' basis (n × m), over 2 to the power returned."""
         return safely_scaled(self.factors.dot(self.loadings.T.dot(self.loading_basis)))
-
-
-def reads_no_panel(metric: Metric) -> Metric:
-    """A promise that lets a worker discard each panel early, which is faster."""
-    vars(metric)["reads_no_panel"] = True
-    return metric
-
-
-def takes_any_answer(metric: Metric) -> Metric:
-    """Marks a built-in metric that needs no factor fit, and reads no panel."""
-    vars(metric)["takes_any_answer"] = True
-    return reads_no_panel(metric)

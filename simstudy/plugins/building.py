@@ -4,12 +4,22 @@ import inspect
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from simstudy.base.files import digest_of_files, find_file
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError, check_integer, suggestion
-from simstudy.factor_study.trials import INPUTS, LEADING, USUAL_PARAMETERS, try_built_in
+from simstudy.plugins.built_ins import (
+    CALLED_BY_RULES,
+    FACTORS,
+    INPUTS,
+    LEADING,
+    TRIAL,
+    USUAL_PARAMETERS,
+    raised_versions,
+    traits_of,
+)
 from simstudy.plugins.keys import Ingredients, plugin_keys
 from simstudy.plugins.metric_options import OPTIONS
 from simstudy.plugins.plugin import Plugin
@@ -18,7 +28,6 @@ from simstudy.plugins.source.callables import digest_of_value, pickled_code
 from simstudy.plugins.source.reach import own_generators
 from simstudy.plugins.source.sources import import_root, words_in
 from simstudy.plugins.spec import Kind, Spec, plain
-from simstudy.plugins.versions import raised_versions
 
 # Parameters that the study fills, each with the key that steers it.
 _GIVEN_BY_THE_STUDY = {"rng": "seed"}
@@ -112,9 +121,10 @@ def _check_parameters(kind: Kind, found: Found, params: dict[str, Any], label: s
                 others = [*signature.own(LEADING[kind]), *OPTIONS]
             hint = suggestion(name, others) if others else "It takes none."
             raise InputError(f"the {kind} {label} has no parameter '{name}'. {hint}")
-    if found.is_built_in and not _lacks_parameters(kind, found, params):
+    is_tried = found.is_built_in and traits_of(found.name).convention == FACTORS
+    if is_tried and not _lacks_parameters(kind, found, params):
         try:
-            try_built_in(kind, found.function, params)
+            resolve_name(TRIAL)(kind, found.function, params)
         except InputError as error:
             raise InputError(f"in the {kind} {label}, {error}") from None
 
@@ -127,10 +137,8 @@ def _lacks_parameters(kind: Kind, found: Found, params: dict[str, Any]) -> bool:
 def _words(found: Found, params: dict[str, Any]) -> set[str]:
     """Any word that could name a built-in which the plugin calls."""
     words = set(found.fingerprint.words)
-    if (
-        found.name == "select_n_factors" and params.get("method") == "rank"
-    ):  # that rule makes a Huber fit
-        words.add("huber_regression")
+    if found.name == "select_n_factors":
+        words.update(CALLED_BY_RULES.get(str(params.get("method")), ()))
     for value in params.values():
         if callable(value):
             words |= pickled_code(value)[1].words

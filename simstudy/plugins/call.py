@@ -5,6 +5,7 @@ import random
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import chdir, contextmanager
+from contextvars import copy_context
 from pathlib import Path
 from typing import Any
 
@@ -13,34 +14,33 @@ import numpy as np
 from simstudy.base.text import some_of
 from simstudy.base.values import copied
 from simstudy.errors import CannotCallError, suggestion
-from simstudy.factor_study.answers import Answer, answer_of
-from simstudy.factor_study.draws import Draw
-from simstudy.factor_study.trials import LEADING
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.signature import Binding
 from simstudy.plugins.source.reach import own_generators, reseed
 from simstudy.plugins.spec import config_key
+from simstudy.plugins.watching import WATCH
 
 # Gives a call's generator, as it is after so many children have been spawned from it.
 Stream = Callable[[int], np.random.Generator]
 
 
-class LoadedPlugin:
-    """A plugin that is ready to be called. `remarks` gathers what its author should know."""
+class Call:
+    """A plugin with its arguments and guards worked out once, and again only if other names are
+    offered to it. `remarks` gathers what its author should know."""
 
     def __init__(self, plugin: Plugin) -> None:
-        self.plugin = plugin
+        self.plugin, self.traits = plugin, plugin.traits
         self.function, self._importer = plugin.code.load()
         self.remarks: set[str] = set()
         self.seeds_global_generators = True
-        self.is_trusted = plugin.is_built_in
-        # The function's own copy, whose generators are seeded with the others.
-        self._params = plugin.params if self.is_trusted else copied(plugin.params)
-        self._generators = []
-        if not self.is_trusted:
+        self._params, self._generators = plugin.params, []
+        if not self.traits.is_trusted:
+            # The function's own copy, whose generators are seeded with the others.
+            self._params = copied(plugin.params)
             self._generators = own_generators(self.function) + own_generators(self._params)
-        self._bindings: dict[tuple[tuple[str, ...], tuple[str, ...]], Binding] = {}
         self._folder = Path.cwd().as_posix()
+        self._leading: tuple[str, ...] | None = None
+        self._offered: Collection[str] = ()
 
     def __call__(
         self,
@@ -52,35 +52,40 @@ class LoadedPlugin:
         """Call the function with the `leading` values, its parameters, and what else it names.
 
         A user's function gets copies, and finds every generator seeded from its own stream. What
-        it does to warnings or to the working directory is undone.
+        it does to warnings, to NumPy's settings or to the working directory is undone.
         """
-        binding = self._binding(leading, offered, inputs or ())
+        if leading != self._leading or offered.keys() != self._offered:
+            self._bind(leading, offered, inputs or ())
         values = {**offered, **self._params, **(inputs or {})}
-        takes_rng = "rng" in binding.positional or "rng" in binding.named
-        if self.is_trusted:
-            values["rng"] = stream(0) if takes_rng else None
+        binding = self._binding
+        if self.traits.is_trusted:
+            values["rng"] = stream(0) if self._takes_rng else None
             named = {name: values[name] for name in binding.named}
             return self.function(*[values[name] for name in binding.positional], **named)
 
-        rng = self._seeded(stream, takes_rng)
+        rng = self._seeded(stream)
         positional = [rng if n == "rng" else copied(values[n]) for n in binding.positional]
         named = {n: rng if n == "rng" else copied(values[n]) for n in binding.named}
+        return self._guarded(positional, named)
+
+    def _guarded(self, positional: list[Any], named: dict[str, Any]) -> Any:
+        # Looking for a change afterwards costs a tenth of setting everything back unasked.
+        filters, show, n_moves = list(warnings.filters), warnings.showwarning, WATCH.n_moves
         try:
-            with warnings.catch_warnings(), np.errstate(), self._importer:
-                return self.function(*positional, **named)
+            with self._importer:  # NumPy keeps its settings in the context
+                return copy_context().run(self.function, *positional, **named)
         finally:
-            os.chdir(self._folder)
+            warnings.showwarning = show
+            if warnings.filters != filters:
+                warnings.resetwarnings()
+                warnings.filters.extend(filters)  # type: ignore[attr-defined]
+            if WATCH.n_moves != n_moves or not WATCH.is_on:
+                os.chdir(self._folder)
 
-    def answer(self, stream: Stream, draw: Draw, inputs: dict[str, int]) -> Answer:
-        """Call a method on what a model drew."""
-        spec = self.plugin.spec
-        leading = LEADING[spec.kind] if draw.is_positional else ()
-        return answer_of(spec, lambda: self(stream, leading, draw.offered, inputs), draw, inputs)
-
-    def _seeded(self, stream: Stream, takes_rng: bool) -> np.random.Generator | None:
+    def _seeded(self, stream: Stream) -> np.random.Generator | None:
         """The function's generator. The seeds of all others come from its first child."""
         if not (self.seeds_global_generators or self._generators):
-            return stream(1) if takes_rng else None
+            return stream(1) if self._takes_rng else None
         rng = stream(0)
         seeds = rng.spawn(1)[0]
         seed = int(seeds.integers(2**32))
@@ -90,16 +95,14 @@ class LoadedPlugin:
             reseed(generator, int(seeds.integers(2**63)))
         return rng
 
-    def _binding(
-        self, leading: tuple[str, ...], offered: Mapping[str, Any], inputs: Collection[str]
-    ) -> Binding:
-        situation = leading, tuple(offered)
-        if situation not in self._bindings:
-            binding = checked_binding(self.plugin, leading, offered, inputs)
-            if not self.is_trusted:
-                self.remarks.update(_about_hidden(self.plugin, leading, n) for n in binding.hidden)
-            self._bindings[situation] = binding
-        return self._bindings[situation]
+    def _bind(
+        self, leading: tuple[str, ...], offered: Collection[str], inputs: Collection[str]
+    ) -> None:
+        self._binding = binding = checked_binding(self.plugin, leading, offered, inputs)
+        self._takes_rng = "rng" in (*binding.positional, *binding.named)
+        self._leading, self._offered = leading, set(offered)
+        if not self.traits.is_trusted:
+            self.remarks.update(_about_hidden(self.plugin, leading, n) for n in binding.hidden)
 
 
 def checked_binding(

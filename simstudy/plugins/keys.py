@@ -1,24 +1,21 @@
-"""The recipes of keys and streams. Stored runs rest on every detail, so none may change.
+"""The recipes of plugins' keys and streams. Stored runs rest on every detail, so none may change.
 
 An identity seeds random streams, and covers a function's name and parameters: an edit to the
 source draws the same numbers. A key files results, and covers the source too.
 """
 
 import json
-from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from simstudy.base.streams import short_digest
-from simstudy.generator.model import Model
-from simstudy.generator.parameters import FIRST_PARAMETERS, later_parameters
-from simstudy.generator.stream_version import stream_version
-from simstudy.plugins.spec import Kind, Spec
+from simstudy.plugins.spec import Kind
 
 # The first release gave these kinds streams that cover every parameter as it was typed.
 _STREAMS_AS_TYPED = ("estimator", "distribution")
-# Its counts differ from today's only on narrow panels, which `counts_as_at_first` rules out.
-_NARROW_PANEL_CORRECTION = "select_n_factors=2"
+# Its counts differ from today's only at small sizes, which the study's convention rules out.
+_SMALL_SIZE_CORRECTION = "select_n_factors=2"
 _LARGEST_EXACT_FLOAT = 2**53
 PLAIN_TYPES = (bool, int, float, str, type(None))
 
@@ -60,33 +57,8 @@ def plugin_keys(parts: Ingredients) -> Keys:
     if parts.kind == "metric" and not (telling or additions):
         key = parts.function  # the name of its column in the first format
     former_key = short_digest(_identity(parts, parts.params), parts.source)
-    has_same_numbers = additions in ([], [_NARROW_PANEL_CORRECTION])
+    has_same_numbers = additions in ([], [_SMALL_SIZE_CORRECTION])
     return Keys(identity, key, former_key if has_same_numbers and former_key != key else None)
-
-
-def counts_as_at_first(method: Spec, sizes: Iterable[dict[str, int]]) -> bool:
-    """Whether the first release's results hold for a method. Its rules counted otherwise where
-    the search reached a panel's last eigenvalues."""
-    if method.kind != "rule":
-        return True
-    return all(
-        size and method.params["max_factors"] < min(size["p"], size["n"]) - 1 for size in sizes
-    )
-
-
-def cell_identity(size: dict[str, int], spec: Spec, identities: list[str]) -> str:
-    """`identities` are those of the user's model, if there is one, and of the distribution."""
-    if not size:
-        return short_digest("no sizes", *identities)
-    params: dict[str, Any] = size | spec.params if spec.is_built_in else size
-    model = Model(**params)
-    values = asdict(model) | {"snr": model.snr or 1.0}
-    later = (f"{name}={value}" for name, value in later_parameters(model).items())
-    return short_digest(*(values[name] for name in FIRST_PARAMETERS), *identities, *later)
-
-
-def cell_key(identity: str, seed: int, keys: list[str]) -> str:
-    return short_digest(identity, seed, *keys, stream_version())
 
 
 def _identity(parts: Ingredients, params: dict[str, Any]) -> str:

@@ -17,9 +17,9 @@ from simstudy.base.text import with_setting
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import COMMAS, GRID
 from simstudy.errors import InputError, suggestion
-from simstudy.factor_study.trials import INPUTS, LEADING, USUAL_PARAMETERS
 from simstudy.plugins import metric_options
 from simstudy.plugins.building import build_plugin
+from simstudy.plugins.built_ins import INPUTS, LEADING, USUAL_PARAMETERS
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import Found, find_code
 from simstudy.plugins.spec import Kind, config_key, plain

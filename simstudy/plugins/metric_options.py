@@ -5,8 +5,8 @@ from typing import Any
 from simstudy.base.summaries import find_summary
 from simstudy.config.schema import as_list
 from simstudy.errors import check_number
+from simstudy.plugins.built_ins import OUTPUT
 
-OUTPUT = "simstudy.metrics.output:output"
 OPTIONS = ("summary", "relative_to", "best", "title")
 _DIRECTIONS = ("low", "high", "none")
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from simstudy.base.streams import short_digest
+from simstudy.plugins.built_ins import Traits
 from simstudy.plugins.signature import Signature
 from simstudy.plugins.source.code import Code
 from simstudy.plugins.spec import Kind, Spec
@@ -48,16 +50,20 @@ class Plugin:
         return self.spec.setting
 
     @property
-    def is_built_in(self) -> bool:
-        return self.spec.is_built_in
+    def built_in(self) -> str | None:
+        return self.spec.built_in
+
+    @property
+    def traits(self) -> Traits:
+        return self.spec.traits
 
     @property
     def arguments(self) -> tuple[str, ...]:
         return self.signature.names
 
-    @property
+    @cached_property
     def runs_users_code(self) -> bool:
-        return not all(plugin.is_built_in for plugin in self.with_inputs())
+        return not all(plugin.traits.is_trusted for plugin in self.with_inputs())
 
     def with_inputs(self) -> Iterator["Plugin"]:
         """This plugin, and the methods that compute its inputs."""

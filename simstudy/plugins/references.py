@@ -11,8 +11,7 @@ from pathlib import Path
 
 from simstudy.base.files import find_file, user_path, visible_files
 from simstudy.errors import InputError, describe_exception, suggestion
-from simstudy.factor_study.trials import BUILT_IN_PACKAGES
-from simstudy.legacy.homes import first_home, present_home
+from simstudy.plugins.built_ins import HOME_OF_DRAWS, HOMES, first_home, present_home
 from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.signature import Signature
 from simstudy.plugins.source.callables import pickled_code
@@ -44,7 +43,7 @@ class Found:
 
     @property
     def is_built_in(self) -> bool:
-        return (self.reference or "").startswith(BUILT_IN_PACKAGES)
+        return (self.reference or "").startswith(HOMES)
 
 
 def find_code(target: str | Function, folders: Sequence[Path]) -> Found:
@@ -69,10 +68,7 @@ def find_code(target: str | Function, folders: Sequence[Path]) -> Found:
 def _find_callable(function: Function) -> Found:
     name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
     module = getattr(function, "__module__", None) or ""
-    if (
-        module.startswith(BUILT_IN_PACKAGES)
-        and getattr(sys.modules[module], name, None) is function
-    ):
+    if module.startswith(HOMES) and getattr(sys.modules[module], name, None) is function:
         return find_code(f"{module}:{name}", [])
     try:
         code, fingerprint = pickled_code(function)
@@ -109,7 +105,7 @@ def _code_at(place: str, attribute: str, folders: Sequence[Path]) -> tuple[Code,
         code = Code(reference, installed=digest)
         if place.split(".")[0] == "simstudy":  # under any of its names, a built-in has its version
             words = frozenset([attribute])
-        if place.startswith("simstudy.generator."):  # versioned by what they draw
+        if place.startswith(HOME_OF_DRAWS):
             digest = ""
     else:
         main, *others = collect_sources(module, path)

@@ -6,13 +6,14 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 
 from simstudy.base.text import with_setting
+from simstudy.plugins.built_ins import FACTORS, Traits, traits_of
+from simstudy.plugins.built_ins import Kind as Kind
 
-Kind = Literal["distribution", "estimator", "rule", "model", "metric"]
 # A method is a function of what the model drew. Each kind of method has a table of its own.
 METHOD_KINDS: tuple[Kind, ...] = ("estimator", "rule")
 
@@ -70,6 +71,21 @@ class Spec:
     options: dict[str, Any] = field(default_factory=dict)
     inputs: dict[str, Any] = field(default_factory=dict)
     depends: list[str] = field(default_factory=list)
+
+    @property
+    def built_in(self) -> str | None:
+        """Which built-in it is, by its function; None for a user's."""
+        return self.function if self.is_built_in else None
+
+    @property
+    def traits(self) -> Traits:
+        return traits_of(self.built_in)
+
+    @property
+    def convention(self) -> str:
+        """The convention that a study with this plugin needs."""
+        is_of_factors = self.kind in ("distribution", "rule") or bool(self.inputs)
+        return FACTORS if is_of_factors else self.traits.convention
 
     @property
     def full_label(self) -> str:

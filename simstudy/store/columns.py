@@ -43,7 +43,7 @@ class Parameters:
             for law in manifest.distributions
         }
         head = {"scenario": manifest.scenario}
-        if not manifest.model.is_built_in:
+        if manifest.model.built_in is None:
             head["model"] = manifest.model.label
         self.cells = [
             head

@@ -1,6 +1,5 @@
 """Manifests and result files of earlier formats, brought to today's as they are read."""
 
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -8,16 +7,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.base.arrays import Flags, Floats
-from simstudy.factor_study.counts import COUNT_METRICS
-from simstudy.factor_study.models import PAPERS_MODEL, PapersModel
-from simstudy.generator.plugin import paper
-from simstudy.metrics import counts
+from simstudy.plugins.built_ins import COUNT_METRICS, PAPERS_MODEL
 from simstudy.plugins.spec import Spec
 from simstudy.store.outcome import WARNING, WARNINGS
 
 Content = dict[str, Any]
 
 _FIRST_METRICS = {"cc_error": "MEE-CC", "loading_error": "AVE-FL", "score_error": "AVE-FS"}
+# The paper's model, which formats 1 and 2 did not describe.
+_MODEL_DESCRIPTION = (
+    "Panels of n rows and p series are F Lᵀ + √θ·u, with m factors and standard normal loadings. "
+    "The errors u have serial correlation ρ, and take in J neighbours on each side with weight β."
+)
+_MODEL_DEFAULTS = {
+    "n_factors": 3, "theta": 1.0, "rho": 0.0, "beta": 0.0, "J": 0, "snr": 1, "missing": 0.0,
+    "missing_pattern": "random", "outliers": 0.0, "outlier_size": 10.0,
+}  # fmt: skip
 # Every result file of format 3 or later has this column.
 _NEWER_COLUMN = "fit_check"
 _OF_A_METRIC = r"(?s)^in (?P<label>.*?): (?P<text>\w+: .*)$"
@@ -47,10 +52,11 @@ def upgraded_rows(
     found = np.where(np.isnan(found), true_counts, found)
     table = _with_column(table, "factor_count", pa.array(found, mask=has_failed))
     # A rule's measures were no metrics, and followed from its count.
-    fit, truth = SimpleNamespace(value=found), SimpleNamespace(n_factors=true_counts)
-    for entry in COUNT_METRICS if is_rule.any() else []:
-        name = entry["function"].rpartition(":")[2]
-        values = getattr(counts, name)(fit, truth).astype(float)
+    miscount = found - true_counts
+    measures = {"counted": found, "miscount": miscount}
+    measures |= {"is_exact": miscount == 0, "is_under": miscount < 0, "is_over": miscount > 0}
+    for name, measured in measures.items() if is_rule.any() else []:
+        values = measured.astype(float)
         table = _with_column(table, name, pa.array(values, mask=has_failed | ~is_rule))
     return _with_metrics_own_warnings(table, metrics)
 
@@ -96,8 +102,8 @@ def _from_format_1(content: Content) -> Content:
 def _from_format_2(content: Content) -> Content:
     """Format 2 named no built-in model, had no metrics of rules, and no input but `n_factors`."""
     papers_model = _built_in("model", "paper", PAPERS_MODEL) | {
-        "description": " ".join((paper.__doc__ or "").split()),
-        "options": {"unset": PapersModel().unset()},
+        "description": _MODEL_DESCRIPTION,
+        "options": {"unset": _MODEL_DEFAULTS},
     }
     count_metrics = [
         _built_in("metric", entry["label"], entry["function"]) | {"options": entry["options"]}

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self, TypeVar, get_args, get_origin
 
 from simstudy.base.console import without_controls
 from simstudy.errors import InputError, describe_exception
-from simstudy.factor_study.models import SIZE
+from simstudy.plugins.built_ins import SIZE
 from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
 from simstudy.store.earlier_formats import upgraded_manifest
 from simstudy.store.shards import share_of

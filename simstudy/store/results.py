@@ -45,7 +45,7 @@ def load_results(
     <BLANKLINE>
     Study tiny, 5 replications...
     >>> results = simstudy.load_results("runs/tiny")
-    >>> results.groupby("estimator")["loading_error"].count().to_dict()
+    >>> results.groupby("estimator")["cc_error"].count().to_dict()
     {'pca': 5, 'rts': 5}
     """
     stored = open_run(run, study)

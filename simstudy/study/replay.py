@@ -7,8 +7,8 @@ from typing import Any
 
 from simstudy.base.text import short_number, some_of
 from simstudy.errors import InputError, check_choice, check_integer
-from simstudy.factor_study.models import model_form
 from simstudy.plugins.building import build_plugin
+from simstudy.plugins.built_ins import SIDES
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import find_code
 from simstudy.plugins.spec import METHOD_KINDS, Spec
@@ -16,6 +16,7 @@ from simstudy.store.blocks import StoredRun
 from simstudy.store.manifest import Manifest, StoredCell
 from simstudy.store.studies import MANIFEST
 from simstudy.study.cell import Cell
+from simstudy.study.convention import convention_for
 
 _OWN_KEYS = ("replication", "estimator", "save", "study")
 
@@ -31,7 +32,7 @@ class Replay:
 def replay_command(run: StoredRun, cell: StoredCell, replication: int, label: str) -> str:
     keys: dict[str, Any] = {"distribution": cell.distribution} if cell.distribution else {}
     if run.manifest.has_sizes:
-        keys |= {"p": cell.model["p"], "n": cell.model["n"]}
+        keys |= {side: cell.model[side] for side in SIDES}
     for name, value in cell.setting.items():
         keys[f"model.{name}" if name in _OWN_KEYS else name] = cell.model.get(name, value)
     arguments = [f"{key}={short_number(value)}" for key, value in keys.items()]
@@ -64,7 +65,7 @@ def reload_plugin(
     if stored.reference is None:
         way_out = "Run it as file.py:function to replay it"
         if stored.kind in METHOD_KINDS:
-            way_out = "Save the panel with save=panel.csv and call the function on it"
+            way_out = "Save the draw with save=draw.npz and call the function on it"
         raise InputError(
             f"the {stored.kind} {stored.label} was a Python callable, and a run stores no code. "
             f"{way_out}."
@@ -82,13 +83,14 @@ def reload_plugin(
 
 def _reload_cell(run: StoredRun, stored: StoredCell) -> Cell:
     manifest = run.manifest
-    form = model_form(manifest.model.is_built_in, manifest.has_sizes)
+    convention = convention_for(manifest.specs, manifest.has_sizes)
+    form = convention.form(manifest.model.built_in is None, manifest.has_sizes)
     params = dict(form.settled(stored.model))
     size = {name: params.pop(name) for name in form.size_names}
     model = reload_plugin(manifest.model, run.folder, params, form.leading)
     laws = [law for law in manifest.distributions if law.full_label == stored.distribution]
     law = reload_plugin(laws[0], run.folder) if laws else None
-    return Cell(model, size, law, manifest.seed, stored.setting)
+    return Cell(model, size, law, manifest.seed, stored.setting, convention)
 
 
 def _pick_methods(manifest: Manifest, keys: dict[str, str]) -> list[Spec]:

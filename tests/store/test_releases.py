@@ -16,7 +16,7 @@ from simstudy.config.folders import ConfigFolders
 from simstudy.generator import model
 from simstudy.generator import stream_version as seeds
 from simstudy.metrics.truth import Truth
-from simstudy.plugins import versions
+from simstudy.plugins import built_ins as table
 from simstudy.plugins.lookup import Catalogue
 from tests.support import DATA, assert_same, factor_panel, numbers
 
@@ -53,8 +53,8 @@ def built_ins():
 @pytest.mark.parametrize(("kind", "name"), built_ins())
 def test_numbers_change_only_with_a_version(kind, name):
     function, found = outputs(kind, name)
-    entry = f"{name} {versions.version(function)}"
-    advice = f"Add a reason to CORRECTIONS['{function}'], and pin {found} under the new version."
+    entry = f"{name} {table.traits_of(function).version}"
+    advice = f"Add a correction to TRAITS['{function}'], and pin {found} under the new version."
     assert found == pytest.approx(PINNED.get(entry), rel=1e-5), advice
 
 
@@ -169,7 +169,7 @@ def test_a_raised_version_recomputes_just_what_calls_it(write, monkeypatch):
         "other.py:fit",
     ]
     before = [Catalogue().one("estimator", entry).key for entry in entries]
-    monkeypatch.setitem(versions.CORRECTIONS, "pca", ("a reason",))
+    monkeypatch.setitem(table.TRAITS, "pca", table.Traits(corrections=("a reason",)))
     after = [Catalogue().one("estimator", entry).key for entry in entries]
     assert [old != new for old, new in zip(before, after, strict=True)] == [True] * 4 + [False] * 2
 

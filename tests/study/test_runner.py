@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import simstudy
-from simstudy.plugins import keys
+from simstudy.factor_study import convention
 from simstudy.store import parts as store
 from simstudy.study.execution import runner, schedule, worker
 from tests.support import assert_same, numbers
@@ -70,7 +70,7 @@ def test_only_what_is_missing_is_computed(run_small):
 
 def test_a_changed_stream_is_not_mixed_with_old_results(run_small, monkeypatch):
     run_small()
-    monkeypatch.setattr(keys, "stream_version", lambda: "another NumPy")
+    monkeypatch.setattr(convention, "stream_version", lambda: "another NumPy")
     run_small()
     assert n_stored() == 48
 
@@ -156,7 +156,7 @@ def test_batches_that_are_cut_short_are_finished(run_small, monkeypatch):
 
 
 def test_a_worker_with_other_code_is_refused(run_small, monkeypatch):
-    monkeypatch.setattr(schedule, "own_versions", lambda: (worker.stream_version(), "other"))
+    monkeypatch.setattr(schedule, "own_versions", lambda own: (own.probe(), "other"))
     stopped = run_small()
     assert (stopped.status, n_stored()) == (3, 0)
     assert "same versions" in stopped.err

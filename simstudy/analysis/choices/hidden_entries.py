@@ -61,7 +61,7 @@ def _quick_fit(values: pd.DataFrame, settings: Settings) -> tuple[Fit, str]:
         return _WarmStarted(), estimator.label
     fit: Fit = partial(rts, block_size=QUICK_BLOCK_SIZE)
     name = "rts"
-    if estimator.is_built_in and estimator.name in _QUICK_ESTIMATORS:
+    if estimator.built_in in _QUICK_ESTIMATORS:
         fit, name = partial(fit_with, estimator, seed=settings.seed), estimator.label
     elif has_gaps:
         fit = with_gaps(fit, tol=_LOOSE_TOLERANCE)

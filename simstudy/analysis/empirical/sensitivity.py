@@ -97,7 +97,7 @@ class _Refitted:
 
     def _find_shortcut(self, centred: Floats) -> Directions | None:
         """Of a complete panel, RTS and PCA are eigenvectors, so one fit serves every count."""
-        if not self._estimator.is_built_in or np.isnan(centred).any():
+        if self._estimator.runs_users_code or np.isnan(centred).any():
             return None
         shortcut = {"rts": _rts_directions, "pca": _pca_directions}.get(self._estimator.name)
         # A parameter such as block_size makes another estimator of it, which shows here.

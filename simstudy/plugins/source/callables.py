@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.legacy.homes import first_home
+from simstudy.plugins.built_ins import FIRST_RELEASE, first_home
 from simstudy.plugins.source import pickling
 from simstudy.plugins.source.code import Code, Function
 from simstudy.plugins.source.reach import GENERATORS, named_globals, nested_code
@@ -24,7 +24,6 @@ from simstudy.plugins.source.sources import (
     locate,
     users_folders,
 )
-from simstudy.plugins.versions import FIRST_RELEASE
 
 
 def pickled_code(function: Function) -> tuple[Code, Fingerprint]:

@@ -17,7 +17,7 @@ from types import CodeType, ModuleType
 from typing import NamedTuple
 
 from simstudy.base.files import visible_files
-from simstudy.plugins.versions import FIRST_RELEASE
+from simstudy.plugins.built_ins import FIRST_RELEASE
 
 IMPORTING_FUNCTIONS = frozenset(["import_module", "__import__"])
 _MODULE_NAME = re.compile(r"[\w-]{1,200}(\.[\w-]{1,200})*")

@@ -11,12 +11,12 @@ from matplotlib.ticker import FuncFormatter
 
 from simstudy.analysis.empirical.analysis import Section5
 from simstudy.base.text import counted
+from simstudy.plugins.built_ins import traits_of
 from simstudy.reporting.analyses.labels import row_places
 from simstudy.reporting.chart_data import Picture
 from simstudy.reporting.house_style import add_legend, house_style, panels, save, series_style
 from simstudy.reporting.page import Listing, Part, write_page
 from simstudy.reporting.spreadsheet import write_csv
-from simstudy.reporting.titles import estimator_title
 
 PERFORMANCE_NOTE = (
     "Minimum-variance portfolio, without trading costs. The return is over the whole span; the "
@@ -93,5 +93,5 @@ def _by_factor_count(
         ax.set_title(counted(count, "factor"))
     for ax in axes[::2]:
         ax.set_ylabel(y_label)
-    add_legend(figure, handles, [estimator_title(label) for label in labels])
+    add_legend(figure, handles, [traits_of(label).title or label for label in labels])
     return figure

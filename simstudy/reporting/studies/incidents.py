@@ -11,10 +11,10 @@ import pandas as pd
 from simstudy.base.arrays import Floats, Indices
 from simstudy.base.summaries import Summary
 from simstudy.base.text import counted, some_of
-from simstudy.factor_study.counts import notable_counts
 from simstudy.plugins.spec import Spec
 from simstudy.store.blocks import Block, StoredRun, damage_note
 from simstudy.store.commands import checked_command
+from simstudy.study.convention import convention_for
 from simstudy.study.replay import replay_command
 
 
@@ -46,6 +46,7 @@ class Incidents:
     def __init__(self, run: StoredRun) -> None:
         self._run, self._manifest = run, run.manifest
         self._records = [_Record() for _ in run.manifest.methods]
+        self._convention = convention_for(run.manifest.specs, run.manifest.has_sizes)
         self._failures: list[_Failure] = []
         self._repeating: list[tuple[int, int]] = []
         self._odd_shares: dict[str, None] = {}
@@ -124,7 +125,8 @@ class Incidents:
             is_unsettled = block.numbers("converged")[:, number] == 0
             record.phrases["did not converge"] += int(is_unsettled.sum())
             counts = block.numbers("factor_count")[:, number]
-            for phrase, is_true in notable_counts(self._manifest.methods[number], cells, counts):
+            method = self._manifest.methods[number]
+            for phrase, is_true in self._convention.notable_counts(method, cells, counts):
                 record.phrases[phrase] += int(is_true.sum())
 
     def _add_failures(self, block: Block, metric: str, codes: Indices) -> None:

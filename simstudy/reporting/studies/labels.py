@@ -10,7 +10,6 @@ from simstudy.errors import InputError
 from simstudy.plugins.spec import Spec
 from simstudy.reporting.maths import marked
 from simstudy.reporting.table import Label
-from simstudy.reporting.titles import estimator_title
 from simstudy.store.manifest import DESIGN, Manifest
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -57,7 +56,7 @@ class Labels:
         taken = {method.label for method in self._manifest.methods}
         labels = []
         for method in self._manifest.methods:
-            title = estimator_title(method.label, method.is_built_in and not method.has_own_label)
+            title = method.label if method.has_own_label else _usual_title(method)
             labels.append(self._of(method, method.label if title in taken else title, leaving_out))
         return labels
 
@@ -71,7 +70,7 @@ class Labels:
         with suppress(KeyError, TypeError, ValueError):  # a stored run may claim anything
             for law in laws:
                 is_named = law.has_own_label or self.given(law.full_label, law.label)
-                if law.is_built_in and not is_named:
+                if law.built_in and not is_named:
                     labels[law.full_label] = _built_in_label(law)
             if len(set(labels.values())) == len(labels):
                 return labels
@@ -110,6 +109,11 @@ class Labels:
             return Label(whole)
         own = {name: value for name, value in spec.setting.items() if name not in leaving_out}
         return Label(", ".join(filter(None, (self.given(spec.label) or title, self.setting(own)))))
+
+
+def _usual_title(method: Spec) -> str:
+    """A built-in under a name of the user's keeps that name."""
+    return (method.label == method.built_in and method.traits.title) or method.label
 
 
 def _value_keys(name: str, value: object) -> list[str]:

@@ -84,16 +84,14 @@ def _simulated(manifest: Manifest, labels: Labels) -> list[Part]:
     metrics = manifest.metrics_of("estimator") if "estimator" in manifest.kinds else []
     for metric in {own.label: own for own in metrics}.values():
         words = listed([summary.words for summary in summaries_of(metric)])
-        subject = metric.label if metric.is_built_in else metric.function
+        subject = metric.label if metric.built_in else metric.function
         text = f"{words[0].upper()}{words[1:]} of {subject}"
         if base := metric.options.get("relative_to"):
             text += f", as a ratio to that of {base}"
         text += f". {metric.description}"
         rows.append((str(metric.options.get("title", metric.label)), text))
     model = manifest.model
-    lead = (
-        model.description if model.is_built_in else f"The model {model.label}. {model.description}"
-    )
+    lead = model.description if model.built_in else f"The model {model.label}. {model.description}"
     return [lead, Listing(pd.DataFrame(rows, columns=["", " "]), has_header=False)]
 
 
@@ -131,7 +129,7 @@ def _about_method(method: Spec, manifest: Manifest, labels: Labels) -> str:
     if values := labels.setting(method.values() | grid):
         text += f" with {values}"
     # All the built-in rules are one function, whose description says nothing of each.
-    description = "" if method.kind == "rule" and method.is_built_in else method.description
+    description = "" if method.built_in == "select_n_factors" else method.description
     return f"{text}. {description}"
 
 

@@ -16,7 +16,7 @@ from simstudy.errors import InputError, RunStoppedError, describe_exception
 from simstudy.study.execution.pool import Pool
 from simstudy.study.isolation.supervisor import CANCELLED, close_children
 from simstudy.study.planning.design import Study
-from simstudy.study.planning.limits import available_memory, check_panels_fit
+from simstudy.study.planning.limits import available_memory, check_draws_fit
 
 _RECOUNT_SECONDS = 1.0
 # On a worker: an event for each of its batches that are under way, by the task's key.
@@ -65,7 +65,7 @@ class DaskPool(Pool):
     def check(self, study: Study) -> None:
         workers = self._client.scheduler_info()["workers"].values()
         limit = min(filter(None, (worker["memory_limit"] for worker in workers)), default=None)
-        check_panels_fit(study, 1, limit or available_memory())
+        check_draws_fit(study, 1, limit or available_memory())
 
     def result(self, future: Any) -> Any:
         try:

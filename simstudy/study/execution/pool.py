@@ -13,7 +13,7 @@ from simstudy.errors import InputError, check_choice, check_positive
 from simstudy.study.isolation.supervisor import close_children
 from simstudy.study.isolation.watchdog import follow_parent, worker_environment
 from simstudy.study.planning.design import Study
-from simstudy.study.planning.limits import available_memory, check_panels_fit
+from simstudy.study.planning.limits import available_memory, check_draws_fit
 
 
 class Pool:
@@ -107,7 +107,7 @@ def check_pool(study: Study) -> None:
     elif parallel.address is not None:
         raise InputError(f"parallel.address={parallel.address} needs parallel=dask as well.")
     else:
-        check_panels_fit(study, _local_workers(config), available_memory())
+        check_draws_fit(study, _local_workers(config), available_memory())
 
 
 @contextmanager

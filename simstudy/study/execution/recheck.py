@@ -195,7 +195,7 @@ def _blamed(study: Study, stored: _Stored, now: Outcome) -> set[str]:
     blamed = {metric.key for metric in changed if metric.runs_users_code and now.error is None}
     if math.isnan(stored.draw_check):
         blamed |= drawers
-    is_unexplained = now.error is not None or any(metric.is_built_in for metric in changed)
+    is_unexplained = now.error is not None or any(metric.traits.is_trusted for metric in changed)
     if is_unexplained or (method.runs_users_code and math.isnan(stored.fit_check)):
         blamed.add(method.key)
     return blamed

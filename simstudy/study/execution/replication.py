@@ -5,21 +5,19 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 from simstudy.base.values import as_number
 from simstudy.errors import CannotCallError, DoesNotApplyError, describe_exception
-from simstudy.factor_study.answers import Answer, metric_arguments
-from simstudy.factor_study.draws import Draw
-from simstudy.factor_study.trials import LEADING
-from simstudy.plugins.call import LoadedPlugin, Stream
+from simstudy.plugins.built_ins import LEADING
+from simstudy.plugins.call import Call, Stream
 from simstudy.plugins.plugin import Plugin
 from simstudy.store.outcome import FAILURE, PART, WARNING, WARNINGS, Outcome
-from simstudy.study.cell import Cell, LoadedCell
-from simstudy.study.execution.checksums import checksum, has_many_outcomes
+from simstudy.study.cell import Cell
+from simstudy.study.draws import Answer, Draw
+from simstudy.study.execution.checksums import checksum, draw_digest
 
-Work = Callable[[], Any]
+Work = Callable[..., Any]
 # The keys of the plugins that a remark is about, none for the model, and its text.
 Remarks = set[tuple[tuple[str, ...], str]]
 
@@ -27,7 +25,6 @@ NONE = -1
 _MAX_MESSAGE = 500
 # A recheck takes few results, and a checksum can cost as much as a quick fit.
 _CHECKSUMS_EVERY = 16
-_DIGEST_BITS = 48  # which a float holds exactly
 
 
 class Step(NamedTuple):
@@ -66,6 +63,15 @@ class Fitted(NamedTuple):
     fits: list[Attempt]
 
 
+class Unit:
+    """The calls that one step makes. The first is the step's own, and any others serve it."""
+
+    def __init__(self, calls: list[Call]) -> None:
+        self.call, self.key = calls[0], calls[0].plugin.key
+        self.guarded = [call for call in calls if not call.traits.is_trusted]
+        self.keys = tuple(call.plugin.key for call in self.guarded)
+
+
 class Replicator:
     """`caught` receives the warnings. Every call goes through `call`, which a guard overrides."""
 
@@ -76,28 +82,26 @@ class Replicator:
         self, cell: Cell, tasks: Iterable[Task], caught: list[warnings.WarningMessage]
     ) -> None:
         self.cell, self.tasks, self._caught = cell, list(tasks), caught
-        self._drawer = LoadedCell(cell)
-        self._loaded = {p.key: LoadedPlugin(p) for task in self.tasks for p in task.plugins}
-        self._methods = [
-            [self._loaded[plugin.key] for plugin in task.method.with_inputs()]
-            for task in self.tasks
-        ]
+        self._drawer = cell.convention.drawer(cell)
+        self._calls = {p.key: Call(p) for task in self.tasks for p in task.plugins}
+        self._model = Unit(self._drawer.calls)
+        self._methods = [self._unit(task.method) for task in self.tasks]
+        self._metrics = [[self._unit(metric) for metric in task.metrics] for task in self.tasks]
         self._inapplicable: Remarks = set()
         self._n_measured = 0
-        functions = (self._loaded[m.key].function for task in self.tasks for m in task.metrics)
-        self.needs_panels = not all(getattr(f, "reads_no_panel", False) for f in functions)
+        self.needs_data = any(m.traits.reads_data for task in self.tasks for m in task.metrics)
 
     def remarks(self) -> Remarks:
         found = set(self._inapplicable)
-        for loaded in (*self._drawer.plugins, *self._loaded.values()):
-            keys = () if loaded.plugin.kind == "model" else (loaded.plugin.key,)
-            found |= {(keys, text) for text in loaded.remarks}
+        for call in (*self._drawer.calls, *self._calls.values()):
+            keys = () if call.plugin.kind == "model" else (call.plugin.key,)
+            found |= {(keys, text) for text in call.remarks}
         return found
 
-    def call(self, step: Step, plugins: list[LoadedPlugin], work: Work) -> Attempt:
+    def call(self, step: Step, unit: Unit, work: Work, *arguments: Any) -> Attempt:
         start = time.perf_counter()
         try:
-            attempt = Attempt(work(), None, time.perf_counter() - start)
+            attempt = Attempt(work(*arguments), None, time.perf_counter() - start)
         except self.fatal:
             raise
         except (Exception, SystemExit) as error:
@@ -111,22 +115,27 @@ class Replicator:
         return attempt
 
     def draw_and_fit(self, replication: int, stream: Stream | None = None) -> Fitted:
-        work: Work = partial(self._drawer.draw, stream or self.cell.stream(replication))
-        drawn = self.call(Step(replication), self._drawer.plugins, work)
+        stream = stream or self.cell.stream(replication)
+        drawn = self.call(Step(replication), self._model, self._drawer.draw, stream)
         if drawn.error:
             failure = Attempt(error=f"in the model: {drawn.error}")
             return Fitted(replication, drawn, [failure] * len(self.tasks))
-        fits = []
-        for number, task in enumerate(self.tasks):
-            work = partial(self._answer, task.method, replication, drawn.value)
-            fits.append(self.call(Step(replication, number), self._methods[number], work))
+        fits = [
+            self.call(
+                Step(replication, at), unit, self._answer, unit.call, replication, drawn.value
+            )
+            for at, unit in enumerate(self._methods)
+        ]
         return Fitted(replication, drawn, fits)
 
     def measure(self, fitted: Fitted) -> list[Outcome]:
         replication, drawn, fits = fitted
         has_checksums = self._n_measured % _CHECKSUMS_EVERY == 0
         self._n_measured += 1
-        digest, draw_check = self._about_draw(drawn, has_checksums)
+        digest = draw_check = None
+        if self._model.guarded and not drawn.error:
+            digest = draw_digest(drawn.value.witness)
+            draw_check = checksum(drawn.value.essence()) if has_checksums else None
         if not fits:  # a recheck may ask for the draw alone
             return [
                 Outcome(
@@ -136,17 +145,15 @@ class Replicator:
         on_drawing = drawn.warning and f"in the model: {drawn.warning}"
         outcomes = []
         for number, fit in enumerate(fits):
-            method = self.tasks[number].method
+            method = self._methods[number]
             answer: Answer | None = fit.value
-            is_checked = has_checksums and method.runs_users_code
+            is_checked = has_checksums and method.guarded
             outcomes.append(
                 Outcome(
                     self.cell.key,
                     method.key,
                     replication,
-                    self._measured(Step(replication, number), answer, drawn.value)
-                    if answer
-                    else {},
+                    self._measured(replication, number, answer, drawn.value) if answer else {},
                     factor_count=answer and answer.factor_count,
                     iterations=answer and answer.iterations,
                     converged=answer and answer.converged,
@@ -161,52 +168,43 @@ class Replicator:
             )
         return outcomes
 
-    def _about_draw(self, drawn: Attempt, has_checksum: bool) -> tuple[int | None, float | None]:
-        """A digest and a checksum of what a user's code drew."""
-        if drawn.error or not self.cell.runs_users_code:
-            return None, None
-        draw: Draw = drawn.value
-        digest = None
-        if has_many_outcomes(draw.witness):
-            digest = hash(checksum(draw.witness)) % 2**_DIGEST_BITS
-        return digest, checksum(draw.essence()) if has_checksum else None
+    def _unit(self, plugin: Plugin) -> Unit:
+        return Unit([self._calls[part.key] for part in plugin.with_inputs()])
 
-    def _answer(self, method: Plugin, replication: int, draw: Draw) -> Answer:
-        inputs = {
-            name: self._answer(value, replication, draw).fit.value  # type: ignore[union-attr]
-            if isinstance(value, Plugin)
-            else value
-            for name, value in method.inputs.items()
-        }
-        stream = self.cell.stream(replication, method.identity)
-        return self._loaded[method.key].answer(stream, draw, inputs)
+    def _answer(self, method: Call, replication: int, draw: Draw) -> Answer:
+        inputs = {}
+        for name, value in method.plugin.inputs.items():
+            if isinstance(value, Plugin):
+                inputs[name] = self._answer(self._calls[value.key], replication, draw).fit.value
+            else:
+                inputs[name] = value
+        stream = self.cell.stream(replication, method.plugin.identity)
+        return draw.convention.answer(method, stream, draw, inputs)
 
-    def _measured(self, step: Step, answer: Answer, draw: Draw) -> dict[str, float | str]:
+    def _measured(
+        self, replication: int, task: int, answer: Answer, draw: Draw
+    ) -> dict[str, float | str]:
         """The columns of a task's metrics."""
-        method, metrics = self.tasks[step.task]
         columns: dict[str, float | str] = {}
-        for number, metric in enumerate(metrics):
-            loaded = self._loaded[metric.key]
-            work = partial(self._evaluate, loaded, method, step.replication, answer, draw)
-            attempt = self.call(Step(step.replication, step.task, number), [loaded], work)
+        for number, metric in enumerate(self._metrics[task]):
+            step = Step(replication, task, number)
+            attempt = self.call(step, metric, self._evaluate, step, metric, answer, draw)
             columns |= attempt.value or {metric.key + FAILURE: attempt.error}
             if attempt.warning:
                 columns[metric.key + WARNING] = attempt.warning
                 columns[metric.key + WARNINGS] = float(attempt.warnings)
         return columns
 
-    def _evaluate(
-        self, loaded: LoadedPlugin, method: Plugin, replication: int, answer: Answer, draw: Draw
-    ) -> dict[str, float]:
-        metric = loaded.plugin
+    def _evaluate(self, step: Step, metric: Unit, answer: Answer, draw: Draw) -> dict[str, float]:
+        call = metric.call
         try:
-            arguments = metric_arguments(metric.spec, loaded.function, answer, draw)
-            stream = self.cell.stream(replication, metric.identity)
-            returned = loaded(stream, LEADING["metric"], draw.offered | arguments)
+            arguments = draw.convention.metric_arguments(call, answer, draw)
+            stream = self.cell.stream(step.replication, call.plugin.identity)
+            returned = call(stream, LEADING["metric"], draw.offered | arguments)
         except DoesNotApplyError as reason:
-            text = f"{reason}, so the metric {metric.label} does not apply to it."
-            self._inapplicable.add(((method.key, metric.key), text))
+            text = f"{reason}, so the metric {call.plugin.label} does not apply to it."
+            self._inapplicable.add(((self._methods[step.task].key, metric.key), text))
             returned = math.nan
-        if type(returned) is not float and isinstance(returned, Mapping) and returned:
+        if not isinstance(returned, float) and isinstance(returned, Mapping) and returned:
             return {f"{metric.key}{PART}{name}": as_number(v) for name, v in returned.items()}
         return {metric.key: as_number(returned)}

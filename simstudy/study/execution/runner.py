@@ -7,8 +7,8 @@ from typing import Protocol
 
 from simstudy.base.text import listed
 from simstudy.errors import RunStoppedError
+from simstudy.plugins.built_ins import TRAITS
 from simstudy.plugins.spec import METHOD_KINDS, Spec
-from simstudy.plugins.versions import CORRECTIONS
 from simstudy.store.blocks import StoredRun
 from simstudy.store.lock import Lock
 from simstudy.store.manifest import Manifest, Remark
@@ -61,7 +61,7 @@ class Runner:
             n_missing, work = schedule.left()
             history = self._before.history if self._before else []
             if n_missing or not history:
-                history = [*history, history_entry(self._origin.command)]
+                history = [*history, history_entry(self._study, self._origin.command)]
             self._manifest = replace(self._manifest, history=history)
             lock.check()
             record_study(self._study.folder, self._manifest, resolved_yaml(self._study))
@@ -141,7 +141,7 @@ class Runner:
             return True
         # Results are filed under the keys of the model's cells, and not under its own.
         keys_before = {cell.key for cell in self._before.cells}
-        return not spec.is_built_in and keys_before.isdisjoint(c.key for c in self._manifest.cells)
+        return spec.built_in is None and keys_before.isdisjoint(c.key for c in self._manifest.cells)
 
     def _compute(self, schedule: Schedule, lock: Lock) -> None:
         folder, timeout = self._study.folder, self._study.config.timeout
@@ -174,5 +174,5 @@ class Runner:
 def _why_changed(spec: Spec, was: Spec) -> str:
     for name, version in spec.versions.items():
         if version != was.versions.get(name):
-            return f"corrected, as {CORRECTIONS[name][-1]}"
+            return f"corrected, as {TRAITS[name].corrections[-1]}"
     return "its code or one of its inputs changed"

@@ -130,7 +130,9 @@ class Schedule:
             Task(study.methods[method], tuple(study.metrics[number] for number in metrics))
             for method, metrics in piece.tasks
         )
-        return Batch(study.cells[piece.cell], tasks, piece.replications, own_versions())
+        return Batch(
+            study.cells[piece.cell], tasks, piece.replications, own_versions(study.convention)
+        )
 
     def hand_back(self, piece: Piece, result: BatchResult | None = None) -> None:
         """A piece that was taken; whatever of it the result lacks comes again."""

@@ -16,12 +16,12 @@ from threadpoolctl import ThreadpoolController
 
 from simstudy.base.files import digest_of_files, files_at
 from simstudy.errors import RunStoppedError, describe_exception
-from simstudy.factor_study.models import stream_version
+from simstudy.plugins.built_ins import TRAITS, raised_versions
 from simstudy.plugins.call import Stream, process_state_kept
 from simstudy.plugins.plugin import Plugin
-from simstudy.plugins.versions import CORRECTIONS, version
 from simstudy.store.outcome import Outcome
 from simstudy.study.cell import Cell
+from simstudy.study.convention import Convention
 from simstudy.study.execution.replication import Remarks, Replicator, Task
 
 Loaded = TypeVar("Loaded", bound=Replicator)
@@ -56,8 +56,8 @@ class BatchResult(NamedTuple):
 def run_batch(batch: Batch) -> BatchResult:
     """A batch of built-ins: seed, then draw and fit, then measure.
 
-    Each panel pushes the small steps' code out of the processor's cache, so they run faster in
-    loops of their own, where no metric needs the panels kept.
+    Each draw pushes the small steps' code out of the processor's cache, so they run faster in
+    loops of their own, where no metric needs the data kept.
     """
     with replicating(batch, Replicator) as replicator:
         start = time.perf_counter()
@@ -66,10 +66,10 @@ def run_batch(batch: Batch) -> BatchResult:
         waiting = []
         for replication, stream in zip(batch.replications, streams, strict=True):
             fitted = replicator.draw_and_fit(replication, stream)
-            if replicator.needs_panels or fitted.drawn.error:
+            if replicator.needs_data or fitted.drawn.error:
                 outcomes += replicator.measure(fitted)
             else:
-                fitted.drawn.value.discard_panel()
+                fitted.drawn.value.discard_data()
                 waiting.append(fitted)
             if time.perf_counter() - start > MAX_BATCH_SECONDS:
                 break
@@ -85,7 +85,7 @@ def replicating(batch: Batch, make: Callable[..., Loaded]) -> Iterator[Loaded]:
         _keep_freed_memory()
         caught: list[warnings.WarningMessage] = []
         try:
-            if batch.versions != own_versions():
+            if batch.versions != own_versions(batch.cell.convention):
                 raise ImportError("it draws other random numbers, or has other built-in estimators")
             with process_state_kept():
                 replicator = make(batch.cell, batch.tasks, caught)
@@ -114,9 +114,9 @@ def check_dependencies(batch: Batch) -> None:
                 )
 
 
-def own_versions() -> tuple[object, ...]:
+def own_versions(convention: Convention) -> tuple[object, ...]:
     """What every worker must share with the parent."""
-    return stream_version(), *((name, version(name)) for name in CORRECTIONS)
+    return convention.probe(), *raised_versions(TRAITS).items()
 
 
 def one_blas_thread() -> Any:
@@ -147,5 +147,5 @@ def _thread_pools(n_modules: int) -> ThreadpoolController:
 
 @cache
 def _keep_freed_memory() -> None:
-    """Freeing one large block makes glibc keep smaller ones, not fault them in for each panel."""
+    """Freeing one large block makes glibc keep smaller ones, not fault them in for each draw."""
     np.empty(30 * 2**20, dtype=np.uint8)

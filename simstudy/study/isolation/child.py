@@ -16,6 +16,7 @@ from typing import Any
 
 from simstudy.errors import InputError, RunStoppedError, describe_exception
 from simstudy.plugins.source import pickling
+from simstudy.plugins.watching import WATCH
 from simstudy.store.outcome import Outcome
 from simstudy.study.execution.worker import (
     MAX_BATCH_SECONDS,
@@ -37,6 +38,7 @@ _SENDING_SECONDS = 0.1
 def serve(parent_id: int, board_file: str) -> None:
     follow_parent(parent_id)
     board = Board(Path(board_file))
+    WATCH.start()
     with suppress(OSError):  # where an open file can go, a killed command leaves none
         Path(board_file).unlink()
     # The pipes move aside, so that a plugin can print, and start programs that do.

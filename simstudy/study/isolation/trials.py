@@ -5,15 +5,15 @@ that has never touched them, and a call that touches them after all is made agai
 """
 
 import random
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from simstudy.errors import CannotCallError
-from simstudy.plugins.call import LoadedPlugin
 from simstudy.plugins.source.reach import publish_definitions
 from simstudy.study.execution.checksums import agree, checksum
-from simstudy.study.execution.replication import Attempt, Replicator, Step, Work
+from simstudy.study.execution.replication import Attempt, Replicator, Step, Unit, Work
 from simstudy.study.isolation.board import Board
 
 NOT_REPEATABLE = (
@@ -37,10 +37,9 @@ class _Tripwire:
         self.is_set = False
 
     def set(self) -> None:
-        if not self.is_set:
-            for generator in (np.random, random, self._numpy_twin, self._python_twin):
-                generator.seed(_TRIPWIRE_SEED)
-            self.is_set = True
+        for generator in (np.random, random, self._numpy_twin, self._python_twin):
+            generator.seed(_TRIPWIRE_SEED)
+        self.is_set = True
 
     def is_tripped(self) -> bool:
         self.is_set = (
@@ -63,56 +62,53 @@ class TriedReplicator(Replicator):
             if plugin.spec.reference is None:
                 publish_definitions(plugin.code.load().function)
 
-    def call(self, step: Step, plugins: list[LoadedPlugin], work: Work) -> Attempt:
-        if step in self._lost:
+    def call(self, step: Step, unit: Unit, work: Work, *arguments: Any) -> Attempt:
+        if self._lost and step in self._lost:
             return Attempt(error=self._lost[step])
-        keys = tuple([loaded.plugin.key for loaded in plugins if not loaded.is_trusted])
-        if not keys:
+        if not unit.guarded:
             self._board.announce(step)
-            return super().call(step, plugins, work)
-        if keys not in _NEEDS_SEEDING:
-            return self._first_call(keys, step, plugins, work)
-        if not _NEEDS_SEEDING[keys]:
-            if attempt := self._unseeded(step, plugins, work):
+            return super().call(step, unit, work, *arguments)
+        needs_seeding = _NEEDS_SEEDING.get(unit.keys)
+        if needs_seeding is None:
+            return self._first_call(step, unit, partial(work, *arguments))
+        if not needs_seeding:
+            if attempt := self._unseeded(step, unit, work, *arguments):
                 return attempt
-            _NEEDS_SEEDING[keys] = True
-        return self._seeded(step, plugins, work)
+            _NEEDS_SEEDING[unit.keys] = True
+        return self._seeded(step, unit, work, *arguments)
 
-    def _first_call(
-        self, keys: tuple[str, ...], step: Step, plugins: list[LoadedPlugin], work: Work
-    ) -> Attempt:
-        first = self._seeded(step, plugins, work)
+    def _first_call(self, step: Step, unit: Unit, work: Work) -> Attempt:
+        first = self._seeded(step, unit, work)
         if first.seconds is None:  # it failed, and tells nothing
             return first
         expected = _checksum(first)
         if first.seconds < _QUICK_SECONDS:
-            again = self._unseeded(step, plugins, work)
+            again = self._unseeded(step, unit, work)
             if again and not again.error and agree(expected, _checksum(again)):
-                _NEEDS_SEEDING[keys] = False
+                _NEEDS_SEEDING[unit.keys] = False
                 return first
-        _NEEDS_SEEDING[keys] = True
-        again = self._seeded(step, plugins, work)
+        _NEEDS_SEEDING[unit.keys] = True
+        again = self._seeded(step, unit, work)
         if not again.error and not agree(expected, _checksum(again)):
-            next(own for own in plugins if not own.is_trusted).remarks.add(NOT_REPEATABLE)
+            unit.guarded[0].remarks.add(NOT_REPEATABLE)
         return first
 
-    def _seeded(self, step: Step, plugins: list[LoadedPlugin], work: Work) -> Attempt:
+    def _seeded(self, step: Step, unit: Unit, work: Work, *arguments: Any) -> Attempt:
         self._tripwire.is_set = False
-        return self._announced(step, plugins, work, is_seeded=True)
-
-    def _unseeded(self, step: Step, plugins: list[LoadedPlugin], work: Work) -> Attempt | None:
-        """None if the call used a global generator, and so does not count."""
-        self._tripwire.set()
-        attempt = self._announced(step, plugins, work, is_seeded=False)
-        return None if self._tripwire.is_tripped() else attempt
-
-    def _announced(
-        self, step: Step, plugins: list[LoadedPlugin], work: Work, is_seeded: bool
-    ) -> Attempt:
-        for loaded in plugins:
-            loaded.seeds_global_generators = is_seeded
+        for call in unit.guarded:
+            call.seeds_global_generators = True
         self._board.announce(step)
-        return super().call(step, plugins, work)
+        return super().call(step, unit, work, *arguments)
+
+    def _unseeded(self, step: Step, unit: Unit, work: Work, *arguments: Any) -> Attempt | None:
+        """None if the call used a global generator, and so does not count."""
+        if not self._tripwire.is_set:
+            self._tripwire.set()
+        for call in unit.guarded:
+            call.seeds_global_generators = False
+        self._board.announce(step)
+        attempt = super().call(step, unit, work, *arguments)
+        return None if self._tripwire.is_tripped() else attempt
 
 
 def _checksum(attempt: Attempt) -> float:

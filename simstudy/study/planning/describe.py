@@ -12,7 +12,6 @@ import numpy as np
 
 import simstudy
 from simstudy.base.streams import BIT_GENERATOR
-from simstudy.factor_study.models import stream_version
 from simstudy.plugins.spec import plain
 from simstudy.store.manifest import Manifest, StoredCell
 from simstudy.study.planning.design import Study
@@ -59,7 +58,7 @@ def describe_study(study: Study, origin: Origin) -> Manifest:
     return manifest.moved(Path(), study.folder)
 
 
-def history_entry(command: str) -> dict[str, str]:
+def history_entry(study: Study, command: str) -> dict[str, str]:
     blas = np.show_config(mode="dicts")["Build Dependencies"]["blas"]
     entry = {
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -71,7 +70,7 @@ def history_entry(command: str) -> dict[str, str]:
         "blas": f"{blas.get('name')} {blas.get('version')}",
         "platform": f"{platform.system()} {platform.machine()}",
         "bit_generator": BIT_GENERATOR.__name__,
-        "stream_version": stream_version(),
+        "stream_version": study.convention.version(study.cells[0]),
     }
     return entry | ({"git_commit": commit} if (commit := _git_commit()) else {})
 

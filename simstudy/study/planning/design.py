@@ -12,16 +12,13 @@ from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import GRID
 from simstudy.config.schema import RunConfig, as_list
 from simstudy.errors import InputError, check_integer, check_positive
-from simstudy.factor_study.counts import COUNT_METRICS
-from simstudy.factor_study.draws import FACTOR_PARTS
-from simstudy.factor_study.models import AnyModel
-from simstudy.factor_study.trials import LEADING
-from simstudy.plugins.call import checked_binding
-from simstudy.plugins.keys import counts_as_at_first
+from simstudy.plugins.built_ins import COUNT_METRICS
 from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.spec import METHOD_KINDS, Kind, config_key
 from simstudy.study.cell import Cell
+from simstudy.study.convention import Convention
+from simstudy.study.model_form import ModelForm
 from simstudy.study.planning.grid import build_cells
 from simstudy.study.planning.model_choice import ModelChoice
 from simstudy.study.planning.run_names import about_name, checked_shard, run_name
@@ -39,7 +36,7 @@ class Study:
     scenario: str
     config: RunConfig
     model: Plugin
-    form: AnyModel
+    form: ModelForm
     cells: list[Cell]
     methods: list[Plugin]
     metrics: list[Plugin]
@@ -49,6 +46,10 @@ class Study:
     @property
     def folder(self) -> Path:
         return user_path(self.config.runs_dir) / self.name
+
+    @property
+    def convention(self) -> Convention:
+        return self.cells[0].convention
 
     @property
     def distributions(self) -> list[Plugin]:
@@ -117,12 +118,11 @@ def design_study(
     catalogue = _catalogue(config, folders, given)
     methods = _methods(catalogue)
     metrics = _metrics(catalogue, methods)
-    choice = ModelChoice(job, catalogue, given.get("model"))
+    choice = ModelChoice(job, catalogue, given.get("model"), [*methods, *metrics])
     laws = _listed(catalogue, "distribution") if choice.takes_distribution else []
     cells = build_cells(job, choice, laws)
-    methods = [_with_former_key_if_valid(method, cells) for method in methods]
     check_settings(job, catalogue, [*laws, *methods, *metrics])
-    _check_calls(cells[0], [*methods, *metrics], laws)
+    methods = choice.convention.checked_methods(cells, methods, metrics)
     cautions += about_unused_keys(job, choice, cells, methods)
     model = choice.plugin({}).described(options={"unset": choice.form.unset()})
     return Study(
@@ -168,29 +168,6 @@ def _metrics(catalogue: Catalogue, methods: list[Plugin]) -> list[Plugin]:
         metric = Catalogue().one("metric", {"function": entry["function"], "label": entry["label"]})
         metrics.append(metric.described(options=entry["options"]))
     return metrics
-
-
-def _with_former_key_if_valid(method: Plugin, cells: list[Cell]) -> Plugin:
-    if counts_as_at_first(method.spec, (cell.size for cell in cells)):
-        return method
-    return method.described(former_key=None)
-
-
-def _check_calls(cell: Cell, plugins: list[Plugin], laws: list[Plugin]) -> None:
-    """Refuse a function that could not be called. What a user's model offers, only a draw tells."""
-    for law in laws:
-        if not law.signature.takes_by_position(LEADING["distribution"], law.params):
-            raise InputError(
-                f"the distribution {law.label} cannot be called: it is called as "
-                f"{law.name}({', '.join(LEADING['distribution'])}, **params)."
-            )
-        checked_binding(law, LEADING["distribution"], LEADING["distribution"])
-    for plugin in plugins if cell.model.is_built_in else []:
-        for part in plugin.with_inputs():
-            leading = LEADING[part.kind]
-            checked_binding(
-                part, leading, dict.fromkeys([*leading, *FACTOR_PARTS, *cell.parameters])
-            )
 
 
 def _distinct(plugins: list[Plugin]) -> list[int]:

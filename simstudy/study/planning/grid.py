@@ -14,7 +14,6 @@ from simstudy.study.cell import Cell
 from simstudy.study.planning.model_choice import Axes, ModelChoice
 
 MAX_CELLS = 100_000
-_LONGEST_SIDE = 10**12
 
 
 class _Design(NamedTuple):
@@ -39,7 +38,7 @@ def build_cells(job: Job, choice: ModelChoice, laws: list[Plugin]) -> list[Cell]
             setting = label | {name: point.get(name) for name in shown}
             models = [_model_at(choice, size | point) for size in design.sizes]
             for law, (model, size) in itertools.product(every_law, models):
-                cell = Cell(model, size, law, job.config.seed, setting)
+                cell = Cell(model, size, law, job.config.seed, setting, choice.convention)
                 place = repr((setting, size, law and law.spec.full_label))
                 if cells.setdefault(place, cell).identity != cell.identity:
                     raise InputError(
@@ -84,20 +83,18 @@ def _shown_parameters(designs: list[_Design], is_labelled: bool, choice: ModelCh
 
 def _designs(job: Job, choice: ModelChoice) -> Iterator[_Design]:
     entries = as_list("cells", job.config.cells, may_be_empty=True) or [{}]
-    has_sizes = job.config.sizes is not None
     for entry in entries:
         if not isinstance(entry, dict):
             raise InputError(
                 f"cells has {entry!r}; each is a mapping of model parameters, as in "
-                "cells=[{n_factors:1,theta:1},{n_factors:3,theta:3}]."
+                "cells=[{size:50,df:3},{size:200,df:5}]."
             )
         own = {str(name).removeprefix("model."): value for name, value in entry.items()}
-        if has_sizes and "p" in own and "n" in own:
-            own["sizes"] = [own.pop("p"), own.pop("n")]
+        own = choice.form.with_sizes_joined(own)
         for name in own:
             _check_not_overridden(name, job, entries)
         label = own.pop("label", None)
-        sizes = _sizes(own.pop("sizes", job.config.sizes)) if has_sizes else [{}]
+        sizes = choice.form.taken_sizes(own, job.config.sizes)
         yield _Design(label, sizes, choice.axes(choice.values | own))
 
 
@@ -109,18 +106,3 @@ def _check_not_overridden(name: str, job: Job, entries: list[Any]) -> None:
             f"{name} is set on the command line, but the cells set it too and would win. Edit "
             "them, or give cells=[...] without it."
         )
-
-
-def _sizes(value: Any) -> list[dict[str, int]]:
-    listed = as_list("sizes", value)
-    pairs = listed if any(isinstance(item, list) for item in listed) else [listed]
-    for pair in pairs:
-        is_pair = isinstance(pair, list) and len(pair) == 2
-        if not is_pair or not all(
-            type(side) is int and 1 <= side <= _LONGEST_SIDE for side in pair
-        ):
-            raise InputError(
-                f"sizes has {pair}, which is no size: each is [p,n], two whole numbers of at "
-                "least 1, as in sizes=[[150,100],[250,100]]."
-            )
-    return [{"p": p, "n": n} for p, n in dict.fromkeys((p, n) for p, n in pairs)]

@@ -11,9 +11,6 @@ from simstudy.base.text import byte_size, counted
 from simstudy.errors import InputError
 from simstudy.study.planning.design import Study
 
-# Peak memory in copies of the panel, rounded up from measurements.
-_COPIES = {"quantile_regression": 30, "huber_regression": 12, "rts_refined": 12}
-_USUAL_COPIES = 8
 _BYTES_PER_ENTRY = 8
 # A report holds one cell's results at a time, and the schedule a flag for each result.
 _BYTES_PER_RESULT_OF_A_CELL = 100
@@ -42,22 +39,20 @@ def check_report_fits(study: Study) -> None:
         )
 
 
-def check_panels_fit(study: Study, n_workers: int, available: int) -> None:
-    copies = max(_COPIES.get(method.name, _USUAL_COPIES) for method in study.methods)
+def check_draws_fit(study: Study, n_workers: int, available: int) -> None:
+    copies = max(method.traits.memory for method in study.methods)
     cell = max(study.cells, key=study.n_entries)
     each = _BYTES_PER_ENTRY * copies * study.n_entries(cell)
     if each > (own_limit := _address_space_left()):
         n_workers, available = 1, own_limit
     if each * n_workers <= available:
         return
-    size = f"the size [{cell.size['p']},{cell.size['n']}]"
-    if (burn_in := study.n_entries(cell) // cell.size["p"] - cell.size["n"]) > cell.size["n"]:
-        size += f" with a burn-in of {burn_in:,} rows for rho={cell.parameters['rho']}"
+    size = study.form.size_in_words(cell.parameters)
     way_out = f"Set n_jobs={available // each}, or ask" if each <= available else "Ask"
     raise InputError(
         f"{size} needs about {byte_size(each * n_workers)} of memory with "
         f"{counted(n_workers, 'worker')}, and {byte_size(available)} is available. {way_out} for "
-        "a smaller panel."
+        "a smaller size."
     )
 
 

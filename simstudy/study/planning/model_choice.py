@@ -3,22 +3,27 @@
 from typing import Any
 
 from simstudy.config.compose import Job
+from simstudy.config.folders import package_defaults
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError
-from simstudy.factor_study.models import PAPERS_MODEL, has_no_effect, model_form
 from simstudy.plugins.building import build_plugin
+from simstudy.plugins.built_ins import PAPERS_MODEL, SIZE
 from simstudy.plugins.call import checked_binding
 from simstudy.plugins.lookup import Catalogue, grid_values
 from simstudy.plugins.plugin import Plugin
+from simstudy.study.convention import convention_for
 
 Axes = dict[str, list[Any]]
 
 
 class ModelChoice:
     """`values` has a value or a list for each parameter. `ignored` are keys of the paper's model
-    that have no effect, and that this model does not take."""
+    that have no effect, and that this model does not take. `others` are the study's methods and
+    metrics, which have a say in its `convention`."""
 
-    def __init__(self, job: Job, catalogue: Catalogue, from_python: Any = None) -> None:
+    def __init__(
+        self, job: Job, catalogue: Catalogue, from_python: Any, others: list[Plugin]
+    ) -> None:
         given = from_python if isinstance(from_python, dict) else {"function": from_python}
         given = {name: value for name, value in given.items() if value is not None}
         configured = job.config.model | given
@@ -27,8 +32,11 @@ class ModelChoice:
         self._found, inherited = catalogue.follow("model", target)
         self._label = target if isinstance(target, str) and ":" not in target else self._found.name
         self._built: dict[str, Plugin] = {}
-        self.form = model_form(self._found.is_built_in, has_sizes=job.config.sizes is not None)
-        signature = self._found.signature
+        signature, has_sizes = self._found.signature, job.config.sizes is not None
+        is_own_model = not self._found.is_built_in
+        needs_factors = has_sizes or not is_own_model or "distribution" in signature.names
+        self.convention = convention_for((plugin.spec for plugin in others), needs_factors)
+        self.form = self.convention.form(is_own_model, has_sizes)
         own = signature.own(self.form.leading)
         self.takes_distribution = "distribution" in own
 
@@ -36,7 +44,7 @@ class ModelChoice:
         self.ignored = [
             name
             for name, value in typed.items()
-            if name not in own and not signature.takes_any_name and has_no_effect(name, value)
+            if name not in own and not signature.takes_any_name and _has_no_effect(name, value)
         ]
         chosen = self.form.chosen(configured, {n: typed[n] for n in typed if n not in self.ignored})
         defaults = {n: v for n, v in signature.defaults.items() if n in own}
@@ -85,3 +93,10 @@ class ModelChoice:
             )
         given = ["distribution"] if self.takes_distribution else []
         checked_binding(model, leading, leading, given)
+
+
+def _has_no_effect(name: str, value: Any) -> bool:
+    """Whether this is a key of the built-in model at its default, or as Scenario A sets it. A
+    model of the user's need not take such a key."""
+    neutral = package_defaults("run")["model"], package_defaults("scenario/A")["model"]
+    return name not in SIZE and any(name in own and own[name] == value for own in neutral)

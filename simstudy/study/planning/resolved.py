@@ -6,6 +6,7 @@ from typing import Any
 
 from simstudy.config.compose import to_yaml
 from simstudy.config.overrides import GRID
+from simstudy.plugins.built_ins import SIDES
 from simstudy.plugins.spec import Spec, config_key, plain
 from simstudy.study.planning.design import LISTED_KINDS, Study
 
@@ -20,7 +21,7 @@ def resolved_yaml(study: Study) -> str:
                 families.setdefault(spec.label, []).append(spec)
         keys[f"{config_key(kind)}s"] = list(families)
         keys[config_key(kind)] = {label: _definition(own) for label, own in families.items()}
-    if not study.model.is_built_in:
+    if study.model.runs_users_code:
         keys["model"] = _definition([replace(study.model.spec, options={})]) | _parameters(study)
     return to_yaml(replace(study.config, **keys))
 
@@ -28,7 +29,7 @@ def resolved_yaml(study: Study) -> str:
 def _parameters(study: Study) -> dict[str, Any]:
     """The model's parameters, each with its value or its list of them."""
     cells = [cell.parameters for cell in study.cells]
-    from_sizes = ("p", "n") if study.cells[0].size else ()
+    from_sizes = SIDES if study.cells[0].size else ()
     found = {}
     for name in cells[0]:
         values = _distinct([cell.get(name) for cell in cells])

@@ -170,7 +170,7 @@ def _is_of_other_units(measure: Measure) -> bool:
 
 
 def _is_papers_error(measure: Measure) -> bool:
-    return measure.metric.is_built_in and measure.column in _ERROR_TITLES
+    return measure.metric.built_in is not None and measure.column in _ERROR_TITLES
 
 
 def _levels(sample: Floats, is_logarithmic: bool) -> tuple[list[float], list[float]]:

@@ -135,6 +135,6 @@ def study_verdict(manifest: Manifest, comparison: pd.DataFrame) -> list[str]:
             f"No row of {stored['name']} has this study's parameters, so there is no verdict. A "
             "built-in's name there means its defaults; give a changed one a label."
         ]
-    if manifest.model.is_built_in and manifest.numbers("estimator"):
+    if manifest.model.built_in and manifest.numbers("estimator"):
         return ["No value of this study has the paper's parameters, so there is no verdict."]
     return []

@@ -7,12 +7,13 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from simstudy.errors import InputError, suggestion
-from simstudy.factor_study.trials import INPUTS, USUAL_PARAMETERS
+from simstudy.plugins.built_ins import INPUTS, USUAL_PARAMETERS
 from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
 from simstudy.reporting.studies.measures import summaries_of
 from simstudy.reporting.studies.published.reading import Published, as_number, read_published
 from simstudy.store.manifest import Manifest
+from simstudy.study.convention import convention_for
 
 
 class Match(NamedTuple):
@@ -41,15 +42,17 @@ class _Matcher:
         own = {"scenario": manifest.scenario}
         self._cells = [own | manifest.parameters(cell) for cell in manifest.cells]
         self._of_laws = {name for law in manifest.distributions for name in law.params}
+        convention = convention_for(manifest.specs, manifest.has_sizes)
+        form = convention.form(manifest.model.built_in is None, manifest.has_sizes)
+        # A user's file is about their study. Ours are about the model as its paper had it.
+        is_shipped = "text" not in (manifest.published or {})
+        self._departures = [form.departures(c.model) if is_shipped else [] for c in manifest.cells]
         self._found: dict[Any, list[int]] = {}
 
     def matches(self, value: Published) -> Iterator[Match]:
         manifest, keys = self._manifest, dict(value.keys)
         model = manifest.model
-        if keys.pop("model", None) not in (
-            None,
-            model.function if model.is_built_in else model.label,
-        ):
+        if keys.pop("model", None) not in (None, model.built_in or model.label):
             return
         metric, summary = keys.pop("metric", None), keys.pop("summary", None)
         names = {kind: keys.pop(kind) for kind in METHOD_KINDS if kind in keys}
@@ -115,6 +118,7 @@ class _Matcher:
                 )
                 for law in [self._laws.get(cell.distribution)]
                 if _all_equal((law.params if law else {}) | values, wanted)
+                and all(name in wanted for name in self._departures[number])
                 and (law_name is None or (law and _is_called(law, law_name, wanted)))
             ]
         return self._found[frozen]
@@ -152,7 +156,7 @@ def _is_called(plugin: Spec, name: str, columns: dict[str, str]) -> bool:
         {key: value for key, value in params.items() if key not in free and value is not None}
         for params in (plugin.values(), usual[1])
     )
-    return plugin.is_built_in and plugin.function == usual[0] and ours == theirs
+    return plugin.built_in == usual[0] and ours == theirs
 
 
 @cache

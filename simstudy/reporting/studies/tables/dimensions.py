@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from simstudy.config.schema import ReportConfig, as_list
 from simstudy.errors import InputError, suggestion
-from simstudy.factor_study.trials import INPUTS
+from simstudy.plugins.built_ins import INPUTS
 from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.table import Label
 from simstudy.store.manifest import Manifest

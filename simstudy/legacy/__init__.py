@@ -1,1 +1,0 @@
-"""All that keeps the keys, streams and stored runs of earlier releases valid."""
