@@ -9,7 +9,17 @@ from importlib import import_module
 os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 USUAL = (
-    *("fits", "gaps", "robust_speed", "hidden", "study", "own_study", "command", "large"),
+    *(
+        "fits",
+        "gaps",
+        "robust_speed",
+        "hidden",
+        "study",
+        "own_study",
+        "simdesign",
+        "command",
+        "large",
+    ),
     *("start_up", "reading", "scaling", "waiting"),
 )
 ALL = (*USUAL, "limits", "refined", "real_panels", "contamination", "intervals", "counts")

@@ -1,4 +1,5 @@
 import os
+import signal
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,6 +40,18 @@ def on_one_thread():
     """The tests run side by side, where further BLAS threads only get in each other's way."""
     with one_blas_thread():
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def with_signals_heard():
+    """`nohup` and `&` ignore these, and the commands that tests start would inherit that."""
+    if hasattr(signal, "SIGHUP"):
+        for number, handler in (
+            (signal.SIGHUP, lambda *_: None),
+            (signal.SIGINT, signal.default_int_handler),
+        ):
+            if signal.getsignal(number) == signal.SIG_IGN:
+                signal.signal(number, handler)
 
 
 @pytest.fixture(autouse=True)

@@ -17,6 +17,8 @@ from simstudy.errors import InputError
 # Behind `np.random.normal`, `scipy.stats.t` and `random.gauss`. A copy would repeat its draws.
 GLOBAL_GENERATORS: tuple[Any, ...] = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
 _IMMUTABLE = {type(None), bool, int, float, complex, str, bytes, np.float64, np.int64, FunctionType}
+# The dataclasses of this package that have been met. They hold nothing but their attributes.
+_OWN_RECORDS: set[type] = set()
 _NAMES_SHOWN = 20
 
 
@@ -66,19 +68,36 @@ def entries_of(values: Values) -> Mapping[str, Any]:
 def copied(value: Any) -> Any:
     """A deep copy. The usual kinds of value take a tenth of the time of `copy.deepcopy`."""
     kind = type(value)
+    if kind is np.ndarray and not value.dtype.hasobject:
+        return value.copy("K")
     if kind in _IMMUTABLE:
         return value
-    if kind is np.ndarray and not value.dtype.hasobject:
-        return value.copy(order="K")
     if kind is dict:
-        return {name: copied(item) for name, item in value.items()}
+        return _copied_entries(value) if value else {}
     if kind is Values:
         return Values(value._entries, value._source, value._derived)
-    if kind.__module__.startswith("simstudy.") and dataclasses.is_dataclass(value):
+    if kind in _OWN_RECORDS or _is_own_record(kind):
         twin = object.__new__(kind)
-        vars(twin).update(copied(vars(value)))
+        object.__setattr__(twin, "__dict__", _copied_entries(value.__dict__))
         return twin
     return copy.deepcopy(value, {id(shared): shared for shared in GLOBAL_GENERATORS})
+
+
+def _copied_entries(entries: dict[Any, Any]) -> dict[Any, Any]:
+    twin = entries.copy()
+    for name, item in entries.items():
+        kind = type(item)
+        if kind is np.ndarray and not item.dtype.hasobject:
+            twin[name] = item.copy("K")
+        elif kind not in _IMMUTABLE:
+            twin[name] = copied(item)
+    return twin
+
+
+def _is_own_record(kind: type) -> bool:
+    if kind.__module__.startswith("simstudy.") and dataclasses.is_dataclass(kind):
+        _OWN_RECORDS.add(kind)
+    return kind in _OWN_RECORDS
 
 
 def is_number(value: Any) -> bool:
@@ -97,7 +116,7 @@ def as_scalar(number: Any) -> Any:
 
 def as_number(value: Any) -> float:
     """A metric's value. NaN says that it does not apply, but infinity is a failure."""
-    if type(value) is not float:
+    if not isinstance(value, float):
         if isinstance(value, Mapping):
             raise InputError("expected a number or a dict of numbers; got an empty or nested dict.")
         if not is_number(value):

@@ -15,9 +15,13 @@ from simstudy.cli.arguments import required_path
 from simstudy.errors import InputError
 from simstudy.plugins.plugin import Plugin
 from simstudy.store.blocks import open_run
-from simstudy.store.outcome import Outcome, holds_values, metric_of
+from simstudy.store.outcome import each_row, holds_values, metric_of
 from simstudy.study.draws import Draw
-from simstudy.study.execution.replication import Attempt, Replicator, Step, Task, Unit, Work
+from simstudy.study.execution.attempts import Attempts
+from simstudy.study.execution.replication import (
+    Replicator,
+    Task,
+)
 from simstudy.study.execution.worker import one_blas_thread
 from simstudy.study.replay import prepare_replay, reload_plugin
 
@@ -33,13 +37,13 @@ def command(options: Namespace) -> int:
     replay = prepare_replay(run, keys)
     if not replay.is_unchanged:
         say("Note: the code that draws has changed, so the panel may not be the stored one.")
+    loud, streams = _Loud(), {replay.replication: replay.cell.stream(replay.replication)}
     with one_blas_thread():
-        drawn = _Loud(replay.cell, [], []).draw_and_fit(replay.replication).drawn
-        if drawn.error:
+        (fitted,) = Replicator(replay.cell, [], loud).draw_and_fit(streams)
+        if fitted.drawn.error:
             return 1
         if target is not None:
-            _save(drawn.value, target)
-        has_failed = False
+            _save(fitted.drawn.value, target)
         for stored in replay.methods:
             method = reload_plugin(stored, folder)
             # A metric that was a Python callable is left out.
@@ -47,37 +51,32 @@ def command(options: Namespace) -> int:
             metrics = tuple(reload_plugin(spec, folder) for spec in specs)
             if stored.key not in (method.key, method.spec.former_key):
                 say(f"Note: the code of {method.label} has changed; this is the present code.")
-            replicator = _Loud(replay.cell, [Task(method, metrics)], [])
-            (outcome,) = replicator.measure(replicator.draw_and_fit(replay.replication))
-            has_failed |= replicator.has_failed
-            say(f"{method.label}: {_shown(outcome, metrics) or 'failed'}")
-    return int(has_failed)
+            replicator = Replicator(replay.cell, [Task(method, metrics)], loud)
+            (rows,) = replicator.score(replicator.draw_and_fit(streams))
+            say(f"{method.label}: {_shown(next(each_row(rows)), metrics) or 'failed'}")
+    return int(loud.has_failed)
 
 
-class _Loud(Replicator):
+class _Loud(Attempts):
     """Prints a failure's traceback."""
 
+    fatal = ()
     has_failed = False
 
-    def call(self, step: Step, unit: Unit, work: Work, *arguments: Any) -> Attempt:
-        try:
-            return Attempt(work(*arguments))
-        except (Exception, SystemExit):
-            note(traceback.format_exc().rstrip())
-            self.has_failed = True
-            return Attempt(error="failed")
+    def describe(self, error: BaseException) -> str:
+        note("".join(traceback.format_exception(error)).rstrip())
+        self.has_failed = True
+        return "failed"
 
 
-def _shown(outcome: Outcome, metrics: tuple[Plugin, ...]) -> str:
+def _shown(row: dict[str, Any], metrics: tuple[Plugin, ...]) -> str:
     labels = {metric.key: metric.label for metric in reversed(metrics)}
-    columns: dict[str, Any] = {
+    columns = {
         labels[metric_of(name)] + name.removeprefix(metric_of(name)): value
-        for name, value in outcome.values.items()
-        if holds_values(name)
+        for name, value in row.items()
+        if metric_of(name) in labels and holds_values(name)
     }
-    columns |= {
-        name: getattr(outcome, name) for name in ("factor_count", "iterations", "converged")
-    }
+    columns |= {name: row.get(name) for name in ("factor_count", "iterations", "converged")}
     return " ".join(f"{name}={value!r}" for name, value in columns.items() if value is not None)
 
 

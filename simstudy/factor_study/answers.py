@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from numbers import Integral
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,19 +14,23 @@ from simstudy.errors import CannotCallError, DoesNotApplyError, InputError
 from simstudy.estimators.counts.spectra import sharing
 from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
 from simstudy.estimators.numerics.panels import has_gaps
-from simstudy.factor_study.draws import FactorDraw, is_plain_matrix
+from simstudy.factor_study.draws import FactorDraw, are_plain_matrices
 from simstudy.plugins.built_ins import LEADING
 from simstudy.plugins.call import Call, Stream
 from simstudy.study.draws import MOST_ITERATIONS, Answer, Draw, checked_iterations, named_answer
 
 # So many rows and series of a fit are enough to tell it from another.
 _COMPARED = 64
+_WHOLE = (int, np.integer)
 
 
 class _FitAnswer(Answer):
     def essence(self) -> Any:
         """Numbers that are the same for equal fits, whatever their rotation."""
         return self.fit.scores[:_COMPARED] @ self.fit.loadings[:_COMPARED].T
+
+    def stands_alone(self) -> bool:
+        return not self.fit.extras
 
 
 def answer_of(method: Call, stream: Stream, draw: FactorDraw, inputs: dict[str, int]) -> Answer:
@@ -39,16 +42,12 @@ def answer_of(method: Call, stream: Stream, draw: FactorDraw, inputs: dict[str, 
             count = checked_count(method(*arguments), draw.values.get("panel"))
         return Answer(Values({"value": count}, "the rule"), count)
     n_factors = inputs.get("n_factors", draw.offered.get("n_factors"))
-    if (
-        (draw.is_positional or is_trusted)
-        and isinstance(n_factors, int | Integral)
-        and not n_factors
-    ):
+    if (draw.is_positional or is_trusted) and isinstance(n_factors, _WHOLE) and not n_factors:
         return _without_factors(partial(method, *arguments), is_trusted, draw)
     returned = method(*arguments)
     if is_trusted and draw.is_positional:
         return _of_fit(returned)
-    return named_answer(returned) or fit_answer(returned, draw)
+    return named_answer(returned) or _of_fit(_checked_fit(returned, draw))
 
 
 def fit_answer(returned: Any, draw: Draw) -> Answer:
@@ -86,16 +85,16 @@ def _of_fit(fit: FactorFit) -> Answer:
 
 
 def _checked_fit(returned: Any, draw: Draw) -> FactorFit:
+    panel = draw.values.get("panel")
+    if type(returned) is tuple and returned and type(panel) is np.ndarray and panel.ndim == 2:
+        (n, p), m = panel.shape, getattr(returned[0], "size", 0) // max(1, panel.shape[1])
+        if are_plain_matrices(returned, (p, m), (n, m)):
+            return FactorFit(returned[0].copy(), returned[1].copy())
     if not (isinstance(returned, tuple | list) or hasattr(returned, "loadings")):
         raise InputError(
             "expected a dict, one number, a fit or (loadings, scores); got "
             f"{type(returned).__name__}. Return anything else in a dict, as in {{'estimate': x}}."
         )
-    panel = draw.values.get("panel")
-    if type(returned) is tuple and len(returned) == 2 and all(map(is_plain_matrix, returned)):
-        (p, m), (n, m_of_scores) = returned[0].shape, returned[1].shape
-        if m == m_of_scores and getattr(panel, "shape", None) == (n, p):
-            return FactorFit(returned[0].copy(), returned[1].copy())
     if panel is None or np.ndim(panel) != 2:
         if not hasattr(returned, "scores"):
             raise InputError(

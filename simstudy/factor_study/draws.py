@@ -9,16 +9,17 @@ import numpy as np
 
 from simstudy.base.arrays import Floats
 from simstudy.base.text import listed, some_of
-from simstudy.base.values import Values
+from simstudy.base.values import Values, copied
 from simstudy.errors import CannotCallError, InputError
 from simstudy.estimators.counts.spectra import Spectra
-from simstudy.estimators.numerics.panels import owned_matrix, sum_of_squares
+from simstudy.estimators.numerics.panels import owned_matrix
 from simstudy.metrics.truth import Truth
 from simstudy.study.cell import Cell
 from simstudy.study.convention import Convention, checked_names
 from simstudy.study.draws import Draw
 
 FACTOR_PARTS = ("panel", "loadings", "factors")
+_FLOAT = np.dtype(np.float64)
 _NO_PANEL = np.empty((0, 0))
 
 
@@ -63,6 +64,15 @@ class FactorDraw(Draw):
             self._truth = _checked_truth([self.values[name] for name in FACTOR_PARTS], self.params)
         return self._truth
 
+    def detach(self) -> None:
+        if not self.is_positional:  # or else its three arrays are copies already
+            super().detach()
+        elif self.truth.extras:
+            self.truth.extras = copied(self.truth.extras)
+            self.offered.update(
+                {n: v for n, v in self.truth.extras.items() if n not in FACTOR_PARTS}
+            )
+
     def discard_data(self) -> None:
         """Free the memory of a built-in model's panel, once nothing is going to read it."""
         self.factor_truth().panel = _NO_PANEL
@@ -102,6 +112,11 @@ def checked_draw(
 
 
 def _from_tuple(returned: Any, size: dict[str, int], params: dict[str, Any]) -> Truth:
+    if size and type(returned) is tuple:
+        n, p, m = size["n"], size["p"], size["n_factors"]
+        if are_plain_matrices(returned, (n, p), (p, m), (n, m)):
+            panel, loadings, factors = returned
+            return Truth(panel.copy(), loadings.copy(), factors.copy(), params)
     parts = list(returned) if isinstance(returned, tuple | list) else []
     extras = parts.pop() if len(parts) == 4 and isinstance(parts[3], dict) else {}
     got = [np.shape(part) for part in parts] or type(returned).__name__
@@ -119,19 +134,22 @@ def _from_tuple(returned: Any, size: dict[str, int], params: dict[str, Any]) -> 
     return truth
 
 
-def is_plain_matrix(value: Any) -> bool:
-    """Whether it is a finite matrix of floats. That is the usual case, and needs no other check."""
-    is_matrix = type(value) is np.ndarray and value.ndim == 2 and value.dtype == np.float64
-    return is_matrix and 0 < sum_of_squares(value) < math.inf
+def are_plain_matrices(values: tuple[Any, ...], *shapes: tuple[int, ...]) -> bool:
+    """Whether they are finite floats of these shapes. That is usual, and needs no other check."""
+    if len(values) != len(shapes):
+        return False
+    for value, shape in zip(values, shapes, strict=True):
+        if type(value) is not np.ndarray or value.shape != shape or value.dtype is not _FLOAT:
+            return False
+        if not 0 < np.vdot(value, value) < math.inf:
+            return False
+    return True
 
 
 def _checked_truth(parts: list[Any], params: dict[str, Any]) -> Truth:
-    if all(map(is_plain_matrix, parts)):
-        panel, loadings, factors = (part.copy() for part in parts)
-    else:
-        panel = owned_matrix(parts[0], "the panel", gaps=True)
-        loadings = owned_matrix(parts[1], "the loadings")
-        factors = owned_matrix(parts[2], "the factors")
+    panel = owned_matrix(parts[0], "the panel", gaps=True)
+    loadings = owned_matrix(parts[1], "the loadings")
+    factors = owned_matrix(parts[2], "the factors")
     if panel.shape != (len(factors), len(loadings)) or loadings.shape[1] != factors.shape[1]:
         raise InputError(
             "expected a panel (n × p), loadings (p × m) and factors (n × m); got the shapes "

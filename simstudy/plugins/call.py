@@ -4,7 +4,7 @@ import os
 import random
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import chdir, contextmanager
+from contextlib import AbstractContextManager, chdir, contextmanager
 from contextvars import copy_context
 from pathlib import Path
 from typing import Any
@@ -30,17 +30,22 @@ class Call:
 
     def __init__(self, plugin: Plugin) -> None:
         self.plugin, self.traits = plugin, plugin.traits
+        self._is_trusted = self.traits.is_trusted
         self.function, self._importer = plugin.code.load()
         self.remarks: set[str] = set()
         self.seeds_global_generators = True
         self._params, self._generators = plugin.params, []
-        if not self.traits.is_trusted:
+        if not self._is_trusted:
             # The function's own copy, whose generators are seeded with the others.
             self._params = copied(plugin.params)
             self._generators = own_generators(self.function) + own_generators(self._params)
         self._folder = Path.cwd().as_posix()
         self._leading: tuple[str, ...] | None = None
         self._offered: Collection[str] = ()
+
+    def held(self) -> AbstractContextManager[None]:
+        """Keeps the plugin's modules in place for a series of calls, which is faster."""
+        return self._importer
 
     def __call__(
         self,
@@ -56,24 +61,29 @@ class Call:
         """
         if leading != self._leading or offered.keys() != self._offered:
             self._bind(leading, offered, inputs or ())
-        values = {**offered, **self._params, **(inputs or {})}
-        binding = self._binding
-        if self.traits.is_trusted:
+        values = {**offered, **self._params, **inputs} if inputs else {**offered, **self._params}
+        if self._is_trusted:
             values["rng"] = stream(0) if self._takes_rng else None
-            named = {name: values[name] for name in binding.named}
-            return self.function(*[values[name] for name in binding.positional], **named)
+        else:
+            for name in self._to_copy:
+                values[name] = copied(values[name])
+            if self.seeds_global_generators or self._generators:
+                values["rng"] = self._seeded(stream)
+            elif self._takes_rng:
+                values["rng"] = stream(1)
+        positional = map(values.__getitem__, self._binding.positional)
+        named = {name: values[name] for name in self._binding.named} if self._binding.named else {}
+        if self._is_trusted:
+            return self.function(*positional, **named)
 
-        rng = self._seeded(stream)
-        positional = [rng if n == "rng" else copied(values[n]) for n in binding.positional]
-        named = {n: rng if n == "rng" else copied(values[n]) for n in binding.named}
-        return self._guarded(positional, named)
-
-    def _guarded(self, positional: list[Any], named: dict[str, Any]) -> Any:
         # Looking for a change afterwards costs a tenth of setting everything back unasked.
-        filters, show, n_moves = list(warnings.filters), warnings.showwarning, WATCH.n_moves
+        filters, show, n_moves = warnings.filters[:], warnings.showwarning, WATCH.n_moves
         try:
-            with self._importer:  # NumPy keeps its settings in the context
-                return copy_context().run(self.function, *positional, **named)
+            context = copy_context()  # in which NumPy keeps its settings
+            if self._importer.is_entered:
+                return context.run(self.function, *positional, **named)
+            with self._importer:
+                return context.run(self.function, *positional, **named)
         finally:
             warnings.showwarning = show
             if warnings.filters != filters:
@@ -82,10 +92,8 @@ class Call:
             if WATCH.n_moves != n_moves or not WATCH.is_on:
                 os.chdir(self._folder)
 
-    def _seeded(self, stream: Stream) -> np.random.Generator | None:
+    def _seeded(self, stream: Stream) -> np.random.Generator:
         """The function's generator. The seeds of all others come from its first child."""
-        if not (self.seeds_global_generators or self._generators):
-            return stream(1) if self._takes_rng else None
         rng = stream(0)
         seeds = rng.spawn(1)[0]
         seed = int(seeds.integers(2**32))
@@ -99,9 +107,11 @@ class Call:
         self, leading: tuple[str, ...], offered: Collection[str], inputs: Collection[str]
     ) -> None:
         self._binding = binding = checked_binding(self.plugin, leading, offered, inputs)
-        self._takes_rng = "rng" in (*binding.positional, *binding.named)
+        names = dict.fromkeys((*binding.positional, *binding.named))
+        self._takes_rng = "rng" in names
+        self._to_copy = [name for name in names if name != "rng"]
         self._leading, self._offered = leading, set(offered)
-        if not self.traits.is_trusted:
+        if not self._is_trusted:
             self.remarks.update(_about_hidden(self.plugin, leading, n) for n in binding.hidden)
 
 

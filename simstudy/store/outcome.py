@@ -1,7 +1,8 @@
-"""A row of results."""
+"""Rows of results, and the names of their columns."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 # A metric's values are in the column KEY, or in KEY.PART for each entry of its dict.
 PART = "."
@@ -10,30 +11,31 @@ FAILURE = "!"
 WARNING = "?"
 WARNINGS = "#"
 _KEY = re.compile(r"[^.!?#]*")
+# The start of a message that is the model's, and not the method's.
+IN_THE_MODEL = "in the model: "
+
+# Columns of one length, by name. A row is a method's result in one replication.
+Rows = dict[str, list[Any]]
 
 
-class Outcome(NamedTuple):
-    """A method's result in one replication, with its metrics' columns in `values`.
+def joined(lots: Iterable[Rows]) -> Rows:
+    """One after another, with None where a lot lacks a column."""
+    rows: Rows = {}
+    n_rows = 0
+    for lot in lots:
+        for name, values in lot.items():
+            column = rows.setdefault(name, [])
+            column += [None] * (n_rows - len(column)) + values
+        n_rows += len(lot["replication"])
+    for column in rows.values():
+        column += [None] * (n_rows - len(column))
+    return rows
 
-    Where a user's code drew or fitted, `draw_check` and `fit_check` are checksums of what it
-    returned, in some of the replications. `draw` is a digest by which to tell replications that
-    drew the same numbers.
-    """
 
-    cell: str
-    method: str
-    replication: int
-    values: dict[str, float | str]
-    factor_count: int | None = None
-    iterations: int | None = None
-    converged: bool | None = None
-    seconds: float | None = None
-    warnings: int = 0
-    warning: str | None = None
-    error: str | None = None
-    draw: int | None = None
-    draw_check: float | None = None
-    fit_check: float | None = None
+def each_row(rows: Rows) -> Iterator[dict[str, Any]]:
+    """Each row's values that are not None."""
+    for values in zip(*rows.values(), strict=True):
+        yield {name: value for name, value in zip(rows, values, strict=True) if value is not None}
 
 
 def metric_of(column: str) -> str:

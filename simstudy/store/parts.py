@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from simstudy.base.arrays import Indices
 from simstudy.base.files import replacing, visible_files
-from simstudy.store.outcome import Outcome, holds_text
+from simstudy.store.outcome import Rows, holds_text, joined
 
 RESULTS = "results"
 ROW_KEYS = ("cell", "method", "replication")
@@ -27,6 +27,7 @@ COLUMNS = {
     "warnings": pa.int64(),
     "warning": pa.string(),
     "error": pa.string(),
+    # Of a user's code: a digest that tells equal draws, and in some replications checksums.
     "draw": pa.int64(),
     "draw_check": pa.float64(),
     "fit_check": pa.float64(),
@@ -93,24 +94,21 @@ def number_keys(keys: Iterable[tuple[str, str | None]]) -> dict[str, int]:
 
 
 class ResultWriter:
-    """Buffers outcomes and writes each lot as a new file, at a cost that never grows."""
+    """Buffers rows and writes each lot as a new file, at a cost that never grows."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder / RESULTS
         self._folder.mkdir(exist_ok=True)
-        self._buffer: list[Outcome] = []
+        self._buffer: list[Rows] = []
         self._small_files: dict[Path, pa.Table] = {}
 
-    def add(self, outcomes: Sequence[Outcome]) -> None:
-        self._buffer += outcomes
+    def add(self, rows: Rows) -> None:
+        self._buffer.append(rows)
 
     def flush(self) -> None:
         if not self._buffer:
             return
-        columns = dict(zip(Outcome._fields, zip(*self._buffer, strict=True), strict=True))
-        values = columns.pop("values")
-        for name in {name: None for row in values for name in row}:
-            columns[name] = tuple(row.get(name) for row in values)
+        columns = joined(self._buffer)
         table = pa.table(columns, schema=_schema(columns))
         path = self._write(table)
         self._buffer = []

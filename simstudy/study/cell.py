@@ -1,5 +1,6 @@
 """A cell: a model with all its parameters, from which replications are drawn."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -52,3 +53,12 @@ class Cell:
         return lambda n_spawned: stream(
             self.seed, self.identity, replication, purpose, n_spawned=n_spawned
         )
+
+    def streams(self, replications: Iterable[int], n_spawned: int) -> dict[int, Stream]:
+        """The model's streams, with their generators made ahead: that is faster in one loop."""
+        return {number: _made_ahead(self.stream(number), n_spawned) for number in replications}
+
+
+def _made_ahead(own: Stream, n_spawned: int) -> Stream:
+    ready = {n_spawned: own(n_spawned)}
+    return lambda wanted: ready.pop(wanted, None) or own(wanted)

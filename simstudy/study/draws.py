@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from simstudy.base.values import Values, as_scalar, copied, entries_of, is_number
 from simstudy.errors import InputError
 
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
 
 # A float holds every whole number up to this one.
 MOST_ITERATIONS = 2**53
+_SMALL = 10_000
 
 
 class Draw:
@@ -41,6 +44,18 @@ class Draw:
         """The values by which to tell this draw from another."""
         return self.values
 
+    def stands_alone(self) -> bool:
+        """Whether it is quick to copy, and can refer to nothing that a later draw changes."""
+        return all(map(_is_small_and_plain, self.values.values()))
+
+    def detach(self) -> None:
+        """Make the draw safe from the model's next call, which may reuse its arrays."""
+        is_its_witness = self.witness is self.values
+        self.values = copied(dict(self.values))
+        self.offered.update(self.values)
+        if is_its_witness:
+            self.witness = self.values
+
     def discard_data(self) -> None:
         """Free the memory of what only the methods read, if that is known."""
 
@@ -56,6 +71,16 @@ class Answer(NamedTuple):
     def essence(self) -> Any:
         """The numbers by which to tell this answer from another."""
         return entries_of(self.fit)
+
+    def stands_alone(self) -> bool:
+        """Whether the method's next call cannot change it."""
+        return True
+
+
+def _is_small_and_plain(value: Any) -> bool:
+    if type(value) is np.ndarray:
+        return value.size <= _SMALL and not value.dtype.hasobject
+    return isinstance(value, float | int | np.number | np.bool_)
 
 
 def named_answer(returned: Any) -> Answer | None:

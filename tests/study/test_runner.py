@@ -90,6 +90,18 @@ def test_a_damaged_file_is_named_and_computed_again(run_small, cli, damage):
     assert_same(numbers("runs/s"), before)
 
 
+def test_one_flipped_bit_in_a_value_is_noticed(run_small):
+    run_small()
+    (path,) = result_files()
+    page = pq.read_metadata(path).row_group(0).column(pq.read_schema(path).names.index("cc_error"))
+    content = bytearray(path.read_bytes())
+    content[page.data_page_offset - 3] ^= 1  # in the last value of the column's dictionary
+    path.write_bytes(content)
+    assert pq.read_table(path)["cc_error"].null_count == 0  # it reads, unless it is checked
+    with pytest.warns(UserWarning, match="damaged"):
+        assert simstudy.load_results("runs/s").empty
+
+
 @pytest.mark.usefixtures("a_file_per_replication")
 def test_a_full_disk_loses_nothing_stored(run_small, monkeypatch):
     write_table = pq.write_table

@@ -8,7 +8,8 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from simstudy.plugins.source import pickling
-from simstudy.plugins.source.sources import SourceFile, SourceImporter, fingerprint_of_package
+from simstudy.plugins.source.importer import SourceImporter
+from simstudy.plugins.source.sources import SourceFile, fingerprint_of_package
 
 Function = Callable[..., Any]
 

@@ -10,10 +10,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from importlib.machinery import ModuleSpec, SourceFileLoader
-from importlib.util import find_spec, resolve_name, spec_from_file_location
+from importlib.util import find_spec, resolve_name
 from pathlib import Path
-from types import CodeType, ModuleType
 from typing import NamedTuple
 
 from simstudy.base.files import visible_files
@@ -133,58 +131,6 @@ def _words_if_simstudy(contents: list[bytes]) -> frozenset[str]:
     if not any(b"simstudy" in content for content in contents):
         return frozenset()
     return words_in(b"\n".join(contents).decode(errors="replace"))
-
-
-class SourceImporter:
-    """Inside `with`, imports these files from memory, apart from other modules of their names."""
-
-    def __init__(self, files: Sequence[SourceFile]) -> None:
-        self._files = {file.module: file for file in files}
-        self._loaded: dict[str, ModuleType] = {}
-        self._before: list[tuple[dict[str, ModuleType], list[str]]] = []
-        # For the processes that a plugin starts itself, which have to import from the disk.
-        self._roots = list({str(import_root(f.module, Path(f.path))): None for f in files})
-
-    def find_spec(
-        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
-    ) -> ModuleSpec | None:
-        if name not in self._files:
-            return None
-        file = self._files[name]
-        return spec_from_file_location(name, file.path, loader=_Loader(file))
-
-    def __enter__(self) -> None:
-        shadowed = self._take_modules()
-        sys.modules.update(self._loaded)
-        sys.meta_path.insert(0, self)
-        self._before.append((shadowed, sys.path))
-        sys.path = sys.path + self._roots
-
-    def __exit__(self, *_: object) -> None:
-        shadowed, search_path = self._before.pop()
-        usual = search_path + self._roots
-        if sys.path != usual:  # what the plugin added, it will need again
-            search_path = search_path + [entry for entry in sys.path if entry not in usual]
-        sys.path = search_path
-        sys.meta_path.remove(self)
-        self._loaded = self._take_modules()
-        sys.modules.update(shadowed)
-
-    def _take_modules(self) -> dict[str, ModuleType]:
-        taken = {}
-        for name in self._files:
-            if name in sys.modules:
-                taken[name] = sys.modules.pop(name)
-        return taken
-
-
-class _Loader(SourceFileLoader):
-    def __init__(self, file: SourceFile) -> None:
-        super().__init__(file.module, file.path)
-        self._content = file.content
-
-    def get_code(self, fullname: str | None) -> CodeType:
-        return compile(self._content, self.path, "exec", dont_inherit=True)
 
 
 def _imported_names(file: SourceFile) -> Iterator[str]:

@@ -8,12 +8,12 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simstudy.store.blocks import Block, StoredRun
-from simstudy.store.outcome import FAILURE, Outcome, holds_values
+from simstudy.store.outcome import FAILURE, each_row, holds_values
 from simstudy.study.execution.checksums import agree
 from simstudy.study.execution.dispatch import finished_batches
 from simstudy.study.execution.pool import Pool
@@ -157,7 +157,7 @@ def _rounds(study: Study, samples: list[_Stored]) -> Iterator[list[_Stored]]:
 
 def _computed_again(
     study: Study, samples: list[_Stored], pool: Pool, note: Callable[[str], None], remarks: Remarks
-) -> Iterator[tuple[_Stored, Outcome, float]]:
+) -> Iterator[tuple[_Stored, dict[str, Any], float]]:
     """Each sample with its new outcome, and the seconds that took."""
     by_draw: dict[tuple[int, int], list[_Stored]] = {}
     for sample in samples:
@@ -170,32 +170,32 @@ def _computed_again(
     for piece, result in filter(None, finished_batches(schedule, pool, study.config.timeout, note)):
         remarks |= result.remarks
         own = by_draw[piece.cell, piece.replications[0]]
-        for sample, outcome in zip(own, result.outcomes, strict=True):
+        for sample, outcome in zip(own, each_row(result.rows), strict=True):
             yield sample, outcome, result.seconds / len(own)
 
 
-def _blamed(study: Study, stored: _Stored, now: Outcome) -> set[str]:
+def _blamed(study: Study, stored: _Stored, now: dict[str, Any]) -> set[str]:
     """The keys of the plugins that can have made a result differ. Results of earlier releases
     have no checksums to tell by, and then every user's plugin that took part is among them."""
-    if any(cause in (now.error or "") for cause in _INCONCLUSIVE):
+    if any(cause in now.get("error", "") for cause in _INCONCLUSIVE):
         return set()
     cell = study.cells[stored.cell]
     drawers = {p.key for p in (study.model, cell.distribution) if p and p.runs_users_code}
-    if _differ(stored.draw_check, now.draw_check):
+    if _differ(stored.draw_check, now.get("draw_check")):
         return drawers
     if stored.task is None:
         return set()
     method = study.methods[stored.task[0]]
-    if _differ(stored.fit_check, now.fit_check):
+    if _differ(stored.fit_check, now.get("fit_check")):
         return {method.key}
     metrics = [study.metrics[number] for number in stored.task[1]]
     changed = [metric for metric in metrics if _has_changed(metric.key, stored, now)]
-    if not changed and now.error is None:
+    if not changed and "error" not in now:
         return set()
-    blamed = {metric.key for metric in changed if metric.runs_users_code and now.error is None}
+    blamed = {metric.key for metric in changed if metric.runs_users_code and "error" not in now}
     if math.isnan(stored.draw_check):
         blamed |= drawers
-    is_unexplained = now.error is not None or any(metric.traits.is_trusted for metric in changed)
+    is_unexplained = "error" in now or any(metric.traits.is_trusted for metric in changed)
     if is_unexplained or (method.runs_users_code and math.isnan(stored.fit_check)):
         blamed.add(method.key)
     return blamed
@@ -205,12 +205,12 @@ def _differ(stored: float, now: float | None) -> bool:
     return not math.isnan(stored) and (now is None or not agree(stored, now))
 
 
-def _has_changed(key: str, stored: _Stored, now: Outcome) -> bool:
-    if any(cause in str(now.values.get(key + FAILURE)) for cause in _INCONCLUSIVE):
+def _has_changed(key: str, stored: _Stored, now: dict[str, Any]) -> bool:
+    if any(cause in str(now.get(key + FAILURE)) for cause in _INCONCLUSIVE):
         return False
-    columns = {*stored.values, *filter(holds_values, now.values)}
-    return key + FAILURE in now.values or any(
-        not agree(stored.values.get(c, math.nan), float(now.values.get(c, math.nan)), _NEGLIGIBLE)
+    columns = {*stored.values, *filter(holds_values, now)}
+    return key + FAILURE in now or any(
+        not agree(stored.values.get(c, math.nan), float(now.get(c, math.nan)), _NEGLIGIBLE)
         for c in columns
         if c.partition(".")[0] == key
     )

@@ -160,7 +160,7 @@ class Runner:
             for finished in finished_batches(schedule, self._pool, timeout, self._observer.note):
                 if finished is not None:
                     piece, result = finished
-                    writer.add(result.outcomes)
+                    writer.add(result.rows)
                     if result.remarks:
                         self._add_remarks(result.remarks)
                     self._observer.advance(*schedule.size(piece, result.n_done))

@@ -4,12 +4,12 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -17,14 +17,13 @@ from threadpoolctl import ThreadpoolController
 from simstudy.base.files import digest_of_files, files_at
 from simstudy.errors import RunStoppedError, describe_exception
 from simstudy.plugins.built_ins import TRAITS, raised_versions
-from simstudy.plugins.call import Stream, process_state_kept
+from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.plugin import Plugin
-from simstudy.store.outcome import Outcome
+from simstudy.store.outcome import Rows, joined
 from simstudy.study.cell import Cell
 from simstudy.study.convention import Convention
+from simstudy.study.execution.attempts import Attempts
 from simstudy.study.execution.replication import Remarks, Replicator, Task
-
-Loaded = TypeVar("Loaded", bound=Replicator)
 
 # A batch that turns out slow is cut short, so that its work is stored; the rest comes again.
 MAX_BATCH_SECONDS = 2.0
@@ -47,48 +46,47 @@ class Batch:
 class BatchResult(NamedTuple):
     """The first `n_done` of a batch's replications."""
 
-    outcomes: list[Outcome]
+    rows: Rows
     n_done: int
     seconds: float
     remarks: Remarks
 
 
 def run_batch(batch: Batch) -> BatchResult:
-    """A batch of built-ins: seed, then draw and fit, then measure.
+    """A batch of built-ins: seed, then draw and fit, then score.
 
     Each draw pushes the small steps' code out of the processor's cache, so they run faster in
     loops of their own, where no metric needs the data kept.
     """
-    with replicating(batch, Replicator) as replicator:
+    needs_data = any(metric.traits.reads_data for task in batch.tasks for metric in task.metrics)
+    with replicating(batch, Attempts()) as replicator:
         start = time.perf_counter()
-        streams = [_prepared(batch.cell.stream(replication)) for replication in batch.replications]
-        outcomes: list[Outcome] = []
-        waiting = []
-        for replication, stream in zip(batch.replications, streams, strict=True):
-            fitted = replicator.draw_and_fit(replication, stream)
-            if replicator.needs_data or fitted.drawn.error:
-                outcomes += replicator.measure(fitted)
+        lots: list[Rows] = []
+        waiting, n_done = [], 0
+        for replication, stream in batch.cell.streams(batch.replications, n_spawned=0).items():
+            (fitted,) = replicator.draw_and_fit({replication: stream})
+            if needs_data or fitted.drawn.error:
+                lots += replicator.score([fitted])
             else:
                 fitted.drawn.value.discard_data()
                 waiting.append(fitted)
+            n_done += 1
             if time.perf_counter() - start > MAX_BATCH_SECONDS:
                 break
-        outcomes += [outcome for fitted in waiting for outcome in replicator.measure(fitted)]
-        n_done = len(outcomes) // len(batch.tasks)
-        return BatchResult(outcomes, n_done, time.perf_counter() - start, replicator.remarks())
+        rows = joined([*lots, *replicator.score(waiting)])
+        return BatchResult(rows, n_done, time.perf_counter() - start, replicator.remarks())
 
 
 @contextmanager
-def replicating(batch: Batch, make: Callable[..., Loaded]) -> Iterator[Loaded]:
+def replicating(batch: Batch, attempts: Attempts) -> Iterator[Replicator]:
     """The batch's code, loaded, in a process that is set up for it."""
     with _ONE_BATCH_AT_A_TIME, process_state_kept():
         _keep_freed_memory()
-        caught: list[warnings.WarningMessage] = []
         try:
             if batch.versions != own_versions(batch.cell.convention):
                 raise ImportError("it draws other random numbers, or has other built-in estimators")
             with process_state_kept():
-                replicator = make(batch.cell, batch.tasks, caught)
+                replicator = Replicator(batch.cell, batch.tasks, attempts)
         except Exception as error:
             raise RunStoppedError(
                 f"a worker cannot run the study: {describe_exception(error)}. Workers need the "
@@ -99,6 +97,7 @@ def replicating(batch: Batch, make: Callable[..., Loaded]) -> Iterator[Loaded]:
             np.errstate(all="warn", under="ignore"),
             warnings.catch_warnings(action="always"),
         ):
+            caught = attempts.caught
             warnings.showwarning = lambda *details: caught.append(warnings.WarningMessage(*details))
             yield replicator
 
@@ -122,11 +121,6 @@ def own_versions(convention: Convention) -> tuple[object, ...]:
 def one_blas_thread() -> Any:
     """More threads would sum in another order, and change the last digits."""
     return _thread_pools(len(sys.modules)).limit(limits=1)
-
-
-def _prepared(stream: Stream) -> Stream:
-    rng = stream(0)
-    return lambda _: rng
 
 
 def _stamps(path: Path) -> tuple[tuple[Path, int, int], ...]:

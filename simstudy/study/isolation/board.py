@@ -8,7 +8,7 @@ import struct
 from pathlib import Path
 from typing import NamedTuple
 
-from simstudy.study.execution.replication import NONE, Step
+from simstudy.study.execution.attempts import NONE, Step
 
 _LAYOUT = struct.Struct("qqqq")
 _IMPORTING_AT = _LAYOUT.size
@@ -29,12 +29,12 @@ class Board:
             self._memory = mmap.mmap(file.fileno(), BOARD_BYTES)
         self._number = 0
 
-    def announce(self, step: Step) -> None:
+    def announce(self, replication: int, task: int, metric: int) -> None:
         self._number += 1
-        _LAYOUT.pack_into(self._memory, 0, self._number, *step)
+        _LAYOUT.pack_into(self._memory, 0, self._number, replication, task, metric)
 
     def clear(self) -> None:
-        self.announce(Step(NONE))
+        self.announce(NONE, NONE, NONE)
 
     def mark_importing(self, is_importing: bool) -> None:
         self._memory[_IMPORTING_AT] = is_importing

@@ -1,23 +1,26 @@
 """Inside the child process: run each batch that the supervisor sends."""
 
 import builtins
+import gc
 import importlib
 import os
 import pickle
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial, wraps
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError, RunStoppedError, describe_exception
 from simstudy.plugins.source import pickling
+from simstudy.plugins.source.reach import publish_definitions
 from simstudy.plugins.watching import WATCH
-from simstudy.store.outcome import Outcome
+from simstudy.store.outcome import Rows, joined
+from simstudy.study.execution.replication import Replicator
 from simstudy.study.execution.worker import (
     MAX_BATCH_SECONDS,
     BatchResult,
@@ -26,13 +29,15 @@ from simstudy.study.execution.worker import (
 )
 from simstudy.study.isolation.board import Board
 from simstudy.study.isolation.messages import Finished, Lost, Order
-from simstudy.study.isolation.trials import TriedReplicator
+from simstudy.study.isolation.trials import TriedAttempts
 from simstudy.study.isolation.watchdog import follow_parent
 
 Send = Callable[[object], None]
 
 # Results are sent so often. A crash loses those that are not, and they are computed again.
 _SENDING_SECONDS = 0.1
+# In so short a time no model draws enough to fill the memory.
+_ROUND_SECONDS = 0.01
 
 
 def serve(parent_id: int, board_file: str) -> None:
@@ -66,21 +71,50 @@ def _run(order: Order, board: Board, send: Send) -> None:
     if order.is_timed:
         _announce_imports(board)
     batch = replace(pickling.loads(order.batch), replications=order.replications)
-    with replicating(batch, partial(TriedReplicator, board, order.lost)) as replicator:
-        outcomes: list[Outcome] = []
+    _spare_the_collector()
+    with replicating(batch, TriedAttempts(board, order.lost)) as replicator:
+        for plugin in batch.plugins:
+            if plugin.spec.reference is None:
+                publish_definitions(plugin.code.load().function)
+        lots: list[Rows] = []
+        n_unsent = 0
         began = last_sent = time.perf_counter()
-        for replication in batch.replications:
-            outcomes += replicator.measure(replicator.draw_and_fit(replication))
+        for n_done, rows, is_final in _rounds(replicator, batch.replications):
+            lots += rows
+            n_unsent += n_done
             now = time.perf_counter()
-            is_last = replication == batch.replications[-1] or now - began > MAX_BATCH_SECONDS
+            is_last = is_final or now - began > MAX_BATCH_SECONDS
             if is_last or now - last_sent > _SENDING_SECONDS:
                 board.clear()
                 check_dependencies(batch)
-                n_done = len(outcomes) // max(1, len(batch.tasks))
-                send(BatchResult(outcomes, n_done, now - last_sent, replicator.remarks()))
-                outcomes, last_sent = [], now
+                send(BatchResult(joined(lots), n_unsent, now - last_sent, replicator.remarks()))
+                lots, n_unsent, last_sent = [], 0, now
             if is_last:
                 return
+
+
+def _rounds(replicator: Replicator, rest: Sequence[int]) -> Iterator[tuple[int, list[Rows], bool]]:
+    """Each round's number of replications, its rows, and whether it is the final one.
+
+    A round has one replication, unless the last showed that they are quick and stand alone.
+    """
+    size = 1
+    while rest:
+        start = time.perf_counter()
+        fitted = replicator.draw_and_fit(replicator.cell.streams(rest[:size], n_spawned=1))
+        rows, rest = replicator.score(fitted), rest[size:]
+        size = max(1, int(len(fitted) * _ROUND_SECONDS / (time.perf_counter() - start)))
+        if not all(
+            own.value and own.value.stands_alone() for own in (fitted[-1].drawn, *fitted[-1].fits)
+        ):
+            size = 1
+        yield len(fitted), rows, not rest
+
+
+@cache
+def _spare_the_collector() -> None:
+    """The libraries stay to the end. Searching them for garbage slows quick calls, and the exit."""
+    gc.freeze()
 
 
 @cache

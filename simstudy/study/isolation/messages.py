@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from simstudy.study.execution.replication import Step
+from simstudy.study.execution.attempts import Step
 
 
 class Order(NamedTuple):

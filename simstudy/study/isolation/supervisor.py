@@ -7,7 +7,8 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 from simstudy.errors import RunStoppedError
-from simstudy.study.execution.replication import Step
+from simstudy.store.outcome import joined
+from simstudy.study.execution.attempts import Step
 from simstudy.study.execution.worker import BatchResult
 from simstudy.study.isolation.messages import Finished, Lost, Order
 from simstudy.study.isolation.process import ChildProcess
@@ -53,7 +54,7 @@ def run_isolated(
     with _IDLE_LOCK:
         _IDLE.append(_Idle(command, child, time.monotonic()))
     return BatchResult(
-        outcomes=[outcome for result in results for outcome in result.outcomes],
+        rows=joined(result.rows for result in results),
         n_done=sum(result.n_done for result in results),
         seconds=sum(result.seconds for result in results),
         remarks={remark for result in results for remark in result.remarks},

@@ -5,15 +5,15 @@ that has never touched them, and a call that touches them after all is made agai
 """
 
 import random
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from simstudy.base.values import GLOBAL_GENERATORS
 from simstudy.errors import CannotCallError
-from simstudy.plugins.source.reach import publish_definitions
+from simstudy.study.execution.attempts import Attempt, Attempts, Step, Unit, Work
 from simstudy.study.execution.checksums import agree, checksum
-from simstudy.study.execution.replication import Attempt, Replicator, Step, Unit, Work
 from simstudy.study.isolation.board import Board
 
 NOT_REPEATABLE = (
@@ -33,82 +33,91 @@ class _Tripwire:
     """Tells if the global generators were used, by keeping twins of them in step."""
 
     def __init__(self) -> None:
-        self._numpy_twin, self._python_twin = np.random.RandomState(), random.Random()
+        self._twins: tuple[Any, ...] = np.random.RandomState(), random.Random()
         self.is_set = False
 
     def set(self) -> None:
-        for generator in (np.random, random, self._numpy_twin, self._python_twin):
-            generator.seed(_TRIPWIRE_SEED)
-        self.is_set = True
+        if not self.is_set:
+            for generator in (*GLOBAL_GENERATORS, *self._twins):
+                generator.seed(_TRIPWIRE_SEED)
+            self.is_set = True
 
     def is_tripped(self) -> bool:
-        self.is_set = (
-            np.random.random() == self._numpy_twin.random()  # noqa: NPY002
-            and random.random() == self._python_twin.random()
-        )
+        pairs = zip(GLOBAL_GENERATORS, self._twins, strict=True)
+        self.is_set = all(generator.random() == twin.random() for generator, twin in pairs)
         return not self.is_set
 
 
-class TriedReplicator(Replicator):
+class TriedAttempts(Attempts):
     """It announces every call on the board, and gives the `lost` ones their failure unmade."""
 
     fatal = (CannotCallError, MemoryError)
 
-    def __init__(self, board: Board, lost: dict[Step, str], *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._board, self._lost = board, lost
+    def __init__(self, board: Board, lost: dict[Step, str]) -> None:
+        super().__init__()
+        self.announce = board.announce  # type: ignore[method-assign]
+        self._lost = lost
         self._tripwire = _Tripwire()
-        for plugin in (*self.cell.plugins, *(p for task in self.tasks for p in task.plugins)):
-            if plugin.spec.reference is None:
-                publish_definitions(plugin.code.load().function)
 
-    def call(self, step: Step, unit: Unit, work: Work, *arguments: Any) -> Attempt:
-        if self._lost and step in self._lost:
-            return Attempt(error=self._lost[step])
-        if not unit.guarded:
-            self._board.announce(step)
-            return super().call(step, unit, work, *arguments)
-        needs_seeding = _NEEDS_SEEDING.get(unit.keys)
-        if needs_seeding is None:
-            return self._first_call(step, unit, partial(work, *arguments))
-        if not needs_seeding:
-            if attempt := self._unseeded(step, unit, work, *arguments):
-                return attempt
-            _NEEDS_SEEDING[unit.keys] = True
-        return self._seeded(step, unit, work, *arguments)
+    def each(self, unit: Unit, work: Work, items: Mapping[int, Any]) -> dict[int, Attempt]:
+        keys = tuple(call.plugin.key for call in unit.guarded)
+        attempts = {
+            step.replication: Attempt(error=cause)
+            for step, cause in self._lost.items()
+            if step[1:] == (unit.task, unit.metric) and step.replication in items
+        }
+        for replication, item in items.items():
+            if not keys or keys in _NEEDS_SEEDING:
+                break
+            if replication not in attempts:
+                attempts[replication] = self._first_call(keys, unit, work, {replication: item})
+        if not attempts:
+            return self._tried_calls(keys, unit, work, items)
+        if rest := {number: item for number, item in items.items() if number not in attempts}:
+            attempts |= self._tried_calls(keys, unit, work, rest)
+        return {number: attempts[number] for number in items}
 
-    def _first_call(self, step: Step, unit: Unit, work: Work) -> Attempt:
-        first = self._seeded(step, unit, work)
+    def _tried_calls(
+        self, keys: tuple[str, ...], unit: Unit, work: Work, items: Mapping[int, Any]
+    ) -> dict[int, Attempt]:
+        if not keys or not items:
+            return super().each(unit, work, items)
+        if not _NEEDS_SEEDING[keys] and (attempts := self._unseeded(unit, work, items)):
+            return attempts
+        _NEEDS_SEEDING[keys] = True
+        return self._seeded(unit, work, items)
+
+    def _first_call(
+        self, keys: tuple[str, ...], unit: Unit, work: Work, item: Mapping[int, Any]
+    ) -> Attempt:
+        (first,) = self._seeded(unit, work, item).values()
         if first.seconds is None:  # it failed, and tells nothing
             return first
         expected = _checksum(first)
         if first.seconds < _QUICK_SECONDS:
-            again = self._unseeded(step, unit, work)
-            if again and not again.error and agree(expected, _checksum(again)):
-                _NEEDS_SEEDING[unit.keys] = False
-                return first
-        _NEEDS_SEEDING[unit.keys] = True
-        again = self._seeded(step, unit, work)
+            for again in self._unseeded(unit, work, item).values():
+                if not again.error and agree(expected, _checksum(again)):
+                    _NEEDS_SEEDING[keys] = False
+                    return first
+        _NEEDS_SEEDING[keys] = True
+        (again,) = self._seeded(unit, work, item).values()
         if not again.error and not agree(expected, _checksum(again)):
             unit.guarded[0].remarks.add(NOT_REPEATABLE)
         return first
 
-    def _seeded(self, step: Step, unit: Unit, work: Work, *arguments: Any) -> Attempt:
+    def _seeded(self, unit: Unit, work: Work, items: Mapping[int, Any]) -> dict[int, Attempt]:
         self._tripwire.is_set = False
         for call in unit.guarded:
             call.seeds_global_generators = True
-        self._board.announce(step)
-        return super().call(step, unit, work, *arguments)
+        return super().each(unit, work, items)
 
-    def _unseeded(self, step: Step, unit: Unit, work: Work, *arguments: Any) -> Attempt | None:
-        """None if the call used a global generator, and so does not count."""
-        if not self._tripwire.is_set:
-            self._tripwire.set()
+    def _unseeded(self, unit: Unit, work: Work, items: Mapping[int, Any]) -> dict[int, Attempt]:
+        """Empty if a call used a global generator, so that none of them counts."""
+        self._tripwire.set()
         for call in unit.guarded:
             call.seeds_global_generators = False
-        self._board.announce(step)
-        attempt = super().call(step, unit, work, *arguments)
-        return None if self._tripwire.is_tripped() else attempt
+        attempts = super().each(unit, work, items)
+        return {} if self._tripwire.is_tripped() else attempts
 
 
 def _checksum(attempt: Attempt) -> float:

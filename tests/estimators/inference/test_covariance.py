@@ -5,6 +5,8 @@ import pytest
 from scipy.stats import norm
 
 import simstudy
+from simstudy.estimators.inference.aligned_panel import AlignedPanel
+from simstudy.estimators.inference.covariance import covariance_parts
 from tests.support import factor_panel
 
 
@@ -53,3 +55,17 @@ def test_a_panel_without_factors_is_still_known_as_its_fits():
     noise = factor_panel(60, 20, m=0)
     found = simstudy.factor_covariance(noise, simstudy.robust_factors(noise, 3))
     np.testing.assert_allclose(np.diag(found), noise.var(axis=0), rtol=0.25)
+
+
+def test_a_short_series_is_not_credited_with_the_degrees_of_freedom_of_its_fit():
+    """With k entries and m factors, least squares leaves k − m of the noise's k parts."""
+    rng = np.random.default_rng(0)
+    n, p, m, n_entries = 400, 600, 6, 12
+    scores = rng.standard_normal((n, m))
+    panel = scores @ rng.standard_normal((m, p)) + rng.standard_normal((n, p))
+    is_short = np.arange(p) < p // 3
+    panel[n_entries:, is_short] = np.nan
+    loadings = np.linalg.lstsq(scores, np.nan_to_num(panel))[0].T
+    loadings[is_short] = np.linalg.lstsq(scores[:n_entries], panel[:n_entries, is_short])[0].T
+    variances = covariance_parts(AlignedPanel(panel, simstudy.FactorFit(loadings, scores)))[1]
+    assert variances[is_short].mean() == pytest.approx(1, abs=0.15)
