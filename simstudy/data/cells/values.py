@@ -67,7 +67,8 @@ def _about_bad_cells(cells: _Cells, parsed: Numbers) -> str:
     columns, grid = cells.columns, cells.columns.surveyed.grid
     is_bad = parsed.is_bad.reshape(-1, len(cells.chosen))
     faulty = [cells.chosen[position] for position in np.flatnonzero(is_bad.any(axis=0))]
-    texts = grid.take(columns.table.rows, cells.chosen).filter(parsed.is_bad).unique().to_pylist()
+    bad_cells = grid.take(columns.table.rows, cells.chosen).take(np.flatnonzero(parsed.is_bad))
+    texts = bad_cells.unique().to_pylist()
     ways = ["Mend it"]
     if len(faulty) < len(cells.chosen) and len(faulty) <= _MAX_LISTED:
         drop = list_key_text("drop", [*columns.options.drop, *map(columns.drop_name, faulty)])
