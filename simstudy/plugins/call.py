@@ -65,12 +65,12 @@ class Call:
         if self._is_trusted:
             values["rng"] = stream(0) if self._takes_rng else None
         else:
-            for name in self._to_copy:
-                values[name] = copied(values[name])
             if self.seeds_global_generators or self._generators:
                 values["rng"] = self._seeded(stream)
             elif self._takes_rng:
                 values["rng"] = stream(1)
+            for name in self._to_copy:  # only now, as a parameter may be a generator
+                values[name] = copied(values[name])
         positional = map(values.__getitem__, self._binding.positional)
         named = {name: values[name] for name in self._binding.named} if self._binding.named else {}
         if self._is_trusted:

@@ -82,7 +82,7 @@ def test_keys_and_columns_may_come_and_go(run_small, cli):
         manifest["report"] = {"digits": 3, "from_the_future": 1}
         manifest["later"] = manifest["methods"][0]["later"] = manifest["cells"][0]["later"] = 1
     for path in parts.part_files(Path("runs/s")):
-        table = pq.read_table(path).drop_columns(["warning", "draw"])
+        table = pq.read_table(path).drop_columns(["warning", "iterations"])
         pq.write_table(table.append_column("later", pa.array([[1]] * len(table))), path)
     assert_same(numbers("runs/s"), before)
     assert cli("report", "runs/s").status == 0
