@@ -25,9 +25,10 @@ class Stopwatch:
         self.first_result = 0.0
 
     def note(self, text: str) -> None:
-        print(text)
+        if " to compute on " not in text:
+            print(text)
 
-    def begin(self, n_missing: int, n_results: int, work: float, n_workers: int) -> None:
+    def begin(self, n_missing: int, work: float) -> None:
         self.first_result = 0.0
 
     def advance(self, n_results: int, work: float) -> None:

@@ -20,6 +20,10 @@ n_jobs: -1
 retry_failures: false
 # Whether to compute a few stored results of your own code again before they are reused.
 recheck: true
+# Files and environment variables that your code reads and that have no bearing on its results.
+unwatched: []
+# Whether only to print what is stored, what would be computed and why.
+dry_run: false
 # The seconds after which one call of a model, method or metric is stopped as a failure.
 timeout: null
 # K/N computes the K-th of N shares of the replications, as in 3/10.

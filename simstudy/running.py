@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from simstudy.base.console import say
+from simstudy.base.console import command_line, say
 from simstudy.base.files import check_writable_folder, user_path
 from simstudy.config.compose import FROM_PYTHON, Job, compose_jobs
 from simstudy.config.folders import ConfigFolders
 from simstudy.errors import InputError
+from simstudy.plugins.source.code import forget_loaded_code
 from simstudy.reporting.chart_data import one_by_one
 from simstudy.reporting.progress import ProgressReporter
 from simstudy.reporting.studies.findings import Findings
@@ -69,7 +70,7 @@ def run(*overrides: str, config_dir: str | Path | None = None, **keys: Any) -> p
     -------
     pandas.DataFrame
         A row for each cell, method, metric and summary, as in `summary.parquet`. A study of rules
-        alone gives the table of `factor_counts.parquet`.
+        alone gives the table of `factor_counts.parquet`, and a dry run an empty one.
 
     Raises
     ------
@@ -108,6 +109,7 @@ def plan(
     arguments: Sequence[str], config_dir: str | Path | None, keywords: dict[str, Any]
 ) -> list[Planned]:
     """Each study of a sweep, all checked before the first one starts."""
+    forget_loaded_code()
     folders = ConfigFolders(config_dir)
     from_python = {key: value for key, value in keywords.items() if key in _PLUGIN_KEYS}
     plain = keywords | dict.fromkeys(from_python, FROM_PYTHON)
@@ -137,7 +139,10 @@ def run_all(planned: list[Planned]) -> Finished:
         studies = list(alike)
         with open_pool(studies[0].study.config) as pool:
             for study, origin in studies:
-                found.append(_run_and_report(study, origin, pool))
+                if study.config.dry_run:
+                    _preview(study, origin, pool)
+                else:
+                    found.append(_run_and_report(study, origin, pool))
                 if len(planned) > 1:
                     say("")
     compared = [
@@ -149,7 +154,15 @@ def run_all(planned: list[Planned]) -> Finished:
         own.fits_frame() if "estimator" in own.tables else own.counts_frame() for own in found
     ]
     is_hopeless = any(own.incidents.some_method_never_succeeded for own in found)
-    return Finished(pd.concat(tables, ignore_index=True), is_hopeless)
+    return Finished(pd.concat(tables or [pd.DataFrame()], ignore_index=True), is_hopeless)
+
+
+def _preview(study: Study, origin: Origin, pool: Pool) -> None:
+    news = Runner(study, origin, pool, ProgressReporter(study.name)).preview()
+    say(news.line(pool.n_workers()), *news.by_method())
+    is_rechecked = study.config.recheck and study.runs_users_code and news.before is not None
+    recheck = " A real run first rechecks a few stored results, and may find more." * is_rechecked
+    say(f"This was a dry run: nothing was computed or written.{recheck}")
 
 
 def _run_and_report(study: Study, origin: Origin, pool: Pool) -> Findings:
@@ -172,9 +185,10 @@ def _run_and_report(study: Study, origin: Origin, pool: Pool) -> Findings:
 
 
 def _say_how_to_merge(study: Study, shard: list[int], findings: Findings) -> None:
-    whole = shlex.quote(str(study.folder).rpartition("-shard-")[0])
+    whole = str(study.folder).rpartition("-shard-")[0]
     say(*findings.incidents.lines(), f"Results: {study.folder}")
-    say(f"To join the shards: simstudy merge {whole}-shard-*-of-{shard[1]} out={whole}")
+    words = ["simstudy", "merge", f"{whole}-shard-*-of-{shard[1]}", f"out={whole}"]
+    say(f"To join the shards: {command_line(words)}")
 
 
 def _report_folder(study: Study) -> Path:

@@ -36,6 +36,7 @@ from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.plugin import Plugin
 
+_SEED_BYTES = 8
 _CENTRES: dict[str, Any] = {"median": np.nanmedian, "mean": np.nanmean}
 
 
@@ -55,7 +56,7 @@ class RobustFactorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         The estimator's own parameters, such as {"quantile": 0.9}.
     center : {"none", "median", "mean"}, default "none"
         What is subtracted from each feature first. Gaps are filled by `robust_factors` to find it.
-    random_state : int, default 0
+    random_state : int or RandomState, default 0
         The seed for a plugin that takes `rng`.
 
     Attributes
@@ -86,7 +87,7 @@ class RobustFactorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         *,
         estimator_params: dict[str, Any] | None = None,
         center: str = "none",
-        random_state: int = 0,
+        random_state: int | np.random.RandomState = 0,
     ) -> None:
         self.n_components = n_components
         self.estimator = estimator
@@ -151,7 +152,7 @@ class RobustFactorCovariance(EmpiricalCovariance):  # type: ignore[misc]
         What is subtracted from each feature first.
     clip : float or None, default 4.0
         Residuals are cut back to so many robust scales of their feature.
-    random_state : int, default 0
+    random_state : int or RandomState, default 0
         The seed for a plugin that takes `rng`.
 
     Attributes
@@ -181,7 +182,7 @@ class RobustFactorCovariance(EmpiricalCovariance):  # type: ignore[misc]
         estimator_params: dict[str, Any] | None = None,
         center: str = "median",
         clip: float | None = 4.0,
-        random_state: int = 0,
+        random_state: int | np.random.RandomState = 0,
     ) -> None:
         self.n_components = n_components
         self.estimator = estimator
@@ -277,7 +278,9 @@ def _plugin(estimator: Any, params: dict[str, Any], X: Any) -> Plugin:
         return Catalogue().one("estimator", entry)
 
 
-def _fit(plugin: Plugin, panel: Floats, count: int, seed: int) -> FactorFit:
+def _fit(plugin: Plugin, panel: Floats, count: int, seed: Any) -> FactorFit:
+    if isinstance(seed, np.random.RandomState | np.random.Generator):
+        seed = int.from_bytes(seed.bytes(_SEED_BYTES))
     with process_state_kept():
         return fit_with(plugin, panel, count, seed=seed)
 

@@ -84,7 +84,11 @@ def with_callables():
 
 
 def digest(items):
-    return hashlib.sha256(" ".join(item["key"] for item in items).encode()).hexdigest()[:20]
+    """A user's code has had a finer key since, and its run records the released one beside it."""
+    keys = (
+        own["key"] if own.get("is_built_in") else own["former_key"] or own["key"] for own in items
+    )
+    return hashlib.sha256(" ".join(keys).encode()).hexdigest()[:20]
 
 
 def first_draw(run, manifest):

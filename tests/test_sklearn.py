@@ -165,3 +165,15 @@ def test_the_example_with_skfolio():
     weights = runpy.run_path(str(ROOT / "examples" / "with_skfolio.py"))["model"].weights_
     assert weights.sum() == pytest.approx(1)
     assert weights.std() > 0.01
+
+
+def test_a_random_state_seeds_by_its_state():
+    def at_random(panel, n_factors, rng):
+        loadings = rng.standard_normal((panel.shape[1], n_factors))
+        return loadings, panel @ loadings
+
+    models = (
+        RobustFactorModel(1, at_random, random_state=np.random.RandomState(k)) for k in (0, 0, 1)
+    )
+    first, again, other = (own.fit(factor_panel(9, 4)).components_.tolist() for own in models)
+    assert first == again != other

@@ -1,11 +1,15 @@
 """Text for a terminal: no control codes, and plain spellings of what it cannot show."""
 
 import codecs
+import re
+import shlex
 import sys
 import unicodedata
+from collections.abc import Iterable
 from typing import TextIO
 
 PLAIN_SPELLING = "simstudy-plain"
+_PLAIN_ON_WINDOWS = re.compile(r"[\w=:./\\+*-]+")
 _SPELLINGS = dict(zip("×−–—†‡√·±≤≥…", "x - - - + ++ sqrt * +- <= >= ...".split(), strict=True))
 
 
@@ -21,6 +25,22 @@ def without_controls(text: str, keep: str = "") -> str:
 def printable(text: str, stream: TextIO | None = None) -> str:
     encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
     return without_controls(text, "\n").encode(encoding, PLAIN_SPELLING).decode(encoding)
+
+
+def command_line(words: Iterable[str]) -> str:
+    """Quoted for this system's shell. Those of Windows know only double quotes."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    quoted = (
+        w if _PLAIN_ON_WINDOWS.fullmatch(w) else '"' + w.replace('"', '""') + '"' for w in words
+    )
+    return " ".join(quoted)
+
+
+def is_visible_line(text: str) -> bool:
+    """Whether it shows as one line. Spaces of any width are fine."""
+    visible = "".join(sign for sign in text if unicodedata.category(sign) != "Zs")
+    return bool(visible) and visible.isprintable()
 
 
 def say(*lines: str) -> None:

@@ -1,11 +1,12 @@
 """`simstudy merge`."""
 
-import shlex
+import glob
 from argparse import Namespace
+from pathlib import Path
 
 import numpy as np
 
-from simstudy.base.console import say
+from simstudy.base.console import command_line, say
 from simstudy.base.files import user_path
 from simstudy.base.text import counted, some_of
 from simstudy.cli.arguments import split_path
@@ -21,7 +22,7 @@ from simstudy.store.shards import share_of
 def command(options: Namespace) -> int:
     folders, settings = [], options.arguments
     while (found := split_path(settings))[0] is not None:
-        folders.append(found[0])
+        folders += _expanded(found[0])
         settings = found[1]
     config = from_plain(MergeConfig, single_values(MergeConfig, settings))
     if not folders or config.out is None:
@@ -52,5 +53,11 @@ def command(options: Namespace) -> int:
                 "The recorded command computes them here, running the code that it "
                 f"names: {recorded}"
             )
-    say(f"For the tables: simstudy report {shlex.quote(str(merged.folder))}")
+    say(f"For the tables: simstudy report {command_line([str(merged.folder)])}")
     return 0
+
+
+def _expanded(path: Path) -> list[Path]:
+    """The runs that a pattern stands for, if the shell has left that to us, as on Windows."""
+    matches = [] if path.exists() else sorted(glob.glob(str(path).replace("[", "[[]")))  # noqa: PTH207
+    return [Path(match) for match in matches if Path(match).is_dir()] or [path]

@@ -15,12 +15,16 @@ from simstudy.reporting.studies.published.reading import find_published
 from simstudy.reporting.studies.report import write_report
 from simstudy.reporting.studies.terminal import print_findings
 from simstudy.store.blocks import open_run
+from simstudy.study.outdated import outdated_note
 
 
 def command(options: Namespace) -> int:
     folder, settings = required_path(options.arguments, "report runs/A")
     given = single_values(ReportCommandConfig, settings)
     stored = open_run(folder, given.get("study"))
+    if note := outdated_note(stored):
+        cautions = [note, *stored.manifest.cautions]
+        stored = replace(stored, manifest=replace(stored.manifest, cautions=cautions))
     # Where to write is the reader's choice: a run may come from someone else.
     keys = package_defaults("run")["report"] | stored.manifest.report
     values = {"reports_dir": "reports"} | {f"report.{key}": value for key, value in keys.items()}

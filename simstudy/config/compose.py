@@ -1,10 +1,12 @@
 """Composing a command's config with Hydra, and checking it against the schema."""
 
+import copy
 import itertools
 import math
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,7 +14,9 @@ from typing import Any, TypeVar, cast
 import hydra
 import yaml
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException
+from hydra.version import VersionBase
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -20,6 +24,7 @@ from simstudy.config.folders import ConfigFolders, package_defaults
 from simstudy.config.overrides import Setting, parse_setting, plain_value, quoted
 from simstudy.config.places import OWN_FOLDER
 from simstudy.config.schema import NAMES_KEY, OpenKeys, RunConfig, key_types, unknown_key
+from simstudy.config.yaml_text import escaped, holds_prose
 from simstudy.errors import InputError, check_choice
 
 Config = TypeVar("Config")
@@ -98,7 +103,7 @@ def _compose_job(values: dict[str, str], keywords: dict[str, Any], folders: Conf
             scenario = choice if key == "scenario" else scenario
             overrides.append(f"{_RUN_GROUPS[key]}={quoted(choice)}")
         else:
-            overrides.append(f"++{key}={value}")
+            overrides.append(f"++{key}={escaped(value) if holds_prose(key, value) else value}")
     path = folders.path("scenario", scenario)
     if not (in_file := folders.load("scenario", scenario)):  # also names the line of a YAML fault
         raise InputError(f"{path} sets no key. Is it saved?")
@@ -229,10 +234,12 @@ def _with_defaults(values: dict[str, Any], defaults: dict[str, Any]) -> dict[str
 
 
 def _compose(primary: str, overrides: list[str], folders: ConfigFolders, where: str) -> DictConfig:
-    outer = GlobalHydra.instance().hydra  # the caller may be a Hydra application itself
-    GlobalHydra.instance().clear()
     try:
-        with tempfile.TemporaryDirectory() as merged, warnings.catch_warnings():
+        with (
+            _callers_hydra_kept(),
+            tempfile.TemporaryDirectory() as merged,
+            warnings.catch_warnings(),
+        ):
             warnings.simplefilter("ignore")  # Hydra's advice on `_self_` and on its own upgrades
             folders.copy_into(Path(merged))
             Path(merged, f"{_BARE}.yaml").write_text(_BARE_TEXT)
@@ -245,8 +252,20 @@ def _compose(primary: str, overrides: list[str], folders: ConfigFolders, where: 
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
         cause = " ".join(str(error).split("\n\n")[0].split())
         raise InputError(f"the config{where} cannot be composed: {cause}") from None
+
+
+@contextmanager
+def _callers_hydra_kept() -> Iterator[None]:
+    """The caller may be a Hydra application itself, and Hydra keeps its settings globally."""
+    outer, version, job = GlobalHydra.instance().hydra, VersionBase.instance(), JobRuntime()
+    job_conf, job.conf = job.conf, job.conf.copy()
+    GlobalHydra.instance().clear()
+    VersionBase.set_instance(copy.copy(version))
+    try:
+        yield
     finally:
-        GlobalHydra.instance().hydra = outer
+        GlobalHydra.instance().hydra, job.conf = outer, job_conf
+        VersionBase.set_instance(version)
 
 
 def _typed(schema: type[Config], composed: DictConfig, where: str) -> Config:

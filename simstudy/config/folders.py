@@ -1,6 +1,5 @@
 """The YAML files of the package and of the user, seen as one config folder."""
 
-import copy
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.base.files import decode, user_path, visible_files
 from simstudy.config.places import OWN_FOLDER, PAPERS_FOLDER
+from simstudy.config.yaml_text import as_meant, without_escapes
 from simstudy.errors import InputError
 
 _GROUPS = ("scenario", "distribution", "estimator", "factor_rule", "metric", "model", "parallel")
@@ -45,7 +45,8 @@ class ConfigFolders:
         return self._files[group][name]
 
     def text(self, group: str, name: str) -> str:
-        return decode(self.path(group, name).read_bytes())
+        """As OmegaConf must be given it, to read what its author meant."""
+        return as_meant(decode(self.path(group, name).read_bytes()))
 
     def search_path(self) -> list[Path]:
         """Where the files that a config names are looked for."""
@@ -60,8 +61,8 @@ class ConfigFolders:
         path = self.path(group, name)
         try:
             text = self.text(group, name)
-            content = copy.deepcopy(_parsed(text))
-        except (yaml.YAMLError, OmegaConfBaseException) as error:
+            content = without_escapes(_parsed(text))
+        except (yaml.YAMLError, OmegaConfBaseException, ValueError) as error:
             mark = getattr(error, "problem_mark", None)
             place = f", line {mark.line + 1}," if mark else ""
             problem = getattr(error, "problem", None) or str(error).splitlines()[0]
@@ -88,7 +89,7 @@ def package_defaults(command: str) -> dict[str, Any]:
 
 @lru_cache(maxsize=256)
 def _parsed(text: str) -> object:
-    is_mapping = isinstance(yaml.safe_load(text), dict | None)
+    is_mapping = isinstance(yaml.compose(text), yaml.MappingNode | None)
     return OmegaConf.to_container(OmegaConf.create(text)) if is_mapping else None
 
 

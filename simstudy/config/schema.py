@@ -62,6 +62,8 @@ class RunConfig(ReportKeys):
     n_jobs: int
     retry_failures: bool
     recheck: bool
+    unwatched: OneOrMany
+    dry_run: bool
     timeout: float | None
     shard: str | None
     runs_dir: str

@@ -1,6 +1,6 @@
 """What a method returned: a factor fit, or a rule's count."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from types import SimpleNamespace
@@ -28,6 +28,10 @@ class _FitAnswer(Answer):
     def essence(self) -> Any:
         """Numbers that are the same for equal fits, whatever their rotation."""
         return self.fit.scores[:_COMPARED] @ self.fit.loadings[:_COMPARED].T
+
+    def outputs(self) -> Mapping[str, Any]:
+        extras = self.fit.extras if isinstance(self.fit.extras, Mapping) else {}
+        return {**extras, "fit": self.essence()}
 
     def stands_alone(self) -> bool:
         return not self.fit.extras

@@ -14,7 +14,7 @@ from simstudy.plugins.spec import Spec
 def as_at_first(method: Spec, sizes: list[dict[str, int]]) -> bool:
     """Whether the first release's results hold for a method. Its rules counted otherwise where
     the search reached a panel's last eigenvalues."""
-    if method.kind != "rule":
+    if method.kind != "rule" or method.built_in is None:
         return True
     return all(
         size and method.params["max_factors"] < min(size["p"], size["n"]) - 1 for size in sizes

@@ -20,13 +20,13 @@ from simstudy.plugins.built_ins import (
     raised_versions,
     traits_of,
 )
-from simstudy.plugins.keys import Ingredients, plugin_keys
+from simstudy.plugins.keys import Ingredients, code_digest, plugin_keys
 from simstudy.plugins.metric_options import OPTIONS
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import Found
 from simstudy.plugins.source.callables import digest_of_value, pickled_code
 from simstudy.plugins.source.reach import own_generators
-from simstudy.plugins.source.sources import import_root, words_in
+from simstudy.plugins.source.sources import Fingerprint, import_root, words_in
 from simstudy.plugins.spec import Kind, Spec, plain
 
 # Parameters that the study fills, each with the key that steers it.
@@ -54,23 +54,21 @@ def build_plugin(
     if found.is_built_in and kind == "distribution":  # t with df=3 and with df=3.0 are one cell
         params = {name: float(value) for name, value in params.items()}
 
-    versions = raised_versions(_words(found, params))
-    keys = plugin_keys(
-        Ingredients(
-            kind=kind,
-            function=found.name,
-            params=params,
-            defaults={name: v for name, v in found.signature.defaults.items() if name in own},
-            source=found.fingerprint.digest,
-            is_built_in=found.is_built_in,
-            versions=versions,
-            depends=list(depends.values()),
-            inputs={name: v.key if isinstance(v, Plugin) else v for name, v in inputs.items()},
-            keeps_generators=not found.is_built_in
-            and bool(own_generators(found.function) or own_generators(params)),
-            describe=digest_of_value,
-        )
+    ingredients = Ingredients(
+        kind=kind,
+        function=found.name,
+        params=params,
+        defaults={name: v for name, v in found.signature.defaults.items() if name in own},
+        source=found.fingerprint.in_keys,
+        is_built_in=found.is_built_in,
+        versions=raised_versions(_words(found, found.fingerprint, params)),
+        depends=list(depends.values()),
+        inputs={name: v.key if isinstance(v, Plugin) else v for name, v in inputs.items()},
+        keeps_generators=not found.is_built_in
+        and bool(own_generators(found.function) or own_generators(params)),
+        describe=digest_of_value,
     )
+    keys = plugin_keys(ingredients)
     spec = Spec(
         kind=kind,
         label=label,
@@ -79,16 +77,36 @@ def build_plugin(
         reference=found.reference,
         root=_root(found),
         key=keys.key,
-        former_key=keys.former_key,
+        former_key=keys.former_key or _former_key(ingredients, found, inputs, keys.key),
+        fingerprint=None
+        if found.is_built_in
+        else code_digest(found.fingerprint.digest, ingredients.depends),
         is_built_in=found.is_built_in,
         has_own_label=False,
-        versions=versions,
+        versions=ingredients.versions,
         description=(inspect.getdoc(found.function) or "").split("\n\n")[0].replace("\n", " "),
         inputs={name: v.spec if isinstance(v, Plugin) else v for name, v in inputs.items()},
         depends=[str(path) for path in depends],
     )
     code = replace(found.code, depends=tuple(depends.values()))
     return Plugin(spec, code, found.signature, keys.identity, params, inputs, depends)
+
+
+def _former_key(
+    ingredients: Ingredients, found: Found, inputs: dict[str, int | Plugin], key: str
+) -> str | None:
+    """Where formats 1 to 3 filed its results, if that was elsewhere."""
+    helpers = {name: v for name, v in inputs.items() if isinstance(v, Plugin) and v.runs_users_code}
+    if found.former == found.fingerprint and not helpers:
+        return None
+    former = replace(
+        ingredients,
+        source=found.former.in_keys,
+        versions=raised_versions(_words(found, found.former, ingredients.params)),
+        inputs=ingredients.inputs | {n: v.spec.former_key or v.key for n, v in helpers.items()},
+    )
+    former_key = plugin_keys(former).key
+    return None if former_key == key else former_key
 
 
 def _taken_inputs(
@@ -134,9 +152,9 @@ def _lacks_parameters(kind: Kind, found: Found, params: dict[str, Any]) -> bool:
     return bool(found.signature.bind(LEADING[kind], params, LEADING[kind]).lacking)
 
 
-def _words(found: Found, params: dict[str, Any]) -> set[str]:
+def _words(found: Found, fingerprint: Fingerprint, params: dict[str, Any]) -> set[str]:
     """Any word that could name a built-in which the plugin calls."""
-    words = set(found.fingerprint.words)
+    words = set(fingerprint.words)
     if found.name == "select_n_factors":
         words.update(CALLED_BY_RULES.get(str(params.get("method")), ()))
     for value in params.values():

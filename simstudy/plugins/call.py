@@ -2,6 +2,7 @@
 
 import os
 import random
+import time
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, chdir, contextmanager
@@ -18,7 +19,7 @@ from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.signature import Binding
 from simstudy.plugins.source.reach import own_generators, reseed
 from simstudy.plugins.spec import config_key
-from simstudy.plugins.watching import WATCH
+from simstudy.plugins.watching.watch import WATCH
 
 # Gives a call's generator, as it is after so many children have been spawned from it.
 Stream = Callable[[int], np.random.Generator]
@@ -31,7 +32,7 @@ class Call:
     def __init__(self, plugin: Plugin) -> None:
         self.plugin, self.traits = plugin, plugin.traits
         self._is_trusted = self.traits.is_trusted
-        self.function, self._importer = plugin.code.load()
+        self.function, self.importer = plugin.code.load()
         self.remarks: set[str] = set()
         self.seeds_global_generators = True
         self._params, self._generators = plugin.params, []
@@ -45,7 +46,7 @@ class Call:
 
     def held(self) -> AbstractContextManager[None]:
         """Keeps the plugin's modules in place for a series of calls, which is faster."""
-        return self._importer
+        return self.importer
 
     def __call__(
         self,
@@ -78,11 +79,12 @@ class Call:
 
         # Looking for a change afterwards costs a tenth of setting everything back unasked.
         filters, show, n_moves = warnings.filters[:], warnings.showwarning, WATCH.n_moves
+        WATCH.call_began = time.time_ns()
         try:
             context = copy_context()  # in which NumPy keeps its settings
-            if self._importer.is_entered:
+            if self.importer.is_entered:
                 return context.run(self.function, *positional, **named)
-            with self._importer:
+            with self.importer:
                 return context.run(self.function, *positional, **named)
         finally:
             warnings.showwarning = show

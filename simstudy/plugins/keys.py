@@ -61,6 +61,15 @@ def plugin_keys(parts: Ingredients) -> Keys:
     return Keys(identity, key, former_key if has_same_numbers and former_key != key else None)
 
 
+def edition_key(first_key: str, edition: int) -> str:
+    return short_digest(first_key, "edition", edition) if edition else first_key
+
+
+def code_digest(source: str, depends: list[str]) -> str:
+    """What a report can work out again without running anything."""
+    return short_digest(source, *depends)
+
+
 def _identity(parts: Ingredients, params: dict[str, Any]) -> str:
     return short_digest(parts.function, json.dumps(params, sort_keys=True, default=parts.describe))
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Any, NamedTuple
 
+from simstudy.base.console import is_visible_line
 from simstudy.base.text import with_setting
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import COMMAS, GRID
@@ -144,7 +145,7 @@ class Catalogue:
             # "t3" with other degrees of freedom would be a false label.
             fixed = {key: value for key, value in given.items() if not grid_values(key, value)}
             label = with_setting(label, {k: v for k, v in fixed.items() if inherited.get(k) != v})
-        if not label.strip() or not label.isprintable():
+        if not is_visible_line(label):
             raise InputError(f"label={label!r} is not allowed: give one line of visible text.")
         if kind == "metric" and (own_label is not None or given):
             inherited.pop("title", None)  # "MEE-CC" would be as false

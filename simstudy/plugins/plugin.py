@@ -6,8 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from simstudy.base.streams import short_digest
 from simstudy.plugins.built_ins import Traits
+from simstudy.plugins.keys import edition_key
 from simstudy.plugins.signature import Signature
 from simstudy.plugins.source.code import Code
 from simstudy.plugins.spec import Kind, Spec
@@ -79,5 +79,5 @@ class Plugin:
         if edition == self.spec.edition:
             return self
         first_key = self.spec.first_key or self.key
-        key = short_digest(first_key, "edition", edition)
+        key = edition_key(first_key, edition)
         return self.described(key=key, first_key=first_key, edition=edition, former_key=None)

@@ -16,6 +16,7 @@ from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.signature import Signature
 from simstudy.plugins.source.callables import pickled_code
 from simstudy.plugins.source.code import Code, Function
+from simstudy.plugins.source.fingerprints import fingerprint_by_reach
 from simstudy.plugins.source.sources import (
     Fingerprint,
     collect_sources,
@@ -31,11 +32,14 @@ _FILE_MODULE = "_simstudy_plugin"
 
 @dataclass(frozen=True)
 class Found:
+    """`former` is the fingerprint that earlier releases gave it, which covered whole files."""
+
     name: str
     code: Code
     function: Function
     reference: str | None
     fingerprint: Fingerprint
+    former: Fingerprint
 
     @cached_property
     def signature(self) -> Signature:
@@ -54,7 +58,7 @@ def find_code(target: str | Function, folders: Sequence[Path]) -> Found:
     place = present_home(place)
     try:
         with process_state_kept():
-            code, reference, fingerprint = _code_at(place, attribute, folders)
+            code, reference, fingerprint, former = _code_at(place, attribute, folders)
             function = code.load().function
     except InputError:
         raise
@@ -62,7 +66,7 @@ def find_code(target: str | Function, folders: Sequence[Path]) -> Found:
         raise InputError(_import_failure(target, attribute, error)) from None
     if not callable(function):
         raise InputError(f"{target} is not a function: it is of type {type(function).__name__}.")
-    return Found(attribute.rpartition(".")[2], code, function, reference, fingerprint)
+    return Found(attribute.rpartition(".")[2], code, function, reference, fingerprint, former)
 
 
 def _find_callable(function: Function) -> Found:
@@ -71,17 +75,19 @@ def _find_callable(function: Function) -> Found:
     if module.startswith(HOMES) and getattr(sys.modules[module], name, None) is function:
         return find_code(f"{module}:{name}", [])
     try:
-        code, fingerprint = pickled_code(function)
+        code, fingerprint, former = pickled_code(function)
     except Exception as error:
         raise InputError(
             f"{name} cannot be sent to workers ({describe_exception(error)}). Create open files, "
             "locks and connections inside the function, or name it as file.py:function."
         ) from None
-    return Found(name, code, function, None, fingerprint)
+    return Found(name, code, function, None, fingerprint, former)
 
 
-def _code_at(place: str, attribute: str, folders: Sequence[Path]) -> tuple[Code, str, Fingerprint]:
-    """The code, the reference that finds it again, and a fingerprint that includes its name."""
+def _code_at(
+    place: str, attribute: str, folders: Sequence[Path]
+) -> tuple[Code, str, Fingerprint, Fingerprint]:
+    """The code, the reference that finds it again, its fingerprint and its former one."""
     is_python = place.lower().endswith(".py")
     path = find_file(place, folders)
     if not is_python and (place.endswith(".R") or (path and path.suffix and path.is_file())):
@@ -101,20 +107,31 @@ def _code_at(place: str, attribute: str, folders: Sequence[Path]) -> tuple[Code,
 
     if path is None:
         import_module(place)
-        digest, words = fingerprint_of_package(place.split(".")[0])
+        digest, words, _ = fingerprint_of_package(place.split(".")[0])
         code = Code(reference, installed=digest)
         if place.split(".")[0] == "simstudy":  # under any of its names, a built-in has its version
             words = frozenset([attribute])
         if place.startswith(HOME_OF_DRAWS):
             digest = ""
+        fingerprint = former = Fingerprint(digest, words)
     else:
-        main, *others = collect_sources(module, path)
-        digest, words = fingerprint_of_sources([main, *others])
+        files = collect_sources(module, path)
+        former = fingerprint_of_sources(files)
+        fingerprint, (main, *others) = fingerprint_by_reach(files, attribute)
         # Under its own name, the processes that it starts can import it.
         if module == _FILE_MODULE and _is_free(path, [file.module for file in others]):
             main = replace(main, module=path.stem)
         code = Code(f"{main.module}:{attribute}", (main, *others))
-    return code, reference, Fingerprint(f"{first_home(module)}:{attribute} {digest}", words)
+    name = f"{first_home(module)}:{attribute}"
+    return code, reference, fingerprint._replace(name=name), former._replace(name=name)
+
+
+def users_file(place: str, folders: Sequence[Path]) -> tuple[str, Path] | None:
+    """The module's name in keys and the file behind a reference, found without any import."""
+    if place.lower().endswith(".py"):
+        path = find_file(place, folders)
+        return (_FILE_MODULE, path) if path and path.is_file() else None
+    return next(reversed(locate(place, folders)), None)
 
 
 def _is_free(path: Path, taken: list[str]) -> bool:

@@ -36,9 +36,11 @@ class Spec:
     key : str
         Files its results. It covers the source and the parameters, but not the label.
     former_key : str or None
-        Where the first release filed the same numbers, if that was elsewhere.
+        Where an earlier release filed the same numbers, if that was elsewhere.
+    fingerprint : str or None
+        A digest of a user's code and of the files in `depends`.
     edition : int
-        Raised whenever stored results proved stale although the key was the same.
+        Another for each version of its inputs, and whenever stored results proved stale.
     first_key : str or None
         The key at edition 0, once the edition has been raised.
     versions : dict
@@ -63,6 +65,7 @@ class Spec:
     is_built_in: bool
     has_own_label: bool
     former_key: str | None = None
+    fingerprint: str | None = None
     edition: int = 0
     first_key: str | None = None
     versions: dict[str, Any] = field(default_factory=dict)

@@ -40,13 +40,7 @@ class ProgressReporter:
     def note(self, text: str) -> None:
         note(text)
 
-    def begin(self, n_missing: int, n_results: int, work: float, n_workers: int) -> None:
-        if not n_missing:
-            self.note(f"{self._name}: all {n_results:,} fits are stored; nothing to compute.")
-            return
-        stored = f"; {n_results - n_missing:,} are stored already" * (n_missing < n_results)
-        workers = counted(n_workers, "worker")
-        self.note(f"{self._name}: {counted(n_missing, 'fit')} to compute on {workers}{stored}.")
+    def begin(self, n_missing: int, work: float) -> None:
         self._started = self._last_line = time.monotonic()
         self._work, self._n_missing = work, n_missing
         if sys.stderr.isatty():

@@ -15,7 +15,15 @@ from simstudy.base.files import user_path
 from simstudy.plugins.spec import Spec
 from simstudy.store.earlier_formats import is_of_earlier_format, upgraded_rows
 from simstudy.store.manifest import Manifest, read_manifest
-from simstudy.store.outcome import FAILURE, WARNING, WARNINGS, holds_values, metric_of
+from simstudy.store.outcome import (
+    FAILURE,
+    FIT_CHECK,
+    PART,
+    WARNING,
+    WARNINGS,
+    holds_values,
+    metric_of,
+)
 from simstudy.store.parts import COLUMNS, ROW_KEYS, locate_rows, number_keys, stored_tables
 from simstudy.store.studies import study_file
 
@@ -36,12 +44,12 @@ class StoredRun:
         n_replications = sum(len(manifest.share(cell)) for cell in range(len(manifest.cells)))
         return n_replications * len(manifest.methods)
 
-    def blocks(self) -> Iterator["Block"]:
+    def blocks(self, with_checks: bool = False) -> Iterator["Block"]:
         n_cells = len(self.manifest.cells)
         per_cell = self.manifest.replications * len(self.manifest.methods)
         step = max(1, _RESULTS_PER_BLOCK // per_cell)
         for start in range(0, n_cells, step):
-            yield Block(self, range(start, min(start + step, n_cells)))
+            yield Block(self, range(start, min(start + step, n_cells)), with_checks)
 
 
 def open_run(run: str | Path, study: int | None = None) -> StoredRun:
@@ -61,7 +69,8 @@ class Block:
     when a metric is added: a success then counts, and each column has its latest value.
     """
 
-    def __init__(self, run: StoredRun, cells: range) -> None:
+    def __init__(self, run: StoredRun, cells: range, with_checks: bool = False) -> None:
+        self._with_checks = with_checks
         self.cells, self._manifest = cells, run.manifest
         manifest = run.manifest
         self._shape = len(cells), len(manifest.methods), manifest.replications
@@ -70,8 +79,11 @@ class Block:
         self._is_measured = {metric.key: np.zeros(self._shape, bool) for metric in manifest.metrics}
         self._columns: dict[str, NDArray[Any]] = {}
         self._texts: dict[str, int] = {}
+        self._keys = {metric.former_key: metric.key for metric in manifest.metrics}
 
-        cell_numbers = number_keys((manifest.cells[cell].key, None) for cell in cells)
+        cell_numbers = number_keys(
+            (manifest.cells[at].key, manifest.cells[at].former_key) for at in cells
+        )
         method_numbers = number_keys((m.key, m.former_key) for m in manifest.methods)
         for table in stored_tables(run.folder, run.damaged.add):
             self._add(*locate_rows(table, cell_numbers, method_numbers, manifest.replications))
@@ -87,6 +99,12 @@ class Block:
 
     def numbers(self, column: str) -> Floats:
         return self._columns.get(column, np.broadcast_to(np.nan, self._shape))
+
+    def checks(self) -> dict[str, Floats]:
+        """The checksums of each of a method's outputs, by column, if the block has read them."""
+        return {
+            name: own for name, own in self._columns.items() if name.startswith(FIT_CHECK + PART)
+        }
 
     def failures(self) -> Indices:
         """The messages of the fits that failed."""
@@ -155,9 +173,11 @@ class Block:
         self.has_succeeded.reshape(-1)[succeeded] = True
         if "error" in self._columns:
             self._columns["error"].reshape(-1)[succeeded] = 0
-        for name in table.column_names:
+        for stored_name, column in zip(table.column_names, table.columns, strict=True):
+            key = metric_of(stored_name)
+            name = self._keys.get(key, key) + stored_name.removeprefix(key)
             is_wanted = name in COLUMNS or metric_of(name) in self._is_measured
-            column = table[name]
+            is_wanted |= self._with_checks and key == FIT_CHECK
             if is_wanted and name not in ROW_KEYS and column.null_count < len(column):
                 self._add_column(name, column.drop_null(), flat[column.is_valid().to_numpy()])
 
@@ -172,7 +192,7 @@ class Block:
             self._columns[name].reshape(-1)[where] = codes[encoded.indices.to_numpy()]
         else:
             self._columns[name].reshape(-1)[where] = column.to_numpy()
-        if name not in COLUMNS and holds_values(name):
+        if metric_of(name) in self._is_measured and holds_values(name):
             self._is_measured[metric_of(name)].reshape(-1)[where] = True
 
     def _about_rows(self, places: tuple[Indices, Indices, Indices]) -> tuple[Floats, Flags]:

@@ -4,6 +4,8 @@ import ast
 import re
 import shlex
 
+from simstudy.base.console import command_line
+
 _ARGUMENT = re.compile(r"\+*[A-Za-z_][^=]*=.*")
 _HARMLESS = (
     ast.Constant,
@@ -32,7 +34,7 @@ def checked_command(stored: str) -> str | None:
         return None
     keys = words[2:-2] if words[-2:-1] == ["--config-dir"] else words[2:]
     is_plain = words[:2] == ["simstudy", "run"] and all(map(_ARGUMENT.fullmatch, keys))
-    return shlex.join(words) if is_plain else None
+    return command_line(words) if is_plain else None
 
 
 def with_keys(command: str, **keys: str | None) -> str:

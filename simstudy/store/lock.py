@@ -12,7 +12,9 @@ from simstudy.errors import InputError, RunStoppedError
 from simstudy.store.parts import RESULTS
 from simstudy.store.studies import CONFIG, EARLIER, MANIFEST
 
-_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+# The kernel's own "not supported", which some cluster file systems let out.
+_ENOTSUPP = 524
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, _ENOTSUPP)
 _LEASE_SECONDS = 15.0
 
 

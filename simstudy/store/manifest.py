@@ -1,20 +1,27 @@
 """A study as its run records it. A run may be somebody else's, so all of it is checked as data."""
 
 import json
-from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass, replace
+from collections.abc import Sequence
+from dataclasses import MISSING, asdict, astuple, dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, get_args, get_origin
 
 from simstudy.base.console import without_controls
+from simstudy.base.text import some_of
 from simstudy.errors import InputError, describe_exception
 from simstudy.plugins.built_ins import SIZE
+from simstudy.plugins.keys import edition_key
 from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
+from simstudy.plugins.watching.reads import Read
 from simstudy.store.earlier_formats import upgraded_manifest
 from simstudy.store.shards import share_of
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The name of an entry of `cells`, as a column.
 DESIGN = "design"
+NOT_REPEATABLE = "is not repeatable"
+# A run may be somebody else's, and claim any edition.
+_MOST_EDITIONS = 1000
 
 Record = TypeVar("Record")
 
@@ -29,6 +36,7 @@ class StoredCell:
     model: dict[str, Any]
     setting: dict[str, Any]
     turn: int = 0
+    former_key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +54,8 @@ class Manifest:
 
     `history` has the time, command and versions of each command that added to the run.
     `published` has a file's name and text. `shard` is [K, N]. `cautions` are warnings about the
-    keys that were given.
+    keys that were given. `reads` are what the plugins have read and written, of which the patterns
+    in `unwatched` do not count. `unsteady` has, by key, the outputs that do not repeat.
     """
 
     name: str
@@ -66,6 +75,9 @@ class Manifest:
     shard: list[int] | None = None
     cautions: list[str] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
+    reads: list[Read] = field(default_factory=list)
+    unwatched: list[str] = field(default_factory=list)
+    unsteady: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def specs(self) -> list[Spec]:
@@ -94,16 +106,53 @@ class Manifest:
         """The replications of a cell that this study is to hold."""
         return share_of(self.cells[cell].turn, self.replications, self.shard)
 
-    def content(self) -> tuple[object, ...]:
-        """What decides the study's results; the rest is how they are shown."""
-        parts = self.cells, self.methods, self.metrics
-        return self.replications, *([item.key for item in part] for part in parts)
+    def differences(self, other: "Manifest") -> list[str]:
+        """What makes its results another study's; the rest is how they are shown."""
+        parts = {
+            "numbers of replications": self.replications == other.replications,
+            "cells": _have_same_keys(self.cells, other.cells),
+            "estimators or rules": _have_same_keys(self.methods, other.methods),
+            "metrics": _have_same_keys(self.metrics, other.metrics),
+        }
+        return [name for name, is_same in parts.items() if not is_same]
 
-    def with_remarks(self, remarks: list[Remark]) -> Self:
-        """With those of the further remarks that are new, and concern this study."""
-        keys = {spec.key for spec in self.specs}
-        kept = {repr(r): r for r in (*self.remarks, *remarks) if keys.issuperset(r.keys) and r.keys}
-        return replace(self, remarks=list(kept.values()))
+    def knowing(
+        self, remarks: list[Remark], reads: list[Read], unsteady: dict[str, list[str]]
+    ) -> Self:
+        """With whatever of these concerns this study."""
+        keys = {spec.former_key: spec.key for spec in self.specs} | {
+            s.key: s.key for s in self.specs
+        }
+        outputs = {
+            key: sorted({*self.unsteady.get(key, ()), *unsteady.get(key, ())})
+            for key in {*self.unsteady, *unsteady} & keys.keys()
+        }
+        remarks = [
+            Remark([keys[key] for key in own.keys], own.text)
+            for own in (*self.remarks, *remarks)
+            if own.keys and all(key in keys for key in own.keys)
+        ]
+        remarks = [
+            r for r in remarks if not (r.keys[0] in outputs and r.text.startswith(NOT_REPEATABLE))
+        ]
+        remarks += [Remark([key], _about_unsteady(outputs[key])) for key in sorted(outputs)]
+        # What an earlier edition wrote, as a cache, a later one may only read.
+        editions = {
+            edition_key(spec.first_key, number): spec.key
+            for spec in self.specs
+            for number in range(min(spec.edition, _MOST_EDITIONS))
+            if spec.first_key
+        }
+        reads = [
+            replace(r, key=editions.get(r.key, r.key)) if r.kind == "written" else r for r in reads
+        ]
+        known = {replace(own, start=""): own for own in (*self.reads, *reads) if own.key in keys}
+        return replace(
+            self,
+            remarks=list({repr(own): own for own in remarks}.values()),
+            reads=sorted(known.values(), key=astuple),
+            unsteady=outputs,
+        )
 
     def moved(self, source: Path, target: Path) -> Self:
         """With paths that start at the folder `target`, where they now start at `source`."""
@@ -113,11 +162,28 @@ class Manifest:
             distributions=[spec.moved(source, target) for spec in self.distributions],
             methods=[spec.moved(source, target) for spec in self.methods],
             metrics=[spec.moved(source, target) for spec in self.metrics],
+            reads=[read.moved(source, target) for read in self.reads],
         )
 
     def to_json(self) -> str:
         content = {"format_version": FORMAT_VERSION} | asdict(self)
         return json.dumps(content, indent=1, default=repr) + "\n"
+
+
+def _have_same_keys(own: Sequence[Spec | StoredCell], others: Sequence[Spec | StoredCell]) -> bool:
+    return len(own) == len(others) and all(
+        one.key in (other.key, other.former_key) or one.former_key == other.key
+        for one, other in zip(own, others, strict=True)
+    )
+
+
+def _about_unsteady(outputs: list[str]) -> str:
+    return (
+        f"{NOT_REPEATABLE}: its {some_of(outputs)} can differ between two equal calls. Its results "
+        "are kept, but a fresh run would not give the same. That is as it should be for a time. "
+        "Otherwise draw random numbers from a parameter `rng`, and carry nothing over from one "
+        "call to the next."
+    )
 
 
 def read_manifest(path: Path) -> Manifest:
@@ -172,6 +238,8 @@ def _check(manifest: Manifest) -> None:
         raise ValueError("it has no cells, methods or replications")
     if not isinstance(manifest.model.options.get("unset", {}), dict):
         raise ValueError("its model is not described")
+    if not all(isinstance(name, str) for names in manifest.unsteady.values() for name in names):
+        raise ValueError("its unsteady outputs are not named")
     size = SIZE if manifest.has_sizes else ()
     for cell in manifest.cells:
         if any(type(cell.model[name]) is not int for name in size) or cell.distribution not in laws:

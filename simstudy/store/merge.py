@@ -1,24 +1,30 @@
 """Joining runs of one study, such as its shards, into one."""
 
-import hashlib
 from dataclasses import replace
 from pathlib import Path
 
 from simstudy.base.files import check_writable_folder, replacing
+from simstudy.base.text import some_of
 from simstudy.errors import InputError
+from simstudy.plugins.watching.reads import in_conflict, inputs_among
 from simstudy.store.blocks import StoredRun, open_run
 from simstudy.store.commands import with_keys
 from simstudy.store.lock import locked
-from simstudy.store.parts import RESULTS, part_files, read_part
+from simstudy.store.parts import RESULTS, part_files, part_name, read_part
 from simstudy.store.studies import config_text, latest_study, record_study
 
 
 def merge_runs(folders: list[Path], out: Path) -> list[StoredRun]:
     """Copy the runs' results into `out`, and return the runs. They are only read."""
-    first, *others = runs = [open_run(folder) for folder in folders]
+    runs = [open_run(folder) for folder in folders]
+    # A study of the present format knows the keys of the earlier ones, but they do not know its.
+    first, *others = sorted(
+        runs, key=lambda run: not any(s.fingerprint for s in run.manifest.specs)
+    )
     for run in runs:
         if out.resolve().is_relative_to(run.folder.resolve()):
             raise InputError(f"out={out} would write into {run.folder}. Give a new folder.")
+    _check_inputs(runs)
     for run in others:
         _check_same(first, run)
     check_writable_folder("out", out)
@@ -26,6 +32,8 @@ def merge_runs(folders: list[Path], out: Path) -> list[StoredRun]:
     # It may hold this study at an earlier stage, as with fewer replications, which it then keeps.
     if before and (before.seed, before.scenario) != (first.manifest.seed, first.manifest.scenario):
         _check_same(first, open_run(out))
+    if before:
+        _check_inputs([first, open_run(out)], only_under_one_key=True)
 
     with locked(out):
         (out / RESULTS).mkdir(exist_ok=True)
@@ -34,7 +42,8 @@ def merge_runs(folders: list[Path], out: Path) -> list[StoredRun]:
                 _copy(path, out / RESULTS, run)
         entries = (e for m in (before, *(r.manifest for r in runs)) if m for e in m.history)
         manifest = first.manifest.moved(first.folder, out)
-        manifest = manifest.with_remarks([r for run in others for r in run.manifest.remarks])
+        for other in (run.manifest.moved(run.folder, out) for run in others):
+            manifest = manifest.knowing(other.remarks, other.reads, other.unsteady)
         command = with_keys(manifest.command, shard=None, name=out.name, runs_dir=str(out.parent))
         history = list({repr(entry): entry for entry in entries}.values())
         manifest = replace(manifest, name=out.name, command=command, history=history, shard=None)
@@ -45,10 +54,24 @@ def merge_runs(folders: list[Path], out: Path) -> list[StoredRun]:
     return runs
 
 
+def _check_inputs(runs: list[StoredRun], only_under_one_key: bool = False) -> None:
+    """An earlier stage of the merged run may have read another version, if it has other keys."""
+    reads = [read for run in runs for read in run.manifest.reads]
+    if only_under_one_key:
+        reads = [read for read in reads if any(s.key == read.key for s in runs[0].manifest.specs)]
+    unwatched = [pattern for run in runs for pattern in run.manifest.unwatched]
+    if read := in_conflict(inputs_among(reads, unwatched)):
+        has_it = [str(run.folder) for run in runs if read in run.manifest.reads]
+        others = [str(run.folder) for run in runs if read not in run.manifest.reads]
+        raise InputError(
+            f"{some_of(has_it, 3)} saw another version of {read.subject} than "
+            f"{some_of(others, 3)}, and merging would mix the two. Give each its command again, "
+            "which brings it up to date."
+        )
+
+
 def _check_same(first: StoredRun, other: StoredRun) -> None:
-    names = ("numbers of replications", "cells", "estimators or rules", "metrics")
-    pairs = zip(names, first.manifest.content(), other.manifest.content(), strict=True)
-    if differing := [name for name, own, theirs in pairs if own != theirs]:
+    if differing := first.manifest.differences(other.manifest):
         seeds = first.manifest.seed != other.manifest.seed
         raise InputError(
             f"{first.folder} and {other.folder} hold different studies: their "
@@ -67,9 +90,7 @@ def _copy(path: Path, target: Path, run: StoredRun) -> None:
     except FileNotFoundError:  # merged away by a shard that still runs
         return
     # Named by content too, so that merging twice adds nothing and no file replaces another.
-    copy = (
-        target / f"{path.stem.partition('-')[0]}-{hashlib.sha256(content).hexdigest()[:8]}.parquet"
-    )
+    copy = target / part_name(path.stem.partition("-")[0], content)
     if not copy.exists():
         with replacing(copy) as stream:
             stream.write(content)

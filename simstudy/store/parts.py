@@ -1,7 +1,8 @@
 """The result files of a run: appended to by one process, and never changed in place."""
 
+import hashlib
+import io
 import time
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -35,6 +36,8 @@ COLUMNS = {
 # A slow estimator fills a file with a few rows; such files are merged, this many at a time.
 _FILES_PER_MERGE = 100
 _SMALL_FILE_ROWS = 200
+# The names of earlier formats end in 8 signs, which are no digest.
+_DIGEST_LENGTH = 16
 _PAUSES_BEFORE_READING_AGAIN = (0.05, 0.5)
 
 
@@ -65,7 +68,7 @@ def read_part(path: Path) -> pa.Table | None:
         try:
             with path.open("rb") as stream:
                 content = stream.read()
-            return _parsed(content)
+            return _parsed(content) if _fits_its_name(path, content) else None
         except OSError as error:
             if pause is None or isinstance(error, FileNotFoundError):
                 error.filename = str(path)
@@ -123,10 +126,22 @@ class ResultWriter:
                 small_file.unlink(missing_ok=True)
 
     def _write(self, table: pa.Table) -> Path:
-        path = self._folder / f"{time.time_ns()}-{uuid.uuid4().hex[:8]}.parquet"
-        with replacing(path) as stream:
-            pq.write_table(table, stream, write_page_checksum=True)
+        stream = io.BytesIO()
+        pq.write_table(table, stream, write_page_checksum=True)
+        path = self._folder / part_name(str(time.time_ns()), stream.getvalue())
+        with replacing(path) as file:
+            file.write(stream.getvalue())
         return path
+
+
+def part_name(time_written: str, content: bytes) -> str:
+    """With a digest of the content: parquet's own checksums do not cover a file's footer."""
+    return f"{time_written}-{hashlib.sha256(content).hexdigest()[:_DIGEST_LENGTH]}.parquet"
+
+
+def _fits_its_name(path: Path, content: bytes) -> bool:
+    time_written, _, digest = path.stem.partition("-")
+    return len(digest) != _DIGEST_LENGTH or path.name == part_name(time_written, content)
 
 
 def _parsed(content: bytes) -> pa.Table | None:

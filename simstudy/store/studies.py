@@ -38,11 +38,11 @@ def latest_study(folder: Path) -> Manifest | None:
 
 
 def known_studies(folder: Path) -> list[Manifest]:
-    """The run's readable studies, and for a shard the latest study of each of the other shards."""
+    """For a shard the latest study of each other shard, and then the run's own readable ones."""
     files = [*_earlier(folder), folder / MANIFEST]
     if shard := _SHARD.fullmatch(folder.name):
         others = folder.parent.glob(f"{glob.escape(shard[1])}-shard-*-of-{shard[2]}/{MANIFEST}")
-        files += sorted(file for file in others if file.parent != folder)
+        files[:0] = sorted(file for file in others if file.parent != folder)
     studies = []
     for file in files:
         with suppress(InputError, OSError):
@@ -62,10 +62,7 @@ def config_text(folder: Path, manifest_file: Path) -> str | None:
 def record_study(folder: Path, manifest: Manifest, config: str | None) -> None:
     """Make this the latest study. One with other results is put among the earlier ones first."""
     before = latest_study(folder)
-    if before is not None and (before.content(), before.shard) != (
-        manifest.content(),
-        manifest.shard,
-    ):
+    if before is not None and (before.differences(manifest) or before.shard != manifest.shard):
         earlier = _earlier(folder)
         content = (folder / MANIFEST).read_bytes()
         if not earlier or earlier[-1].read_bytes() != content:  # equal after a crash just here

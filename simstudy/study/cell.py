@@ -37,15 +37,18 @@ class Cell:
 
     @cached_property
     def identity(self) -> str:
-        return self.convention.identity(self, [plugin.identity for plugin in self._keyed])
+        return self.convention.identity(self, [plugin.identity for plugin in self.keyed])
 
     @cached_property
     def key(self) -> str:
-        keys = [plugin.key for plugin in self._keyed]
+        return self.key_with([plugin.key for plugin in self.keyed])
+
+    def key_with(self, keys: list[str]) -> str:
+        """If the plugins that draw had these keys."""
         return short_digest(self.identity, self.seed, *keys, self.convention.version(self))
 
     @property
-    def _keyed(self) -> list[Plugin]:
+    def keyed(self) -> list[Plugin]:
         # The built-in model is in the keys through its parameters and its trial draws.
         return self.plugins if self.model.runs_users_code else self.plugins[1:]
 

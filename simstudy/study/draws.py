@@ -44,6 +44,9 @@ class Draw:
         """The values by which to tell this draw from another."""
         return self.values
 
+    def outputs(self) -> Mapping[str, Any]:
+        return self.values
+
     def stands_alone(self) -> bool:
         """Whether it is quick to copy, and can refer to nothing that a later draw changes."""
         return all(map(_is_small_and_plain, self.values.values()))
@@ -70,6 +73,10 @@ class Answer(NamedTuple):
 
     def essence(self) -> Any:
         """The numbers by which to tell this answer from another."""
+        return entries_of(self.fit)
+
+    def outputs(self) -> Mapping[str, Any]:
+        """Its parts by name, of which some may repeat and others not."""
         return entries_of(self.fit)
 
     def stands_alone(self) -> bool:

@@ -1,10 +1,10 @@
 """One stored replication again, in this process."""
 
-import shlex
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from simstudy.base.console import command_line
 from simstudy.base.text import short_number, some_of
 from simstudy.errors import InputError, check_choice, check_integer
 from simstudy.plugins.building import build_plugin
@@ -39,7 +39,7 @@ def replay_command(run: StoredRun, cell: StoredCell, replication: int, label: st
     arguments += [f"replication={replication}", f"estimator={label}"]
     if run.file.name != MANIFEST:
         arguments.append(f"study={run.file.stem}")
-    return shlex.join(["simstudy", "replay", str(run.folder), *arguments])
+    return command_line(["simstudy", "replay", str(run.folder), *arguments])
 
 
 def prepare_replay(run: StoredRun, keys: dict[str, str]) -> Replay:

@@ -1,11 +1,16 @@
+import json
 import os
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
+from hydra.version import VersionBase
+from packaging.version import Version
 
 import simstudy
+from simstudy.base.console import command_line
 from tests.support import DATA, SMALL, numbers
 
 
@@ -240,3 +245,44 @@ def test_a_metric_may_have_the_name_of_another_column(run_small):
     results = simstudy.load_results("runs/s")
     assert results["metric.seconds"].between(0.5, 1).all()
     assert (results["seconds"] != results["metric.seconds"]).all()
+
+
+def test_yaml_is_read_as_it_was_meant(run_small, write):
+    lines = [
+        "name: 2024-13-05",
+        "model: {rho: -.5}",
+        "estimators: [{function: pca, label: 'my\u00a0PCA'}]",
+        r"report: {caption: 'With ${\beta}_1$ and ${n}$, seed ${seed}', figures: []}",
+    ]
+    write("own/mine.yaml", "\n".join(lines))
+    keys = "replications=2", "sizes=[9,9]", "distributions=t3", "n_jobs=1"
+    simstudy.run(*keys, scenario="mine", config_dir="own")
+    manifest = json.loads(Path("runs/2024-13-05/manifest.json").read_text())
+    assert manifest["report"]["caption"] == r"With ${\beta}_1$ and ${n}$, seed 0"
+    assert (manifest["cells"][0]["model"]["rho"], manifest["methods"][0]["label"]) == (
+        -0.5,
+        "my\u00a0PCA",
+    )
+    assert run_small(r"report.caption=Of ${\alpha}$").status == 0
+    assert (
+        r"Of ${\alpha}$" in json.loads(Path("runs/s/manifest.json").read_text())["report"].values()
+    )
+
+
+def test_the_callers_hydra_keeps_its_version_base(cli, monkeypatch):
+    monkeypatch.setattr(VersionBase.instance(), "version_base", Version("1.1"))
+    assert cli("run", "--cfg").status == 0
+    assert VersionBase.instance().getbase() == Version("1.1")
+
+
+def test_a_slurm_job_uses_the_cores_that_it_was_given(run_small, monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    assert "on 1 worker" in run_small("n_jobs=-1").err
+
+
+def test_a_command_is_quoted_for_windows_there(monkeypatch):
+    words = ["simstudy", r"runs\my run", "sizes=[1,2]", "seed=1"]
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", "win32")
+        line = command_line(words)
+    assert line == r'simstudy "runs\my run" "sizes=[1,2]" seed=1'

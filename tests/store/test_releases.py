@@ -144,13 +144,16 @@ def test_a_run_of_the_release_of_format_3_opens_reports_and_resumes(cli):
     assert "nothing to compute" in resume(cli, "format_3-released").err
     assert "4 fits to compute" in resume(cli, "format_3-released", "replications=6").err
     assert_same(simstudy.load_results("format_3-released", study=0), before)
+    code = Path("released.py").read_text()
+    Path("released.py").write_text(f"# Once adopted, the results outlast a comment.\n{code}")
+    assert "nothing to compute" in resume(cli, "format_3-released").err
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the key covers the byte code")
 def test_a_callable_keeps_the_key_of_the_first_release():
     scope = {"__name__": "__main__"}
     exec("import simstudy\ndef f(y, m):\n    return simstudy.pca(2 * y, m)", scope)
-    assert Catalogue().one("estimator", scope["f"]).key == "d252970622d14f0ce849"
+    assert Catalogue().one("estimator", scope["f"]).spec.former_key == "d252970622d14f0ce849"
 
 
 def test_a_raised_version_recomputes_just_what_calls_it(write, monkeypatch):

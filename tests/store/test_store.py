@@ -164,7 +164,7 @@ def test_the_side_files_of_macos_are_passed_over(run_small, cli, write):
     assert "._" not in cli("list", "--config-dir=conf").out
 
 
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+@pytest.mark.parametrize("code", [errno.ENOSYS, 524])
 def test_without_flock_a_killed_runs_lock_lapses(run_small, monkeypatch, code):
     fcntl = pytest.importorskip("fcntl")
 

@@ -75,14 +75,15 @@ def test_a_changed_stream_is_not_mixed_with_old_results(run_small, monkeypatch):
     assert n_stored() == 48
 
 
-@pytest.mark.parametrize("damage", ["truncated", "emptied", "bit flipped"])
+@pytest.mark.parametrize("damage", ["truncated", "emptied", "bit flipped", "footer"])
 def test_a_damaged_file_is_named_and_computed_again(run_small, cli, damage):
     run_small()
     before = numbers("runs/s")
     (path,) = result_files()
     content = path.read_bytes()
     flipped = content.replace(before["cc_error"].to_numpy()[0].tobytes(), b"\1" * 8, 1)
-    path.write_bytes({"truncated": content[:-100], "emptied": b"", "bit flipped": flipped}[damage])
+    damaged = {"truncated": content[:-100], "emptied": b"", "bit flipped": flipped}
+    path.write_bytes(damaged.get(damage, content.replace(b"cc_error", b"cc_errnr")))
     with pytest.warns(UserWarning, match=path.name):
         simstudy.load_results("runs/s")
     assert path.name in cli("report", "runs/s", "report.figures=boxplots").out
@@ -96,6 +97,8 @@ def test_one_flipped_bit_in_a_value_is_noticed(run_small):
     page = pq.read_metadata(path).row_group(0).column(pq.read_schema(path).names.index("cc_error"))
     content = bytearray(path.read_bytes())
     content[page.data_page_offset - 3] ^= 1  # in the last value of the column's dictionary
+    path.unlink()
+    path = path.with_stem(path.stem[:-8])  # as earlier formats named it, with no digest
     path.write_bytes(content)
     assert pq.read_table(path)["cc_error"].null_count == 0  # it reads, unless it is checked
     with pytest.warns(UserWarning, match="damaged"):

@@ -12,17 +12,18 @@ from simstudy.plugins.lookup import Catalogue
 from simstudy.study.execution import recheck
 from tests.support import SMALL, assert_same, numbers
 
+# The watch does not see a variable that is taken from a copy of the environment.
 READS_OUTSIDE = """
-import os, pathlib, numpy as np, simstudy
+import os, numpy as np, simstudy
 
 def number(name):
-    return float(os.environ.get(name, 1))
+    return float(dict(os.environ).get(name, 1))
 
 def model(rng, n, p, n_factors):
     return simstudy.paper_model(rng, n, p, n_factors, theta=number("THETA"))
 
 def fit(panel, n_factors):
-    return simstudy.pca(panel * float(pathlib.Path("by.txt").read_text()), n_factors)
+    return simstudy.pca(panel * number("BY"), n_factors)
 
 def steady(panel, n_factors):
     return simstudy.pca(panel, n_factors)
@@ -44,15 +45,14 @@ def key_of(entry):
 @pytest.fixture
 def stored(run_small, write):
     write("outside.py", READS_OUTSIDE)
-    write("by.txt", "1")
     run_small(*STUDY)
     return numbers("runs/s")
 
 
-def test_a_changed_file_is_noticed_without_depends(stored, run_small, write, cli):
-    write("by.txt", "1.000000000001")  # no more than another processor could do
+def test_a_change_that_is_not_watched_is_noticed(stored, run_small, monkeypatch, cli):
+    monkeypatch.setenv("BY", "1.000000000001")  # no more than another processor could do
     assert "nothing to compute" in run_small(*STUDY).err
-    write("by.txt", "1.0001")
+    monkeypatch.setenv("BY", "1.0001")
     assert "nothing to compute" in run_small(*STUDY, "recheck=false").err
     assert cli("report", "runs/s").status == 0
     assert_same(numbers("runs/s"), stored)
@@ -81,7 +81,8 @@ def test_a_change_to_one_of_many_cells_is_noticed(run_small, write, monkeypatch)
     monkeypatch.setattr(recheck, "_SECONDS", 60)
     write(
         "rows.py",
-        "def model(rng, row):\n    return {'x': int(open('rows').read()[row])}\nf = lambda x: x",
+        "import os\nf = lambda x: x\n"
+        "def model(rng, row):\n    return {'x': int(dict(os.environ)['ROWS'][row])}",
     )
     keys = (
         "sizes=null",
@@ -90,7 +91,7 @@ def test_a_change_to_one_of_many_cells_is_noticed(run_small, write, monkeypatch)
         "estimators=rows.py:f",
     )
     for rows in ("123456", "123956"):
-        write("rows", rows)
+        monkeypatch.setenv("ROWS", rows)
         run_small(*keys, "metrics={output:value}", "replications=1")
         assert list(simstudy.load_results("runs/s")["value"]) == [int(digit) for digit in rows]
 

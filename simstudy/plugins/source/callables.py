@@ -14,6 +14,7 @@ import numpy as np
 from simstudy.plugins.built_ins import FIRST_RELEASE, first_home
 from simstudy.plugins.source import pickling
 from simstudy.plugins.source.code import Code, Function
+from simstudy.plugins.source.fingerprints import fingerprint_by_reach
 from simstudy.plugins.source.reach import GENERATORS, named_globals, nested_code
 from simstudy.plugins.source.sources import (
     IMPORTING_FUNCTIONS,
@@ -25,13 +26,17 @@ from simstudy.plugins.source.sources import (
     users_folders,
 )
 
+_IDLE_STEPS = ("NOP", "EXTENDED_ARG")
 
-def pickled_code(function: Function) -> tuple[Code, Fingerprint]:
+
+def pickled_code(function: Function) -> tuple[Code, Fingerprint, Fingerprint]:
+    """The code, its fingerprint, and the fingerprint that earlier releases gave it."""
     description = _Description()
-    digest = description.digest(function)
+    former = description.digest(function)
     payload = pickling.dumps(function, description.users_modules)
-    words = description.words if "simstudy" in description.words else ()
-    return Code(payload, tuple(description.files.values())), Fingerprint(digest, frozenset(words))
+    words = frozenset(description.words if "simstudy" in description.words else ())
+    code = Code(payload, tuple(description.files.values()))
+    return code, Fingerprint(_WithoutProse().digest(function), words), Fingerprint(former, words)
 
 
 def digest_of_value(value: object) -> str:
@@ -74,7 +79,7 @@ class _Description:
         if kind is dict:
             return self.digest(list(value.items()))
         if kind is CodeType:
-            return self.digest((value.co_code, value.co_consts, value.co_names, value.co_varnames))
+            return self._code(value)
         if kind is MethodType:
             return self.digest((value.__func__, value.__self__))
         if kind is property:
@@ -89,6 +94,12 @@ class _Description:
             members = dict(vars(value)) | {"bases": value.__bases__}
             return self._namespace(value.__module__, value.__qualname__, members)
         return self._instance(value)
+
+    def _code(self, code: CodeType) -> object:
+        return self.digest((code.co_code, code.co_consts, code.co_names, code.co_varnames))
+
+    def _sources(self, files: tuple[SourceFile, ...]) -> Fingerprint:
+        return fingerprint_of_sources(files)
 
     def _function(self, function: FunctionType) -> object:
         closure = [cell.cell_contents for cell in function.__closure__ or ()]
@@ -140,7 +151,7 @@ class _Description:
             return self._library(name)
         files = collect_sources(*located[-1])
         self.files |= {file.module: file for file in files}
-        fingerprint = fingerprint_of_sources(files)
+        fingerprint = self._sources(files)
         self.words |= fingerprint.words
         return fingerprint.digest + self.digest(import_module(name))
 
@@ -155,6 +166,23 @@ class _Description:
         if is_users and module and module != "__main__" and module in sys.modules:
             self.users_modules.add(module)
         return is_users
+
+
+class _WithoutProse(_Description):
+    """The same, but blind to docstrings, comments and layout."""
+
+    def _code(self, code: CodeType) -> object:
+        steps = [step for step in dis.get_instructions(code) if step.opname not in _IDLE_STEPS]
+        # A step's argument is a position among the constants, of which the docstring is one.
+        arguments = [
+            self.digest(code.co_consts[step.arg or 0]) if step.opcode in dis.hasconst else step.arg
+            for step in steps
+        ]
+        names = code.co_names, code.co_varnames, code.co_exceptiontable
+        return [step.opname for step in steps], arguments, self.digest(names)
+
+    def _sources(self, files: tuple[SourceFile, ...]) -> Fingerprint:
+        return fingerprint_by_reach(files, "*")[0]
 
 
 def _imported_inside(function: CodeType) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """A plugin's code as it reaches a worker."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 from simstudy.plugins.source import pickling
 from simstudy.plugins.source.importer import SourceImporter
 from simstudy.plugins.source.sources import SourceFile, fingerprint_of_package
+from simstudy.plugins.watching.watch import WATCH
 
 Function = Callable[..., Any]
 
@@ -39,9 +41,15 @@ class Code:
         return _load(self)
 
 
-@lru_cache(maxsize=64)
+def forget_loaded_code() -> None:
+    """A module may have read something on import that has changed since an earlier study."""
+    _load.cache_clear()
+
+
+@lru_cache(maxsize=1024)
 def _load(code: Code) -> Loaded:
     importer = SourceImporter(code.files)
+    WATCH.call_began = time.time_ns()
     with importer:
         if isinstance(code.entry, bytes):
             return Loaded(pickling.loads(code.entry), importer)

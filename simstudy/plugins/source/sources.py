@@ -24,9 +24,12 @@ _PACKAGE = Path(__file__).parents[2]
 
 @dataclass(frozen=True)
 class SourceFile:
+    """`unreached` are the lines of the statements that have no bearing on one plugin."""
+
     module: str
     path: str
     content: bytes
+    unreached: frozenset[int] = frozenset()
 
 
 def is_users_file(path: str | None) -> bool:
@@ -97,6 +100,11 @@ class Fingerprint(NamedTuple):
 
     digest: str
     words: frozenset[str] = frozenset()
+    name: str = ""
+
+    @property
+    def in_keys(self) -> str:
+        return f"{self.name} {self.digest}" if self.name else self.digest
 
 
 def words_in(text: str) -> frozenset[str]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from simstudy.errors import CannotCallError, describe_exception
 from simstudy.plugins.call import Call
+from simstudy.study.execution.noticed import MODEL, Noticed
 
 # Takes a replication's number, and whatever the step works on in that replication.
 Work = Callable[[int, Any], Any]
@@ -30,6 +31,8 @@ class Unit:
     def __init__(self, calls: list[Call], task: int, metric: int) -> None:
         self.calls, self.task, self.metric = calls, task, metric
         self.key = calls[0].plugin.key
+        # How its findings name it: the model's own key differs from cell to cell.
+        self.subject = MODEL if task == NONE else self.key
         self.guarded = [call for call in calls if not call.traits.is_trusted]
 
 
@@ -52,6 +55,7 @@ class Attempts:
 
     def __init__(self) -> None:
         self.caught: list[warnings.WarningMessage] = []
+        self.noticed = Noticed()
 
     def announce(self, replication: int, task: int, metric: int) -> None:
         """A step is about to be made."""

@@ -26,9 +26,6 @@ _CANCELLATIONS: dict[str, threading.Event] = {}
 class _Canceller(distributed.WorkerPlugin):  # type: ignore[misc]
     """Dask lets a task run on when its client is gone. This tells the batch to end its child."""
 
-    name = "simstudy-canceller"
-    idempotent = True
-
     def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
         if finish in ("released", "cancelled") and key in _CANCELLATIONS:
             _CANCELLATIONS[key].set()
@@ -53,10 +50,10 @@ class DaskPool(Pool):
         self._counted = (-_RECOUNT_SECONDS, 1)
 
     def n_workers(self) -> int:
-        """Asked again and again, as workers come and go."""
+        """Their threads. Asked again and again, as workers come and go."""
         if time.monotonic() - self._counted[0] >= _RECOUNT_SECONDS:
             with _lost_cluster_reported():
-                self._counted = time.monotonic(), max(1, len(self._client.nthreads()))
+                self._counted = time.monotonic(), max(1, sum(self._client.nthreads().values()))
         return self._counted[1]
 
     def capacity(self) -> int:
@@ -64,8 +61,10 @@ class DaskPool(Pool):
 
     def check(self, study: Study) -> None:
         workers = self._client.scheduler_info()["workers"].values()
-        limit = min(filter(None, (worker["memory_limit"] for worker in workers)), default=None)
-        check_draws_fit(study, 1, limit or available_memory())
+        for n_threads, limit in {(own["nthreads"], own["memory_limit"]) for own in workers}:
+            # Each thread has a child for a user's code. The built-ins take turns in their process.
+            n_at_once = n_threads if study.runs_users_code else 1
+            check_draws_fit(study, n_at_once, limit or available_memory())
 
     def result(self, future: Any) -> Any:
         try:
@@ -74,9 +73,12 @@ class DaskPool(Pool):
         except distributed.KilledWorker as error:
             raise BrokenProcessPool(str(error)) from None
 
+    def ask(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        return self.result(self._start(work, *arguments))
+
     def _start(self, work: Callable[..., Any], *arguments: Any) -> Any:
         # As one callable, so that Dask looks for no futures or keys among the arguments.
-        key = f"simstudy-{uuid.uuid4().hex}"
+        key = f"simstudy-{self.command}-{uuid.uuid4().hex}"
         with _lost_cluster_reported():
             return self._client.submit(lambda: _run_task(key, work, arguments), key=key)
 
@@ -84,22 +86,38 @@ class DaskPool(Pool):
 @contextmanager
 def connect(address: str, timeout: float) -> Iterator[DaskPool]:
     with _quiet(), closing(_client(address, timeout)) as client:
-        try:
-            client.wait_for_workers(1, timeout=timeout)
-        except TimeoutError:
-            raise InputError(
-                f"the scheduler at {address} has no worker after {timeout:g} s. Start one with "
-                f"'dask worker {address} --nthreads 1', or allow longer with parallel.timeout."
-            ) from None
         pool = DaskPool(client)
+        _wait_for_a_worker(client, address, timeout)
+        plugin = f"simstudy-{pool.command}"
         with _lost_cluster_reported():
-            client.register_plugin(_Canceller())
+            client.register_plugin(_Canceller(), name=plugin)
         try:
             yield pool
         finally:
             if client.status == "running":
-                with suppress(OSError):
-                    client.run(close_children, pool.command, on_error="ignore")
+                with suppress(OSError, ValueError, CancelledError):
+                    client.run(_end_batches, pool.command, on_error="ignore")
+                    client.unregister_worker_plugin(plugin)
+
+
+def _wait_for_a_worker(client: Any, address: str, timeout: float) -> None:
+    """With a task in the queue, since an adaptive cluster starts workers only for those."""
+    try:
+        client.submit(int, pure=False).result(timeout=timeout)
+    except TimeoutError:
+        if not client.nthreads():  # or else they are only busy
+            raise InputError(
+                f"the scheduler at {address} has no worker after {timeout:g} s. Start one with "
+                f"'dask worker {address} --nthreads 1', or allow longer with parallel.timeout."
+            ) from None
+
+
+def _end_batches(command: str) -> None:
+    """On a worker, before the plugin goes that would otherwise see to it."""
+    for key, cancelled in list(_CANCELLATIONS.items()):
+        if command in key:
+            cancelled.set()
+    close_children(command)
 
 
 @contextmanager

@@ -46,6 +46,10 @@ class Pool:
     def result(self, future: Any) -> Any:
         return future.result()
 
+    def ask(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        """The answer to a quick question, from where the batches run."""
+        return work(*arguments)
+
     def run_each(self, work: Callable[..., Any], calls: list[tuple[Any, ...]]) -> None:
         for future in [self._start(work, *arguments) for arguments in calls]:
             future.result()
@@ -134,4 +138,7 @@ def _local_workers(config: RunConfig) -> int:
     import joblib
 
     n_cores: int = joblib.cpu_count()
+    # Slurm binds a job to its cores only where it is set up to.
+    if (granted := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdecimal():
+        n_cores = min(n_cores, int(granted))
     return max(1, n_cores + 1 + config.n_jobs)

@@ -3,27 +3,29 @@
 Each of the three is done for all of the round before the next, so a guard is paid for once.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from simstudy.base.text import some_of
 from simstudy.base.values import as_number
 from simstudy.errors import DoesNotApplyError
 from simstudy.plugins.built_ins import LEADING
 from simstudy.plugins.call import Call, Stream
 from simstudy.plugins.plugin import Plugin
-from simstudy.store.outcome import FAILURE, IN_THE_MODEL, PART, WARNING, WARNINGS, Rows
+from simstudy.plugins.watching.watch import WATCH
+from simstudy.store.outcome import FAILURE, FIT_CHECK, IN_THE_MODEL, PART, WARNING, WARNINGS, Rows
 from simstudy.study.cell import Cell
 from simstudy.study.draws import Answer, Draw
 from simstudy.study.execution.attempts import NONE, Attempt, Attempts, Unit
 from simstudy.study.execution.checksums import checksum, draw_digest
-
-# The keys of the plugins that a remark is about, none for the model, and its text.
-Remarks = set[tuple[tuple[str, ...], str]]
+from simstudy.study.execution.noticed import Noticed
 
 # A recheck takes few results, and a checksum can cost as much as a quick fit.
 _CHECKSUMS_EVERY = 16
+_MOST_OUTPUTS_CHECKED = 20
 
 
 class Task(NamedTuple):
@@ -56,15 +58,19 @@ class Replicator:
         for number, (method, metrics) in enumerate(self.tasks):
             self._methods.append(Unit([Call(own) for own in method.with_inputs()], number, NONE))
             self._metrics.append([Unit([Call(own)], number, at) for at, own in enumerate(metrics)])
-        self._inapplicable: Remarks = set()
         self._n_scored = 0
 
-    def remarks(self) -> Remarks:
-        found = set(self._inapplicable)
+    def noticed(self) -> Noticed:
+        found = Noticed() | self._attempts.noticed
         for unit in (self._model, *self._methods, *(u for own in self._metrics for u in own)):
-            for call in unit.calls:
-                keys = () if call.plugin.kind == "model" else (call.plugin.key,)
-                found |= {(keys, text) for text in call.remarks}
+            for call in unit.guarded:
+                # What a method's helper reads bears on the method, but a distribution has cells.
+                is_law = unit is self._model and call is not unit.calls[0]
+                key = call.plugin.key if is_law else unit.subject
+                found.reads.update(WATCH.reads(call.importer, key))
+                found.remarks |= {((key,), text) for text in call.remarks}
+                if files := WATCH.record(call.importer).rewritten:
+                    found.remarks.add(((key,), _about_rewritten(files)))
         return found
 
     def draw_and_fit(self, streams: Mapping[int, Stream]) -> list[Fitted]:
@@ -151,11 +157,18 @@ class Replicator:
             returned = call(stream, LEADING["metric"], draw.offered | arguments)
         except DoesNotApplyError as reason:
             text = f"{reason}, so the metric {call.plugin.label} does not apply to it."
-            self._inapplicable.add(((self._methods[metric.task].key, metric.key), text))
+            self._attempts.noticed.remarks.add(((self._methods[metric.task].key, metric.key), text))
             returned = math.nan
         if not isinstance(returned, float) and isinstance(returned, Mapping) and returned:
             return {f"{PART}{name}": as_number(value) for name, value in returned.items()}
         return {"": as_number(returned)}
+
+
+def _about_rewritten(files: set[str]) -> str:
+    return (
+        f"may have written to {some_of(sorted(files))}, which changed while the study ran, and is "
+        "taken for a log or a cache. If it is an input, list it in `depends`."
+    )
 
 
 def _unmade(drawn: Attempt) -> Attempt:
@@ -178,8 +191,18 @@ def _about_fits(method: Unit, fitted: Sequence[Fitted], checked: range) -> Rows:
             for fit, drawn in zip(fits, draws, strict=True)
         ],
         "error": [fit.error for fit in fits],
-        "fit_check": _checksums(answers, checked if method.guarded else range(0)),
-    }
+        FIT_CHECK: _checksums(answers, checked if method.guarded else range(0)),
+    } | _checksums_by_output(answers, checked if method.guarded else range(0))
+
+
+def _checksums_by_output(answers: Sequence[Answer | None], checked: range) -> Rows:
+    rows: Rows = {}
+    for position in checked:
+        outputs = answer.outputs() if (answer := answers[position]) else {}
+        for name, value in itertools.islice(outputs.items(), _MOST_OUTPUTS_CHECKED):
+            column = rows.setdefault(f"{FIT_CHECK}{PART}{name}", [None] * len(answers))
+            column[position] = checksum(value)
+    return rows
 
 
 def _checksums(values: Sequence[Draw | Answer | None], checked: range) -> list[Any]:

@@ -29,10 +29,23 @@ class Piece(NamedTuple):
 
 
 class Missing(NamedTuple):
-    """The pieces that a study lacks, and how many results it has in all."""
+    """The pieces that a study lacks, and how many results each distinct method has in all."""
 
     pieces: list[Piece]
-    n_results: int
+    n_results_by_method: dict[int, int]
+
+    @property
+    def n_results(self) -> int:
+        return sum(self.n_results_by_method.values())
+
+    def n_fits(self, method: int | None = None) -> int:
+        """How many are to be made, by one method or by all."""
+        return sum(
+            len(piece.replications)
+            for piece in self.pieces
+            for number, _ in piece.tasks
+            if method in (None, number)
+        )
 
 
 def find_missing(study: Study, run: StoredRun) -> Missing:
@@ -52,7 +65,7 @@ def find_missing(study: Study, run: StoredRun) -> Missing:
                 own = [flags[position, :, share.start :: share.step] for flags in lacks]
                 pieces += _pieces(cell_number, tasks, own, share)
     n_replications = sum(len(share) for own in shares.values() for share in own)
-    return Missing(pieces, n_replications * len(tasks))
+    return Missing(pieces, {method: n_replications for method, _ in tasks})
 
 
 def _lacks(study: Study, tasks: list[TaskNumbers], block: Block) -> list[Flags]:
@@ -91,8 +104,8 @@ def _pieces(
 class Schedule:
     """Hands out pieces in batches. The cells take turns, so that all advance together."""
 
-    def __init__(self, study: Study, pieces: Iterable[Piece]) -> None:
-        self._study = study
+    def __init__(self, study: Study, pieces: Iterable[Piece], is_on_trial: bool = False) -> None:
+        self._study, self._is_on_trial = study, is_on_trial
         by_cell: dict[int, deque[Piece]] = {}
         for piece in pieces:
             by_cell.setdefault(piece.cell, deque()).append(piece)
@@ -131,7 +144,11 @@ class Schedule:
             for method, metrics in piece.tasks
         )
         return Batch(
-            study.cells[piece.cell], tasks, piece.replications, own_versions(study.convention)
+            study.cells[piece.cell],
+            tasks,
+            piece.replications,
+            own_versions(study.convention),
+            self._is_on_trial,
         )
 
     def hand_back(self, piece: Piece, result: BatchResult | None = None) -> None:

@@ -23,7 +23,8 @@ from simstudy.store.outcome import Rows, joined
 from simstudy.study.cell import Cell
 from simstudy.study.convention import Convention
 from simstudy.study.execution.attempts import Attempts
-from simstudy.study.execution.replication import Remarks, Replicator, Task
+from simstudy.study.execution.noticed import Noticed
+from simstudy.study.execution.replication import Replicator, Task
 
 # A batch that turns out slow is cut short, so that its work is stored; the rest comes again.
 MAX_BATCH_SECONDS = 2.0
@@ -33,10 +34,13 @@ _ONE_BATCH_AT_A_TIME = threading.RLock()
 
 @dataclass(frozen=True)
 class Batch:
+    """With `is_on_trial`, each call is made many times, to find the outputs that do not repeat."""
+
     cell: Cell
     tasks: tuple[Task, ...]
     replications: Sequence[int]
     versions: tuple[object, ...]
+    is_on_trial: bool = False
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -49,7 +53,7 @@ class BatchResult(NamedTuple):
     rows: Rows
     n_done: int
     seconds: float
-    remarks: Remarks
+    noticed: Noticed
 
 
 def run_batch(batch: Batch) -> BatchResult:
@@ -74,7 +78,7 @@ def run_batch(batch: Batch) -> BatchResult:
             if time.perf_counter() - start > MAX_BATCH_SECONDS:
                 break
         rows = joined([*lots, *replicator.score(waiting)])
-        return BatchResult(rows, n_done, time.perf_counter() - start, replicator.remarks())
+        return BatchResult(rows, n_done, time.perf_counter() - start, replicator.noticed())
 
 
 @contextmanager

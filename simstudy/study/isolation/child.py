@@ -18,7 +18,8 @@ from typing import Any
 from simstudy.errors import InputError, RunStoppedError, describe_exception
 from simstudy.plugins.source import pickling
 from simstudy.plugins.source.reach import publish_definitions
-from simstudy.plugins.watching import WATCH
+from simstudy.plugins.watching.unaudited import watch_the_unaudited
+from simstudy.plugins.watching.watch import WATCH
 from simstudy.store.outcome import Rows, joined
 from simstudy.study.execution.replication import Replicator
 from simstudy.study.execution.worker import (
@@ -44,6 +45,7 @@ def serve(parent_id: int, board_file: str) -> None:
     follow_parent(parent_id)
     board = Board(Path(board_file))
     WATCH.start()
+    watch_the_unaudited()
     with suppress(OSError):  # where an open file can go, a killed command leaves none
         Path(board_file).unlink()
     # The pipes move aside, so that a plugin can print, and start programs that do.
@@ -72,7 +74,7 @@ def _run(order: Order, board: Board, send: Send) -> None:
         _announce_imports(board)
     batch = replace(pickling.loads(order.batch), replications=order.replications)
     _spare_the_collector()
-    with replicating(batch, TriedAttempts(board, order.lost)) as replicator:
+    with replicating(batch, TriedAttempts(board, order.lost, batch.is_on_trial)) as replicator:
         for plugin in batch.plugins:
             if plugin.spec.reference is None:
                 publish_definitions(plugin.code.load().function)
@@ -87,7 +89,7 @@ def _run(order: Order, board: Board, send: Send) -> None:
             if is_last or now - last_sent > _SENDING_SECONDS:
                 board.clear()
                 check_dependencies(batch)
-                send(BatchResult(joined(lots), n_unsent, now - last_sent, replicator.remarks()))
+                send(BatchResult(joined(lots), n_unsent, now - last_sent, replicator.noticed()))
                 lots, n_unsent, last_sent = [], 0, now
             if is_last:
                 return
@@ -97,6 +99,7 @@ def _rounds(replicator: Replicator, rest: Sequence[int]) -> Iterator[tuple[int, 
     """Each round's number of replications, its rows, and whether it is the final one.
 
     A round has one replication, unless the last showed that they are quick and stand alone.
+    They do not if the code writes files, through which a model may hand on its draw.
     """
     size = 1
     while rest:
@@ -104,7 +107,7 @@ def _rounds(replicator: Replicator, rest: Sequence[int]) -> Iterator[tuple[int, 
         fitted = replicator.draw_and_fit(replicator.cell.streams(rest[:size], n_spawned=1))
         rows, rest = replicator.score(fitted), rest[size:]
         size = max(1, int(len(fitted) * _ROUND_SECONDS / (time.perf_counter() - start)))
-        if not all(
+        if WATCH.has_seen_writing or not all(
             own.value and own.value.stands_alone() for own in (fitted[-1].drawn, *fitted[-1].fits)
         ):
             size = 1

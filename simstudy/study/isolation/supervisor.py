@@ -4,11 +4,14 @@ import threading
 import time
 from collections.abc import Sequence
 from contextvars import ContextVar
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 from simstudy.errors import RunStoppedError
 from simstudy.store.outcome import joined
 from simstudy.study.execution.attempts import Step
+from simstudy.study.execution.noticed import Noticed
 from simstudy.study.execution.worker import BatchResult
 from simstudy.study.isolation.messages import Finished, Lost, Order
 from simstudy.study.isolation.process import ChildProcess
@@ -57,7 +60,7 @@ def run_isolated(
         rows=joined(result.rows for result in results),
         n_done=sum(result.n_done for result in results),
         seconds=sum(result.seconds for result in results),
-        remarks={remark for result in results for remark in result.remarks},
+        noticed=reduce(or_, (result.noticed for result in results), Noticed()),
     )
 
 

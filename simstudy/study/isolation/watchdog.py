@@ -19,7 +19,10 @@ _UNTIL_STARTED = "until simstudy's worker has started"
 def worker_environment() -> dict[str, str]:
     """One thread, and no working directory on the path: a signal.py there would hide Python's."""
     one_thread = {f"{name}_NUM_THREADS": "1" for name in _THREADS} | {"VECLIB_MAXIMUM_THREADS": "1"}
-    return one_thread | {_SAFE_PATH: os.environ.get(_SAFE_PATH) or _UNTIL_STARTED}
+    same_order_of_sets = {"PYTHONHASHSEED": os.environ.get("PYTHONHASHSEED") or "0"}
+    return (
+        one_thread | same_order_of_sets | {_SAFE_PATH: os.environ.get(_SAFE_PATH) or _UNTIL_STARTED}
+    )
 
 
 def libraries_first(search_path: list[str]) -> list[str]:

@@ -57,9 +57,12 @@ class Study:
         return list({law.spec.full_label: law for law in laws}.values())
 
     @property
+    def plugins(self) -> list[Plugin]:
+        return [self.model, *self.distributions, *self.methods, *self.metrics]
+
+    @property
     def runs_users_code(self) -> bool:
-        plugins = self.model, *self.distributions, *self.methods, *self.metrics
-        return any(plugin.runs_users_code for plugin in plugins)
+        return any(plugin.runs_users_code for plugin in self.plugins)
 
     def n_entries(self, cell: Cell) -> int:
         return self.form.n_entries(cell.parameters)
@@ -79,7 +82,7 @@ class Study:
             spec = (key_of or plugin).spec
             return plugin.at_edition(editions.get(spec.first_key or spec.key, spec.edition))
 
-        if not editions:
+        if not any(editions.values()):
             return self
         cells = [
             replace(

@@ -1,0 +1,218 @@
+"""The statements at the top of a user's module: what each defines, uses and may change."""
+
+import ast
+import re
+import symtable
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib.util import resolve_name
+from typing import NamedTuple
+
+from simstudy.plugins.source.sources import SourceFile, words_in
+
+_FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
+_RUN_AS_A_SCRIPT = "__name__ == '__main__'"
+# A formula such as "y ~ smooth(x)" or a query such as "x > @CUT" names things in its caller.
+_SIGN_OF_A_FORMULA = re.compile(r"~|@\w")
+# A path that is made of nothing else can be shared, since nobody can change it.
+_OF_A_PATH = {"Path", "pathlib", "__file__"}
+
+
+class Import(NamedTuple):
+    """`from module import name`, or with no name `import module`. It is known as `alias`."""
+
+    module: str
+    name: str | None
+    alias: str
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """One statement, or one name of an import.
+
+    Attributes
+    ----------
+    text : str
+        Its code, without comments, docstrings or layout.
+    binds : frozenset of str
+        The module's names that it gives a value.
+    uses : frozenset of (str, str or None)
+        The module's names that it reads, each with the attribute that it takes, or None.
+    acts_on : frozenset of str
+        The names through which it makes a call for its effect, or sets an item or attribute.
+    called_on_import : frozenset of str
+        The names in the calls that are made when the module is imported.
+    is_action : bool
+        On import it does more than to define names, so that it may change anything.
+    is_constant : bool
+        What it defines cannot be changed by a call.
+    """
+
+    module: str
+    lines: range
+    text: str
+    binds: frozenset[str]
+    uses: frozenset[tuple[str, str | None]]
+    imports: tuple[Import, ...]
+    words: frozenset[str]
+    acts_on: frozenset[str]
+    called_on_import: frozenset[str]
+    is_action: bool
+    is_constant: bool
+
+
+@lru_cache(maxsize=256)
+def statements_of(file: SourceFile) -> tuple[Statement, ...]:
+    """Raises SyntaxError or ValueError if the file is not Python."""
+    is_package = file.path.endswith("__init__.py")
+    package = file.module if is_package else file.module.rpartition(".")[0]
+    statements = []
+    for node in without_docstrings(ast.parse(file.content)).body:
+        is_script = isinstance(node, ast.If) and ast.unparse(node.test) == _RUN_AS_A_SCRIPT
+        for part in node.orelse if is_script else _one_name_each(node):  # type: ignore[attr-defined]
+            statements.append(_statement(part, file.module, package))
+    return tuple(statements)
+
+
+def without_docstrings(tree: ast.Module) -> ast.Module:
+    """Any text that stands alone as a statement is a comment, and is dropped too."""
+    for node in ast.walk(tree):
+        if isinstance(body := getattr(node, "body", None), list):
+            body[:] = [own for own in body if not _is_lone_constant(own)]
+            if not body and node is not tree:
+                body.append(ast.Pass())
+    return tree
+
+
+def _is_lone_constant(node: ast.AST) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+def _one_name_each(node: ast.stmt) -> list[ast.stmt]:
+    if isinstance(node, ast.Import):
+        return [ast.copy_location(ast.Import([alias]), node) for alias in node.names]
+    if isinstance(node, ast.ImportFrom):
+        parts = (ast.ImportFrom(node.module, [alias], node.level) for alias in node.names)
+        return [ast.copy_location(part, node) for part in parts]
+    return [node]
+
+
+def _statement(node: ast.stmt, module: str, package: str) -> Statement:
+    text = ast.unparse(node)
+    binds, reads = _global_names(symtable.symtable(text, module, "exec"))
+    if isinstance(node, ast.With):  # many statements may call their file `f`
+        reads -= {ast.unparse(item.optional_vars) for item in node.items if item.optional_vars}
+    imports = tuple(_imports(node, package))
+    on_import = list(_run_on_import(node))
+    is_special = any(own.name == "*" or own.module == "__future__" for own in imports)
+    first_line = min(own.lineno for own in (node, *getattr(node, "decorator_list", ())))
+    return Statement(
+        module=module,
+        lines=range(first_line, (node.end_lineno or first_line) + 1),
+        text=text,
+        binds=frozenset(binds),
+        uses=frozenset(_uses(node, reads)),
+        imports=imports,
+        words=words_in(text),
+        acts_on=frozenset(reads & {_root(own) for own in ast.walk(node) if _is_effect(own)}),
+        called_on_import=frozenset(_called_names(on_import)),
+        is_action=is_special or any(_is_effect(own) or _rebinds(own) for own in on_import),
+        is_constant=len(binds) == 1 and _is_constant(node, reads),
+    )
+
+
+def _global_names(table: symtable.SymbolTable, is_top: bool = True) -> tuple[set[str], set[str]]:
+    """The module's names that are bound and that are read, in a scope and in those inside it."""
+    binds, reads = set(), set()
+    for symbol in table.get_symbols():
+        is_global = is_top or symbol.is_global()
+        if is_global and (symbol.is_assigned() or symbol.is_imported()):
+            binds.add(symbol.get_name())
+            if not is_top:  # declared global, and perhaps only added to
+                reads.add(symbol.get_name())
+        # A class reads the module's `x` in `x = x`.
+        if symbol.is_referenced() and (is_global or isinstance(table, symtable.Class)):
+            reads.add(symbol.get_name())
+    for child in table.get_children():
+        inner_binds, inner_reads = _global_names(child, is_top=False)
+        binds, reads = binds | inner_binds, reads | inner_reads
+    return binds, reads
+
+
+def _uses(node: ast.stmt, reads: set[str]) -> Iterator[tuple[str, str | None]]:
+    nodes = list(ast.walk(node))
+    attributes = {id(own.value): own.attr for own in nodes if isinstance(own, ast.Attribute)}
+    for own in nodes:
+        if isinstance(own, ast.Name) and own.id in reads:
+            yield own.id, attributes.get(id(own))
+    constants = (own.value for own in nodes if isinstance(own, ast.Constant))
+    texts = " ".join(value for value in constants if isinstance(value, str))
+    if _SIGN_OF_A_FORMULA.search(texts):
+        yield from ((word, None) for word in words_in(texts))
+    else:  # it may be a piece of a formula
+        yield from ((word, None) for word in re.findall(r"(\w+)\(", texts))
+
+
+def _imports(node: ast.stmt, package: str) -> Iterator[Import]:
+    for own in ast.walk(node):
+        if isinstance(own, ast.Import):
+            for alias in own.names:
+                yield Import(alias.name, None, alias.asname or alias.name.partition(".")[0])
+        elif isinstance(own, ast.ImportFrom):
+            with suppress(ImportError):
+                module = resolve_name("." * own.level + (own.module or ""), package)
+                yield from (Import(module, a.name, a.asname or a.name) for a in own.names)
+
+
+def _run_on_import(node: ast.AST) -> Iterator[ast.AST]:
+    """The node and all inside it, but for the bodies of the functions that it defines."""
+    yield node
+    if isinstance(node, _FUNCTIONS):
+        children: list[ast.AST] = [*node.decorator_list, node.args]
+    else:
+        children = list(ast.iter_child_nodes(node))
+    for child in children:
+        yield from _run_on_import(child)
+
+
+def _called_names(nodes: list[ast.AST]) -> Iterator[str]:
+    """Decorators and base classes are called too. So is whatever a loop or a `with` goes over."""
+    for node in nodes:
+        parts = [*getattr(node, "decorator_list", ()), *getattr(node, "bases", ())]
+        if isinstance(node, ast.Call | ast.For | ast.comprehension | ast.withitem | ast.keyword):
+            parts.append(node)
+        for part in parts:
+            yield from (own.id for own in ast.walk(part) if isinstance(own, ast.Name))
+
+
+def _is_effect(node: ast.AST) -> bool:
+    if isinstance(node, ast.Attribute | ast.Subscript):
+        return not isinstance(node.ctx, ast.Load)
+    return isinstance(node, ast.Expr)
+
+
+def _rebinds(node: ast.AST) -> bool:
+    return isinstance(node, ast.AugAssign | ast.Delete)
+
+
+def _root(node: ast.AST) -> str:
+    """`a` of `a.b[0].c()`."""
+    while isinstance(node, ast.Expr | ast.Attribute | ast.Subscript | ast.Call):
+        node = node.func if isinstance(node, ast.Call) else node.value
+    return node.id if isinstance(node, ast.Name) else ""
+
+
+def _is_constant(node: ast.stmt, reads: set[str]) -> bool:
+    if isinstance(node, _FUNCTIONS):
+        defaults = [*node.args.defaults, *filter(None, node.args.kw_defaults)]
+        return not node.decorator_list and all(map(_is_literal, defaults))
+    if isinstance(node, ast.Assign | ast.AnnAssign) and node.value is not None:
+        return _is_literal(node.value) or ("__file__" in reads and reads <= _OF_A_PATH)
+    return isinstance(node, ast.Import | ast.ImportFrom)
+
+
+def _is_literal(node: ast.expr) -> bool:
+    kinds = ast.Constant | ast.Tuple | ast.UnaryOp | ast.BinOp | ast.operator | ast.unaryop
+    return all(isinstance(own, kinds | ast.Load) for own in ast.walk(node))

@@ -1,0 +1,1 @@
+"""Recording what a user's code reads while it is imported and called."""

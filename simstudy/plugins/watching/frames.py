@@ -1,0 +1,61 @@
+"""Telling from the call stack on whose behalf something is read."""
+
+import site
+import sys
+import sysconfig
+from functools import cache, lru_cache
+from pathlib import Path
+from types import FrameType
+
+from simstudy.config.places import OWN_FOLDER
+from simstudy.plugins.source.importer import SourceImporter
+
+_PACKAGE = Path(__file__).parents[2]
+# A plugin's frames end where these call it.
+_CALLERS = tuple(str(_PACKAGE / "plugins" / name) for name in ("call.py", "source/code.py"))
+_OF_THE_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib", "/run")
+# Modules that only pass a request on, so that it counts as their caller's.
+_GO_BETWEENS = ("os", "collections.abc", "_collections_abc", "pathlib", "glob", __package__)
+
+
+def is_needed(frame: FrameType | None, importer: SourceImporter) -> bool:
+    """False while a library is imported, or a statement runs that the plugin does not reach."""
+    unreached = {file.path: file.unreached for file in importer.files}
+    while frame and frame.f_code.co_filename not in _CALLERS:
+        file, is_top = frame.f_code.co_filename, frame.f_code.co_name == "<module>"
+        if file in unreached and frame.f_lineno not in unreached[file]:
+            return True
+        if is_top:
+            return file not in unreached and not is_of_library(file)
+        frame = frame.f_back
+    return True
+
+
+def is_asked_by_user(frame: FrameType | None) -> bool:
+    """Whether the user's own code asks. Libraries look up much for themselves."""
+    while frame and _only_passes_on(frame):
+        frame = frame.f_back
+    return frame is not None and not is_of_library(frame.f_code.co_filename)
+
+
+@lru_cache(maxsize=4096)
+def is_of_library(path: str) -> bool:
+    """Whether a file is Python's, an installed library's or the system's."""
+    if path.startswith("<"):
+        return path.startswith("<frozen")
+    file = Path(path).absolute()
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
+    return is_installed or any(file.is_relative_to(folder) for folder in _library_folders())
+
+
+def _only_passes_on(frame: FrameType) -> bool:
+    module = str(frame.f_globals.get("__name__"))
+    is_inside = any(module == own or module.startswith(f"{own}.") for own in _GO_BETWEENS)
+    return is_inside or frame.f_code.co_name == "expandvars"
+
+
+@cache
+def _library_folders() -> list[Path]:
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), *_OF_THE_SYSTEM]
+    folders += [entry for entry in sys.path if entry.endswith(".zip")]
+    return [_PACKAGE, OWN_FOLDER, *map(Path, folders)]

@@ -1,0 +1,221 @@
+"""The watch on a process that runs a user's code. Python's audit events tell it most."""
+
+import glob
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from importlib.util import source_from_cache
+from pathlib import Path
+from typing import Any
+
+from simstudy.plugins.source.importer import ENTERED, SourceImporter
+from simstudy.plugins.watching.frames import is_asked_by_user, is_needed, is_of_library
+from simstudy.plugins.watching.reads import Read, ReadKind, digest_at, digest_of_variable
+
+_WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
+# A file's time comes from a clock that moves in steps.
+_CLOCK_STEP_NS = 20_000_000
+# A plugin may write a file in every replication. So many are recorded as not being inputs.
+_MOST_WRITTEN = 200
+_DATABASES = (".h5", ".hdf5")
+
+
+@dataclass
+class _Input:
+    """`digests` has a second entry once it has changed. It `may_be_written` by the code if that
+    opened it for both reading and writing, or named it to a program."""
+
+    path: Path
+    stamp: object
+    digests: list[str]
+    may_be_written: bool = False
+
+
+@dataclass
+class Record:
+    """What one plugin's code has done since it was imported: it may have kept what it read.
+
+    `rewritten` are files that were taken for inputs until they changed under the code's hands.
+    """
+
+    inputs: dict[tuple[ReadKind, str], _Input] = field(default_factory=dict)
+    written: dict[str, Path] = field(default_factory=dict)
+    rewritten: set[str] = field(default_factory=set)
+    draws_unseeded: bool = False
+
+
+class Watch:
+    """`n_moves` counts the changes of the working directory. `call_began` is in nanoseconds."""
+
+    def __init__(self) -> None:
+        self.is_on = False
+        self.n_moves = 0
+        self.call_began = 0
+        self.has_seen_writing = False
+        self._records: dict[SourceImporter, Record] = {}
+        self._is_busy = False
+        self._handlers: dict[str, Callable[..., None]] = {
+            "open": self._opened,
+            "sqlite3.connect": self._connected,
+            "subprocess.Popen": self._started,
+            "os.rename": self._renamed,
+            "os.listdir": self._listed,
+            "os.scandir": self._listed,
+            "glob.glob/2": self._globbed,
+            "pathlib.Path.glob": lambda folder, pattern: self._listed(folder, pattern),
+            "pathlib.Path.rglob": lambda folder, pattern: self._listed(folder, f"**/{pattern}"),
+            # Raised by `unaudited`, for what Python itself does not report.
+            "simstudy.dataset": self._read_dataset,
+            "simstudy.variable": self._looked_up,
+        }
+
+    def start(self) -> None:
+        """For the rest of the process, so only in one that is the study's own."""
+        self._folder, self._environment = Path.cwd(), dict(os.environ)
+        self.is_on, self.call_began = True, time.time_ns()
+        sys.addaudithook(self._hear)
+
+    def record(self, importer: SourceImporter) -> Record:
+        return self._records.setdefault(importer, Record())
+
+    def reads(self, importer: SourceImporter, key: str) -> Iterator[Read]:
+        """All that is recorded of a plugin. An input that has changed comes with both digests."""
+        record = self.record(importer)
+        for (kind, name), own in list(record.inputs.items()):
+            if kind != "variable" and (stamp := _stamp(kind, own.path)) != own.stamp:
+                own.stamp = stamp
+                own.digests = list(dict.fromkeys([*own.digests, digest_at(kind, own.path)]))
+            if len(own.digests) > 1 and own.may_be_written and name not in record.written:
+                record.rewritten.add(name)
+                record.written[name] = own.path
+            yield from (Read(key, kind, name, digest) for digest in own.digests)
+        known = {name for _, name in record.inputs}
+        there = [name for name, path in record.written.items() if path.exists()][:_MOST_WRITTEN]
+        record.written = {n: path for n, path in record.written.items() if n in known or n in there}
+        yield from (Read(key, "written", name) for name in record.written)
+
+    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "os.chdir":
+            self.n_moves += 1
+        elif ENTERED and event in self._handlers and not self._is_busy:
+            self._is_busy = True  # the watch opens files itself
+            try:
+                with suppress(OSError, TypeError, ValueError):  # the call will fail in its own way
+                    self._handlers[event](*arguments)
+            finally:
+                self._is_busy = False
+
+    def _opened(self, path: Any, mode: object, flags: int) -> None:
+        if flags & _WRITING:
+            self._wrote(path)
+        else:
+            self._read(path, may_be_written=bool(flags & os.O_RDWR))
+
+    def _connected(self, database: Any) -> None:
+        name = os.fsdecode(database).removeprefix("file:").partition("?")[0]
+        if name not in ("", ":memory:"):
+            self._read(name, may_be_written=True)
+
+    def _started(self, program: Any, arguments: Any, folder: Any, environment: Any) -> None:
+        """The files that a program is given, such as a script."""
+        self.has_seen_writing = True
+        words = [arguments] if isinstance(arguments, str | bytes | os.PathLike) else arguments
+        for word in (own for text in map(os.fsdecode, words) for own in {text, *text.split()}):
+            if os.path.isfile(path := Path(folder or "", word)) and word != sys.executable:  # noqa: PTH113
+                self._read(path, may_be_written=True)
+
+    def _renamed(self, source: Any, target: Any, *_: object) -> None:
+        self._wrote(target)
+
+    def _listed(self, folder: Any, pattern: object = "*") -> None:
+        caller = sys._getframe(2)
+        is_part_of_a_glob = pattern == "*" and _is_inside_glob(caller)
+        if is_asked_by_user(caller) and not is_part_of_a_glob and not isinstance(folder, int):
+            self._add("listing", Path(glob.escape(os.fsdecode(folder or ".")), str(pattern)))
+
+    def _globbed(self, pattern: Any, is_recursive: bool, folder: Any, descriptor: Any) -> None:
+        if is_asked_by_user(sys._getframe(2)):
+            self._add("listing", Path(folder or "", os.fsdecode(pattern)))
+
+    def _looked_up(self, name: str) -> None:
+        inputs, caller = self.record(ENTERED[-1]).inputs, sys._getframe(2)
+        if (
+            ("variable", name) not in inputs
+            and is_asked_by_user(caller)
+            and is_needed(caller, ENTERED[-1])
+        ):
+            digest = digest_of_variable(name, self._environment)
+            inputs["variable", name] = _Input(Path(), None, [digest])
+
+    def _wrote(self, given: Any) -> None:
+        if not isinstance(given, int) and not is_of_library(str(path := _absolute(given))):
+            self.has_seen_writing = True
+            self.record(ENTERED[-1]).written[self._name(path)] = path
+
+    def _read(self, given: Any, may_be_written: bool = False) -> None:
+        if isinstance(given, int):
+            return
+        path = _absolute(given)
+        if path.suffix == ".pyc" and path.parent.name == "__pycache__":
+            path = Path(source_from_cache(str(path)))
+        if not path.is_dir() and all(
+            str(path) != file.path for file in ENTERED[-1].files
+        ):  # those are in the key
+            self._add("module" if path.suffix == ".py" else "file", path, may_be_written)
+
+    def _read_dataset(self, path: Path) -> None:
+        """A file, a pattern of files, or a folder with all that is in it."""
+        pattern = Path(glob.escape(str(path)), "**", "*") if path.is_dir() else path
+        if path.is_file() or "*" not in str(pattern):
+            self._read(path, may_be_written=path.suffix in _DATABASES)
+            return
+        self._add("listing", pattern)
+        for name in glob.glob(str(pattern), recursive=True):  # noqa: PTH207
+            self._read(name)
+
+    def _add(self, kind: ReadKind, path: Path, may_be_written: bool = False) -> None:
+        path, record = _absolute(path), self.record(ENTERED[-1])
+        if is_of_library(str(path)) or (name := self._name(path)) in record.written:
+            return
+        if (kind, name) in record.inputs:
+            record.inputs[kind, name].may_be_written |= may_be_written
+        elif kind == "file" and self._is_from_this_call(path):  # as a program's answer is
+            self._wrote(path)
+        elif is_needed(sys._getframe(), ENTERED[-1]):
+            stamp = _stamp(kind, path)
+            record.inputs[kind, name] = _Input(path, stamp, [digest_at(kind, path)], may_be_written)
+
+    def _is_from_this_call(self, path: Path) -> bool:
+        with suppress(OSError):
+            written = path.stat().st_mtime_ns
+            return self.call_began - _CLOCK_STEP_NS <= written <= time.time_ns() + _CLOCK_STEP_NS
+        return False
+
+    def _name(self, path: Path) -> str:
+        return (
+            path.relative_to(self._folder) if path.is_relative_to(self._folder) else path
+        ).as_posix()
+
+
+def _absolute(path: Any) -> Path:
+    return Path(os.path.abspath(os.fsdecode(path)))  # noqa: PTH100
+
+
+def _stamp(kind: ReadKind, path: Path) -> object:
+    """What changes with the content, and is quicker to get than a digest."""
+    if kind == "listing":
+        return digest_at(kind, path)
+    with suppress(OSError):
+        status = path.stat()
+        return status.st_mtime_ns, status.st_ctime_ns, status.st_size
+    return None
+
+
+def _is_inside_glob(frame: Any) -> bool:
+    return frame.f_globals.get("__name__") == "glob" or "Selector" in frame.f_code.co_qualname
+
+
+WATCH = Watch()

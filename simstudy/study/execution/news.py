@@ -1,0 +1,86 @@
+"""What a command is going to compute, and why, in words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from simstudy.base.text import counted, listed, some_of
+from simstudy.plugins.built_ins import TRAITS
+from simstudy.plugins.spec import METHOD_KINDS, Spec
+from simstudy.store.manifest import Manifest
+from simstudy.study.execution.schedule import Missing
+
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True)
+class News:
+    """`before` is the run's latest study. `reasons` has, by first key, why an edition changed."""
+
+    manifest: Manifest
+    before: Manifest | None
+    missing: Missing
+    reasons: dict[str, str]
+
+    def line(self, n_workers: int) -> str:
+        name, n_results, n_fits = self.manifest.name, self.missing.n_results, self.missing.n_fits()
+        if not self.missing.pieces:
+            return f"{name}: all {n_results:,} fits are stored; nothing to compute."
+        work = f"{counted(n_fits, 'fit')} to compute on {counted(n_workers, 'worker')}"
+        stored = f"; {n_results - n_fits:,} are stored already" * (n_fits < n_results)
+        return " ".join([f"{name}: {work}{stored}.", *self._changes()])
+
+    def by_method(self) -> Iterator[str]:
+        """A line for each method, for a dry run."""
+        width = max(len(method.full_label) for method in self.manifest.methods)
+        for number, n_results in self.missing.n_results_by_method.items():
+            n_fits = self.missing.n_fits(number)
+            label = self.manifest.methods[number].full_label
+            yield f"  {label:<{width}}  {n_results - n_fits:,} stored, {n_fits:,} to compute"
+
+    def _changes(self) -> Iterator[str]:
+        if self.before is None:
+            return
+        earlier = {(spec.kind, spec.full_label): spec for spec in self.before.specs}
+        again: dict[str, list[str]] = {}
+        new = list(self._new_in_design(self.before))
+        for spec in filter(self._is_needed, self.manifest.specs):
+            was = earlier.get((spec.kind, spec.full_label))
+            if was is None:
+                new.append(spec.full_label)
+            elif reason := self._why_again(spec, was, self.before):
+                again.setdefault(reason, []).append(spec.full_label)
+        if new:
+            yield f"New: {some_of(new, _MOST_NAMED)}."
+        if again:
+            reasons = "; ".join(f"{listed(labels)} ({reason})" for reason, labels in again.items())
+            yield f"Computing again: {reasons}. The earlier results stay in the run."
+
+    def _new_in_design(self, before: Manifest) -> Iterator[str]:
+        manifest = self.manifest
+        if manifest.seed != before.seed:
+            yield f"the seed {manifest.seed}"
+        known = {repr((cell.distribution, cell.model)) for cell in before.cells}
+        if n_cells := sum(repr((c.distribution, c.model)) not in known for c in manifest.cells):
+            yield counted(n_cells, "cell")
+        if (n_more := manifest.replications - before.replications) > 0:
+            yield counted(n_more, "replication")
+
+    def _is_needed(self, spec: Spec) -> bool:
+        tasks = {task for piece in self.missing.pieces for task in piece.tasks}
+        if spec.kind in METHOD_KINDS:
+            return any(self.manifest.methods[method].key == spec.key for method, _ in tasks)
+        if spec.kind == "metric":
+            return any(self.manifest.metrics[at].key == spec.key for _, own in tasks for at in own)
+        return True
+
+    def _why_again(self, spec: Spec, was: Spec, before: Manifest) -> str | None:
+        if reason := self.reasons.get(spec.first_key or spec.key):
+            return reason
+        if was.key in (spec.key, spec.former_key) or (spec.kind == "model" and spec.built_in):
+            return None
+        for name, version in spec.versions.items():
+            if version != was.versions.get(name):
+                return f"corrected, as {TRAITS[name].corrections[-1]}"
+        if was.values() != spec.values():
+            return "its parameters have changed"
+        return "its code or one of its inputs changed" if spec.depends else "its code has changed"
