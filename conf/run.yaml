@@ -83,6 +83,26 @@ factor_rule: {}
 # The parameters and options of a metric, by its label, as in metric.cc_error.summary=q90.
 metric: {}
 
+performance:
+  # The name of the estimate in a method's answer. It turns the performance measures on.
+  estimate: null
+  # The name of the estimate's standard error in the answer.
+  se: null
+  # The degrees of freedom of t intervals: a name in the answer, or a number. null is normal.
+  df: null
+  # The names of the lower and the upper limit, for methods that give their own intervals.
+  interval: null
+  # The true value: a name among the model's values or the cell's parameters, or a number.
+  truth: null
+  # The confidence level of the intervals that are made from standard errors.
+  level: 0.95
+  # The value whose rejection counts as power.
+  null_value: 0.0
+  # The method with which precision_gain compares; null is the first.
+  reference: null
+  # The measures that tables show; [] is bias, empirical_se, model_se, rmse and coverage.
+  measures: []
+
 report:
   # The number of decimals in tables.
   digits: 2

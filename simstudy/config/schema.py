@@ -38,8 +38,22 @@ class ReportConfig:
 
 
 @dataclass
+class PerformanceConfig:
+    estimate: str | None
+    se: str | None
+    df: OneOrMany
+    interval: OneOrMany
+    truth: OneOrMany
+    level: float
+    null_value: float
+    reference: str | None
+    measures: OneOrMany
+
+
+@dataclass
 class ReportKeys:
     reports_dir: str
+    performance: PerformanceConfig
     report: ReportConfig
     published: str | None
 

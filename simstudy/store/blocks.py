@@ -14,11 +14,14 @@ from simstudy.base.console import without_controls
 from simstudy.base.files import user_path
 from simstudy.plugins.spec import Spec
 from simstudy.store.earlier_formats import is_of_earlier_format, upgraded_rows
+from simstudy.store.estimates import Estimates
 from simstudy.store.manifest import Manifest, read_manifest
 from simstudy.store.outcome import (
     FAILURE,
     FIT_CHECK,
+    IN_THE_MODEL,
     PART,
+    READ_NON_FINITE,
     WARNING,
     WARNINGS,
     holds_values,
@@ -43,6 +46,10 @@ class StoredRun:
         manifest = self.manifest
         n_replications = sum(len(manifest.share(cell)) for cell in range(len(manifest.cells)))
         return n_replications * len(manifest.methods)
+
+    def tables(self) -> Iterator[pa.Table]:
+        """The rows of results, oldest first."""
+        return stored_tables(self.folder, self.damaged.add)
 
     def blocks(self, with_checks: bool = False) -> Iterator["Block"]:
         n_cells = len(self.manifest.cells)
@@ -85,7 +92,7 @@ class Block:
             (manifest.cells[at].key, manifest.cells[at].former_key) for at in cells
         )
         method_numbers = number_keys((m.key, m.former_key) for m in manifest.methods)
-        for table in stored_tables(run.folder, run.damaged.add):
+        for table in run.tables():
             self._add(*locate_rows(table, cell_numbers, method_numbers, manifest.replications))
         self._share_results(
             [cell_numbers[manifest.cells[cell].key] for cell in cells],
@@ -109,6 +116,31 @@ class Block:
     def failures(self) -> Indices:
         """The messages of the fits that failed."""
         return self._messages("error") * self.has_failed
+
+    def failed_in_model(self) -> Flags:
+        """The failures in which the model drew nothing, so that the method was never called."""
+        is_models = np.array([False, *(text.startswith(IN_THE_MODEL) for text in self._texts)])
+        return is_models[self.failures()]
+
+    def is_skipped(self) -> Flags:
+        """Where the method raised `DoesNotApply`."""
+        return self.numbers("skipped") == 1
+
+    def is_unexamined(self) -> Flags:
+        """The fits of an earlier format, which does not say what their metrics read."""
+        return self.has_succeeded & np.isnan(self.numbers("has_answer"))
+
+    def read_non_finite(self, metric: Spec) -> Flags:
+        """Where the metric read a part of the answer that holds NaN or infinity."""
+        return self.numbers(metric.key + READ_NON_FINITE) == 1
+
+    def estimates(self) -> Estimates | None:
+        """None in a study without `performance`."""
+        performance = self._manifest.performance
+        if performance is None:
+            return None
+        metric = next(own for own in self._manifest.metrics if own.key == performance.metric)
+        return Estimates.from_parts(self.parts(metric), performance.roles, self._shape)
 
     def is_measured(self, metric: Spec) -> Flags:
         """Where the metric has a value, though that may be NaN."""

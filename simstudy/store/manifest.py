@@ -49,6 +49,16 @@ class Remark:
 
 
 @dataclass(frozen=True)
+class Performance:
+    """The keys under `performance`. `metric` is the key of the metric that gathers the estimates,
+    and `roles` are those of estimate, truth, se, df, lower and upper that it gives."""
+
+    metric: str
+    roles: list[str]
+    keys: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Manifest:
     """All that is known of a study without running any code. Paths start at the run's folder.
 
@@ -78,6 +88,7 @@ class Manifest:
     reads: list[Read] = field(default_factory=list)
     unwatched: list[str] = field(default_factory=list)
     unsteady: dict[str, list[str]] = field(default_factory=dict)
+    performance: Performance | None = None
 
     @property
     def specs(self) -> list[Spec]:
@@ -93,8 +104,9 @@ class Manifest:
         return [number for number, method in enumerate(self.methods) if method.kind == kind]
 
     def metrics_of(self, kind: Kind) -> list[Spec]:
-        """The metrics that measure this kind of method."""
-        return [metric for metric in self.metrics if metric.measures(kind)]
+        """The metrics that measure this kind of method, and are summarised as they are."""
+        gatherer = self.performance and self.performance.metric
+        return [own for own in self.metrics if own.measures(kind) and own.key != gatherer]
 
     def parameters(self, cell: StoredCell) -> dict[str, Any]:
         """A cell's parameters, with what they stand for where they are null or not listed."""

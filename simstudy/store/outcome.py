@@ -10,7 +10,8 @@ PART = "."
 FAILURE = "!"
 WARNING = "?"
 WARNINGS = "#"
-_KEY = re.compile(r"[^.!?#]*")
+READ_NON_FINITE = "~"
+_KEY = re.compile(r"[^.!?#~]*")
 # The column of an answer's checksum. Those of its single outputs are FIT_CHECK.NAME.
 FIT_CHECK = "fit_check"
 # The start of a message that is the model's, and not the method's.

@@ -32,6 +32,8 @@ COLUMNS = {
     "draw": pa.int64(),
     "draw_check": pa.float64(),
     "fit_check": pa.float64(),
+    "skipped": pa.bool_(),
+    "has_answer": pa.bool_(),
 }
 # A slow estimator fills a file with a few rows; such files are merged, this many at a time.
 _FILES_PER_MERGE = 100
