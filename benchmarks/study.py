@@ -28,7 +28,7 @@ class Stopwatch:
         if " to compute on " not in text:
             print(text)
 
-    def begin(self, n_missing: int, work: float) -> None:
+    def begin(self, n_missing: int, work: float, noun: str) -> None:
         self.first_result = 0.0
 
     def advance(self, n_results: int, work: float) -> None:

@@ -24,6 +24,8 @@ recheck: true
 unwatched: []
 # Whether only to print what is stored, what would be computed and why.
 dry_run: false
+# The most entries that a stored vector of a method's answer may have. With 0 no answer is stored.
+store_outputs: 100
 # The seconds after which one call of a model, method or metric is stopped as a failure.
 timeout: null
 # K/N computes the K-th of N shares of the replications, as in 3/10.
@@ -35,7 +37,7 @@ reports_dir: reports
 
 # The laws of the factors and errors. A number after t, skew_t or stable is its df or α.
 distributions: [gaussian, t3, t2, t1, skew_t3, stable]
-# The panels' sizes, each as [p, n]: series, then rows. null is for a model with its own sizes.
+# The panels' sizes, each as [p, n]: series, then rows. A model that takes none has no sizes.
 sizes: [[150, 100], [250, 100], [250, 150], [250, 200]]
 # The methods to compare: names of built-in estimators, or file.py:function.
 estimators: [rts, pca]

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from simstudy.building_blocks import get_distribution as get_distribution
     from simstudy.building_blocks import paper_model as paper_model
     from simstudy.data.reader import read_panel as read_panel
+    from simstudy.errors import DoesNotApply as DoesNotApply
     from simstudy.errors import InputError as InputError
     from simstudy.errors import RunStoppedError as RunStoppedError
     from simstudy.estimators.counts.selecting import select_n_factors as select_n_factors
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so `--help` and workers pay only for what they need.
 _HOMES = {
+    "DoesNotApply": "errors",
     "FactorFit": "estimators.fitting.factor_fit",
     "InputError": "errors",
     "RunStoppedError": "errors",

@@ -26,8 +26,24 @@ class CannotCallError(InputError):
     """A plugin needs a value that its study does not have, so no replication could succeed."""
 
 
-class DoesNotApplyError(Exception):
-    """A metric does not apply to a method. The message goes on from the method's label."""
+class DoesNotApply(Exception):
+    """Raise this in a method to say that a cell is not for it.
+
+    The table then has a dash, and no failure is counted. In a metric, it stands for NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> def least_squares(X, y):
+    ...     if X.shape[1] >= len(y):
+    ...         raise simstudy.DoesNotApply
+    ...     return {"estimate": np.linalg.lstsq(X, y)[0]}
+    """
+
+
+class DoesNotApplyError(DoesNotApply):
+    """A built-in metric does not apply to a method. The message goes on from the method's label."""
 
 
 class RunStoppedError(RuntimeError):

@@ -28,7 +28,7 @@ from simstudy.store.studies import latest_study
 from simstudy.study.execution.pool import Pool, check_pool, open_pool
 from simstudy.study.execution.runner import Runner
 from simstudy.study.planning.describe import Origin, describe_study
-from simstudy.study.planning.design import Study, design_study
+from simstudy.study.planning.design import Study, design_study, settled_job
 from simstudy.study.planning.limits import check_report_fits
 
 # Keys whose values may hold callables. None stands for a keyword that is not given.
@@ -114,7 +114,8 @@ def plan(
     from_python = {key: value for key, value in keywords.items() if key in _PLUGIN_KEYS}
     plain = keywords | dict.fromkeys(from_python, FROM_PYTHON)
     planned = []
-    for job in compose_jobs(arguments, folders, plain):
+    for composed in compose_jobs(arguments, folders, plain):
+        job = settled_job(composed, folders, from_python)
         study = design_study(job, folders, from_python)
         published = find_published(study.config.published, folders.search_path())
         origin = Origin(_command_line(job, config_dir, keywords), published)

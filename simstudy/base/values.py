@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.base.frames import is_frame, is_series
 from simstudy.base.text import some_of
 from simstudy.errors import InputError
 
@@ -22,11 +23,25 @@ _OWN_RECORDS: set[type] = set()
 _NAMES_SHOWN = 20
 
 
+class NotStoredError(BaseException):
+    """No `Exception`, so that a metric which catches those does not carry on without the value."""
+
+
+class _NotStored:
+    def __repr__(self) -> str:
+        return "<not stored>"
+
+
+# Stands for an entry of a stored answer that was too large to store, or not made of numbers.
+NOT_STORED = _NotStored()
+
+
 class Values:
     """The entries of a dict as attributes. Each is copied when it is first read.
 
     `source` says in messages where they came from. `derived` has functions for further
-    attributes, which an entry of the same name overrides.
+    attributes, which an entry of the same name overrides. `read` gathers the names of the entries
+    that are read, here or in any copy.
     """
 
     def __init__(
@@ -34,14 +49,19 @@ class Values:
         entries: Mapping[str, Any],
         source: str,
         derived: Mapping[str, Callable[["Values"], Any]] | None = None,
+        read: set[str] | None = None,
     ) -> None:
         self._entries, self._source, self._derived = entries, source, derived or {}
+        self._read = set() if read is None else read
 
     def __getattr__(self, name: str) -> Any:
         if "_entries" not in vars(self):  # while it is being unpickled
             raise AttributeError(name)
         if name in self._entries:
+            if self._entries[name] is NOT_STORED:
+                raise NotStoredError(name)
             value = copied(self._entries[name])
+            self._read.add(name)
         elif name in self._derived:
             value = self._derived[name](self)
         else:
@@ -65,6 +85,28 @@ def entries_of(values: Values) -> Mapping[str, Any]:
     return values._entries
 
 
+def noting(values: Values, read: set[str]) -> Values:
+    """A copy that adds to `read` the name of each entry that is read."""
+    return Values(values._entries, values._source, values._derived, read)
+
+
+def read_non_finite(values: Values, read: set[str]) -> bool:
+    return any(_has_non_finite(values._entries[name]) for name in read)
+
+
+def _has_non_finite(value: Any) -> bool:
+    if isinstance(value, float):
+        return not math.isfinite(value)
+    if isinstance(value, dict | list | tuple):
+        return any(map(_has_non_finite, value.values() if isinstance(value, dict) else value))
+    if is_frame(value) or is_series(value):
+        return bool(
+            value.isna().to_numpy().any() or value.isin([math.inf, -math.inf]).to_numpy().any()
+        )
+    is_real = isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "fc"
+    return bool(is_real and (np.ma.is_masked(value) or not np.isfinite(value).all()))
+
+
 def copied(value: Any) -> Any:
     """A deep copy. The usual kinds of value take a tenth of the time of `copy.deepcopy`."""
     kind = type(value)
@@ -75,7 +117,7 @@ def copied(value: Any) -> Any:
     if kind is dict:
         return _copied_entries(value) if value else {}
     if kind is Values:
-        return Values(value._entries, value._source, value._derived)
+        return Values(value._entries, value._source, value._derived, value._read)
     if kind in _OWN_RECORDS or _is_own_record(kind):
         twin = object.__new__(kind)
         object.__setattr__(twin, "__dict__", _copied_entries(value.__dict__))

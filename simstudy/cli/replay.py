@@ -51,7 +51,7 @@ def command(options: Namespace) -> int:
             metrics = tuple(reload_plugin(spec, folder) for spec in specs)
             if stored.key not in (method.key, method.spec.former_key):
                 say(f"Note: the code of {method.label} has changed; this is the present code.")
-            replicator = Replicator(replay.cell, [Task(method, metrics)], loud)
+            replicator = Replicator(replay.cell, [Task(method, metrics, {})], loud)
             (rows,) = replicator.score(replicator.draw_and_fit(streams))
             say(f"{method.label}: {_shown(next(each_row(rows)), metrics) or 'failed'}")
     return int(loud.has_failed)

@@ -53,7 +53,7 @@ class Job:
 
     `model_keys` are the parameters of the model that the scenario or the command chose.
     `command_keys` are the dotted keys that the command gave, and `file_keys` those in a scenario
-    file of the user's own.
+    file of the user's own. `given_keys` are the top-level keys that do not come from the defaults.
     """
 
     config: RunConfig
@@ -63,6 +63,7 @@ class Job:
     model_keys: frozenset[str]
     command_keys: frozenset[str]
     file_keys: frozenset[str]
+    given_keys: frozenset[str]
 
 
 def compose_jobs(
@@ -114,18 +115,32 @@ def _compose_job(values: dict[str, str], keywords: dict[str, Any], folders: Conf
     plain = {key: value for key, value in keywords.items() if value is not FROM_PYTHON}
     composed = _with_keywords(_compose("run", overrides, folders, where), plain)
     config = _typed(RunConfig, composed, where)
-    model_keys = []
-    if "model" in keywords or config.model.get("function") is not None:
-        model_keys = _compose(_BARE, overrides, folders, where).get("model", {})
+    bare: dict[str, Any] = {}
+    is_own = "model" in keywords or config.model.get("function") is not None
+    if is_own or config.performance.estimate is not None:
+        bare = cast(
+            dict[str, Any], OmegaConf.to_container(_compose(_BARE, overrides, folders, where))
+        )
+    is_default = scenario == _default_scenario(ConfigFolders()) and "scenario" not in values
+    given_keys = {*bare, *values, *keywords, *(() if is_default else ["scenario"])}
     return Job(
         config,
         scenario,
         name=scenario if config.name is None else config.name,
         arguments=(),
-        model_keys=frozenset(model_keys),
+        model_keys=frozenset(bare.get("model", {}) if is_own else ()),
+        given_keys=frozenset(given_keys | _changed_defaults(folders)),
         command_keys=frozenset([*values, *_dotted_keys(keywords)]),
         file_keys=frozenset(() if path.is_relative_to(OWN_FOLDER) else _dotted_keys(in_file)),
     )
+
+
+def _changed_defaults(folders: ConfigFolders) -> set[str]:
+    """The keys that a user's own run.yaml sets otherwise than the package's."""
+    shipped = package_defaults("run")
+    return {
+        key for key, value in folders.load("", "run").items() if shipped.get(key, value) != value
+    }
 
 
 def _swept_name(job: Job, swept: dict[str, str]) -> str:

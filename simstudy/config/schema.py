@@ -78,6 +78,7 @@ class RunConfig(ReportKeys):
     recheck: bool
     unwatched: OneOrMany
     dry_run: bool
+    store_outputs: int
     timeout: float | None
     shard: str | None
     runs_dir: str

@@ -10,7 +10,7 @@ import numpy as np
 
 from simstudy.base.text import some_of
 from simstudy.base.values import Values, as_scalar, entries_of, is_number
-from simstudy.errors import CannotCallError, DoesNotApplyError, InputError
+from simstudy.errors import CannotCallError, DoesNotApply, DoesNotApplyError, InputError
 from simstudy.estimators.counts.spectra import sharing
 from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
 from simstudy.estimators.numerics.panels import has_gaps
@@ -21,6 +21,10 @@ from simstudy.study.draws import MOST_ITERATIONS, Answer, Draw, checked_iteratio
 
 # So many rows and series of a fit are enough to tell it from another.
 _COMPARED = 64
+_NAME_THEM = (
+    "a tuple or a list does not say what its values are. Name them in a dict, as in "
+    "{'estimate': estimate, 'se': se}."
+)
 _WHOLE = (int, np.integer)
 
 
@@ -51,11 +55,25 @@ def answer_of(method: Call, stream: Stream, draw: FactorDraw, inputs: dict[str, 
     returned = method(*arguments)
     if is_trusted and draw.is_positional:
         return _of_fit(returned)
-    return named_answer(returned) or _of_fit(_checked_fit(returned, draw))
+    return as_answer(returned, draw)
 
 
-def fit_answer(returned: Any, draw: Draw) -> Answer:
-    return _of_fit(_checked_fit(returned, draw))
+def as_answer(returned: Any, draw: Draw) -> Answer:
+    return _named_unless_a_fit(returned, draw) or _of_fit(_checked_fit(returned, draw))
+
+
+def _named_unless_a_fit(returned: Any, draw: Draw) -> Answer | None:
+    """A record with loadings and scores is a fit, and so is any pair of matrices for a panel."""
+    if type(returned) is tuple:
+        return None
+    has_its_names = hasattr(returned, "loadings") and hasattr(returned, "scores")
+    is_fit = has_its_names or ("panel" in draw.values and _is_pair_of_matrices(returned))
+    return None if is_fit and not isinstance(returned, Mapping) else named_answer(returned)
+
+
+def _is_pair_of_matrices(returned: Any) -> bool:
+    is_pair = isinstance(returned, tuple) and len(returned) == 2
+    return is_pair and all(getattr(part, "ndim", 0) == 2 for part in returned)
 
 
 def factor_fit(answer: Answer, draw: Draw) -> Any:
@@ -65,7 +83,12 @@ def factor_fit(answer: Answer, draw: Draw) -> Any:
     entries = entries_of(answer.fit)
     if "loadings" not in entries or "scores" not in entries:
         raise DoesNotApplyError(f"returns no loadings and scores, only {some_of(entries)}")
-    return _checked_fit(SimpleNamespace(**entries), draw)
+    used = (
+        name
+        for name in ("loadings", "scores", "iterations", "converged", "extras")
+        if name in entries
+    )
+    return _checked_fit(SimpleNamespace(**{name: answer.fit[name] for name in used}), draw)
 
 
 def _without_factors(call: Callable[[], Any], is_trusted: bool, draw: Draw) -> Answer:
@@ -73,9 +96,9 @@ def _without_factors(call: Callable[[], Any], is_trusted: bool, draw: Draw) -> A
     if not is_trusted or "panel" not in draw.values:
         try:
             with suppress(SystemExit):
-                if named := named_answer(call()):
+                if named := _named_unless_a_fit(call(), draw):
                     return named
-        except CannotCallError:
+        except (CannotCallError, DoesNotApply):
             raise
         except Exception:
             pass
@@ -94,17 +117,17 @@ def _checked_fit(returned: Any, draw: Draw) -> FactorFit:
         (n, p), m = panel.shape, getattr(returned[0], "size", 0) // max(1, panel.shape[1])
         if are_plain_matrices(returned, (p, m), (n, m)):
             return FactorFit(returned[0].copy(), returned[1].copy())
+    if isinstance(returned, tuple | list) and returned and all(map(is_number, returned)):
+        raise InputError(_NAME_THEM)
     if not (isinstance(returned, tuple | list) or hasattr(returned, "loadings")):
         raise InputError(
-            "expected a dict, one number, a fit or (loadings, scores); got "
-            f"{type(returned).__name__}. Return anything else in a dict, as in {{'estimate': x}}."
+            f"expected a dict{', a fit, (loadings, scores)' * (panel is not None)} or one number; "
+            f"got {type(returned).__name__}. Return anything else in a dict, as in "
+            "{'estimate': x}."
         )
     if panel is None or np.ndim(panel) != 2:
         if not hasattr(returned, "scores"):
-            raise InputError(
-                "a tuple stands for (loadings, scores) of a `panel`, and the model returns none. "
-                "Return a dict, which gives each value a name."
-            )
+            raise InputError(_NAME_THEM)
         return checked_fit(returned, len(returned.scores), len(returned.loadings), gaps=True)
     n, p = np.shape(panel)
     is_positional = isinstance(draw, FactorDraw) and draw.is_positional

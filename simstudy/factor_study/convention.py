@@ -20,7 +20,7 @@ from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.spec import Spec
 from simstudy.study.cell import Cell
 from simstudy.study.convention import Convention, Drawer
-from simstudy.study.draws import Answer, Draw, named_answer
+from simstudy.study.draws import Answer, Draw
 from simstudy.study.model_form import ModelForm
 
 
@@ -79,7 +79,7 @@ class FactorConvention(Convention):
         return answers.answer_of(method, stream, draw, inputs)
 
     def as_answer(self, returned: Any, draw: Draw) -> Answer:
-        return named_answer(returned) or answers.fit_answer(returned, draw)
+        return answers.as_answer(returned, draw)
 
     def metric_arguments(self, metric: Call, answer: Answer, draw: Draw) -> dict[str, Any]:
         if metric.traits.takes_any_answer:

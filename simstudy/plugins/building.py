@@ -31,7 +31,6 @@ from simstudy.plugins.spec import Kind, Spec, plain
 
 # Parameters that the study fills, each with the key that steers it.
 _GIVEN_BY_THE_STUDY = {"rng": "seed"}
-_GIVEN_TO_A_MODEL = _GIVEN_BY_THE_STUDY | {"distribution": "distributions"}
 
 
 def build_plugin(
@@ -125,7 +124,7 @@ def _taken_inputs(
 
 def _check_parameters(kind: Kind, found: Found, params: dict[str, Any], label: str) -> None:
     signature, usual = found.signature, USUAL_PARAMETERS.get(kind, {})
-    steered = _GIVEN_TO_A_MODEL if kind == "model" else _GIVEN_BY_THE_STUDY
+    steered = _GIVEN_BY_THE_STUDY
     for name, value in params.items():
         if name in steered:
             raise InputError(

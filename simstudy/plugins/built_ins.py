@@ -36,6 +36,8 @@ class Traits:
         False for a metric that needs a factor fit.
     reads_data : bool
         False for a metric that lets a worker discard each panel early, which is faster.
+    keeps_infinity : bool
+        True for a metric whose infinite values are stored as they are, and are no failure.
     """
 
     is_trusted: bool = True
@@ -45,6 +47,7 @@ class Traits:
     convention: str = FACTORS
     takes_any_answer: bool = False
     reads_data: bool = True
+    keeps_infinity: bool = False
 
     @property
     def version(self) -> int:
@@ -73,6 +76,7 @@ TRAITS = {
     **dict.fromkeys(("cc_error", "loading_error", "score_error", "trace_r2"), _OF_A_FIT),
     **dict.fromkeys(("counted", "miscount", "is_exact", "is_under", "is_over"), _OF_A_COUNT),
     "output": Traits(convention=PLAIN, reads_data=False, takes_any_answer=True),
+    "estimates": Traits(convention=PLAIN, takes_any_answer=True, keeps_infinity=True),
 }
 # The built-ins that a rule calls, beside its own function.
 CALLED_BY_RULES = {"rank": ("huber_regression",)}
@@ -88,6 +92,7 @@ HOMES = (
 HOME_OF_DRAWS = "simstudy.generator."
 PAPERS_MODEL = "simstudy.generator.plugin:paper"
 OUTPUT = "simstudy.plugins.outputs:output"
+ESTIMATES = "simstudy.plugins.outputs:estimates"
 # Calls a built-in of factor studies once, so that it checks its parameters before any work.
 TRIAL = "simstudy.factor_study.trials:try_built_in"
 # Stands for every built-in at version 1. It is the digest that the estimators' source had in the

@@ -1,20 +1,123 @@
-"""The metric `{output: NAME}`."""
+"""The built-in metrics that take numbers from a method's answer as they are."""
 
 import math
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from simstudy.base.frames import is_series
 from simstudy.base.text import some_of
-from simstudy.base.values import Values, entries_of
-from simstudy.errors import DoesNotApplyError
+from simstudy.base.values import Values, as_scalar, entries_of, is_number
+from simstudy.errors import CannotCallError, DoesNotApplyError, InputError
+
+_NAMES_SHOWN = 20
+# One number of these may stand for every term.
+_SHARED_ROLES = ("truth", "df")
+
+
+class _Vector(NamedTuple):
+    """`terms` is None for one number. `is_labelled` is false if the terms are only positions."""
+
+    numbers: list[float]
+    terms: list[str] | None
+    is_labelled: bool = False
 
 
 def output(fit: Any, truth: Any, name: str) -> Any:
     """A number that the method returned."""
-    if isinstance(fit, Values):
-        returned = entries_of(fit)
-    else:
-        returned = {"iterations": fit.iterations, "converged": fit.converged} | fit.extras
-    if name not in returned:
-        others = f", only {some_of(returned, 20)}" if returned else ""
-        raise DoesNotApplyError(f"returns no '{name}'{others}")
+    returned, names = _named(fit)
+    if name not in names:
+        raise DoesNotApplyError(_lacks(name, names))
     return math.nan if returned[name] is None else returned[name]
+
+
+def estimates(fit: Any, truth: Any, roles: dict[str, str | float]) -> dict[str, float]:
+    """What the performance measures are made of, as ROLE or ROLE.TERM. Each role is given by a
+    name or a number."""
+    returned, names = _named(fit)
+    found: dict[str, float] = {}
+    estimate = _Vector([], None)
+    for role, source in roles.items():  # the estimate comes first
+        value: Any = source
+        if isinstance(source, str):
+            if role != "truth" and source not in names:
+                raise InputError(f"the method {_lacks(source, names)}. Return it, if only as NaN.")
+            value = _true_value(truth, source) if role == "truth" else returned[source]
+        if role == "estimate":
+            estimate = _vector(source, value)
+        if estimate.terms is None and isinstance(value, float):  # as in most studies
+            found[role] = value
+            continue
+        numbers = _aligned(role, source, _vector(source, value), estimate)
+        columns = [role] if estimate.terms is None else [f"{role}.{own}" for own in estimate.terms]
+        found.update(zip(columns, numbers, strict=True))
+    return found
+
+
+def _named(fit: Any) -> tuple[Any, Collection[str]]:
+    if isinstance(fit, Values):
+        return fit, entries_of(fit)
+    returned = {"iterations": fit.iterations, "converged": fit.converged} | fit.extras
+    return returned, returned
+
+
+def _lacks(name: str, names: Collection[str]) -> str:
+    return f"returns no '{name}'" + (f", only {some_of(names, _NAMES_SHOWN)}" if names else "")
+
+
+def _true_value(truth: Any, name: str) -> Any:
+    drawn = entries_of(truth) if isinstance(truth, Values) else truth.extras
+    if name in drawn:
+        return drawn[name]
+    if name not in truth.params:
+        raise CannotCallError(
+            f"performance.truth={name} is neither among the model's values nor among its "
+            f"parameters. Give a number, or one of {some_of([*drawn, *truth.params], 20)}."
+        )
+    return truth.params[name]
+
+
+def _vector(name: object, value: Any) -> _Vector:
+    if value is None:
+        return _Vector([math.nan], None)
+    if is_number(value) and np.ndim(value) == 0:
+        return _Vector([float(as_scalar(value))], None)
+    labels = None
+    if isinstance(value, Mapping):
+        labels, value = list(value), list(value.values())
+    elif is_series(value):
+        labels, value = list(value.index), value.to_numpy(na_value=np.nan)
+    try:
+        numbers = np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else value
+        numbers = np.asarray(numbers, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.empty((0, 0))
+    if numbers.ndim != 1:
+        raise InputError(f"{name} must be a number or a vector of numbers; got {value!r:.60}.")
+    positions = list(map(str, range(len(numbers))))
+    terms = positions if labels is None else list(map(str, labels))
+    if len(set(terms)) < len(terms):
+        raise InputError(f"{name} has a term twice, among {some_of(terms)}. Rename one.")
+    return _Vector(list(map(float, numbers)), terms, terms != positions)
+
+
+def _aligned(role: str, name: object, own: _Vector, estimate: _Vector) -> list[float]:
+    """A number for each of the estimate's terms: by name where both have names."""
+    n_terms = len(estimate.numbers)
+    if own.terms is None and (role in _SHARED_ROLES or math.isnan(own.numbers[0])):
+        return own.numbers * n_terms
+    if own.is_labelled and estimate.is_labelled:
+        by_term = dict(zip(own.terms or [], own.numbers, strict=True))
+        if not by_term.keys().isdisjoint(estimate.terms or []):
+            return [by_term.get(term, math.nan) for term in estimate.terms or []]
+        raise InputError(
+            f"{name} has the terms {some_of(by_term)}, and the estimate has "
+            f"{some_of(estimate.terms or [])}. Give both the same names."
+        )
+    if len(own.numbers) != n_terms:
+        raise InputError(
+            f"{name} has {len(own.numbers)} entries, and the estimate has {n_terms}. Give both the "
+            "same length, or name their terms, as a dict or a Series does."
+        )
+    return own.numbers

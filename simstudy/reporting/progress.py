@@ -19,7 +19,7 @@ _LONGEST_SILENCE_SECONDS = 600.0
 
 class ProgressReporter:
     def __init__(self, name: str) -> None:
-        self._name = name
+        self._name, self._noun = name, "fit"
         self._bar: Progress | None = None
         self._started = self._last_line = time.monotonic()
         self._work = self._work_done = 0.0
@@ -35,12 +35,15 @@ class ProgressReporter:
             self._bar.stop()
         if kind is None and self._n_done:
             seconds = time.monotonic() - self._started
-            self.note(f"{self._name}: computed {counted(self._n_done, 'fit')} in {seconds:.1f} s.")
+            self.note(
+                f"{self._name}: computed {counted(self._n_done, self._noun)} in {seconds:.1f} s."
+            )
 
     def note(self, text: str) -> None:
         note(text)
 
-    def begin(self, n_missing: int, work: float) -> None:
+    def begin(self, n_missing: int, work: float, noun: str) -> None:
+        self._noun = noun
         self._started = self._last_line = time.monotonic()
         self._work, self._n_missing = work, n_missing
         if sys.stderr.isatty():
@@ -67,7 +70,9 @@ class ProgressReporter:
         if now - self._last_line >= _pause_after(elapsed):
             self._last_line = now
             left = timedelta(seconds=round(elapsed * (self._work / self._work_done - 1)))
-            self.note(f"{self._name}: {self._n_done:,} of {self._n_missing:,} fits, {left} left")
+            self.note(
+                f"{self._name}: {self._n_done:,} of {self._n_missing:,} {self._noun}s, {left} left"
+            )
 
 
 class Heartbeat:

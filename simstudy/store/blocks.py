@@ -27,10 +27,19 @@ from simstudy.store.outcome import (
     holds_values,
     metric_of,
 )
-from simstudy.store.parts import COLUMNS, ROW_KEYS, locate_rows, number_keys, stored_tables
+from simstudy.store.parts import (
+    COLUMNS,
+    ROW_KEYS,
+    locate_rows,
+    most_columns,
+    number_keys,
+    stored_tables,
+)
 from simstudy.store.studies import study_file
 
+# Fewer, if they have more than the usual number of columns.
 _RESULTS_PER_BLOCK = 2 * 10**6
+_USUAL_COLUMNS = 20
 
 
 @dataclass(frozen=True)
@@ -54,7 +63,8 @@ class StoredRun:
     def blocks(self, with_checks: bool = False) -> Iterator["Block"]:
         n_cells = len(self.manifest.cells)
         per_cell = self.manifest.replications * len(self.manifest.methods)
-        step = max(1, _RESULTS_PER_BLOCK // per_cell)
+        width = max(1, most_columns(self.folder) / _USUAL_COLUMNS)
+        step = max(1, int(_RESULTS_PER_BLOCK / (per_cell * width)))
         for start in range(0, n_cells, step):
             yield Block(self, range(start, min(start + step, n_cells)), with_checks)
 
@@ -99,6 +109,8 @@ class Block:
             [method_numbers[method.key] for method in manifest.methods],
         )
         self.has_failed: Flags = self.is_stored & ~self.has_succeeded
+        for is_measured in self._is_measured.values():  # as NaN
+            is_measured |= self.is_skipped()
 
     @property
     def texts(self) -> list[str | None]:
@@ -124,7 +136,10 @@ class Block:
 
     def is_skipped(self) -> Flags:
         """Where the method raised `DoesNotApply`."""
-        return self.numbers("skipped") == 1
+        return self._is_true("skipped")
+
+    def has_answer(self) -> Flags:
+        return self._is_true("has_answer")
 
     def is_unexamined(self) -> Flags:
         """The fits of an earlier format, which does not say what their metrics read."""
@@ -132,7 +147,7 @@ class Block:
 
     def read_non_finite(self, metric: Spec) -> Flags:
         """Where the metric read a part of the answer that holds NaN or infinity."""
-        return self.numbers(metric.key + READ_NON_FINITE) == 1
+        return self._is_true(metric.key + READ_NON_FINITE)
 
     def estimates(self) -> Estimates | None:
         """None in a study without `performance`."""
@@ -182,6 +197,10 @@ class Block:
                 own = np.array(prefixed)[self._messages(metric.key + WARNING)]
                 messages = np.where(messages > 0, messages, own)
         return counts, messages
+
+    def _is_true(self, column: str) -> Flags:
+        is_true: Flags = self.numbers(column) == 1
+        return is_true
 
     def _applies(self, metric: Spec) -> Flags:
         return np.array([[metric.measures(method.kind)] for method in self._manifest.methods])

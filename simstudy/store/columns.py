@@ -10,7 +10,14 @@ from simstudy.store.manifest import Manifest
 from simstudy.store.parts import COLUMNS
 
 # The table of results has these columns of its own, and the reports' tables have the others too.
-_OF_RESULTS = {*COLUMNS, "scenario", "distribution", "model", "estimator", "rule"}
+_OF_RESULTS = {
+    *COLUMNS.keys() - {"skipped", "has_answer"},
+    "scenario",
+    "distribution",
+    "model",
+    "estimator",
+    "rule",
+}
 _OF_REPORTS = {
     *"metric summary baseline value spread mcse replications replications_needed".split(),
     *"failures not_converged difference mean exact under over rmse".split(),
@@ -34,6 +41,10 @@ class Parameters:
     def __init__(self, manifest: Manifest) -> None:
         self._manifest = manifest
         self._taken = _OF_RESULTS | _OF_REPORTS
+        if not manifest.distributions:
+            self._taken.remove("distribution")
+        if manifest.performance:
+            self._taken.add("term")
         self._taken |= {metric_column(metric, manifest) for metric in manifest.metrics}
         self._model_names = self._claim("model", (c.model | c.setting for c in manifest.cells))
         self._law_names = self._claim("distribution", (d.setting for d in manifest.distributions))

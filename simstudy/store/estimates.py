@@ -42,7 +42,7 @@ class Estimates:
             return np.stack([parts.get(PART + name, absent) for name in columns], axis=2)
 
         found = {role: stacked(role) for role in named}
-        has_term = ~np.isnan(found["estimate"]).all(axis=3)
+        has_term = np.asarray(~np.isnan(found["estimate"]).all(axis=3))
         if "truth" in found:  # it is stored beside every estimate, even beside one that is NaN
             has_term |= ~np.isnan(found["truth"]).all(axis=3)
         has_term[~has_term.any(axis=2)] = True

@@ -252,6 +252,10 @@ def _check(manifest: Manifest) -> None:
         raise ValueError("its model is not described")
     if not all(isinstance(name, str) for names in manifest.unsteady.values() for name in names):
         raise ValueError("its unsteady outputs are not named")
+    if manifest.performance and all(
+        own.key != manifest.performance.metric for own in manifest.metrics
+    ):
+        raise ValueError("its performance measures have no metric")
     size = SIZE if manifest.has_sizes else ()
     for cell in manifest.cells:
         if any(type(cell.model[name]) is not int for name in size) or cell.distribution not in laws:

@@ -4,6 +4,7 @@ import hashlib
 import io
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,9 @@ COLUMNS = {
     "skipped": pa.bool_(),
     "has_answer": pa.bool_(),
 }
+# What a method answered, as `answers` encodes it. They are read only when they are asked for.
+ANSWER_COLUMNS = {"answer_layout": pa.string(), "answer": pa.list_(pa.float64())}
+_TYPES = COLUMNS | ANSWER_COLUMNS
 # A slow estimator fills a file with a few rows; such files are merged, this many at a time.
 _FILES_PER_MERGE = 100
 _SMALL_FILE_ROWS = 200
@@ -47,7 +51,9 @@ def part_files(folder: Path) -> list[Path]:
     return visible_files(folder / RESULTS, "*.parquet")
 
 
-def stored_tables(folder: Path, on_damage: Callable[[Path], None]) -> Iterator[pa.Table]:
+def stored_tables(
+    folder: Path, on_damage: Callable[[Path], None], with_answers: bool = False
+) -> Iterator[pa.Table]:
     """Each file's rows, oldest first. A result can recur, after a retry or a crash in a merge."""
     seen: set[Path] = set()
     # A running study may merge files away, so look until there is no new one.
@@ -55,7 +61,7 @@ def stored_tables(folder: Path, on_damage: Callable[[Path], None]) -> Iterator[p
         seen.update(paths)
         for path in paths:
             try:
-                table = read_part(path)
+                table = read_part(path, with_answers)
             except FileNotFoundError:
                 continue
             if table is None:
@@ -64,19 +70,28 @@ def stored_tables(folder: Path, on_damage: Callable[[Path], None]) -> Iterator[p
                 yield table
 
 
-def read_part(path: Path) -> pa.Table | None:
+def read_part(path: Path, with_answers: bool = False) -> pa.Table | None:
     """None if the content is damaged. A network's passing errors are not damage."""
     for pause in (*_PAUSES_BEFORE_READING_AGAIN, None):
         try:
             with path.open("rb") as stream:
                 content = stream.read()
-            return _parsed(content) if _fits_its_name(path, content) else None
+            return _parsed(content, with_answers) if _fits_its_name(path, content) else None
         except OSError as error:
             if pause is None or isinstance(error, FileNotFoundError):
                 error.filename = str(path)
                 raise
             time.sleep(pause)
     raise AssertionError
+
+
+def most_columns(folder: Path) -> int:
+    """In the run's first and last files, which is enough to tell how much memory a result takes."""
+    counts = [len(COLUMNS)]
+    for path in part_files(folder)[:1] + part_files(folder)[-1:]:
+        with suppress(OSError, pa.ArrowException, ValueError):
+            counts.append(pq.read_metadata(path).num_columns)
+    return max(counts)
 
 
 def locate_rows(
@@ -146,14 +161,17 @@ def _fits_its_name(path: Path, content: bytes) -> bool:
     return len(digest) != _DIGEST_LENGTH or path.name == part_name(time_written, content)
 
 
-def _parsed(content: bytes) -> pa.Table | None:
+def _parsed(content: bytes, with_answers: bool) -> pa.Table | None:
     try:
         file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        table = file.read(use_threads=False)
+        names = [
+            name for name in file.schema_arrow.names if with_answers or name not in ANSWER_COLUMNS
+        ]
+        table = file.read(names, use_threads=False)
         if any(table[name].null_count for name in ROW_KEYS):
             return None
         # A later release's columns, of whatever type, are no damage.
-        known = [f.name for f in table.schema if f.name in COLUMNS or f.type == _type_of(f.name)]
+        known = [f.name for f in table.schema if f.name in _TYPES or f.type == _type_of(f.name)]
         return table.select(known).cast(_schema(known))
     except (OSError, pa.ArrowException, KeyError, ValueError) as error:
         if isinstance(error, MemoryError) or getattr(error, "errno", None):
@@ -166,7 +184,7 @@ def _schema(names: Iterable[str]) -> pa.Schema:
 
 
 def _type_of(name: str) -> pa.DataType:
-    return COLUMNS.get(name, pa.string() if holds_text(name) else pa.float64())
+    return _TYPES.get(name, pa.string() if holds_text(name) else pa.float64())
 
 
 def _key_numbers(keys: pa.ChunkedArray, numbers: dict[str, int]) -> Indices:

@@ -70,7 +70,9 @@ class Convention:
         return self.as_answer(method(stream, (), draw.offered, inputs), draw)
 
     def as_answer(self, returned: Any, draw: Draw) -> Answer:
-        return named_answer(returned) or find_convention(FACTORS).as_answer(returned, draw)
+        is_plain = type(returned) is dict or not any(hasattr(returned, n) for n in NAMES_OF_FACTORS)
+        answer = named_answer(returned) if is_plain else None
+        return answer or find_convention(FACTORS).as_answer(returned, draw)
 
     def metric_arguments(self, metric: Call, answer: Answer, draw: Draw) -> dict[str, Any]:
         return {"fit": answer.fit, "truth": draw.truth}

@@ -1,12 +1,15 @@
 """What a model drew, and what a method answered."""
 
+import math
 from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from simstudy.base.values import Values, as_scalar, copied, entries_of, is_number
+from simstudy.base.frames import is_frame, is_series, through_pandas
+from simstudy.base.values import Values, as_scalar, copied, entries_of, is_number, noting
 from simstudy.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,6 +18,8 @@ if TYPE_CHECKING:
 # A float holds every whole number up to this one.
 MOST_ITERATIONS = 2**53
 _SMALL = 10_000
+# In a frame with a row for each term, this column names them, if the index does not.
+_TERM = "term"
 
 
 class Draw:
@@ -70,6 +75,11 @@ class Answer(NamedTuple):
     factor_count: int | None = None
     iterations: int | None = None
     converged: bool | None = None
+    is_skipped: bool = False
+
+    def noting(self, read: set[str]) -> "Answer":
+        """For a metric: the names of the entries that it reads are added to `read`."""
+        return Answer(noting(self.fit, read)) if type(self.fit) is Values else self
 
     def essence(self) -> Any:
         """The numbers by which to tell this answer from another."""
@@ -90,24 +100,57 @@ def _is_small_and_plain(value: Any) -> bool:
     return isinstance(value, float | int | np.number | np.bool_)
 
 
+# The answer of a method that raised `DoesNotApply`.
+SKIPPED = Answer(Values({}, "the method"), is_skipped=True)
+
+
 def named_answer(returned: Any) -> Answer | None:
-    """The answer, if it is a dict or a number."""
-    if type(returned) is tuple:
+    """The answer, if it is a number or names its parts."""
+    entries = None if type(returned) is tuple else _entries(returned)
+    if entries is None:
         return None
-    if isinstance(returned, Mapping):
-        entries = copied(dict(returned))
-        iterations, converged = entries.get("iterations"), entries.get("converged")
-        return Answer(
-            Values(entries, "the method"),
-            iterations=checked_iterations(iterations) if is_number(iterations) else None,
-            converged=bool(converged) if is_number(converged) else None,
-        )
-    if is_number(returned):
-        return Answer(Values({"value": as_scalar(returned)}, "the method"))
-    return None
+    iterations, converged = entries.get("iterations"), entries.get("converged")
+    return Answer(
+        Values(copied(entries), "the method"),
+        iterations=checked_iterations(iterations) if is_number(iterations) else None,
+        converged=None if converged is None else _has_converged(converged),
+    )
 
 
-def checked_iterations(iterations: Any) -> int:
-    if not abs(iterations) <= MOST_ITERATIONS:
+def checked_iterations(iterations: Any) -> int | None:
+    """None for NaN and infinity, which a fit that went wrong may well report."""
+    if not math.isfinite(count := as_scalar(iterations)):
+        return None
+    if abs(count) > MOST_ITERATIONS:
         raise InputError(f"iterations={iterations} cannot be a number of iterations. Mend it.")
-    return int(iterations)
+    return int(count)
+
+
+def _entries(returned: Any) -> dict[str, Any] | None:
+    if isinstance(returned, dict | Mapping):
+        return dict(returned)
+    if is_number(returned):
+        return {"value": as_scalar(returned)}
+    if is_series(returned):
+        is_named = returned.index.is_unique and all(isinstance(n, str) for n in returned.index)
+        return dict(returned.items()) if is_named else {"value": returned}
+    if is_frame(frame := through_pandas(returned)):
+        frame = frame.set_index(_TERM) if _TERM in frame.columns else frame
+        return {str(name): column for name, column in frame.items()}
+    names = getattr(returned, "_fields", None) if isinstance(returned, tuple) else None
+    if is_dataclass(returned):
+        names = [own.name for own in fields(returned)]
+    return None if names is None else {name: getattr(returned, name) for name in names}
+
+
+def _has_converged(flag: Any) -> bool | None:
+    """With a flag for each term, all must hold. NaN does not. None if it is no flag at all."""
+    if type(flag) is bool:
+        return flag
+    if isinstance(flag, str):
+        return None
+    try:
+        flags: Any = np.ma.filled(np.ma.asarray(flag, dtype=float), np.nan)
+    except (TypeError, ValueError):  # pandas' NA has no number, and is no success either
+        return False if is_series(flag) or type(flag).__name__ == "NAType" else None
+    return bool((np.nan_to_num(flags) != 0).all())

@@ -88,10 +88,8 @@ def test_a_changed_input_costs_just_what_was_made_with_it(run, cli, write, monke
     assert "0.9" not in json.dumps(json.loads(Path("runs/s/manifest.json").read_text())["reads"])
 
     monkeypatch.delenv("OWN_LEVEL")
-    write("critical.json", "0.5")
-    assert "8 are stored already" in run().err  # those of `mean` from the first time
-    monkeypatch.setenv("OWN_LEVEL", "3")
     assert "nothing to compute" in run("unwatched=[OWN_*]").err
+    assert "s: 8 stored answers to score" in run().err  # those of `mean` from the first time
 
 
 EDITS = {

@@ -273,8 +273,8 @@ def checked_fit(returned: Any, n: int, p: int, *, gaps: bool = False) -> FactorF
         loadings=loadings,
         scores=scores,
         levels=_checked_levels(returned, p),
-        iterations=None if iterations is None else int(iterations),
-        converged=bool(getattr(returned, "converged", True)),
+        iterations=int(iterations) if iterations is not None and np.isfinite(iterations) else None,
+        converged=bool(np.nan_to_num(getattr(returned, "converged", True))),
         extras=getattr(returned, "extras", {}),
     )
 

@@ -38,13 +38,15 @@ class Unit:
 
 @dataclass(slots=True)
 class Attempt:
-    """A call's value or else its failure, with its time and its warnings."""
+    """A call's value or else its failure, with its time and its warnings. If it `is_stored`, no
+    call was made."""
 
     value: Any = None
     error: str | None = None
     seconds: float | None = None
     warnings: int = 0
     warning: str | None = None
+    is_stored: bool = False
 
 
 class Attempts:

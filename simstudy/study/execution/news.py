@@ -25,9 +25,13 @@ class News:
         name, n_results, n_fits = self.manifest.name, self.missing.n_results, self.missing.n_fits()
         if not self.missing.pieces:
             return f"{name}: all {n_results:,} fits are stored; nothing to compute."
-        work = f"{counted(n_fits, 'fit')} to compute on {counted(n_workers, 'worker')}"
-        stored = f"; {n_results - n_fits:,} are stored already" * (n_fits < n_results)
-        return " ".join([f"{name}: {work}{stored}.", *self._changes()])
+        n_scored = self.missing.n_to_score()
+        work = [f"{counted(n_fits, 'fit')} to compute"] * bool(n_fits)
+        work += [f"{counted(n_scored, 'stored answer')} to score"] * bool(n_scored)
+        n_done = n_results - n_fits - n_scored
+        stored = f"; {n_done:,} are stored already" * bool(n_done)
+        start = f"{name}: {listed(work)} on {counted(n_workers, 'worker')}{stored}."
+        return " ".join([start, *self._changes(), *self._refits()])
 
     def by_method(self) -> Iterator[str]:
         """A line for each method, for a dry run."""
@@ -35,7 +39,16 @@ class News:
         for number, n_results in self.missing.n_results_by_method.items():
             n_fits = self.missing.n_fits(number)
             label = self.manifest.methods[number].full_label
-            yield f"  {label:<{width}}  {n_results - n_fits:,} stored, {n_fits:,} to compute"
+            line = f"  {label:<{width}}  {n_results - n_fits:,} stored, {n_fits:,} to compute"
+            n_scored = self.missing.n_to_score(number)
+            yield f"{line}, {n_scored:,} to score" if n_scored else line
+
+    def _refits(self) -> Iterator[str]:
+        by_reason: dict[str, list[str]] = {}
+        for number, reason in self.missing.unanswered.items():
+            by_reason.setdefault(reason, []).append(self.manifest.methods[number].full_label)
+        for reason, labels in by_reason.items():
+            yield f"The metrics need new fits of {some_of(labels, _MOST_NAMED)}, as {reason}."
 
     def _changes(self) -> Iterator[str]:
         if self.before is None:
@@ -76,7 +89,8 @@ class News:
     def _why_again(self, spec: Spec, was: Spec, before: Manifest) -> str | None:
         if reason := self.reasons.get(spec.first_key or spec.key):
             return reason
-        if was.key in (spec.key, spec.former_key) or (spec.kind == "model" and spec.built_in):
+        is_same_code = (was.first_key or was.key) in (spec.first_key or spec.key, spec.former_key)
+        if is_same_code or was.key == spec.former_key or (spec.kind == "model" and spec.built_in):
             return None
         for name, version in spec.versions.items():
             if version != was.versions.get(name):

@@ -55,7 +55,9 @@ class Recheck:
     noticed: Noticed = field(default_factory=Noticed)
 
 
-def recheck(study: Study, run: StoredRun, pool: Pool, note: Callable[[str], None]) -> Recheck:
+def recheck(
+    study: Study, run: StoredRun, pool: Pool, note: Callable[[str], None], calls_methods: bool
+) -> Recheck:
     """One result of each method and distribution, and then more until the time is spent.
 
     Draws alone get as much time again. They are often quick enough to be checked in every cell.
@@ -68,7 +70,8 @@ def recheck(study: Study, run: StoredRun, pool: Pool, note: Callable[[str], None
     if study.model.key in unsteady or not study.runs_users_code:
         return found
     again = partial(_computed_again, study, pool, note, found)
-    for samples in _samples(study, run, unsteady):
+    results, draws = _samples(study, run, unsteady)
+    for samples in (results, draws) if calls_methods else (draws,):
         spent, per_result = 0.0, 0.0
         for number, chosen in enumerate(_rounds(study, samples)):
             if number and spent + per_result * len(chosen) > _SECONDS:
@@ -184,7 +187,7 @@ def _computed_again(
         Piece(cell, tuple(sample.task for sample in own if sample.task), [replication])
         for (cell, replication), own in by_draw.items()
     ]
-    schedule = Schedule(study, pieces, is_on_trial)
+    schedule = Schedule(study, pieces, is_on_trial=is_on_trial)
     for piece, result in filter(None, finished_batches(schedule, pool, study.config.timeout, note)):
         found.noticed |= result.noticed
         own = by_draw[piece.cell, piece.replications[0]]

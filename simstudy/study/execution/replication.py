@@ -3,66 +3,97 @@
 Each of the three is done for all of the round before the next, so a guard is paid for once.
 """
 
-import itertools
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from simstudy.base.text import some_of
-from simstudy.base.values import as_number
-from simstudy.errors import DoesNotApplyError
-from simstudy.plugins.built_ins import LEADING
+from simstudy.base.values import Values
+from simstudy.errors import DoesNotApply
 from simstudy.plugins.call import Call, Stream
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.watching.watch import WATCH
-from simstudy.store.outcome import FAILURE, FIT_CHECK, IN_THE_MODEL, PART, WARNING, WARNINGS, Rows
+from simstudy.store.answers import StoredAnswer, decoded
+from simstudy.store.outcome import IN_THE_MODEL, Rows
 from simstudy.study.cell import Cell
-from simstudy.study.draws import Answer, Draw
+from simstudy.study.draws import SKIPPED, Answer, Draw
 from simstudy.study.execution.attempts import NONE, Attempt, Attempts, Unit
-from simstudy.study.execution.checksums import checksum, draw_digest
+from simstudy.study.execution.checksums import draw_digest
+from simstudy.study.execution.fit_rows import about_draws, about_fits
 from simstudy.study.execution.noticed import Noticed
+from simstudy.study.execution.scoring import Fitted, Scorer, lacking_name
 
 # A recheck takes few results, and a checksum can cost as much as a quick fit.
 _CHECKSUMS_EVERY = 16
-_MOST_OUTPUTS_CHECKED = 20
 
 
 class Task(NamedTuple):
-    """A method, and those of its metrics that are missing."""
+    """A method, those of its metrics that are missing, and its stored answers by replication."""
 
     method: Plugin
     metrics: tuple[Plugin, ...]
+    stored: Mapping[int, StoredAnswer]
 
     @property
     def plugins(self) -> list[Plugin]:
         return [*self.method.with_inputs(), *self.metrics]
 
 
-class Fitted(NamedTuple):
-    """A replication's draw, and each task's answer."""
-
-    replication: int
-    drawn: Attempt
-    fits: Sequence[Attempt]
-
-
 class Replicator:
     """A cell and its tasks, loaded. Every call is made through `attempts`."""
 
-    def __init__(self, cell: Cell, tasks: Iterable[Task], attempts: Attempts) -> None:
+    def __init__(
+        self, cell: Cell, tasks: Iterable[Task], attempts: Attempts, store_outputs: int = 0
+    ) -> None:
         self.cell, self.tasks, self._attempts = cell, list(tasks), attempts
+        self._store_outputs, self._n_scored = store_outputs, 0
         self._drawer = cell.convention.drawer(cell)
         self._model = Unit(self._drawer.calls, NONE, NONE)
-        self._methods, self._metrics = [], []
-        for number, (method, metrics) in enumerate(self.tasks):
+        self._methods, self._scorers = [], []
+        for number, (method, metrics, _) in enumerate(self.tasks):
             self._methods.append(Unit([Call(own) for own in method.with_inputs()], number, NONE))
-            self._metrics.append([Unit([Call(own)], number, at) for at, own in enumerate(metrics)])
-        self._n_scored = 0
+            units = [Unit([Call(own)], number, at) for at, own in enumerate(metrics)]
+            self._scorers.append([Scorer(unit, method.key, cell, attempts) for unit in units])
+
+    def draw_and_fit(self, streams: Mapping[int, Stream]) -> list[Fitted]:
+        """`streams` has the model's, by replication. A stored answer stands in for a fit."""
+        work = self._detached_draw if len(streams) > 1 else self._draw
+        drawn = self._attempts.each(self._model, work, streams)
+        draws = {number: own.value for number, own in drawn.items() if own.error is None}
+        fits = []
+        for method in self._methods:
+            stored = self._stored_answers(method, draws)
+            rest = {n: draw for n, draw in draws.items() if n not in stored} if stored else draws
+            fits.append(stored | self._fits(method, rest))
+        return [
+            Fitted(number, own, [answers.get(number) or _unmade(own) for answers in fits])
+            for number, own in drawn.items()
+        ]
+
+    def score(self, fitted: Sequence[Fitted]) -> list[Rows]:
+        """The rows of each task. Without tasks, as in a recheck, they are those of the draws."""
+        checked = range(-self._n_scored % _CHECKSUMS_EVERY, len(fitted), _CHECKSUMS_EVERY)
+        self._n_scored += len(fitted)
+        shared: Rows = {
+            "cell": [self.cell.key] * len(fitted),
+            "replication": [own.replication for own in fitted],
+        }
+        if self._model.guarded:
+            shared |= about_draws(fitted, checked)
+        if not self.tasks:
+            return [shared | {"error": [own.drawn.error for own in fitted]}]
+        tasks = []
+        for method, scorers in zip(self._methods, self._scorers, strict=True):
+            scores: Rows = {}
+            for scorer in scorers:
+                scores |= scorer.columns(fitted, self._scores(scorer, fitted))
+            tasks.append(shared | about_fits(method, fitted, checked, self._store_outputs) | scores)
+        return tasks
 
     def noticed(self) -> Noticed:
         found = Noticed() | self._attempts.noticed
-        for unit in (self._model, *self._methods, *(u for own in self._metrics for u in own)):
+        metrics = [scorer.metric for scorers in self._scorers for scorer in scorers]
+        for unit in (self._model, *self._methods, *metrics):
             for call in unit.guarded:
                 # What a method's helper reads bears on the method, but a distribution has cells.
                 is_law = unit is self._model and call is not unit.calls[0]
@@ -73,35 +104,6 @@ class Replicator:
                     found.remarks.add(((key,), _about_rewritten(files)))
         return found
 
-    def draw_and_fit(self, streams: Mapping[int, Stream]) -> list[Fitted]:
-        """`streams` has the model's, by replication."""
-        work = self._detached_draw if len(streams) > 1 else self._draw
-        drawn = self._attempts.each(self._model, work, streams)
-        draws = {number: own.value for number, own in drawn.items() if own.error is None}
-        fits = [
-            self._attempts.each(unit, partial(self._answer, unit, unit.calls[0]), draws)
-            for unit in self._methods
-        ]
-        return [
-            Fitted(number, own, [answers.get(number) or _unmade(own) for answers in fits])
-            for number, own in drawn.items()
-        ]
-
-    def score(self, fitted: Sequence[Fitted]) -> list[Rows]:
-        """The rows of each task. Without tasks, as in a recheck, they are those of the draws."""
-        checked = range(-self._n_scored % _CHECKSUMS_EVERY, len(fitted), _CHECKSUMS_EVERY)
-        self._n_scored += len(fitted)
-        shared = self._about_draws(fitted, checked)
-        if not self.tasks:
-            return [shared | {"error": [own.drawn.error for own in fitted]}]
-        tasks = []
-        for number, method in enumerate(self._methods):
-            rows = shared | _about_fits(method, fitted, checked)
-            for metric in self._metrics[number]:
-                rows |= self._scores(metric, fitted)
-            tasks.append(rows)
-        return tasks
-
     def _draw(self, replication: int, stream: Stream) -> Draw:
         return self._drawer.draw(stream)
 
@@ -110,58 +112,59 @@ class Replicator:
         draw.detach()
         return draw
 
+    def _fits(self, method: Unit, draws: Mapping[int, Draw]) -> dict[int, Attempt]:
+        work = partial(self._answer, method, method.calls[0])
+        return self._attempts.each(method, work, draws) if draws else {}
+
     def _answer(self, unit: Unit, method: Call, replication: int, draw: Draw) -> Answer:
         inputs = {}
         for name, value in method.plugin.inputs.items():
             if isinstance(value, Plugin):
                 helper = next(call for call in unit.calls if call.plugin is value)
-                inputs[name] = self._answer(unit, helper, replication, draw).fit.value
+                if (helped := self._answer(unit, helper, replication, draw)).is_skipped:
+                    return SKIPPED
+                inputs[name] = helped.fit.value
             else:
                 inputs[name] = value
         stream = self.cell.stream(replication, method.plugin.identity)
-        return draw.convention.answer(method, stream, draw, inputs)
-
-    def _about_draws(self, fitted: Sequence[Fitted], checked: range) -> Rows:
-        rows: Rows = {
-            "cell": [self.cell.key] * len(fitted),
-            "replication": [own.replication for own in fitted],
-        }
-        if self._model.guarded:
-            draws = [own.drawn.value for own in fitted]
-            rows["draw"] = [draw and draw_digest(draw.witness) for draw in draws]
-            rows["draw_check"] = _checksums(draws, checked)
-        return rows
-
-    def _scores(self, metric: Unit, fitted: Sequence[Fitted]) -> Rows:
-        """The columns of one metric."""
-        answered = {own.replication: own for own in fitted if own.fits[metric.task].value}
-        attempts = self._attempts.each(metric, partial(self._evaluate, metric), answered)
-        rows: Rows = {}
-        for position, own in enumerate(fitted):
-            if attempt := attempts.get(own.replication):
-                values = attempt.value or {FAILURE: attempt.error}
-                if attempt.warning:
-                    values |= {WARNING: attempt.warning, WARNINGS: float(attempt.warnings)}
-                for ending, value in values.items():
-                    if ending not in rows:
-                        rows[ending] = [None] * len(fitted)
-                    rows[ending][position] = value
-        return {metric.key + ending: column for ending, column in rows.items()}
-
-    def _evaluate(self, metric: Unit, replication: int, fitted: Fitted) -> dict[str, float]:
-        """The metric's values, by the endings of their columns."""
-        call, draw, answer = metric.calls[0], fitted.drawn.value, fitted.fits[metric.task].value
         try:
-            arguments = draw.convention.metric_arguments(call, answer, draw)
-            stream = self.cell.stream(replication, call.plugin.identity)
-            returned = call(stream, LEADING["metric"], draw.offered | arguments)
-        except DoesNotApplyError as reason:
-            text = f"{reason}, so the metric {call.plugin.label} does not apply to it."
-            self._attempts.noticed.remarks.add(((self._methods[metric.task].key, metric.key), text))
-            returned = math.nan
-        if not isinstance(returned, float) and isinstance(returned, Mapping) and returned:
-            return {f"{PART}{name}": as_number(value) for name, value in returned.items()}
-        return {"": as_number(returned)}
+            return draw.convention.answer(method, stream, draw, inputs)
+        except DoesNotApply:
+            return SKIPPED
+
+    def _stored_answers(self, method: Unit, draws: Mapping[int, Draw]) -> dict[int, Attempt]:
+        """Those that answered these very draws."""
+        stored, found = self.tasks[method.task].stored, {}
+        for number, draw in draws.items() if stored else ():
+            if (own := stored.get(number)) is None:
+                continue
+            if own.draw is None or own.draw == draw_digest(draw.witness):
+                found[number] = Attempt(Answer(Values(decoded(own), "the method")), is_stored=True)
+            else:
+                self._note_refit(method, "the model does not draw exactly what it answered")
+        return found
+
+    def _scores(self, scorer: Scorer, fitted: Sequence[Fitted]) -> dict[int, Attempt]:
+        """Where the metric reads what is not stored, the method is called after all."""
+        attempts, method = scorer.attempts(fitted), self._methods[scorer.metric.task]
+        if not self.tasks[method.task].stored:
+            return attempts
+        lacking = {n: name for n, own in attempts.items() if (name := lacking_name(own))}
+        again = [own for own in fitted if own.replication in lacking]
+        refits = self._fits(method, {own.replication: own.drawn.value for own in again})
+        for own in again:
+            own.fits[method.task] = refits[own.replication]
+            del attempts[own.replication]
+            self._note_refit(
+                method,
+                f"the metric {scorer.metric.calls[0].plugin.label} reads its "
+                f"'{lacking[own.replication]}', which is not stored. Only numbers are, and vectors "
+                "of up to `store_outputs` numbers",
+            )
+        return attempts | scorer.attempts(again)
+
+    def _note_refit(self, method: Unit, reason: str) -> None:
+        self._attempts.noticed.notes.add(f"Calling {method.calls[0].plugin.label} again: {reason}.")
 
 
 def _about_rewritten(files: set[str]) -> str:
@@ -173,41 +176,3 @@ def _about_rewritten(files: set[str]) -> str:
 
 def _unmade(drawn: Attempt) -> Attempt:
     return Attempt(error=f"{IN_THE_MODEL}{drawn.error}")
-
-
-def _about_fits(method: Unit, fitted: Sequence[Fitted], checked: range) -> Rows:
-    fits = [own.fits[method.task] for own in fitted]
-    draws = [own.drawn for own in fitted]
-    answers = [fit.value for fit in fits]
-    return {
-        "method": [method.key] * len(fits),
-        "factor_count": [answer and answer.factor_count for answer in answers],
-        "iterations": [answer and answer.iterations for answer in answers],
-        "converged": [answer and answer.converged for answer in answers],
-        "seconds": [fit.seconds for fit in fits],
-        "warnings": [fit.warnings + drawn.warnings for fit, drawn in zip(fits, draws, strict=True)],
-        "warning": [
-            fit.warning or (drawn.warning and IN_THE_MODEL + drawn.warning)
-            for fit, drawn in zip(fits, draws, strict=True)
-        ],
-        "error": [fit.error for fit in fits],
-        FIT_CHECK: _checksums(answers, checked if method.guarded else range(0)),
-    } | _checksums_by_output(answers, checked if method.guarded else range(0))
-
-
-def _checksums_by_output(answers: Sequence[Answer | None], checked: range) -> Rows:
-    rows: Rows = {}
-    for position in checked:
-        outputs = answer.outputs() if (answer := answers[position]) else {}
-        for name, value in itertools.islice(outputs.items(), _MOST_OUTPUTS_CHECKED):
-            column = rows.setdefault(f"{FIT_CHECK}{PART}{name}", [None] * len(answers))
-            column[position] = checksum(value)
-    return rows
-
-
-def _checksums(values: Sequence[Draw | Answer | None], checked: range) -> list[Any]:
-    checksums: list[float | None] = [None] * len(values)
-    for position in checked:
-        if value := values[position]:
-            checksums[position] = checksum(value.essence())
-    return checksums

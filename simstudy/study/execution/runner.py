@@ -8,6 +8,7 @@ from typing import Protocol
 from simstudy.config.schema import as_list
 from simstudy.errors import RunStoppedError
 from simstudy.plugins.watching.reads import Read, in_conflict, inputs_among, present_digests
+from simstudy.store.answer_index import AnswerIndex
 from simstudy.store.blocks import StoredRun
 from simstudy.store.lock import Lock
 from simstudy.store.manifest import Manifest, Remark
@@ -21,9 +22,14 @@ from simstudy.study.execution.news import News
 from simstudy.study.execution.noticed import MODEL, Noticed
 from simstudy.study.execution.pool import Pool
 from simstudy.study.execution.recheck import recheck
-from simstudy.study.execution.schedule import Schedule, find_missing
+from simstudy.study.execution.schedule import Missing, Schedule, find_missing
 from simstudy.study.isolation.watchdog import worker_environment
-from simstudy.study.planning.describe import Origin, describe_study, history_entry
+from simstudy.study.planning.describe import (
+    Origin,
+    describe_study,
+    history_entry,
+    installed_libraries,
+)
 from simstudy.study.planning.design import Study
 from simstudy.study.planning.resolved import resolved_yaml
 
@@ -34,7 +40,7 @@ _STALE = "stored results no longer come out the same, as when a library has chan
 class Observer(Protocol):
     def note(self, text: str) -> None: ...
 
-    def begin(self, n_missing: int, work: float) -> None: ...
+    def begin(self, n_missing: int, work: float, noun: str) -> None: ...
 
     def advance(self, n_results: int, work: float) -> None: ...
 
@@ -66,10 +72,11 @@ class Runner:
     def run(self, lock: Lock) -> StoredRun:
         """Return the study as it is stored then. `lock` is the run's."""
         try:
-            if self._study.config.recheck:
-                self._drop_stale_results()
             stored = self._stored()
             missing = find_missing(self._study, stored)
+            if self._study.config.recheck and self._recheck(not self._only_scores(missing)):
+                stored = self._stored()
+                missing = find_missing(self._study, stored)
             self._set_aside(stored.damaged)
             history = self._before.history if self._before else []
             if missing.pieces or not history:
@@ -80,7 +87,7 @@ class Runner:
             news = News(self._manifest, self._before, missing, self._editions.reasons)
             self._observer.note(news.line(self._pool.n_workers()))
             if missing.pieces:
-                self._compute(Schedule(self._study, missing.pieces), lock)
+                self._compute(missing, lock)
         except OSError as error:
             place = error.filename or self._study.folder
             raise RunStoppedError(f"cannot use {place}: {error.strerror or error}.") from None
@@ -136,17 +143,34 @@ class Runner:
             )
         self._manifest = manifest
 
-    def _drop_stale_results(self) -> None:
-        """Give new keys to the plugins whose stored results no longer hold."""
+    def _only_scores(self, missing: Missing) -> bool:
+        """Whether the command asks for new measures of stored answers, and for nothing else. It
+        then calls no method, not even for the recheck, unless a library has changed."""
+        before, manifest = self._before, self._manifest
+        if before is None or missing.n_fits() or not before.history:
+            return False
+        is_new = (
+            bool(missing.pieces or before.differences(manifest))
+            or before.performance != manifest.performance
+        )
+        return is_new and before.history[-1].get("libraries") == installed_libraries()
+
+    def _recheck(self, calls_methods: bool) -> bool:
+        """Give new keys to the plugins whose stored results no longer hold. True if it found
+        anything that bears on what is missing."""
+        before = self._manifest
         # Results may be stored under a new key too, if the manifest that knew of it was deleted.
         while (
-            found := recheck(self._study, self._stored(), self._pool, self._observer.note)
+            found := recheck(
+                self._study, self._stored(), self._pool, self._observer.note, calls_methods
+            )
         ).stale:
             for spec in {spec.key: spec for spec in self._manifest.specs}.values():
                 if spec.key in found.stale:
                     self._editions.renew(spec, _STALE)
             self._describe()
         self._take_note(found.noticed)
+        return self._manifest != before
 
     def _set_aside(self, damaged: set[Path]) -> None:
         for path in sorted(damaged):
@@ -154,7 +178,9 @@ class Runner:
             self._observer.note(note)
             path.replace(path.with_suffix(".damaged"))
 
-    def _compute(self, schedule: Schedule, lock: Lock) -> None:
+    def _compute(self, missing: Missing, lock: Lock) -> None:
+        answers = AnswerIndex(self._stored()) if missing.n_to_score() else None
+        schedule = Schedule(self._study, missing.pieces, answers)
         folder, timeout = self._study.folder, self._study.config.timeout
         writer, recorded = ResultWriter(folder), self._manifest
         failures, known = EarlyFailures(self._manifest), Noticed()
@@ -167,16 +193,17 @@ class Runner:
                 recorded = self._manifest
             writer.flush()
 
-        self._observer.begin(*schedule.left())
+        self._observer.begin(*schedule.left(), "result" if answers else "fit")
         saved = time.monotonic()
         try:
             for finished in finished_batches(schedule, self._pool, timeout, self._observer.note):
                 if finished is not None:
                     piece, result = finished
+                    notes = sorted(result.noticed.notes - known.notes)
                     if known != (known := known | result.noticed):
                         self._take_note(result.noticed)
                     writer.add(result.rows)
-                    for note in failures.notes(result.rows):
+                    for note in (*notes, *failures.notes(result.rows)):
                         self._observer.note(note)
                     self._observer.advance(*schedule.size(piece, result.n_done))
                 if time.monotonic() - saved >= _UNSAVED_SECONDS:

@@ -8,31 +8,41 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.base.arrays import Flags
+from simstudy.store.answer_index import AnswerIndex
 from simstudy.store.blocks import Block, StoredRun
+from simstudy.store.manifest import NOT_REPEATABLE
 from simstudy.study.execution.replication import Task
 from simstudy.study.execution.worker import Batch, BatchResult, own_versions
 from simstudy.study.planning.design import Study
 
 _BATCH_SECONDS = 0.4
 _MAX_BATCH = 2000
+# What a task lacks: the fit, or else only the scoring of its stored answer; and then each metric.
+_FIT, _ONLY_SCORES, _FIRST_METRIC = range(3)
 
 # The numbers of a method and of some of its metrics.
 TaskNumbers = tuple[int, tuple[int, ...]]
 
 
 class Piece(NamedTuple):
-    """Replications of a cell that need the same tasks."""
+    """Replications of a cell that need the same tasks. `answered` are the methods among them
+    whose answers are stored, and only have to be scored."""
 
     cell: int
     tasks: tuple[TaskNumbers, ...]
     replications: Sequence[int]
+    answered: frozenset[int] = frozenset()
 
 
 class Missing(NamedTuple):
-    """The pieces that a study lacks, and how many results each distinct method has in all."""
+    """The pieces that a study lacks, and how many results each distinct method has in all.
+
+    `unanswered` says, by method, why fits that succeeded have to be made again for a metric.
+    """
 
     pieces: list[Piece]
     n_results_by_method: dict[int, int]
+    unanswered: dict[int, str]
 
     @property
     def n_results(self) -> int:
@@ -40,11 +50,17 @@ class Missing(NamedTuple):
 
     def n_fits(self, method: int | None = None) -> int:
         """How many are to be made, by one method or by all."""
+        return self._count(method, is_answered=False)
+
+    def n_to_score(self, method: int | None = None) -> int:
+        return self._count(method, is_answered=True)
+
+    def _count(self, method: int | None, is_answered: bool) -> int:
         return sum(
             len(piece.replications)
             for piece in self.pieces
             for number, _ in piece.tasks
-            if method in (None, number)
+            if method in (None, number) and (number in piece.answered) == is_answered
         )
 
 
@@ -58,18 +74,33 @@ def find_missing(study: Study, run: StoredRun) -> Missing:
         shares.setdefault(first, set()).add(manifest.share(number))
     tasks = study.tasks()
     pieces: list[Piece] = []
+    unanswered = {}
+    unsteady = {own.keys[0] for own in manifest.remarks if own.text.startswith(NOT_REPEATABLE)}
+    repeats = unsteady.isdisjoint(spec.key for spec in (manifest.model, *manifest.distributions))
     for block in run.blocks():
-        lacks = _lacks(study, tasks, block)
+        lacks = _lacks(study, tasks, block, block.has_answer() & repeats)
+        for (method, _), flags in zip(tasks, lacks, strict=True):
+            is_refit = flags[:, _FIRST_METRIC:].any(axis=1) & ~flags[:, :_FIRST_METRIC].any(axis=1)
+            if is_refit.any():
+                unanswered[method] = _why_unanswered(block, method, np.asarray(is_refit))
         for position, cell_number in enumerate(block.cells):
             for share in sorted(shares.get(cell_number, ()), key=lambda share: share.start):
                 own = [flags[position, :, share.start :: share.step] for flags in lacks]
                 pieces += _pieces(cell_number, tasks, own, share)
     n_replications = sum(len(share) for own in shares.values() for share in own)
-    return Missing(pieces, {method: n_replications for method, _ in tasks})
+    return Missing(pieces, {method: n_replications for method, _ in tasks}, unanswered)
 
 
-def _lacks(study: Study, tasks: list[TaskNumbers], block: Block) -> list[Flags]:
-    """For each task, cells × (the fit, then its metrics) × replications."""
+def _why_unanswered(block: Block, method: int, is_refit: Flags) -> str:
+    if block.is_unexamined()[:, method][is_refit].any():
+        return "the release that made its fits stored no answers"
+    if block.has_answer()[:, method][is_refit].any():
+        return "the model is not repeatable, so its truth cannot be drawn again"
+    return "no answer is stored for a built-in, for a factor fit or under store_outputs=0"
+
+
+def _lacks(study: Study, tasks: list[TaskNumbers], block: Block, has_answer: Flags) -> list[Flags]:
+    """For each task, cells × what it may lack × replications."""
     retries = study.config.retry_failures
     # A fit that failed needs no metric. One that has ever succeeded may succeed again.
     is_given_up = np.zeros_like(block.has_failed) if retries else block.has_failed
@@ -80,10 +111,12 @@ def _lacks(study: Study, tasks: list[TaskNumbers], block: Block) -> list[Flags]:
         if not retries:
             is_done[number] |= block.own_failures(spec) > 0
     is_fitted = block.has_succeeded | is_given_up
-    return [
-        ~np.stack([is_fitted[:, method], *(is_done[m][:, method] for m in metrics)], axis=1)
-        for method, metrics in tasks
-    ]
+    found = []
+    for method, metrics in tasks:
+        scores = [~is_done[number][:, method] for number in metrics]
+        only_scores = has_answer[:, method] & np.any(scores, axis=0)
+        found.append(np.stack([~is_fitted[:, method], only_scores, *scores], axis=1))
+    return found
 
 
 def _pieces(
@@ -94,23 +127,31 @@ def _pieces(
     for start, stop in itertools.pairwise([0, *changes.tolist(), len(share)]):
         if start < stop and every[:, start].any():
             needed = tuple(
-                (method, tuple(itertools.compress(metrics, flags[1:, start])))
+                (method, tuple(itertools.compress(metrics, flags[_FIRST_METRIC:, start])))
                 for (method, metrics), flags in zip(tasks, lacks, strict=True)
                 if flags[:, start].any()
             )
-            yield Piece(cell, needed, share[start:stop])
+            pairs = zip(tasks, lacks, strict=True)
+            answered = frozenset(task[0] for task, flags in pairs if flags[_ONLY_SCORES, start])
+            yield Piece(cell, needed, share[start:stop], answered)
 
 
 class Schedule:
     """Hands out pieces in batches. The cells take turns, so that all advance together."""
 
-    def __init__(self, study: Study, pieces: Iterable[Piece], is_on_trial: bool = False) -> None:
-        self._study, self._is_on_trial = study, is_on_trial
+    def __init__(
+        self,
+        study: Study,
+        pieces: Iterable[Piece],
+        answers: AnswerIndex | None = None,
+        is_on_trial: bool = False,
+    ) -> None:
+        self._study, self._answers, self._is_on_trial = study, answers, is_on_trial
         by_cell: dict[int, deque[Piece]] = {}
         for piece in pieces:
             by_cell.setdefault(piece.cell, deque()).append(piece)
         self._turns = deque(by_cell.values())
-        self._seconds: dict[tuple[int, tuple[TaskNumbers, ...]], float] = {}
+        self._seconds: dict[Piece, float] = {}
 
     def left(self) -> tuple[int, float]:
         """The number of results that are not yet handed out, and their work."""
@@ -129,7 +170,7 @@ class Schedule:
             return None
         pieces = self._turns.popleft()
         piece = pieces.popleft()
-        seconds = self._seconds.get(piece[:2])
+        seconds = self._seconds.get(piece._replace(replications=()))
         size = 1 if seconds is None else max(1, min(_MAX_BATCH, int(_BATCH_SECONDS / seconds)))
         if rest := piece.replications[size:]:
             pieces.appendleft(piece._replace(replications=rest))
@@ -139,21 +180,26 @@ class Schedule:
 
     def batch(self, piece: Piece) -> Batch:
         study = self._study
-        tasks = tuple(
-            Task(study.methods[method], tuple(study.metrics[number] for number in metrics))
-            for method, metrics in piece.tasks
-        )
+        tasks = []
+        for method, numbers in piece.tasks:
+            stored = {}
+            if self._answers and method in piece.answered:
+                stored = self._answers.of(piece.cell, method, piece.replications)
+            tasks.append(
+                Task(study.methods[method], tuple(study.metrics[n] for n in numbers), stored)
+            )
         return Batch(
             study.cells[piece.cell],
-            tasks,
+            tuple(tasks),
             piece.replications,
             own_versions(study.convention),
+            study.config.store_outputs,
             self._is_on_trial,
         )
 
     def hand_back(self, piece: Piece, result: BatchResult | None = None) -> None:
         """A piece that was taken; whatever of it the result lacks comes again."""
         if result:
-            self._seconds[piece[:2]] = result.seconds / result.n_done + 1e-9
+            self._seconds[piece._replace(replications=())] = result.seconds / result.n_done + 1e-9
         if rest := piece.replications[result.n_done if result else 0 :]:
             self._turns.append(deque([piece._replace(replications=rest)]))

@@ -40,7 +40,8 @@ class Batch:
     tasks: tuple[Task, ...]
     replications: Sequence[int]
     versions: tuple[object, ...]
-    is_on_trial: bool = False
+    store_outputs: int
+    is_on_trial: bool
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -90,7 +91,7 @@ def replicating(batch: Batch, attempts: Attempts) -> Iterator[Replicator]:
             if batch.versions != own_versions(batch.cell.convention):
                 raise ImportError("it draws other random numbers, or has other built-in estimators")
             with process_state_kept():
-                replicator = Replicator(batch.cell, batch.tasks, attempts)
+                replicator = Replicator(batch.cell, batch.tasks, attempts, batch.store_outputs)
         except Exception as error:
             raise RunStoppedError(
                 f"a worker cannot run the study: {describe_exception(error)}. Workers need the "

@@ -14,7 +14,7 @@ import numpy as np
 from simstudy.base.values import GLOBAL_GENERATORS
 from simstudy.errors import CannotCallError
 from simstudy.plugins.watching.watch import WATCH
-from simstudy.store.outcome import PART
+from simstudy.store.outcome import PART, READ_NON_FINITE
 from simstudy.study.execution.attempts import NONE, Attempt, Attempts, Step, Unit, Work
 from simstudy.study.execution.checksums import agree, checksum
 from simstudy.study.isolation.board import Board
@@ -150,7 +150,11 @@ def _outputs(attempt: Attempt) -> dict[str, float | str]:
     if attempt.error is not None:
         return {_FAILURE: 1.0}
     if isinstance(attempt.value, dict):
-        named = {name.removeprefix(PART) or "value": own for name, own in attempt.value.items()}
+        named = {
+            name.removeprefix(PART) or "value": own
+            for name, own in attempt.value.items()
+            if name != READ_NON_FINITE
+        }
     else:
         named = attempt.value.outputs()
     return {

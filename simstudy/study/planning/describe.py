@@ -2,6 +2,7 @@
 
 import platform
 import subprocess
+import sys
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -11,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import simstudy
-from simstudy.base.streams import BIT_GENERATOR
+from simstudy.base.streams import BIT_GENERATOR, short_digest
 from simstudy.plugins.spec import plain
-from simstudy.store.manifest import Manifest, StoredCell
+from simstudy.store.manifest import Manifest, Performance, StoredCell
 from simstudy.study.planning.design import Study
 
 
@@ -54,8 +55,24 @@ def describe_study(study: Study, origin: Origin) -> Manifest:
         published=origin.published,
         shard=study.shard,
         cautions=study.cautions,
+        performance=_performance(study),
     )
     return manifest.moved(Path(), study.folder)
+
+
+def _performance(study: Study) -> Performance | None:
+    if (gatherer := study.gatherer) is None:
+        return None
+    keys = plain(asdict(study.config.performance))
+    return Performance(gatherer.key, list(gatherer.params["roles"]), keys)
+
+
+def installed_libraries() -> str:
+    """A digest of their names and versions."""
+    folders = (Path(entry) for entry in sys.path if entry)
+    return short_digest(
+        *sorted({found.name for own in folders for found in own.glob("*.dist-info")})
+    )
 
 
 def history_entry(study: Study, command: str) -> dict[str, str]:
@@ -69,6 +86,7 @@ def history_entry(study: Study, command: str) -> dict[str, str]:
         "scipy": version("scipy"),
         "blas": f"{blas.get('name')} {blas.get('version')}",
         "platform": f"{platform.system()} {platform.machine()}",
+        "libraries": installed_libraries(),
         "bit_generator": BIT_GENERATOR.__name__,
         "stream_version": study.convention.version(study.cells[0]),
     }

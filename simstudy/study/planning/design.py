@@ -21,6 +21,8 @@ from simstudy.study.convention import Convention
 from simstudy.study.model_form import ModelForm
 from simstudy.study.planning.grid import build_cells
 from simstudy.study.planning.model_choice import ModelChoice
+from simstudy.study.planning.performance import gathering_metric
+from simstudy.study.planning.plain import without_idle_defaults
 from simstudy.study.planning.run_names import about_name, checked_shard, run_name
 from simstudy.study.planning.unused_keys import about_unused_keys, check_settings
 
@@ -55,6 +57,11 @@ class Study:
     def distributions(self) -> list[Plugin]:
         laws = (cell.distribution for cell in self.cells if cell.distribution)
         return list({law.spec.full_label: law for law in laws}.values())
+
+    @property
+    def gatherer(self) -> Plugin | None:
+        """The metric that gathers what the performance measures are made of."""
+        return None if self.config.performance.estimate is None else self.metrics[-1]
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -101,6 +108,12 @@ class Study:
         )
 
 
+def settled_job(job: Job, folders: ConfigFolders, from_python: dict[str, Any]) -> Job:
+    """The job without whatever of its scenario and its defaults does not suit its model."""
+    job = without_later_designs(job)
+    return without_idle_defaults(job, Catalogue(folders), from_python.get("model"))
+
+
 def design_study(
     job: Job, folders: ConfigFolders, from_python: dict[str, Any] | None = None
 ) -> Study:
@@ -108,19 +121,20 @@ def design_study(
 
     `from_python` may hold `estimators`, `model` and the like with callables, which Hydra cannot.
     """
-    job = without_later_designs(job)
     config, given = job.config, from_python or {}
     shard = checked_shard(config.shard)
     name = run_name(job.name, shard)
     cautions = list(about_name(name))
     check_integer("replications", config.replications, 1)
     check_integer("seed", config.seed, 0, MAX_SEED)
+    check_integer("store_outputs", config.store_outputs, 0)
     if config.timeout is not None:
         check_positive("timeout", config.timeout)
 
     catalogue = _catalogue(config, folders, given)
     methods = _methods(catalogue)
-    metrics = _metrics(catalogue, methods)
+    gatherer = gathering_metric(config.performance, any(m.kind == "estimator" for m in methods))
+    metrics = _metrics(catalogue, methods, gatherer)
     choice = ModelChoice(job, catalogue, given.get("model"), [*methods, *metrics])
     laws = _listed(catalogue, "distribution") if choice.takes_distribution else []
     cells = build_cells(job, choice, laws)
@@ -157,9 +171,9 @@ def _methods(catalogue: Catalogue) -> list[Plugin]:
     return methods or _listed(catalogue, "estimator")
 
 
-def _metrics(catalogue: Catalogue, methods: list[Plugin]) -> list[Plugin]:
+def _metrics(catalogue: Catalogue, methods: list[Plugin], gatherer: Plugin | None) -> list[Plugin]:
     kinds = {method.kind for method in methods}
-    if "estimator" in kinds:
+    if "estimator" in kinds and gatherer is None:
         metrics = _listed(catalogue, "metric")
     else:
         metrics = catalogue.find("metric", catalogue.entries["metric"])
@@ -170,7 +184,7 @@ def _metrics(catalogue: Catalogue, methods: list[Plugin]) -> list[Plugin]:
     for entry in COUNT_METRICS if "rule" in kinds else []:
         metric = Catalogue().one("metric", {"function": entry["function"], "label": entry["label"]})
         metrics.append(metric.described(options=entry["options"]))
-    return metrics
+    return [*metrics, gatherer] if gatherer else metrics
 
 
 def _distinct(plugins: list[Plugin]) -> list[int]:

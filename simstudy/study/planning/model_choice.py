@@ -11,6 +11,8 @@ from simstudy.plugins.built_ins import PAPERS_MODEL, SIZE
 from simstudy.plugins.call import checked_binding
 from simstudy.plugins.lookup import Catalogue, grid_values
 from simstudy.plugins.plugin import Plugin
+from simstudy.plugins.references import Found
+from simstudy.plugins.signature import Signature
 from simstudy.study.convention import convention_for
 
 Axes = dict[str, list[Any]]
@@ -24,23 +26,24 @@ class ModelChoice:
     def __init__(
         self, job: Job, catalogue: Catalogue, from_python: Any, others: list[Plugin]
     ) -> None:
-        given = from_python if isinstance(from_python, dict) else {"function": from_python}
-        given = {name: value for name, value in given.items() if value is not None}
+        given = given_model(from_python)
         configured = job.config.model | given
         target = configured.pop("function") or PAPERS_MODEL
         self._folders = catalogue.folders.search_path()
         self._found, inherited = catalogue.follow("model", target)
-        self._label = target if isinstance(target, str) and ":" not in target else self._found.name
+        self._label = model_label(target, self._found)
         self._built: dict[str, Plugin] = {}
         signature, has_sizes = self._found.signature, job.config.sizes is not None
         is_own_model = not self._found.is_built_in
-        needs_factors = has_sizes or not is_own_model or "distribution" in signature.names
+        typed = {n: v for n, v in configured.items() if n in job.model_keys or n in given}
+        owns_distribution = _owns_distribution(job, signature, {*typed, *inherited})
+        takes_laws = "distribution" in signature.names and not owns_distribution
+        needs_factors = has_sizes or not is_own_model or takes_laws
         self.convention = convention_for((plugin.spec for plugin in others), needs_factors)
         self.form = self.convention.form(is_own_model, has_sizes)
         own = signature.own(self.form.leading)
-        self.takes_distribution = "distribution" in own
+        self.takes_distribution = "distribution" in own and not owns_distribution
 
-        typed = {n: v for n, v in configured.items() if n in job.model_keys or n in given}
         self.ignored = [
             name
             for name, value in typed.items()
@@ -48,7 +51,8 @@ class ModelChoice:
         ]
         chosen = self.form.chosen(configured, {n: typed[n] for n in typed if n not in self.ignored})
         defaults = {n: v for n, v in signature.defaults.items() if n in own}
-        defaults.pop("distribution", None)
+        if self.takes_distribution:
+            defaults.pop("distribution", None)
         defaults.pop("rng", None)
         first = {name: chosen[name] for name in self.form.size_names if name in chosen}
         usual = {name: value for name, value in first.items() if name not in typed}
@@ -93,6 +97,34 @@ class ModelChoice:
             )
         given = ["distribution"] if self.takes_distribution else []
         checked_binding(model, leading, leading, given)
+
+
+def given_model(from_python: Any) -> dict[str, Any]:
+    """The keys under `model` that were given from Python."""
+    given = from_python if isinstance(from_python, dict) else {"function": from_python}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def model_label(target: Any, found: Found) -> str:
+    return target if isinstance(target, str) and ":" not in target else found.name
+
+
+def names_in_cells(cells: Any) -> set[str]:
+    entries = [own for own in as_list("cells", cells, may_be_empty=True) if isinstance(own, dict)]
+    return {str(name).removeprefix("model.") for entry in entries for name in entry}
+
+
+def _owns_distribution(job: Job, signature: Signature, configured: set[str]) -> bool:
+    """Whether `distribution` is a parameter like any other, and not one of `distributions`."""
+    is_set = "distribution" in configured | names_in_cells(job.config.cells)
+    if is_set and job.config.sizes is not None:
+        raise InputError(
+            "model.distribution cannot be set in a study with sizes, where the study gives it. Use "
+            "distributions, as in distributions=[t3]."
+        )
+    # Where `sizes: null` is spelled out, a default has always given way to `distributions`.
+    is_plain = job.config.sizes is None and job.given_keys.isdisjoint(["sizes", "distributions"])
+    return is_set or (is_plain and "distribution" in signature.defaults)
 
 
 def _has_no_effect(name: str, value: Any) -> bool:

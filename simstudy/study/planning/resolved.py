@@ -12,7 +12,7 @@ from simstudy.study.planning.design import LISTED_KINDS, Study
 
 
 def resolved_yaml(study: Study) -> str:
-    listed = [plugin.spec for plugin in (*study.distributions, *study.methods, *study.metrics)]
+    listed = [plugin.spec for plugin in study.plugins if plugin is not study.gatherer]
     keys: dict[str, Any] = {}
     for kind in LISTED_KINDS:
         families: dict[str, list[Spec]] = {}

@@ -20,10 +20,37 @@ def about_unused_keys(
     for key, reason in _idle_keys(job, choice, cells, methods):
         if key in job.command_keys | job.file_keys:
             yield f"{key} has no effect, since {reason}."
+    yield from _about_overruled_defaults(job, choice, cells[0].model)
     settings = [cells[0].model.params, *(method.params for method in methods)]
     for name, value in (item for setting in settings for item in setting.items()):
         if isinstance(value, str) and _GRID_OF_A_COMMAND.fullmatch(value):
             yield f"{name} is the text '{value}', and no grid. In YAML, list the values in [ ]."
+
+
+def _about_overruled_defaults(job: Job, choice: ModelChoice, model: Plugin) -> Iterator[str]:
+    """A parameter of a user's model that gets the study's value, though nobody asked for that."""
+    defaults = {} if model.built_in else model.signature.defaults
+    pairs = zip(model.signature.positional, choice.form.leading, strict=False)
+    taken = [name for name, given in pairs if name in defaults and name != given]
+    if (
+        taken
+        and "sizes" not in job.given_keys
+        and not set(choice.form.leading) <= set(model.arguments)
+    ):
+        yield (
+            f"the model {model.label} is called with ({', '.join(choice.form.leading)}) first, so "
+            f"its '{taken[0]}' does not keep its default. If it has no such sizes, set sizes=null."
+        )
+    is_unasked = (
+        choice.takes_distribution
+        and not choice.form.leading
+        and "distributions" not in job.given_keys
+    )
+    if is_unasked and "distribution" in defaults:
+        yield (
+            f"the model {model.label} gets each of `distributions` as its 'distribution'. For a "
+            "parameter of your own, set model.distribution."
+        )
 
 
 def check_settings(job: Job, catalogue: Catalogue, plugins: list[Plugin]) -> None:

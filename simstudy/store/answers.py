@@ -1,0 +1,138 @@
+"""A method's answer as it is stored: a list of numbers, and a text that says what they are.
+
+The text is a JSON list with an entry [NAME, FORM, KINDS, LABELS] for each name in the answer. KINDS
+has the type of each of its numbers, or one type for all, and LABELS has its length or its labels.
+"""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.base.frames import is_series
+from simstudy.base.values import NOT_STORED
+
+NUMBER, NONE, ABSENT = "number", "none", "absent"
+_PYTHONS = {"py.float": float, "py.int": int, "py.bool": bool}
+_NUMPYS = "float64 float32 float16 int64 int32 int16 int8 uint64 uint32 uint16 uint8 bool".split()
+_TYPES: dict[str, Any] = _PYTHONS | {name: np.dtype(name).type for name in _NUMPYS}
+_KINDS = {kind: name for name, kind in _TYPES.items()}
+# A float holds every whole number up to this one.
+_LARGEST_EXACT = 2**53
+
+
+class Entry(NamedTuple):
+    """`form` is number, none, absent, array, series, list, tuple or dict."""
+
+    name: str
+    form: str
+    kinds: tuple[str, ...] = ()
+    labels: int | tuple[str | int, ...] = 0
+
+    @property
+    def size(self) -> int:
+        return self.labels if isinstance(self.labels, int) else len(self.labels)
+
+    @property
+    def terms(self) -> list[str]:
+        """A vector's labels, or else its positions."""
+        return list(map(str, range(self.labels) if isinstance(self.labels, int) else self.labels))
+
+
+class StoredAnswer(NamedTuple):
+    """`draw` is the digest of the draw that it answered, if that has one."""
+
+    layout: str
+    numbers: Sequence[float]
+    draw: int | None
+
+
+def encoded(answer: Mapping[str, Any], limit: int) -> tuple[str, list[float]]:
+    """The layout and the numbers. A vector with more than `limit` entries is marked as absent."""
+    layout: list[tuple[Any, ...]] = []
+    numbers: list[float] = []
+    for name, value in answer.items():
+        kind = _KINDS.get(type(value))
+        if kind and (isinstance(value, float) or not abs(value) > _LARGEST_EXACT):
+            layout.append((name, NUMBER, (kind,), 1))
+            numbers.append(float(value))
+        elif vector := _as_vector(value, limit):
+            layout.append((name, *vector[0]))
+            numbers += vector[1]
+        else:
+            layout.append((name, NONE if value is None else ABSENT))
+    return _as_text(tuple(layout)), numbers
+
+
+def decoded(stored: StoredAnswer) -> dict[str, Any]:
+    """The answer as the method gave it, with `NOT_STORED` for whatever is absent."""
+    return {
+        entry.name: _value(entry, stored.numbers[start : start + entry.size])
+        for start, entry in entries_in(stored.layout)
+    }
+
+
+@lru_cache(maxsize=1024)
+def entries_in(layout: str) -> list[tuple[int, Entry]]:
+    """Each entry, with the position of its first number."""
+    return list(_placed(json.loads(layout)))
+
+
+def _placed(items: list[list[Any]]) -> Iterator[tuple[int, Entry]]:
+    start = 0
+    for item in items:
+        entry = Entry(*(tuple(own) if isinstance(own, list) else own for own in item))  # type: ignore[arg-type]
+        yield start, entry._replace(name=str(entry.name))
+        start += entry.size
+
+
+@lru_cache(maxsize=1024)
+def _as_text(layout: tuple[Any, ...]) -> str:
+    return json.dumps(layout, default=str, separators=(",", ":"))
+
+
+def _as_vector(value: Any, limit: int) -> tuple[tuple[Any, ...], list[float]] | None:
+    """Its form, kinds and labels, and its numbers. None unless they give it back exactly."""
+    form = type(value).__name__
+    if type(value) is np.ndarray or is_series(value):
+        form = "array" if type(value) is np.ndarray else "series"
+        is_vector = value.ndim == 1 and len(value) <= limit and isinstance(value.dtype, np.dtype)
+        if not is_vector or value.dtype.type not in _KINDS:
+            return None
+        items, kinds = value.tolist(), (_KINDS[value.dtype.type],)
+    elif type(value) in (list, tuple, dict) and len(value) <= limit:
+        items = list(value.values() if form == "dict" else value)
+        kinds = tuple(_KINDS.get(type(item), "") for item in items)  # type: ignore[assignment]
+        kinds = kinds[:1] if len(set(kinds)) == 1 else kinds
+    else:
+        return None
+    labels = tuple(value.keys()) if form in ("series", "dict") else ()
+    if "" in kinds or not all(type(label) in (str, int) for label in labels):
+        return None
+    if kinds != ("float64",):
+        if any(not isinstance(item, float) and abs(item) > _LARGEST_EXACT for item in items):
+            return None
+        items = list(map(float, items))
+    return (form, kinds, labels or len(items)), items
+
+
+def _value(entry: Entry, numbers: Sequence[float]) -> Any:
+    if entry.form in (NONE, ABSENT):
+        return None if entry.form == NONE else NOT_STORED
+    if entry.form == NUMBER:
+        return _TYPES[entry.kinds[0]](numbers[0])
+    labels = () if isinstance(entry.labels, int) else entry.labels
+    if entry.form in ("array", "series"):
+        array = np.array(numbers).astype(_TYPES[entry.kinds[0]])
+        if entry.form == "array":
+            return array
+        import pandas  # only for a method that has imported it too
+
+        return pandas.Series(array, index=list(labels))
+    kinds = entry.kinds * len(numbers) if len(entry.kinds) == 1 else entry.kinds
+    items = [_TYPES[kind](number) for kind, number in zip(kinds, numbers, strict=True)]
+    if entry.form == "dict":
+        return dict(zip(labels, items, strict=True))
+    return tuple(items) if entry.form == "tuple" else items
