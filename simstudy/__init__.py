@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from simstudy.estimators.rts_refined import rts_refined as rts_refined
     from simstudy.metrics.distance import subspace_distance as subspace_distance
     from simstudy.reporting.analyses.fit import write_analysis as write_analysis
+    from simstudy.reporting.performance.function import performance as performance
     from simstudy.running import run as run
     from simstudy.store.results import load_results as load_results
 
@@ -50,6 +51,7 @@ _HOMES = {
     "explore": "analysis.exploring",
     "write_analysis": "reporting.analyses.fit",
     "pca": "estimators.pca",
+    "performance": "reporting.performance.function",
     "quantile_regression": "estimators.quantile_regression",
     "read_panel": "data.reader",
     "robust_factors": "estimators.robust_factors",

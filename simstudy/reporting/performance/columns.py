@@ -1,0 +1,129 @@
+"""The columns of a user's table of estimates: which is which, and their values as numbers."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.base.arrays import Floats
+from simstudy.base.text import counted, some_of
+from simstudy.config.schema import as_list
+from simstudy.errors import InputError, check_number, check_positive, suggestion
+
+# The result has these columns of its own.
+RESULT_COLUMNS = ("metric", "value", "mcse", "replications", "failures")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """`numbers` has a column's name for each role that is in a column, and `constants` has the
+    roles that are one number."""
+
+    numbers: dict[str, Hashable]
+    constants: dict[str, float]
+    by: list[Hashable]
+    method: Hashable | None
+    term: Hashable | None
+    replication: Hashable | None
+
+    @property
+    def grouping(self) -> list[Hashable]:
+        return [name for name in (*self.by, self.method, self.term) if name is not None]
+
+    @property
+    def labelling(self) -> list[Hashable]:
+        return self.grouping if self.replication is None else [*self.grouping, self.replication]
+
+    def by_key(self) -> list[tuple[str, Hashable]]:
+        """Each named column, after the key that names it."""
+        keys = {"lower": "interval", "upper": "interval"}
+        named = [(keys.get(role, role), name) for role, name in self.numbers.items()]
+        named += [("by", name) for name in self.by]
+        named += [("method", self.method), ("term", self.term), ("replication", self.replication)]
+        return [(key, name) for key, name in named if name is not None]
+
+    def check_among(self, present: Sequence[Hashable]) -> None:
+        for key, name in self.by_key():
+            if name not in present:
+                hint = suggestion(name, map(str, present))
+                raise InputError(f"{key}={name}: there is no such column. {hint}")
+            if present.count(name) > 1:
+                raise InputError(f"{key}={name}: two columns have that name. Rename one.")
+
+
+def named_columns(
+    estimate: Any, se: Any, truth: Any, df: Any, interval: Any,
+    method: Any, by: Any, term: Any, replication: Any,
+) -> Columns:  # fmt: skip
+    """From the keys of those names, checked as far as they can be without the table."""
+    if estimate is None:
+        raise InputError("estimate is not given. Name the column of estimates, as in estimate=b.")
+    numbers = {"estimate": estimate, "truth": truth, "se": se, "df": df}
+    constants = {}
+    if isinstance(truth, Real):
+        constants["truth"] = check_number("truth", numbers.pop("truth"))
+    if isinstance(df, Real):
+        constants["df"] = check_positive("df", numbers.pop("df"))
+    if df is not None and se is None:
+        raise InputError(f"df={df} is for intervals from standard errors. Give se too.")
+    if interval is not None:
+        limits = as_list("interval", interval)
+        if len(limits) != 2:
+            raise InputError(
+                f"interval={interval} is not allowed: name two columns, as in [lower,upper]."
+            )
+        numbers["lower"], numbers["upper"] = limits
+    given = {role: name for role, name in numbers.items() if name is not None}
+    cells = [] if by is None else as_list("by", by, may_be_empty=True)
+    columns = Columns(given, constants, cells, method, term, replication)
+    _check_names(columns)
+    return columns
+
+
+def _check_names(columns: Columns) -> None:
+    for key, name in columns.by_key():
+        if not isinstance(name, str | int):
+            raise InputError(f"{key}={name!r:.40} is not allowed: give the name of one column.")
+    for name in columns.labelling:
+        if columns.labelling.count(name) > 1:
+            raise InputError(
+                f"the column '{name}' is named twice among by, method, term and replication. "
+                "Name it once."
+            )
+    for name in columns.grouping:
+        if name in RESULT_COLUMNS:
+            raise InputError(
+                f"the column '{name}' has the name of one of the result's columns, which are "
+                f"{some_of(RESULT_COLUMNS)}. Rename it."
+            )
+
+
+def as_numbers(column: "pd.Series[Any]") -> Floats:
+    """With NaN for what is missing. Text that is no number is refused."""
+    if column.dtype.kind in "fiu":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    if column.dtype.kind != "O":
+        raise InputError(
+            f"the column '{column.name}' holds {column.dtype}, and not numbers. Name another."
+        )
+    values = column.astype(object)
+    numbers = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    is_blank = values.isna() | values.astype(str).str.strip().str.lower().isin(("", "nan", "na"))
+    is_text = np.isnan(numbers) & ~is_blank.to_numpy()
+    if is_text.any():
+        first = int(is_text.argmax())
+        raise text_among_numbers(
+            column.name, values.iloc[first], f"row {column.index[first]}", int(is_text.sum())
+        )
+    return numbers
+
+
+def text_among_numbers(name: Hashable, text: object, place: str, count: int) -> InputError:
+    others = f", and text in {counted(count - 1, 'more row')}" if count > 1 else ""
+    return InputError(
+        f"the column '{name}' has the text {str(text)[:40]!r} among its numbers, in {place}"
+        f"{others}. Mend it, or leave it empty if that replication failed."
+    )
