@@ -106,16 +106,20 @@ performance:
   measures: []
 
 report:
-  # The number of decimals in tables.
-  digits: 2
+  # The decimals in tables: a number, or a mapping from metrics to numbers. null is 2, and for a
+  # performance measure as many as its Monte Carlo error supports.
+  digits: null
+  # The metrics that are shown as percentages.
+  percent: []
   # Whether the best value of each cell is set in bold.
   bold: false
   # Whether every value has its Monte Carlo standard error in parentheses, in place of a spread.
   standard_errors: false
   # The estimator from which paired differences are taken; null is the first.
   baseline: null
-  # The figures to draw: any of boxplots, qq, histogram, figure1, rates and cost.
-  figures: [boxplots]
+  # The figures to draw: any of boxplots, qq, histogram, lollipop, nested_loop, zip, scatter,
+  # figure1, rates and cost. null is boxplots, or with `performance` those that fit the study.
+  figures: null
   # The parameters against which to draw curves, such as theta, p or n.
   x: []
   # The dimensions that go down a table, outermost first. Whatever is not placed follows.
@@ -126,7 +130,17 @@ report:
   columns: []
   # The dimensions of which each value gets a table of its own.
   split: []
+  # The values of parameters, estimator or term to show, as in report.where.n=[50,100].
+  where: {}
   # The first sentence of the caption, in place of the study's name.
   caption: null
+  # The table's LaTeX label; null is tab:NAME.
+  label: null
+  # Whether the notes stand under the LaTeX table. Otherwise they go to a file beside it.
+  notes: true
   # Display names for parameters, values, methods and metrics, as in report.names.rts=Robust.
   names: {}
+  # The answers that leave the summaries: any of non_finite, not_converged and warned.
+  exclude: []
+  # Whether a cell's methods are summarised on the replications in which all of them count.
+  common: false

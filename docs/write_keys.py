@@ -11,10 +11,15 @@ HEAD = """# Keys
 
 `simstudy COMMAND --help` prints the same lists.
 """
+ALSO_OF_REPORT = (
+    "It also takes every `report.*` key of `run`, and `performance.level`, `.null_value`, "
+    "`.reference` and `.measures`."
+)
 # Each heading, with the command or file whose keys it lists, and the one whose keys it shares.
 SECTIONS = [
     ("`simstudy run`", "run", None, ""),
-    ("`simstudy report`", "report", "run", "It also takes every `report.*` key of `run`."),
+    ("`simstudy report`", "report", "run", ALSO_OF_REPORT),
+    ("`simstudy performance`", "performance", "run", "It also takes every `report.*` key."),
     ("`simstudy replay`", "replay", None, "It also takes the parameters that pick a cell."),
     ("`simstudy merge`", "merge", None, ""),
     ("Reading a file", "reading", None, "`explore`, `fit` and `empirical` all take these keys."),

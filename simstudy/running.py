@@ -151,9 +151,7 @@ def run_all(planned: list[Planned]) -> Finished:
     ]
     if len(compared) > 1:
         say("All studies together:", *verdict(pd.concat(compared, ignore_index=True)))
-    tables = [
-        own.fits_frame() if "estimator" in own.tables else own.counts_frame() for own in found
-    ]
+    tables = [own.summary_frame() for own in found]
     is_hopeless = any(own.incidents.some_method_never_succeeded for own in found)
     return Finished(pd.concat(tables or [pd.DataFrame()], ignore_index=True), is_hopeless)
 

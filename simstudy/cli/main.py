@@ -47,6 +47,12 @@ _COMMANDS = {
         "write tables, figures and the page again, from stored results",
         ["runs/A report.digits=3 report.bold=true report.standard_errors=true"],
     ),
+    "performance": _Command(
+        "performance",
+        "FILE [KEY=VALUE ...]",
+        "give bias, coverage and the other measures of estimates made anywhere",
+        ["estimates.csv estimate=b se=se truth=0.5 method=method by=[n] replication=dataset"],
+    ),
     "replay": _Command(
         "replay",
         "RUN [KEY=VALUE ...]",
@@ -107,7 +113,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except RunStoppedError as error:
         return _fail(f"stopped: {error} {_STORED_IS_KEPT}", STOPPED)
     except KeyboardInterrupt:
-        if arguments and arguments[0] in _ANALYSES:
+        if arguments and arguments[0] in (*_ANALYSES, "performance"):
             return _fail("interrupted.", INTERRUPTED)
         return _fail(f"interrupted. {_STORED_IS_KEPT}", INTERRUPTED)
     except BrokenPipeError:  # as under `| head`
@@ -141,7 +147,7 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def _overview() -> str:
-    commands = "\n".join(f"  {name:<11}{entry.summary}" for name, entry in _COMMANDS.items())
+    commands = "\n".join(f"  {name:<13}{entry.summary}" for name, entry in _COMMANDS.items())
     return (
         "usage: simstudy COMMAND [ARGUMENTS]\n\n"
         "Robust factor analysis of heavy-tailed panels, and its simulation study.\n\n"
@@ -161,7 +167,7 @@ def _parser(name: str) -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("arguments", nargs="*", help=argparse.SUPPRESS)
-    if name not in ("report", "replay", "merge"):
+    if name not in ("report", "performance", "replay", "merge"):
         parser.add_argument(
             "--config-dir", "-cd", metavar="DIR", help="a folder of your YAML files"
         )

@@ -6,11 +6,9 @@ from pathlib import Path
 
 from simstudy.base.files import check_writable_folder, user_path
 from simstudy.cli.arguments import required_path
-from simstudy.config.compose import from_plain, single_values
-from simstudy.config.folders import package_defaults
+from simstudy.config.compose import single_values
 from simstudy.config.schema import ReportCommandConfig
-from simstudy.reporting.studies.findings import Findings
-from simstudy.reporting.studies.options import check_report_options
+from simstudy.reporting.studies.notebook import findings_with
 from simstudy.reporting.studies.published.reading import find_published
 from simstudy.reporting.studies.report import write_report
 from simstudy.reporting.studies.terminal import print_findings
@@ -25,17 +23,13 @@ def command(options: Namespace) -> int:
     if note := outdated_note(stored):
         cautions = [note, *stored.manifest.cautions]
         stored = replace(stored, manifest=replace(stored.manifest, cautions=cautions))
-    # Where to write is the reader's choice: a run may come from someone else.
-    keys = package_defaults("run")["report"] | stored.manifest.report
-    values = {"reports_dir": "reports"} | {f"report.{key}": value for key, value in keys.items()}
-    config = from_plain(ReportCommandConfig, values | given)
     if "published" in given:
-        published = find_published(config.published, [Path()])
+        published = find_published(given["published"], [Path()])
         stored = replace(stored, manifest=replace(stored.manifest, published=published))
-    check_report_options(config.report, stored.manifest)
-    target = user_path(config.reports_dir) / folder.resolve().name
+    # Where to write is the reader's choice: a run may come from someone else.
+    target = user_path(given.get("reports_dir", "reports")) / folder.resolve().name
     check_writable_folder("reports_dir", target)
-    findings = Findings(stored, config.report)
+    findings = findings_with(stored, given)
     write_report(findings, target)
     print_findings(findings, target)
     return 0

@@ -23,7 +23,7 @@ from omegaconf.errors import OmegaConfBaseException
 from simstudy.config.folders import ConfigFolders, package_defaults
 from simstudy.config.overrides import Setting, parse_setting, plain_value, quoted
 from simstudy.config.places import OWN_FOLDER
-from simstudy.config.schema import NAMES_KEY, OpenKeys, RunConfig, key_types, unknown_key
+from simstudy.config.schema import MAPPING_KEYS, OpenKeys, RunConfig, key_types, unknown_key
 from simstudy.config.yaml_text import escaped, holds_prose
 from simstudy.errors import InputError, check_choice
 
@@ -205,11 +205,12 @@ def from_plain(schema: type[Config], values: dict[str, Any], prefix: str = "") -
         if is_dataclass(kind):
             inner = {f"{key}.{name}": item for name, item in (value or {}).items()}
             value = from_plain(cast(Any, kind), values | inner, f"{key}.")
-        elif key == NAMES_KEY:
+        elif key in MAPPING_KEYS:
             inner = {
                 k.removeprefix(f"{key}."): v for k, v in values.items() if k.startswith(f"{key}.")
             }
-            value = (value or {}) | inner if isinstance(value, dict | None) else value
+            if inner:
+                value = (value if isinstance(value, dict) else {}) | inner
         elif kind is not Any and not isinstance(value, kind):
             raise InputError(f"{key}={value} is not allowed: give {_EXPECTED.get(kind, 'text')}.")
         found[field.name] = value

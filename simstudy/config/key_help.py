@@ -12,6 +12,11 @@ from simstudy.config.places import OWN_FOLDER
 
 _KEY = re.compile(r"(?P<indent> *)(?P<is_group>- )?(?P<name>\w+)(@\w+)?: *(?P<default>.*)")
 _INCLUDE = re.compile(r" *- (?P<file>[a-z]\w*)")
+_REPORTED = ("level", "null_value", "reference", "measures")
+_SHARED_WITH_RUN = {
+    "report": ("report.", *(f"performance.{name}" for name in _REPORTED)),
+    "performance": ("report.",),
+}
 
 
 class Key(NamedTuple):
@@ -24,8 +29,8 @@ def keys_of(command: str) -> list[Key]:
     """In the order of their files. A command without keys has none."""
     files = [OWN_FOLDER / f"{command}.yaml", OWN_FOLDER / "help" / f"{command}.yaml"]
     keys = [key for file in files if file.is_file() for key in _keys_in(file.read_text("utf-8"))]
-    if command == "report":
-        keys += [key for key in keys_of("run") if key.name.startswith("report.")]
+    if command in _SHARED_WITH_RUN:
+        keys += [key for key in keys_of("run") if key.name.startswith(_SHARED_WITH_RUN[command])]
     first: dict[str, Key] = {}
     for key in keys:
         first.setdefault(key.name, key)

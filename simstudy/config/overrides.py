@@ -10,7 +10,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Override, Quote, QuotedString, RangeSweep, Sweep
 from hydra.errors import HydraException
 
-from simstudy.config.schema import NAMES_KEY, OneOrMany, OpenKeys, key_types, unknown_key
+from simstudy.config.schema import MAPPING_KEYS, OneOrMany, OpenKeys, key_types, unknown_key
 from simstudy.errors import InputError
 
 GRID = "grid"
@@ -42,8 +42,9 @@ def parse_setting(argument: str, schema: Any, groups: tuple[str, ...] = ()) -> S
     group = key.split(".")[0]
     is_open = types.get(group) == OpenKeys
     kind = OneOrMany if is_open else types.get(key)
-    if key.startswith(f"{NAMES_KEY}.") and NAMES_KEY in types:
-        kind = str
+    for mapping, kind_of_entry in MAPPING_KEYS.items():
+        if key.startswith(f"{mapping}.") and mapping in types:
+            kind = kind_of_entry
     if kind is None:
         raise unknown_key(key, list(types))
     if not value.strip() and key != "delimiter":
@@ -66,10 +67,11 @@ def parse_setting(argument: str, schema: Any, groups: tuple[str, ...] = ()) -> S
             raise InputError(f"{argument}: inside brackets, list the values or use range(...).")
         value = override.get_value_element_as_str()
         # Hydra would merge a lone mapping into the list that it is meant to replace.
-        is_lone_mapping = types.get(key) is OneOrMany and value.startswith("{") and key != NAMES_KEY
+        takes_list = types.get(key) is OneOrMany and key not in MAPPING_KEYS
+        is_lone_mapping = takes_list and value.startswith("{")
         return Setting(key, (f"[{value}]" if is_lone_mapping else value,))
     values = _sweep_values(argument, override)
-    if kind is not OneOrMany:
+    if kind is not OneOrMany or key in MAPPING_KEYS:
         return Setting(key, values)
     listed = f"[{','.join(values)}]"
     return Setting(key, (f"{{{COMMAS}:{listed}}}" if is_open and group != "model" else listed,))

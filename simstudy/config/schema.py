@@ -12,6 +12,8 @@ OneOrMany: TypeAlias = Any
 OpenKeys: TypeAlias = dict[str, Any]
 
 NAMES_KEY = "report.names"
+# Keys that may hold a mapping, with the type of an entry that is given as KEY.NAME=VALUE.
+MAPPING_KEYS: dict[str, Any] = {NAMES_KEY: str, "report.digits": int, "report.where": OneOrMany}
 
 
 @dataclass
@@ -23,7 +25,8 @@ class ParallelConfig:
 
 @dataclass
 class ReportConfig:
-    digits: int
+    digits: OneOrMany
+    percent: OneOrMany
     bold: bool
     standard_errors: bool
     baseline: str | None
@@ -33,8 +36,13 @@ class ReportConfig:
     across: OneOrMany
     columns: OneOrMany
     split: OneOrMany
+    where: OneOrMany
     caption: str | None
+    label: str | None
+    notes: bool
     names: OneOrMany
+    exclude: OneOrMany
+    common: bool
 
 
 @dataclass
@@ -61,6 +69,22 @@ class ReportKeys:
 @dataclass
 class ReportCommandConfig(ReportKeys):
     study: int | None
+
+
+@dataclass
+class PerformanceCommandConfig(PerformanceConfig):
+    method: str | None
+    by: OneOrMany
+    term: str | None
+    replication: str | None
+    out: str | None
+    sheet: str | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    na_values: OneOrMany
+    published: str | None
+    report: ReportConfig
 
 
 @dataclass

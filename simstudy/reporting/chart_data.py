@@ -1,11 +1,12 @@
 """Figures as plain data, so that workers can draw them and an unchanged one is not drawn again."""
 
 import hashlib
+import itertools
 import json
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
@@ -13,7 +14,10 @@ from typing import Any, Literal
 from simstudy.base.files import digest_of_files, write_text
 
 _DRAWN = ".drawn.json"
-_DRAWING_CODE = ("chart_drawing.py", "house_style.py")
+_DRAWING_CODE = ("chart_drawing.py", "house_style.py", "ticks.py")
+# In inches: a page's width, and a column's.
+WIDTH = 7.0
+COLUMN_WIDTH = 3.4
 
 # Runs a function on each tuple of arguments.
 Runner = Callable[[Callable[..., Any], list[tuple[Any, ...]]], object]
@@ -23,21 +27,42 @@ Runner = Callable[[Callable[..., Any], list[tuple[Any, ...]]], object]
 class Picture:
     png: Path
     caption: str
+    inches: float = WIDTH
 
 
 @dataclass(frozen=True)
 class Line:
     """`style` numbers the colour and marker; None is a dotted guide. `reach` is half a band.
 
-    For "bars", `x` has their edges, and so one entry more than `y`.
+    For "bars" and "steps", `x` has their edges, and so one entry more than `y`. `flagged` are
+    the positions of the points that rest on failures or doubtful fits.
     """
 
     x: list[float]
     y: list[float]
     style: int | None
     reach: list[float] | None = None
-    form: Literal["both", "line", "points", "dots", "bars"] = "both"
+    form: Literal["both", "line", "points", "dots", "bars", "steps"] = "both"
     label: str | None = None
+    flagged: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Level strokes from `low` to `high`, in a numbered style or else pale or dark."""
+
+    low: list[float]
+    high: list[float]
+    y: list[float]
+    tone: int | Literal["pale", "dark"]
+    thickness: float = 1.0
+
+
+@dataclass(frozen=True)
+class Text:
+    x: float
+    y: float
+    text: str
 
 
 @dataclass(frozen=True)
@@ -62,11 +87,18 @@ class Panel:
     ticks: list[tuple[float, str]] | None = None
     log_x: bool = False
     log_y: bool = False
+    intervals: list[Intervals] = field(default_factory=list)
+    texts: list[Text] = field(default_factory=list)
+    y_ticks: list[tuple[float, str]] | None = None
+    x_limits: tuple[float, float] | None = None
+    y_limits: tuple[float, float] | None = None
+    has_y_numbers: bool = True
 
 
 @dataclass(frozen=True)
 class Chart:
-    """`legend` names the styles in their order. `height` is a panel's, in inches."""
+    """`legend` names the styles in their order. `height` is a panel's, in inches, and `heights`
+    scales it for each row. A `x_label` or `y_label` serves all the panels."""
 
     name: str
     caption: str
@@ -77,6 +109,10 @@ class Chart:
     shares_y: bool = False
     shares_x: bool = False
     footnote: str = ""
+    width: float = WIDTH
+    heights: list[float] | None = None
+    x_label: str = ""
+    y_label: str = ""
 
 
 def file_stem(*parts: str) -> str:
@@ -90,6 +126,20 @@ def file_stem(*parts: str) -> str:
     )
 
 
+def with_distinct_names(charts: Sequence[Chart]) -> list[Chart]:
+    """On macOS and Windows, two names that differ only by case are one file."""
+    taken: set[str] = set()
+    distinct = []
+    for chart in charts:
+        others = (f"{chart.name}_{number}" for number in itertools.count(2))
+        name = next(
+            own for own in itertools.chain([chart.name], others) if own.lower() not in taken
+        )
+        taken.add(name.lower())
+        distinct.append(replace(chart, name=name))
+    return distinct
+
+
 def one_by_one(work: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> None:
     for arguments in calls:
         work(*arguments)
@@ -97,6 +147,7 @@ def one_by_one(work: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> No
 
 def draw_charts(charts: Sequence[Chart], folder: Path, run: Runner = one_by_one) -> list[Picture]:
     """Draw those that have changed, and remove those of an earlier report."""
+    charts = with_distinct_names(charts)
     before: dict[str, Any] = {}
     with suppress(OSError, ValueError, TypeError):
         before = dict(json.loads((folder / _DRAWN).read_bytes()))
@@ -116,7 +167,7 @@ def draw_charts(charts: Sequence[Chart], folder: Path, run: Runner = one_by_one)
     write_text(folder / _DRAWN, json.dumps(dict.fromkeys(digests, "") | kept))
     run(_draw, [(chart, folder.absolute()) for chart in charts if chart.name not in kept])
     write_text(folder / _DRAWN, json.dumps(digests))
-    return [Picture(_files(folder, chart.name)[0], chart.caption) for chart in charts]
+    return [Picture(_files(folder, chart.name)[0], chart.caption, chart.width) for chart in charts]
 
 
 def _files(folder: Path, name: str) -> list[Path]:

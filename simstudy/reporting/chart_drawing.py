@@ -1,6 +1,7 @@
 """From a chart's data to its PNG and PDF files."""
 
 import re
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
-from simstudy.reporting.chart_data import Box, Chart, Line, Panel
+from simstudy.reporting.chart_data import WIDTH, Box, Chart, Intervals, Line, Panel
 from simstudy.reporting.house_style import (
     add_legend,
     house_style,
@@ -22,9 +24,11 @@ from simstudy.reporting.house_style import (
     save,
     series_style,
 )
-from simstudy.reporting.maths import for_matplotlib
+from simstudy.reporting.maths import for_matplotlib, has_formula
+from simstudy.reporting.ticks import lay_out_without_overlaps
 
-_CHARACTERS_ACROSS = 96
+_CHARACTERS_PER_INCH = 96 / WIDTH
+_SMALL_TYPE = 7.5
 # A comma that is inside neither parentheses nor a formula.
 _BETWEEN_PARTS = re.compile(", (?![^(]*[)])(?![^\ue000]*\ue001)")
 _FORMS: dict[str, dict[str, Any]] = {
@@ -33,17 +37,32 @@ _FORMS: dict[str, dict[str, Any]] = {
     "points": {"linestyle": "none", "alpha": 0.8},
     "dots": {"linestyle": "none", "markersize": 2, "markeredgewidth": 0},
 }
+_TONES = {"pale": "#A9C7DE", "dark": "#8A2B00"}
+# The share of a panel's height that is kept free for the flags above its boxes.
+_ROOM_FOR_FLAGS = 0.24
+# A panel narrower than this, in inches, gets fewer ticks.
+_NARROW_PANEL = 1.5
 
 
 def draw(chart: Chart, folder: Path) -> None:
+    with house_style():
+        save(figure_of(chart), folder, chart.name, chart.caption)
+
+
+def figure_of(chart: Chart) -> Figure:
+    """Laid out for good."""
     # All of a user's text passes `for_matplotlib`, which escapes the dollars outside formulas.
     with house_style(), matplotlib.rc_context({"text.parse_math": True}):
-        figure, axes = panels(
-            len(chart.panels), chart.columns, chart.height, chart.shares_y, chart.shares_x
-        )
         columns = min(chart.columns, len(chart.panels))
+        figure, axes = panels(
+            len(chart.panels), columns, chart.height, chart.shares_y, chart.shares_x,
+            chart.width, chart.heights,
+        )  # fmt: skip
         for ax, panel in zip(axes, chart.panels, strict=True):
-            _draw_panel(ax, panel, columns)
+            _draw_panel(ax, panel, chart.width / columns)
+        flagged = [ax for ax in axes if ax.texts and chart.panels[0].boxes]
+        for ax in flagged[:1] if chart.shares_y else flagged:
+            _make_room_for_flags(ax)
         for number, (ax, panel) in enumerate(zip(axes, chart.panels, strict=True)):
             if panel.log_y:
                 plain_log_ticks(ax.yaxis)
@@ -51,52 +70,95 @@ def draw(chart: Chart, folder: Path) -> None:
                 ax.set_ylabel("")
             if chart.shares_x and number < len(axes) - columns:
                 ax.set_xlabel("")
-        if chart.legend:
-            solid = {"linestyle": "-"} if chart.panels[0].boxes else {}
-            styles = (series_style(at, **solid) for at in range(len(chart.legend)))
-            handles = [Line2D([], [], **style, ms=5) for style in styles]
-            add_legend(figure, handles, [for_matplotlib(label) for label in chart.legend])
-        if chart.footnote:
-            figure.supxlabel(chart.footnote, fontsize=7.5)
-        save(figure, folder, chart.name, chart.caption)
+        _draw_surroundings(figure, chart)
+        lay_out_without_overlaps(figure)
+        return figure
 
 
-def _draw_panel(ax: Axes, panel: Panel, columns: int) -> None:
+def _draw_surroundings(figure: Figure, chart: Chart) -> None:
+    if chart.legend:
+        solid = {"linestyle": "-"} if chart.panels[0].boxes or chart.panels[0].intervals else {}
+        styles = (series_style(at, **solid) for at in range(len(chart.legend)))
+        handles = [Line2D([], [], **style, ms=5) for style in styles]
+        add_legend(figure, handles, [for_matplotlib(label) for label in chart.legend])
+    footnote = textwrap.wrap(chart.footnote, round(1.15 * _CHARACTERS_PER_INCH * chart.width))
+    if below := "\n".join(filter(None, (for_matplotlib(chart.x_label), *footnote))):
+        figure.supxlabel(below, fontsize="medium" if chart.x_label else _SMALL_TYPE)
+    if chart.y_label:
+        figure.supylabel(for_matplotlib(chart.y_label), fontsize="medium")
+
+
+def _draw_panel(ax: Axes, panel: Panel, inches: float) -> None:
     ax.set(xlabel=for_matplotlib(panel.x_label), ylabel=for_matplotlib(panel.y_label))
     # A given height spares matplotlib the search for one.
-    ax.set_title(for_matplotlib(_wrapped(panel.title, columns)), y=1)
+    ax.set_title(for_matplotlib(_wrapped(panel.title, inches)), y=1)
+    if inches < _NARROW_PANEL:
+        ax.title.set_fontsize(8)
+        ax.xaxis.set_major_locator(MaxNLocator(3))
+        ax.tick_params(labelsize=_SMALL_TYPE)
     if panel.log_x:
         ax.set_xscale("log")
     if panel.log_y:
         ax.set_yscale("log")
+    for intervals in panel.intervals:
+        _draw_intervals(ax, intervals)
     handles = [_draw_line(ax, line) for line in panel.lines]
     if labels := [f" {for_matplotlib(line.label)}" for line in panel.lines if line.label]:
         ax.legend(handles, labels, fontsize=7, loc="upper center", bbox_to_anchor=(0.5, -0.24))
     for style in dict.fromkeys(box.style for box in panel.boxes):
         _draw_boxes(ax, [box for box in panel.boxes if box.style == style])
-    if panel.ticks:
-        places, names = zip(*panel.ticks, strict=True)
-        longest = max(len(line) for name in names for line in name.splitlines() or [""])
-        is_crowded = longest * len(names) > _CHARACTERS_ACROSS / columns
-        slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
-        ax.set_xticks(places, [for_matplotlib(name) for name in names], fontsize=7.5, **slanted)
-        ax.xaxis.set_minor_locator(NullLocator())
-        if panel.boxes:
-            ax.set_xlim(-0.6, len(places) - 0.4)
-    elif panel.log_x:
+    for text in panel.texts:
+        ax.text(text.x, text.y, for_matplotlib(text.text), fontsize=_SMALL_TYPE, va="bottom")
+    _draw_ticks(ax, panel)
+    if panel.x_limits:
+        ax.set_xlim(panel.x_limits)
+    if panel.y_limits:
+        ax.set_ylim(panel.y_limits)
+
+
+def _draw_ticks(ax: Axes, panel: Panel) -> None:
+    for axis, ticks in ((ax.xaxis, panel.ticks), (ax.yaxis, panel.y_ticks)):
+        if ticks is not None:
+            names = [for_matplotlib(name) for _, name in ticks]
+            axis.set_ticks([place for place, _ in ticks], names, fontsize=_SMALL_TYPE)
+            axis.set_minor_locator(NullLocator())
+    if not panel.has_y_numbers:
+        ax.tick_params(labelleft=False)
+    if panel.ticks and panel.boxes:
+        ax.set_xlim(-0.6, len(panel.ticks) - 0.4)
+    if panel.ticks is None and panel.log_x:
         plain_log_ticks(ax.xaxis)
+    if panel.y_ticks is not None:
+        ax.grid(visible=False)
+        ax.spines["left"].set_visible(bool(panel.y_ticks))
 
 
-def _wrapped(title: str, columns: int) -> str:
-    """A title that is too long for its panel, broken after the comma nearest its middle."""
-    commas = [match.end() for match in _BETWEEN_PARTS.finditer(title)]
-    if len(title) <= _CHARACTERS_ACROSS / columns or not commas:
-        return title
-    middle = min(commas, key=lambda place: abs(place - len(title) / 2))
-    return f"{title[:middle].rstrip()}\n{title[middle:]}"
+def _wrapped(title: str, inches: float) -> str:
+    """A title in lines that fit its panel, broken after commas if it has any."""
+    room = round(_CHARACTERS_PER_INCH * inches)
+    lines: list[str] = []
+    for paragraph in title.splitlines():
+        first, *others = _BETWEEN_PARTS.split(paragraph)
+        lines.append(first)
+        for part in others:
+            fits = len(lines[-1]) + len(", ") + len(part) <= room
+            lines[-1:] = [f"{lines[-1]}, {part}"] if fits else [f"{lines[-1]},", part]
+    return "\n".join(own if has_formula(own) else textwrap.fill(own, room + 2) for own in lines)
+
+
+def _draw_intervals(ax: Axes, intervals: Intervals) -> None:
+    tone = intervals.tone
+    colour = _TONES[tone] if isinstance(tone, str) else series_style(tone)["color"]
+    ax.hlines(intervals.y, intervals.low, intervals.high, colour, linewidth=intervals.thickness)
 
 
 def _draw_line(ax: Axes, line: Line) -> Artist:
+    if line.flagged:
+        middles = np.add(line.x[:-1], line.x[1:]) / 2 if line.form == "steps" else np.array(line.x)
+        places = middles[line.flagged], np.array(line.y)[line.flagged]
+        ax.plot(*places, "o", markersize=8, mfc="none", mec="black", mew=0.7, zorder=3)
+    if line.form == "steps":
+        return _draw_steps(ax, line)
     if line.style is None:
         return ax.plot(line.x, line.y, color="black", linestyle=":", linewidth=1)[0]
     if line.form == "bars":
@@ -109,13 +171,30 @@ def _draw_line(ax: Axes, line: Line) -> Artist:
     return ax.plot(line.x, line.y, **style)[0]
 
 
+def _draw_steps(ax: Axes, line: Line) -> Artist:
+    """With a marker in the middle of each, or of some where they are many."""
+    x, y = np.array(line.x), np.array(line.y)
+    places = np.column_stack([x[:-1], (x[:-1] + x[1:]) / 2, x[1:]]).ravel()
+    if line.style is None:
+        return ax.plot(places, y.repeat(3), color="#555555", linewidth=0.9)[0]
+    style = series_style(line.style, linewidth=1, markersize=3)
+    return ax.plot(places, y.repeat(3), **style, markevery=(1, 3 * (1 + len(y) // 40)))[0]
+
+
+def _make_room_for_flags(ax: Axes) -> None:
+    """So that a flag covers no box and no dot."""
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array(ax.get_ylim()))
+    top = low + (high - low) / (1 - _ROOM_FOR_FLAGS)
+    ax.set_ylim(top=float(scale.inverted().transform(np.array([top]))[0]))
+
+
 def _draw_boxes(ax: Axes, boxes: list[Box]) -> None:
     """Of one style."""
     for box in (box for box in boxes if box.flag):
         ax.text(
             box.place, 0.99, box.flag, transform=ax.get_xaxis_transform(),
-            rotation=90, ha="center", va="top", fontsize=6.5,
-            bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
+            rotation=90, ha="center", va="top", fontsize=7,
         )  # fmt: skip
     if not (filled := [box for box in boxes if box.levels]):
         return

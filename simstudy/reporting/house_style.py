@@ -1,5 +1,6 @@
 """The look of all figures, and saving them. No pyplot, so a caller's own figures are untouched."""
 
+import io
 import math
 import warnings
 from collections.abc import Iterator, Sequence
@@ -16,13 +17,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from simstudy.base.files import replacing
+from simstudy.reporting.chart_data import WIDTH as WIDTH
 from simstudy.reporting.chart_data import Picture
 
-WIDTH = 7.0
 # Okabe and Ito's palette. Markers and dashes repeat what colours say.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555")
 _MARKERS = "os^DvPX*"
 _DASHES = ("-", "--", "-.", ":")
+_NOTEBOOK_DPI = 140
+_LEGEND_CHARACTERS_PER_INCH = 100 / WIDTH
 _STYLE = {
     "text.parse_math": False,  # a $ in a user's label is a $
     "font.size": 8.5,
@@ -41,6 +44,15 @@ _STYLE = {
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "savefig.dpi": 200,
 }
+
+
+class _Figure(Figure):
+    """It shows in a notebook even where pyplot has never been imported."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=_NOTEBOOK_DPI)
+        return stream.getvalue()
 
 
 def series_style(position: int, **changes: Any) -> dict[str, Any]:
@@ -62,13 +74,23 @@ def house_style() -> Iterator[None]:
 
 
 def panels(
-    count: int, columns: int, height: float, share_y: bool = False, share_x: bool = False
+    count: int,
+    columns: int,
+    height: float,
+    share_y: bool = False,
+    share_x: bool = False,
+    width: float = WIDTH,
+    heights: list[float] | None = None,
 ) -> tuple[Figure, list[Axes]]:
-    """A figure of `count` panels, `height` inches each."""
+    """A figure of `count` panels, `height` inches each, or that times their rows' `heights`."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(WIDTH, rows * height + 0.4), layout="constrained")
-    axes = list(figure.subplots(rows, columns, sharex=share_x, sharey=share_y, squeeze=False).flat)
+    heights = heights or [1.0] * rows
+    figure = _Figure(figsize=(width, sum(heights) * height + 0.4), layout="constrained")
+    grid = figure.subplots(
+        rows, columns, sharex=share_x, sharey=share_y, squeeze=False, height_ratios=heights
+    )
+    axes = list(grid.flat)
     for unused in axes[count:]:
         unused.remove()
     for ax in axes[max(0, count - columns) : count]:  # no panel stands below these
@@ -77,7 +99,8 @@ def panels(
 
 
 def add_legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
-    rows = math.ceil(len(labels) / max(1, 100 // (max(map(len, labels)) + 6)))
+    across = round(_LEGEND_CHARACTERS_PER_INCH * figure.get_figwidth())
+    rows = math.ceil(len(labels) / max(1, across // (max(map(len, labels)) + 6)))
     columns = math.ceil(len(labels) / rows)
     legend = figure.legend(
         handles, ["-" * len(label) for label in labels], loc="outside upper center", ncols=columns
@@ -92,7 +115,7 @@ def plain_log_ticks(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0) if high > 5 * low else range(1, 10)
     axis.set_major_locator(LogLocator(subs=steps, numticks=9))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
     axis.set_minor_formatter(NullFormatter())
     axis.set_minor_locator(LogLocator(subs=[]))
 

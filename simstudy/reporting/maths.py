@@ -40,6 +40,11 @@ def has_formula(text: str) -> bool:
     return _START in text
 
 
+def pieces_of(text: str) -> list[str]:
+    """Its characters, but with each formula in one piece, marks and all."""
+    return [match[0] for match in re.finditer(f"{_MARKED.pattern}|.", text, re.DOTALL)]
+
+
 def typeset(text: str, plain: Callable[[str], str], formula: Callable[[str], str]) -> str:
     """The text with `formula` applied to each formula's source, and `plain` to the rest."""
     pieces = []

@@ -1,9 +1,11 @@
 """One self-contained HTML page: pictures are embedded, and all text is escaped."""
 
 import base64
+import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import markupsafe
@@ -12,9 +14,10 @@ import pandas as pd
 from simstudy.base.files import write_text
 from simstudy.reporting.chart_data import Picture
 from simstudy.reporting.maths import as_typed, formula_picture, has_formula, typeset
-from simstudy.reporting.table import Table
+from simstudy.reporting.table import MINUS, Alignment, Entry, Row, Table
 
 _MAX_ROWS = 2000
+_MOST_COLUMNS = 8
 
 
 @dataclass(frozen=True)
@@ -60,16 +63,36 @@ class Listing:
         if value is None or value is pd.NA or value != value:
             return "–"
         form = ".4g" if self.digits is None else f".{self.digits}f"
-        return f"{value:z{form}}" if isinstance(value, float) else str(value)
+        return f"{value:z{form}}".replace("-", MINUS) if isinstance(value, float) else str(value)
 
 
-Part = str | Lead | Caution | Code | Listing | Picture | Table
+@dataclass(frozen=True)
+class Folded:
+    """Parts that are folded away under the `summary`."""
+
+    summary: str
+    parts: list["Part"]
+
+
+Part = str | Folded | Lead | Caution | Code | Listing | Picture | Table
 
 
 def write_page(
     path: Path, title: str, lead: Sequence[Part], sections: dict[str, list[Part]]
 ) -> None:
     """Sections without parts are left out."""
+    filled = {heading: parts for heading, parts in sections.items() if parts}
+    page = _environment().get_template("page.html").render(title=title, lead=lead, sections=filled)
+    write_text(path, page)
+
+
+def tables_html(tables: list[Table]) -> str:
+    """For a notebook."""
+    macros: Any = _environment().get_template("table.html").module
+    return f"<style>{macros.table_style()}</style>" + "".join(map(macros.paper_table, tables))
+
+
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("simstudy.reporting"),
         autoescape=True,
@@ -81,9 +104,25 @@ def write_page(
     environment.filters["as_typed"] = as_typed
     environment.filters["kind"] = lambda part: type(part).__name__
     environment.filters["base64"] = lambda file: base64.b64encode(file.read_bytes()).decode()
-    filled = {heading: parts for heading, parts in sections.items() if parts}
-    page = environment.get_template("page.html").render(title=title, lead=lead, sections=filled)
-    write_text(path, page)
+    environment.globals |= {"page_panels": _panels, "entries": _entries}
+    return environment
+
+
+def _panels(table: Table) -> list[Table]:
+    return table.panels(lambda n_spans, columns: len(columns) <= _MOST_COLUMNS)
+
+
+def _entries(row: Row, alignments: list[Alignment]) -> markupsafe.Markup:
+    """Written here, since a template takes ten times as long over a large table."""
+    return markupsafe.Markup("".join(map(_entry, row.flat(), alignments)))
+
+
+def _entry(entry: Entry, alignment: Alignment) -> str:
+    sides = zip(("before", "after"), alignment.padding(entry), strict=True)
+    padding = "".join(f' data-{side}="{html.escape(text)}"' for side, text in sides if text)
+    marks = f' <span class="flag">{html.escape(entry.marks)}</span>' if entry.marks else ""
+    kind = "entry best" if entry.is_best else "entry"
+    return f'<td class="{kind}"{padding}>{html.escape(entry.number)}{marks}</td>'
 
 
 def _with_formulas(value: object) -> object:

@@ -1,13 +1,14 @@
 """Tables and findings as plain text."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from simstudy.base.console import printable, say
 from simstudy.reporting.maths import as_typed
-from simstudy.reporting.table import Entry, Table
+from simstudy.reporting.table import MINUS, Alignment, Entry, Label, Table
 
 _MAX_LINES = 200
 _GAP = "  "
@@ -24,43 +25,59 @@ def frame_text(frame: pd.DataFrame, digits: int) -> str:
 
 
 def table_text(table: Table) -> str:
-    """Spans side by side as in the paper, or one at a time where the terminal is narrow."""
-    columns = shutil.get_terminal_size((120, 24)).columns
-    lines = [
-        line for block in table.blocks(table.spans_per_block()) for line in _block_lines(block)
+    """In panels, one below the other, where the terminal is too narrow for all of it."""
+    room = shutil.get_terminal_size((120, 24)).columns
+    first = replace(table, rows=table.rows[:_MAX_LINES])
+    stubs = zip(first.stub_headings, *(row.stub for row in first.rows), strict=True)
+    stub_width = sum(max(len(_stub(label)) for label in own) + len(_GAP) for own in stubs)
+    widths = [
+        max(len(Alignment(first.entries_of(at)).widest), len(_spelled(label.text))) + len(_GAP)
+        for at, label in enumerate(first.columns)
     ]
-    if max(map(len, lines)) > columns:
-        lines = [line for block in table.blocks(1) for line in _block_lines(block)]
+
+    def fits(n_spans: int, columns: range) -> bool:
+        return stub_width + n_spans * sum(widths[at] for at in columns) - len(_GAP) <= room
+
+    lines = [line for panel in first.panels(fits) for line in _panel_lines(panel)]
     if len(lines) > _MAX_LINES:
-        lines[_MAX_LINES:] = [f"… and {len(lines) - _MAX_LINES:,} more lines, on the page."]
-    return "\n".join([as_typed(table.caption), *lines])
+        lines[_MAX_LINES:] = ["… The rest of the table is on the page."]
+    notes = ["", _spelled(table.notes)] if table.notes else []
+    return "\n".join([as_typed(table.caption), *lines, *notes])
 
 
-def _block_lines(block: Table) -> list[str]:
-    headings = [label.text for label in (*block.stub_headings, *block.columns * len(block.spans))]
-    rows = [
-        [label.text for label in stub] + [_entry(entry) for span in row.entries for entry in span]
-        for stub, row in zip(block.stubs(), block.rows, strict=True)
+def _panel_lines(panel: Table) -> list[str]:
+    n_stub, columns = len(panel.stub_headings), panel.columns * len(panel.spans)
+    head = [[_spelled(label.text) for label in (*panel.stub_headings, *columns)]]
+    if any(label.hint for label in columns):
+        head.append([""] * n_stub + [label.hint for label in columns])
+    alignments = panel.alignments()
+    rows = head + [
+        [*map(_stub, stub), *map(_entry, row.flat(), alignments)]
+        for stub, row in zip(panel.stubs(), panel.rows, strict=True)
     ]
-    # Spelled for the terminal first, as that can change their lengths.
-    rows = [[*map(_spelled, row)] for row in (headings, *rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for position, span in enumerate(block.spans, start=1):  # room for a long heading
-        end = len(block.stub_headings) + position * len(block.columns)
-        room = sum(widths[end - len(block.columns) : end]) + len(_GAP) * (len(block.columns) - 1)
-        widths[end - 1] += max(0, len(_spelled(span.text)) - room)
-    body = [_GAP.join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    for position, span in enumerate(panel.spans, start=1):  # room for a long heading
+        end = n_stub + position * len(panel.columns)
+        room = sum(widths[end - len(panel.columns) : end]) + len(_GAP) * (len(panel.columns) - 1)
+        widths[end - 1] += max(0, len(_stub(span)) - room)
+    lines = [_GAP.join(map(str.ljust, row, widths)).rstrip() for row in rows]
     spans = ""
-    for position, span in enumerate(block.spans):
-        before = widths[: len(block.stub_headings) + position * len(block.columns)]
-        spans = spans.ljust(sum(before) + len(_GAP) * len(before)) + _spelled(span.text)
-    head = [spans, body[0]] if block.has_spans else [body[0]]
-    return ["", *head, "-" * max(map(len, body)), *body[1:]]
+    for position, span in enumerate(panel.spans):
+        before = widths[: n_stub + position * len(panel.columns)]
+        spans = spans.ljust(sum(before) + len(_GAP) * len(before)) + _stub(span)
+    lines.insert(len(head), "-" * max(map(len, lines)))
+    return ["", spans, *lines] if panel.has_spans else ["", *lines]
 
 
 def _spelled(text: str) -> str:
-    return printable(as_typed(text))
+    """As the terminal will show it, which can change its length. With a hyphen for a minus, a
+    number can be pasted into a program."""
+    return printable(as_typed(text).replace(MINUS, "-"))
 
 
-def _entry(entry: Entry) -> str:
-    return entry.text + ("" if entry.rests_on is None else f" †{entry.rests_on}")
+def _stub(label: Label) -> str:
+    return _spelled(f"{label.text} {label.hint}" if label.hint else label.text)
+
+
+def _entry(entry: Entry, alignment: Alignment) -> str:
+    return " " * len(alignment.padding(entry)[0]) + _spelled(entry.text)

@@ -3,11 +3,14 @@
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 from simstudy.data.cells.gap_codes import warn_of_gap_codes
+from simstudy.data.cells.grid import Grid
 from simstudy.data.formats.archives import unpacked
 from simstudy.data.formats.bulk import read_in_bulk
 from simstudy.data.formats.delimited import read_delimited
-from simstudy.data.formats.stored_frames import FRAME_FORMATS, read_stored_frame
+from simstudy.data.formats.stored_frames import FRAME_FORMATS, read_stored_frame, stored_frame
 from simstudy.data.formats.text_size import check_text_size
 from simstudy.data.formats.workbooks import read_workbook
 from simstudy.data.limits import WAY_OUT, check_bytes
@@ -64,6 +67,22 @@ def read_file(file: Path, options: Options, remarks: Remarks) -> RawPanel:
     raw = without_clocks(raw, remarks.notes)
     warn_of_gap_codes(raw.frame, options, remarks.warnings)
     return raw
+
+
+def read_cells(file: Path, options: Options, notes: list[str]) -> Grid | pd.DataFrame:
+    """The cells of a file that holds no panel, or its frame if it stores one."""
+    _check_exists(file)
+    check_bytes(file.stat().st_size)
+    with unpacked(file, _mark(file), partial(_check_start, options)) as inner:
+        format_name = _format_of(inner)
+        if format_name in _NOT_READ:
+            raise InputError(_NOT_READ[format_name])
+        if format_name == "workbook":
+            return read_workbook(inner, options.sheet, notes)
+        if format_name in FRAME_FORMATS:
+            return stored_frame(inner, format_name)
+        check_text_size(inner, options, inner != file)
+        return read_delimited(inner, options, notes)
 
 
 def _check_exists(file: Path) -> None:

@@ -27,16 +27,19 @@ _TRANSPORT_RECORD_BYTES = 80
 
 
 def read_stored_frame(path: Path, format_name: str) -> Grid:
+    return _as_grid(stored_frame(path, format_name))
+
+
+def stored_frame(path: Path, format_name: str) -> pd.DataFrame:
     """Read a file in one of `FRAME_FORMATS`. Its size is checked before its values are loaded."""
     try:
-        frame = FRAME_FORMATS[format_name](path)
+        return FRAME_FORMATS[format_name](path)
     except InputError:
         raise
     except (pa.ArrowException, OSError, LookupError, ValueError, struct.error) as error:
         raise InputError(
             f"it cannot be opened as {format_name} ({error}). Write it again, or save it as CSV."
         ) from None
-    return _as_grid(frame)
 
 
 def _parquet(path: Path) -> pd.DataFrame:

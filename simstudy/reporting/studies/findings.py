@@ -1,24 +1,40 @@
 """What a report found, for the files, the page and the terminal to show."""
 
+from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from simstudy.config.schema import ReportConfig
+from simstudy.plugins.spec import Kind
+from simstudy.reporting.chart_data import Chart
+from simstudy.reporting.performance.columns import RESULT_COLUMNS
 from simstudy.reporting.studies.figures.catalogue import Listed
-from simstudy.reporting.studies.labels import Labels
-from simstudy.reporting.studies.options import (
-    baseline_of,
-    check_headings_differ,
-    chosen_figures,
-    chosen_measures,
-)
+from simstudy.reporting.studies.figures.curves import chosen_axes, curve_charts
+from simstudy.reporting.studies.measures import Measure
+from simstudy.reporting.studies.options import baseline_of, chosen_figures
+from simstudy.reporting.studies.performance.from_file import EstimatesFile
 from simstudy.reporting.studies.published.comparison import compare, study_verdict
 from simstudy.reporting.studies.summary import StudySummary, with_metric_and_summary
-from simstudy.reporting.studies.tables.display_notes import about_display
+from simstudy.reporting.studies.tables.display_notes import about_names, about_values
 from simstudy.reporting.studies.tables.layout import Layout, replications_needed
+from simstudy.reporting.studies.tables.numbers import Numbers
+from simstudy.reporting.studies.view import View
+from simstudy.reporting.table import Table
 from simstudy.store.blocks import StoredRun
 from simstudy.store.columns import Parameters
+
+_FITS_COLUMNS = [
+    "cell", "method", "measure", "value", "spread", "mcse", "replications", "failures", "warnings",
+    "not_converged", "seconds", "factor_count", "replications_needed", "non_finite", "excluded",
+    "model_failures",
+]  # fmt: skip
+# Of a rule's many measures, curves show the mean and the share that is exact.
+_CURVES_OF_RULES = 2
+# Of each kind, unless `report.columns` says which.
+_MOST_FIGURES = 12
 
 
 class Listing(NamedTuple):
@@ -33,7 +49,7 @@ class Listing(NamedTuple):
 
 
 class Findings:
-    """`measures` and `tables` are those that are shown, for each kind of method in the study."""
+    """`views` and `tables` have what is shown, for each kind of method."""
 
     def __init__(self, run: StoredRun, options: ReportConfig) -> None:
         self.run, self.options = run, options
@@ -41,31 +57,63 @@ class Findings:
         self.baseline = baseline_of(options, manifest)
         self.figures = chosen_figures(options, manifest)
         powers = {name: power for f in self.figures.values() for name, power in f.powers.items()}
-        labels = Labels(manifest, options.names)
-        self.summary = summary = StudySummary(run, labels, self.baseline, powers)
+        self.summary = summary = StudySummary(
+            run, options, self.baseline, powers, bool(self.figures)
+        )
+        terms = (own.term for measures in summary.measures.values() for own in measures)
+        summary.selection.check_terms(dict.fromkeys(terms))
+        views = (View(summary, options, kind) for kind in manifest.kinds)
+        self.views = {view.kind: view for view in views if view.methods}
         self.incidents = summary.incidents
-        self.layout = Layout(summary, options)
-        self.measures = {k: chosen_measures(summary.measures[k], options) for k in manifest.kinds}
-        self.tables = {}
-        for kind, measures in self.measures.items():
-            check_headings_differ(measures)
-            self.tables[kind] = self.layout.results(kind, measures)
-        self.incidents.notes += about_display(summary, options, self.measures)
-        self.listings = [
-            Listing(figure.listed, figure.listed.table(summary, self.measures["estimator"]))
-            for figure in self.figures.values()
-            if figure.listed
-        ]
+        self.incidents.notes += about_names(summary, options)
+        self.listings = []
+        if view := self.views.get("estimator"):
+            self.incidents.notes += about_values(view)
+            listed = (figure.listed for figure in self.figures.values() if figure.listed)
+            self.listings = [Listing(own, own.table(view)) for own in listed]
         self.comparison = compare(summary)
         self.verdict = study_verdict(manifest, self.comparison)
         self._parameters = Parameters(manifest)
 
+    @cached_property
+    def tables(self) -> dict[Kind, list[Table]]:
+        return {kind: Layout(view).results() for kind, view in self.views.items()}
+
+    def charts(self) -> list[Chart]:
+        """If they are too many, a note says so."""
+        kinds = []
+        for axis in chosen_axes(self.options, self.run.manifest, self.summary.labels):
+            for view in self.views.values():
+                is_cut = view.kind == "rule" and not self.options.columns
+                shown = view.measures[:_CURVES_OF_RULES] if is_cut else view.measures
+                kinds.append(curve_charts(axis, view, shown))
+        if "estimator" in self.views:
+            kinds += [figure.charts(self.views["estimator"]) for figure in self.figures.values()]
+        charts = [
+            own for kind in kinds for own in kind[: None if self.options.columns else _MOST_FIGURES]
+        ]
+        if (n_all := sum(map(len, kinds))) > len(charts):
+            self.incidents.notes.append(
+                f"{len(charts)} of {n_all:,} figures are drawn. To get others, name their metrics "
+                "in report.columns."
+            )
+        return charts
+
+    def summary_frame(self) -> pd.DataFrame:
+        """What `simstudy.run` returns."""
+        return self.fits_frame() if "estimator" in self.run.manifest.kinds else self.counts_frame()
+
     def fits_frame(self) -> pd.DataFrame:
-        """A row per cell, estimator and measure."""
-        table = self.summary.tables["estimator"].drop(columns="inapplicable")
-        table["replications_needed"] = replications_needed(table, self.options.digits)
-        table = with_metric_and_summary(table, self.summary.measures["estimator"])
-        return self._parameters.spelled_out(table, ["estimator"])
+        """A row per cell, estimator, term and measure."""
+        table, measures = self.summary.tables["estimator"], self.summary.measures["estimator"]
+        if isinstance(self.run, EstimatesFile):
+            return _in_own_columns(table, measures, self.run)
+        table = table.assign(
+            replications_needed=replications_needed(Numbers(self.options).scaled(table, measures)),
+            non_finite=table["non_finite"].astype("Int64").mask(_is_unexamined(table, measures)),
+        )
+        table = with_metric_and_summary(self._with_terms(table[_FITS_COLUMNS]), measures)
+        return self._spelled_out(table, ["estimator"])
 
     def counts_frame(self) -> pd.DataFrame:
         """A row per cell and rule, with a column for each measure and one for its error."""
@@ -81,8 +129,8 @@ class Findings:
         return self._parameters.spelled_out(table.join(tallies), ["rule"])
 
     def comparison_frame(self) -> pd.DataFrame:
-        kinds = dict.fromkeys(["estimator", *self.run.manifest.kinds])
-        return self._parameters.spelled_out(self.comparison.drop(columns="measure"), kinds)
+        kinds: dict[Kind, None] = dict.fromkeys(["estimator", *self.run.manifest.kinds])
+        return self._spelled_out(self._with_terms(self.comparison).drop(columns="measure"), kinds)
 
     def differences_frame(self) -> pd.DataFrame:
         table = self.summary.differences.sort_values(["cell", "method"], kind="stable")
@@ -90,3 +138,39 @@ class Findings:
         name = "" if self.baseline is None else self.run.manifest.methods[self.baseline].full_label
         table.insert(2, "baseline", name)
         return self._parameters.spelled_out(table, ["estimator"])
+
+    def _with_terms(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With a column `term` after the method's, if the estimates have terms."""
+        if not any(self.summary.terms):
+            return table
+        measures = self.summary.measures["estimator"]
+        terms = {own.name: own.term for own in measures if own.is_performance and own.term}
+        table = table.copy()
+        table.insert(2, "term", table["measure"].map(terms))
+        return table
+
+    def _spelled_out(self, table: pd.DataFrame, kinds: Iterable[Kind]) -> pd.DataFrame:
+        """A parameter keeps its name where a column of a later release has that name too."""
+        table = self._parameters.spelled_out(table, kinds)
+        names = zip(table.columns, table.columns.duplicated(), strict=True)
+        return table.set_axis(
+            [f"report.{own}" if is_taken else own for own, is_taken in names], axis=1
+        )
+
+
+def _is_unexamined(table: pd.DataFrame, measures: list[Measure]) -> "pd.Series[bool]":
+    """Whether it is not known what a metric read, since an earlier release stored the fits."""
+    of_metrics = [own.name for own in measures if not own.is_performance]
+    return (
+        (table["unexamined"] > 0) & (table["non_finite"] == 0) & table["measure"].isin(of_metrics)
+    )
+
+
+def _in_own_columns(
+    table: pd.DataFrame, measures: list[Measure], run: EstimatesFile
+) -> pd.DataFrame:
+    """As `simstudy.performance` gives it."""
+    numbers = {term: at for at, term in enumerate(run.terms)}
+    terms = table["measure"].map({own.name: numbers[own.term] for own in measures})
+    labels = run.table.labels(*(np.asarray(own) for own in (table["cell"], table["method"], terms)))
+    return pd.concat([labels, with_metric_and_summary(table, measures)[[*RESULT_COLUMNS]]], axis=1)

@@ -12,10 +12,15 @@ from simstudy.base.arrays import Floats, Indices
 from simstudy.base.summaries import Summary
 from simstudy.base.text import counted, some_of
 from simstudy.plugins.spec import Spec
+from simstudy.reporting.studies.counting import Counting
 from simstudy.store.blocks import Block, StoredRun, damage_note
 from simstudy.store.commands import checked_command
+from simstudy.store.outcome import IN_THE_MODEL
 from simstudy.study.convention import convention_for
 from simstudy.study.replay import replay_command
+
+# In place of a method's number.
+THE_MODEL = -1
 
 
 class _Failure(NamedTuple):
@@ -33,7 +38,7 @@ class _Failure(NamedTuple):
 class _Record:
     """What befell one method. `phrases` counts the fits of which each is true."""
 
-    n_stored: int = 0
+    n_tried: int = 0
     n_hopeless_cells: int = 0
     n_warnings: int = 0
     first_warning: str | None = None
@@ -51,17 +56,23 @@ class Incidents:
         self._repeating: list[tuple[int, int]] = []
         self._odd_shares: dict[str, None] = {}
         self._metrics_with_values: set[str] = set()
-        self._some_refit_never_succeeded = False
+        self._n_stored = 0
+        self._is_hopeless = False
+        self._has_no_value = False
+        self._about_estimates: list[str] = []
         self.notes: list[str] = []
 
-    def add(self, block: Block) -> None:
-        self._add_records(block)
-        self._add_failures(block, "", block.failures())
+    def add(self, counting: Counting) -> None:
+        block = counting.block
+        self._n_stored += int(block.is_stored.sum())
+        self._add_records(counting)
+        self._add_failures(block, "", block.failures() * counting.has_failed)
+        self._add_model_failures(counting)
         for metric in self._manifest.metrics:
             self._add_failures(block, metric.full_label, block.metric_failures(metric))
             is_hopeless = block.failed_refits(metric).any(axis=2)
             is_hopeless &= ~block.is_measured(metric).any(axis=2)
-            self._some_refit_never_succeeded |= bool(is_hopeless.any())
+            self._is_hopeless |= bool(is_hopeless.any())
         for digests in np.fmax.reduce(block.numbers("draw"), axis=1):
             known = digests[~np.isnan(digests)]
             if n_repeats := len(known) - len(np.unique(known)):
@@ -74,6 +85,24 @@ class Incidents:
         if summary.name == "share" and ((values < 0) | (values > 1)).any():
             self._odd_shares[column] = None
 
+    def add_estimates(self, table: pd.DataFrame, lines: list[str]) -> None:
+        """Take note of the rows of performance measures."""
+        self._about_estimates = lines
+        tried = table[table["metric"] == "failed"]
+        sums = tried.groupby(["cell", "method"])[["own_failures", "replications"]].sum()
+        has_only_failed = (sums["own_failures"] == sums["replications"]) & (
+            sums["replications"] > 0
+        )
+        self._is_hopeless |= bool(has_only_failed.any())
+        if self._manifest.performance and not has_only_failed.all():
+            self._metrics_with_values.add(self._manifest.performance.metric)
+
+    def add_tables(self, tables: list[pd.DataFrame]) -> None:
+        """Take note of a study without any value, where that is not for want of computing."""
+        n_values = sum((own["replications"] + own["excluded"]).sum() for own in tables)
+        n_faults = sum((own["failures"] + own["non_finite"]).sum() for own in tables)
+        self._has_no_value = bool(n_faults and not n_values)
+
     @property
     def failures(self) -> pd.DataFrame:
         """A row per cell, method and metric that failed, with its first message."""
@@ -82,14 +111,15 @@ class Incidents:
 
     @property
     def some_method_never_succeeded(self) -> bool:
+        """In some cell. It holds too if the model never did, or if every value failed."""
         is_hopeless = any(record.n_hopeless_cells for record in self._records)
-        return is_hopeless or self._some_refit_never_succeeded
+        return is_hopeless or self._is_hopeless or self._has_no_value
 
     def replay(self) -> str | None:
         if not self._failures:
             return None
         first, manifest = self._ordered_failures()[0], self._manifest
-        label = manifest.methods[first.method].full_label
+        label = manifest.methods[max(first.method, 0)].full_label
         return replay_command(self._run, manifest.cells[first.cell], first.replication, label)
 
     def lines(self) -> list[str]:
@@ -97,11 +127,12 @@ class Incidents:
         cautions = *self._manifest.cautions, *self._about_values()
         lines += [f"Warning: {text}" for text in cautions]
         lines += self._remarks() + self.notes
+        lines += self._about_model()
         for number, method in enumerate(self._manifest.methods):
             lines += self._about_method(number, method.full_label)
-        n_stored = sum(record.n_stored for record in self._records)
-        if n_stored < (n_expected := self._run.n_expected()):
-            line = f"Only {n_stored:,} of {n_expected:,} results are stored."
+        lines += self._about_estimates
+        if self._n_stored < (n_expected := self._run.n_expected()):
+            line = f"Only {self._n_stored:,} of {n_expected:,} results are stored."
             if command := checked_command(self._manifest.command):
                 line += (
                     " The rest come from the recorded command, which runs the code that it "
@@ -110,20 +141,24 @@ class Incidents:
             lines.append(line)
         return lines
 
-    def _add_records(self, block: Block) -> None:
-        cells = [self._manifest.cells[cell].model for cell in block.cells]
-        n_warnings, first_warnings = block.warnings()
+    def _add_records(self, counting: Counting) -> None:
+        block, manifest = counting.block, self._manifest
+        cells = [manifest.cells[cell].model for cell in block.cells]
+        n_warnings, first_warnings = counting.n_warnings, counting.first_warnings
+        metrics = [own for kind in manifest.kinds for own in manifest.metrics_of(kind)]
         for number, record in enumerate(self._records):
-            stored, failed = block.is_stored[:, number], block.has_failed[:, number]
-            record.n_stored += int(stored.sum())
-            is_hopeless = failed.any(axis=1) & (failed == stored).all(axis=1)
+            tried, failed = counting.is_tried[:, number], counting.has_failed[:, number]
+            record.n_tried += int(tried.sum())
+            is_hopeless = failed.any(axis=1) & (failed == tried).all(axis=1)
             record.n_hopeless_cells += int(is_hopeless.sum())
             record.n_warnings += int(n_warnings[:, number].sum())
             codes = first_warnings[:, number]
             if record.first_warning is None and codes.any():
                 record.first_warning = block.texts[codes[codes > 0][0]]
-            is_unsettled = block.numbers("converged")[:, number] == 0
-            record.phrases["did not converge"] += int(is_unsettled.sum())
+            record.phrases["did not converge"] += int(counting.is_unconverged[:, number].sum())
+            for metric in metrics:
+                phrase = f"gave NaN or infinity to the metric {metric.full_label}"
+                record.phrases[phrase] += int(block.read_non_finite(metric)[:, number].sum())
             counts = block.numbers("factor_count")[:, number]
             method = self._manifest.methods[number]
             for phrase, is_true in self._convention.notable_counts(method, cells, counts):
@@ -137,6 +172,26 @@ class Incidents:
             cell = block.cells[position]
             self._failures.append(_Failure(cell, method, metric, len(where), where[0], message))
 
+    def _add_model_failures(self, counting: Counting) -> None:
+        """Once for each replication, though each method has a row for it."""
+        block, is_undrawn = counting.block, np.asarray(counting.is_undrawn.any(axis=1))
+        for position in np.flatnonzero(is_undrawn.any(axis=1)).tolist():
+            where = np.flatnonzero(is_undrawn[position]).tolist()
+            codes = (block.failures() * counting.is_undrawn)[position, :, where[0]]
+            message = (block.texts[codes.max()] or "").removeprefix(IN_THE_MODEL)
+            cell = block.cells[position]
+            self._failures.append(_Failure(cell, THE_MODEL, "", len(where), where[0], message))
+            is_stored = block.is_stored[position].any(axis=0)
+            self._is_hopeless |= bool((is_undrawn[position] == is_stored).all())
+
+    def _about_model(self) -> Iterator[str]:
+        if failures := [own for own in self._ordered_failures() if own.method == THE_MODEL]:
+            count = counted(sum(own.failures for own in failures), "replication")
+            yield (
+                f"The model failed in {count} of {counted(len(failures), 'cell')}, where no "
+                f"method was called. First: {failures[0].message}"
+            )
+
     def _ordered_failures(self) -> list[_Failure]:
         return sorted(self._failures, key=lambda own: (bool(own.metric), own.cell, own.method))
 
@@ -148,6 +203,8 @@ class Incidents:
                 "replications are identical to an earlier one in what was drawn, so the standard "
                 "errors are too small. Let the model or distribution draw from its `rng`."
             )
+        if self._has_no_value:
+            yield "every value of this study failed."
         if self._odd_shares:
             yield (
                 f"{some_of(self._odd_shares)} is summarised as a share, but has values outside 0 "
@@ -167,7 +224,7 @@ class Incidents:
 
     def _about_method(self, number: int, label: str) -> Iterator[str]:
         record = self._records[number]
-        of_all = f"of {counted(record.n_stored, 'fit')}"
+        of_all = f"of {counted(record.n_tried, 'fit')}"
         by_metric: dict[str, list[_Failure]] = {}
         for failure in self._ordered_failures():
             if failure.method == number:

@@ -1,5 +1,6 @@
 """How methods, distributions, parameters and their values are named in tables and figures."""
 
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -9,7 +10,7 @@ from simstudy.config.schema import NAMES_KEY
 from simstudy.errors import InputError
 from simstudy.plugins.spec import Spec
 from simstudy.reporting.maths import marked
-from simstudy.reporting.table import Label
+from simstudy.reporting.table import MINUS, Label
 from simstudy.store.manifest import DESIGN, Manifest
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -84,7 +85,12 @@ class Labels:
         if given := self.given(*_value_keys(name, value)):
             return given
         value = self._unset.get(name) if value is None else value
-        return "none" if value is None else short_number(value)
+        if isinstance(value, int | float):
+            return short_number(value).replace("-", MINUS)
+        return "none" if value is None else str(value)
+
+    def term(self, term: str) -> str:
+        return self.given(f"term={term}", term) or term
 
     def setting(self, setting: Mapping[str, Any]) -> str:
         """As "θ = 2, ρ = 0.5". A design's label and a value's display name stand alone."""
@@ -116,6 +122,11 @@ def _usual_title(method: Spec) -> str:
     return (method.label == method.built_in and method.traits.title) or method.label
 
 
+def is_one_line(text: str) -> bool:
+    """Whether it holds no control code. A no-break space, or any other kind, is text."""
+    return all(own.isprintable() or unicodedata.category(own) == "Zs" for own in text)
+
+
 def _value_keys(name: str, value: object) -> list[str]:
     """The keys of `report.names` that can name a parameter's value. Text needs no `name=`."""
     text = str(value).lower() if isinstance(value, bool) else short_number(value)
@@ -134,7 +145,7 @@ def _flattened(names: Any) -> Iterator[tuple[str, str]]:
         if isinstance(entry, Mapping):
             by_key = {f"{key}={short_number(value)}": name for value, name in entry.items()}
         for full_key, name in by_key.items():
-            if not isinstance(name, str | int | float) or not str(name).isprintable():
+            if not isinstance(name, str | int | float) or not is_one_line(str(name)):
                 raise InputError(
                     f"{NAMES_KEY}.{full_key}={name!r} is not allowed: give one line of text. In "
                     "YAML, put a name with a backslash in single quotes."

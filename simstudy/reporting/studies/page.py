@@ -1,6 +1,5 @@
 """What a study's index.html holds."""
 
-import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,39 +8,47 @@ import pandas as pd
 from simstudy.base.text import counted, listed, some_of
 from simstudy.plugins.spec import Kind, Spec
 from simstudy.reporting.chart_data import Picture
-from simstudy.reporting.page import Caution, Code, Lead, Listing, Part, write_page
+from simstudy.reporting.page import Caution, Code, Folded, Lead, Listing, Part, write_page
 from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.studies.measures import summaries_of
 from simstudy.reporting.studies.published.comparison import RULE
-from simstudy.reporting.table import two_digits
+from simstudy.reporting.studies.published.listing import compared_values, described
+from simstudy.reporting.studies.tables.layout import Layout
+from simstudy.reporting.table import Table
 from simstudy.store.commands import checked_command
 from simstudy.store.manifest import DESIGN, Manifest, StoredCell
 from simstudy.store.studies import config_text
 
 _HEADINGS: dict[Kind, str] = {"estimator": "Results", "rule": "Number of factors"}
 _MOST_UNFOLDED = 40
+_MOST_UNFOLDED_ROWS = 400
+# In a larger study, the differences and the replications needed are only in the parquet files.
+_MOST_VALUES_WITH_EXTRAS = 5000
 
 
 def write_study_page(findings: Findings, pictures: list[Picture], path: Path) -> None:
-    run, layout, labels = findings.run, findings.layout, findings.summary.labels
+    run, is_file = findings.run, findings.summary.is_file
     manifest = run.manifest
-    sections: dict[str, list[Part]] = {"What was simulated": _simulated(manifest, labels)}
+    sections: dict[str, list[Part]] = {}
+    if not is_file:
+        sections["What was simulated"] = _simulated(manifest, findings.summary.labels)
     for kind, tables in findings.tables.items():
-        sections[_HEADINGS[kind]] = [*tables]
+        sections[_HEADINGS[kind]] = _folded(tables)
     for listing in findings.listings:
         about = listing.about
         sections[about.heading] = [about.caption, Listing(listing.shown(), about.digits)]
     sections["Figures"] = [*pictures]
     sections["Comparison with the paper"] = _comparison(findings)
-    if findings.baseline is not None:
-        measures = findings.measures["estimator"]
-        sections["Paired differences"] = [*layout.differences(findings.baseline, measures)]
-        sections["Precision"] = [*layout.precision("estimator", measures)]
-        sections["Time per fit"] = [*layout.times("estimator")]
+    if findings.baseline is not None and "estimator" in findings.views and not is_file:
+        layout = Layout(findings.views["estimator"])
+        if len(findings.views["estimator"].table) <= _MOST_VALUES_WITH_EXTRAS:
+            sections["Paired differences"] = _folded(layout.differences(findings.baseline))
+            sections["Precision"] = _folded(layout.precision())
+        sections["Time per fit"] = _folded(layout.times())
     sections["Failures and warnings"] = _incidents(findings)
-    sections["To reproduce"] = _command(manifest)
-    if config := config_text(run.folder, run.file):
+    sections["To reproduce"] = [Code(manifest.command)] if is_file else _command(manifest)
+    if not is_file and (config := config_text(run.folder, run.file)):
         sections["To reproduce"] += ["Every key, as resolved:", Code(config)]
     sections["Versions"] = [
         Code("\n".join(f"{key}: {value}" for key, value in entry.items()))
@@ -50,13 +57,23 @@ def write_study_page(findings: Findings, pictures: list[Picture], path: Path) ->
     write_page(path, f"Study {manifest.name}", _lead(findings), sections)
 
 
+def _folded(tables: list[Table]) -> list[Part]:
+    """A very long table would keep the reader from what follows it."""
+    n_rows = sum(len(table.rows) for table in tables)
+    return (
+        [Folded(f"All {n_rows:,} rows", [*tables])] if n_rows > _MOST_UNFOLDED_ROWS else [*tables]
+    )
+
+
 def _lead(findings: Findings) -> list[Part]:
     manifest, incidents = findings.run.manifest, findings.incidents.lines()
     cautions = [Caution(line) for line in incidents if line.startswith("Warning")]
-    extent = (
-        f"{counted(len(manifest.cells), 'cell')} of "
-        f"{counted(manifest.replications, 'replication')} each, with seed {manifest.seed}."
-    )
+    extent = f"{counted(len(manifest.cells), 'cell')} of "
+    replications = counted(manifest.replications, "replication")
+    if findings.summary.is_file:
+        extent += f"up to {replications} each, from {manifest.model.label}."
+    else:
+        extent += f"{replications} each, with seed {manifest.seed}."
     if incidents:
         extent += " Some values need care: see Failures and warnings."
     if len(findings.comparison):
@@ -70,7 +87,7 @@ def _incidents(findings: Findings) -> list[Part]:
         parts += [
             "To raise the first failure again, by running the code that the run names:",
             Code(replay),
-            Listing(_described(findings, findings.incidents.failures)),
+            Listing(described(findings.summary, findings.incidents.failures)),
         ]
     return parts
 
@@ -90,6 +107,11 @@ def _simulated(manifest: Manifest, labels: Labels) -> list[Part]:
             text += f", as a ratio to that of {base}"
         text += f". {metric.description}"
         rows.append((str(metric.options.get("title", metric.label)), text))
+    if manifest.performance:
+        keys = manifest.performance.keys
+        named = {name: keys.get(name) for name in ("estimate", "se", "df", "interval", "truth")}
+        given = (f"{name} = {value}" for name, value in named.items() if value is not None)
+        rows.append(("performance", ", ".join(given)))
     model = manifest.model
     lead = model.description if model.built_in else f"The model {model.label}. {model.description}"
     return [lead, Listing(pd.DataFrame(rows, columns=["", " "]), has_header=False)]
@@ -147,15 +169,7 @@ def _comparison(findings: Findings) -> list[Part]:
     comparison = findings.comparison
     if comparison.empty:
         return []
-    columns = ["cell", "method", "measure", "published", "value", "mcse", "tolerance"]
-    names = {"measure": "metric", "value": "ours"}
-    table = _described(findings, comparison[columns].rename(columns=names))
-    table["published"] = [
-        f"{value:.{max(0, round(-math.log10(2 * rounding)))}f}"
-        for value, rounding in zip(comparison["published"], comparison["rounding"], strict=True)
-    ]
-    table["mcse"] = table["mcse"].map(two_digits)
-    table["verdict"] = comparison["agrees"].map({True: "agrees", False: "differs"})
+    table = compared_values(findings.summary, comparison)
     differing = table[table["verdict"] == "differs"]
     parts: list[Part] = [RULE]
     if len(differing) > _MOST_UNFOLDED:
@@ -163,18 +177,3 @@ def _comparison(findings: Findings) -> list[Part]:
     elif len(differing):
         parts.append(Listing(differing, 4))
     return [*parts, Listing(table, 4, summary=f"All {len(table):,} values")]
-
-
-def _described(findings: Findings, table: pd.DataFrame) -> pd.DataFrame:
-    """The table with the parameters that tell its cells and methods apart."""
-    manifest, labels = findings.run.manifest, findings.summary.labels
-    cells = [manifest.cells[number] for number in table["cell"]]
-    columns = {
-        "setting": [labels.setting(cell.setting) for cell in cells],
-        "distribution": [cell.distribution for cell in cells],
-    }
-    for side in ("p", "n") if manifest.has_sizes else ():
-        columns[side] = [cell.model[side] for cell in cells]
-    columns["method"] = [manifest.methods[number].full_label for number in table["method"]]
-    described = pd.DataFrame(columns, table.index).join(table.drop(columns=["cell", "method"]))
-    return described.loc[:, (described != "").any()]

@@ -1,218 +1,220 @@
 """One pass over a study's results, cell by cell, that keeps only what the report shows."""
 
+import itertools
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, get_type_hints
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from simstudy.base.arrays import Floats
 from simstudy.base.summaries import SUMMARIES
+from simstudy.config.schema import ReportConfig
 from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
+from simstudy.reporting.studies.counting import Counting, exclusions
 from simstudy.reporting.studies.incidents import Incidents
 from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.studies.measures import Measure, measures_of
-from simstudy.store.blocks import Block, StoredRun
-
-# Figures show the replications of so many cells, by so many evenly spaced order statistics.
-MAX_SAMPLED_CELLS = 256
-_SAMPLE_POINTS = 2001
-_MEDIAN = SUMMARIES["median"]
-
-
-class Sample(NamedTuple):
-    """Sorted values that stand for `size` replications, with the mean and sd of all of those."""
-
-    values: Floats
-    size: int
-    mean: float
-    sd: float
-
-
-class _Value(NamedTuple):
-    """`replications` counts the values behind it, and `inapplicable` those that were NaN."""
-
-    cell: int
-    method: int
-    measure: str
-    value: float = math.nan
-    spread: float = math.nan
-    mcse: float = math.nan
-    replications: int = 0
-    inapplicable: int = 0
+from simstudy.reporting.studies.metric_rows import MetricRows, Value, typed_frame
+from simstudy.reporting.studies.performance.from_file import EstimatesFile
+from simstudy.reporting.studies.performance.keys import performance_keys
+from simstudy.reporting.studies.performance.rows import PerformanceRows, about_estimates
+from simstudy.reporting.studies.samples import MAX_SAMPLED_TERMS, Samples
+from simstudy.reporting.studies.selection import Selection
+from simstudy.store.blocks import StoredRun
 
 
 class _Tally(NamedTuple):
+    """Of a method's fits in a cell. `warned` counts fits, and `warnings` their warnings."""
+
     cell: int
     method: int
-    failures: int
-    warnings: int
-    not_converged: int
-    seconds: float
-    factor_count: float
+    failures: int = 0
+    warnings: int = 0
+    not_converged: int = 0
+    warned: int = 0
+    non_finite_fits: int = 0
+    unexamined: int = 0
+    skipped: int = 0
+    model_failures: int = 0
+    seconds: float = math.nan
+    factor_count: float = math.nan
 
 
-class _Difference(NamedTuple):
+class _MetricTally(NamedTuple):
+    """Of a metric in those fits. It is `missing` where it is still to be computed."""
+
     cell: int
     method: int
-    measure: str
-    difference: float
-    mcse: float
-    replications: int
+    label: str
+    own_failures: int
+    non_finite: int
+    missing: int
 
 
 class StudySummary:
     """For each kind of method, its `measures` and a table with a row per cell, method and measure.
 
-    `samples` and `medians` are for the figures, by cell, method and metric's column. The medians
-    are of the columns in `powers`, raised to those.
+    A table has the fields of `Value`, `_Tally` and `_MetricTally`. `series` are the estimates, as
+    figures name them.
     """
 
     def __init__(
-        self, run: StoredRun, labels: Labels, baseline: int | None, powers: Mapping[str, int]
+        self,
+        run: StoredRun,
+        options: ReportConfig,
+        baseline: int | None,
+        powers: Mapping[str, int],
+        keeps_samples: bool,
     ) -> None:
-        self.manifest, self.labels = run.manifest, labels
-        self.incidents = Incidents(run)
-        self.samples: dict[tuple[int, int, str], Sample] = {}
-        self.medians: dict[tuple[int, int, str], tuple[float, float]] = {}
-        self._baseline, self._powers = baseline, powers
-        self._values: dict[tuple[int, int, str], _Value] = {}
+        self.manifest = manifest = run.manifest
+        self.labels, self.selection = Labels(manifest, options.names), Selection(manifest, options)
+        self.incidents, self.performance = Incidents(run), performance_keys(manifest)
+        self.is_file = isinstance(run, EstimatesFile)
+        self.is_paired = run.table.is_paired if isinstance(run, EstimatesFile) else True
+        self.samples = Samples(self.selection, manifest.numbers("estimator"), keeps_samples)
+        self._metrics = [own for kind in manifest.kinds for own in manifest.metrics_of(kind)]
+        self._parts: list[dict[str, None]] = [{} for _ in self._metrics]
         self._tallies: list[_Tally] = []
-        self._differences: list[_Difference] = []
-        self._metric_failures: dict[tuple[int, int, str], int] = {}
-        self._parts: list[dict[str, None]] = [{} for _ in self.manifest.metrics]
-        for block in run.blocks():
-            self._add(block)
-            del block  # before the next one is read
+        self._metric_tallies: list[_MetricTally] = []
+        self._rows = MetricRows(
+            manifest, baseline, options.common, powers, self.incidents, self.samples
+        )
+        self._estimates = self.performance and PerformanceRows(
+            manifest, self.performance, options.common, self.samples
+        )
+        self._read(run, exclusions(options))
         self.measures = {kind: self._measures(kind) for kind in METHOD_KINDS}
         self.tables = {kind: self._table(kind) for kind in METHOD_KINDS}
-        self.differences = _frame(self._differences, _Difference)
+        self.differences, self.medians = self._rows.differences(), self._rows.medians
+        self.terms = self._estimates.terms if self._estimates else []
+        self.series = self.performance.series(self.terms, self.labels) if self.performance else []
+        self.incidents.add_tables(list(self.tables.values()))
 
-    def _add(self, block: Block) -> None:
-        self.incidents.add(block)
-        self._add_tallies(block)
-        for metric, known_parts in zip(self.manifest.metrics, self._parts, strict=True):
-            parts = block.parts(metric)
+    def _read(self, run: StoredRun, exclude: list[str]) -> None:
+        for block in run.blocks():
+            self._add(Counting(block, exclude))
+            del block  # before the next one is read
+        if isinstance(run, EstimatesFile) and self._estimates:
+            self._estimates.add_file(run.table, run.terms)
+            places = range(len(self.manifest.cells)), range(len(self.manifest.methods))
+            self._tallies = [_Tally(*place) for place in itertools.product(*places)]
+
+    def _add(self, counting: Counting) -> None:
+        self.incidents.add(counting)
+        self._add_tallies(counting)
+        for metric in {own.full_label: own for own in self.manifest.metrics}.values():
+            self._add_metric_tallies(counting, metric)
+        for metric, known_parts in zip(self._metrics, self._parts, strict=True):
+            parts = counting.block.parts(metric)
             known_parts |= dict.fromkeys(parts)
-            for part, values in parts.items():
-                self._add_metric(block, metric, part, values)
-            failures = np.count_nonzero(block.metric_failures(metric), axis=2)
-            for position, method in np.argwhere(failures):
-                place = block.cells[position], method, metric.full_label
-                self._metric_failures[place] = failures[position, method]
+            self._add_metric(counting, metric, parts)
+        if self._estimates:
+            self._estimates.add_block(counting)
 
-    def _add_tallies(self, block: Block) -> None:
-        failures = block.has_failed.sum(axis=2)
-        warnings = block.warnings()[0].sum(axis=2)
-        unsettled = (block.numbers("converged") == 0).sum(axis=2)
-        for at in np.ndindex(failures.shape):
+    def _add_tallies(self, counting: Counting) -> None:
+        block = counting.block
+        is_non_finite = np.zeros_like(block.is_stored)
+        for metric in self._metrics:
+            is_non_finite |= block.read_non_finite(metric)
+        counted = (
+            counting.has_failed, counting.n_warnings, counting.is_unconverged, counting.has_warned,
+            is_non_finite, block.is_unexamined(), counting.is_skipped, counting.is_undrawn,
+        )  # fmt: skip
+        sums = np.stack([own.sum(axis=2) for own in counted], axis=2).astype(int)
+        for at in np.ndindex(sums.shape[:2]):
             seconds = _present(block.numbers("seconds")[at])
             counts = _present(block.numbers("factor_count")[at])
+            tally = _Tally(block.cells[at[0]], at[1], *sums[at].tolist())
             self._tallies.append(
-                _Tally(
-                    block.cells[at[0]],
-                    at[1],
-                    failures[at],
-                    int(warnings[at]),
-                    unsettled[at],
-                    float(_MEDIAN.value(seconds)) if len(seconds) else math.nan,
-                    float(counts.mean()) if len(counts) else math.nan,
+                tally._replace(
+                    seconds=float(SUMMARIES["median"].value(seconds)) if len(seconds) else math.nan,
+                    factor_count=float(counts.mean()) if len(counts) else math.nan,
                 )
             )
 
-    def _add_metric(self, block: Block, metric: Spec, part: str, values: Floats) -> None:
-        """`values` is cells × methods × replications."""
-        measures = measures_of(metric, part, self.manifest, self.labels)
-        methods = [at for at, own in enumerate(self.manifest.methods) if metric.measures(own.kind)]
-        inapplicable = (block.is_measured(metric) & np.isnan(values)).sum(axis=2)
-        for position, cell in enumerate(block.cells):
-            for method in methods:
-                self._add_sample(cell, method, measures[0].column, values[position, method])
-                for measure in measures:
-                    row = self._summarised(cell, method, measure, values[position])
-                    row = row._replace(inapplicable=inapplicable[position, method])
-                    self._values[cell, method, measure.name] = row
-                    self._add_difference(cell, method, measure, values[position])
+    def _add_metric_tallies(self, counting: Counting, metric: Spec) -> None:
+        block = counting.block
+        counted = block.metric_failures(metric), block.read_non_finite(metric)
+        sums = [np.count_nonzero(own, axis=2) for own in (*counted, counting.is_missing(metric))]
+        for at in np.ndindex(sums[0].shape):
+            place = block.cells[at[0]], at[1], metric.full_label
+            self._metric_tallies.append(_MetricTally(*place, *(own[at] for own in sums)))
 
-    def _summarised(self, cell: int, method: int, measure: Measure, values: Floats) -> _Value:
-        """`values` is methods × replications."""
-        summary, own = measure.summary, _present(values[method])
-        self.incidents.add_values(measure.metric, measure.column, summary, own)
-        if measure.relative_to is not None:
-            own, base = _paired(values[method], values[measure.relative_to])
-            ratio, error = summary.ratio(own, base)
-            return _Value(cell, method, measure.name, ratio, math.nan, error, len(own))
-        value, error = summary.of(own)
-        spread = summary.spread.of(own) if len(own) > 1 else math.nan
-        return _Value(cell, method, measure.name, value, spread, error, len(own))
-
-    def _add_difference(self, cell: int, method: int, measure: Measure, values: Floats) -> None:
-        baseline, methods = self._baseline, self.manifest.methods
-        if baseline is None or method == baseline or measure.relative_to is not None:
-            return
-        if methods[method].kind == methods[baseline].kind:
-            own, base = _paired(values[method], values[baseline])
-            difference, error = measure.summary.difference(own, base)
-            row = _Difference(cell, method, measure.name, difference, error, len(own))
-            self._differences.append(row)
-
-    def _add_sample(self, cell: int, method: int, column: str, values: Floats) -> None:
-        own = _present(values)
-        if len(own) and cell < MAX_SAMPLED_CELLS:
-            picks = np.linspace(0, len(own) - 1, min(len(own), _SAMPLE_POINTS)).round().astype(int)
-            sd = float(SUMMARIES["sd"].value(own))
-            sample = Sample(np.sort(own)[picks], len(own), float(own.mean()), sd)
-            self.samples[cell, method, column] = sample
-        if column in self._powers and own.any():
-            self.medians[cell, method, column] = _MEDIAN.of(own ** self._powers[column])
+    def _add_metric(self, counting: Counting, metric: Spec, parts: dict[str, Floats]) -> None:
+        measures = measures_of(metric, list(parts), self.manifest, self.labels)
+        shown = self.selection.measures(measures, measures)
+        sampled = list(dict.fromkeys(own.column for own in shown))[:MAX_SAMPLED_TERMS]
+        by_part = itertools.groupby(measures, lambda own: own.column)
+        for (column, own), values in zip(by_part, parts.values(), strict=True):
+            self._rows.add(counting, list(own), values, column in sampled)
 
     def _measures(self, kind: Kind) -> list[Measure]:
         measures = []
-        for metric, parts in zip(self.manifest.metrics, self._parts, strict=True):
-            if metric.measures(kind) and kind in self.manifest.kinds:
-                for part in parts or [""]:
-                    measures += measures_of(metric, part, self.manifest, self.labels)
+        if kind == "estimator" and self.performance and self._estimates:
+            measures += self.performance.measures(self._estimates.terms, self.labels)
+        for metric, parts in zip(self._metrics, self._parts, strict=True):
+            if metric.measures(kind):
+                measures += measures_of(metric, list(parts) or [""], self.manifest, self.labels)
         return measures
 
     def _table(self, kind: Kind) -> pd.DataFrame:
         """With a row even where nothing is stored."""
-        rows, metric_failures = [], []
-        for cell in range(len(self.manifest.cells)):
-            for method in self.manifest.numbers(kind):
-                for measure in self.measures[kind]:
-                    place = cell, method, measure.name
-                    rows.append(self._values.get(place) or _Value(*place))
-                    label = measure.metric.full_label
-                    metric_failures.append(self._metric_failures.get((cell, method, label), 0))
-        table = _frame(rows, _Value).merge(_frame(self._tallies, _Tally), how="left")
-        table["failures"] += np.array(metric_failures, dtype=int)
-        return table
+        measures = self.measures[kind]
+        names = [own.name for own in measures if not own.is_performance]
+        places = itertools.product(
+            range(len(self.manifest.cells)), self.manifest.numbers(kind), names
+        )
+        rows = [self._rows.values.get(place) or Value(*place) for place in places]
+        tallies = typed_frame(self._metric_tallies, _MetricTally)
+        table = typed_frame(rows, Value)
+        table["label"] = table["measure"].map({m.name: m.metric.full_label for m in measures})
+        table = table.astype({"label": str}).merge(tallies, how="left")
+        table = table.merge(typed_frame(self._tallies, _Tally), how="left")
+        table["failures"] += table.pop("own_failures")
+        if kind == "estimator" and self._estimates:
+            estimates = self._performance_table(self._estimates, tallies)[table.columns]
+            table = pd.concat([estimates, table]) if len(table) else estimates
+            table = in_order(table, measures)
+        return table.drop(columns="label").reset_index(drop=True)
+
+    def _performance_table(self, estimates: PerformanceRows, tallies: pd.DataFrame) -> pd.DataFrame:
+        assert self.performance is not None
+        table = estimates.table()
+        self.incidents.add_estimates(table, list(about_estimates(table, self.manifest)))
+        table = table.assign(
+            label=self.performance.gatherer.full_label, spread=math.nan, is_unpaired=False
+        )
+        table = table.merge(tallies[["cell", "method", "label", "missing"]], how="left")
+        table = table.merge(typed_frame(self._tallies, _Tally), how="left")
+        if self.is_file:
+            n_rows = table["replications"].where(table["metric"] == "failed")
+            n_rows = n_rows.groupby([table["cell"], table["method"], table["term"]]).transform(
+                "max"
+            )
+            table["missing"] = self.manifest.replications - n_rows.astype(int)
+        return table.assign(failures=table["own_failures"])
+
+
+def in_order(table: pd.DataFrame, measures: list[Measure]) -> pd.DataFrame:
+    """The rows of these measures: by cell, method and term, and then in the measures' order."""
+    terms = {term: at for at, term in enumerate(dict.fromkeys(own.term for own in measures))}
+    ordered = sorted(measures, key=lambda own: terms[own.term])
+    order = table["measure"].map({own.name: at for at, own in enumerate(ordered)})
+    table = table.assign(order=order).dropna(subset="order")
+    return table.sort_values(["cell", "method", "order"]).drop(columns="order")
 
 
 def with_metric_and_summary(table: pd.DataFrame, measures: list[Measure]) -> pd.DataFrame:
     """The table as the result files have it, with these two columns in place of `measure`."""
-    by_name = {measure.name: measure for measure in measures}
-    own = [by_name[name] for name in table["measure"]]
     place = list(table.columns).index("measure")
-    table = table.drop(columns="measure")
-    table.insert(place, "metric", pd.Series([m.title for m in own], table.index, str))
-    table.insert(place + 1, "summary", pd.Series([m.summary.name for m in own], table.index, str))
+    names, table = table["measure"], table.drop(columns="measure")
+    table.insert(place, "metric", names.map({m.name: m.title for m in measures}).astype(str))
+    table.insert(place + 1, "summary", names.map({m.name: m.summary for m in measures}).astype(str))
     return table
 
 
 def _present(values: Floats) -> Floats:
     kept: Floats = values[~np.isnan(values)]
     return kept
-
-
-def _paired(own: Floats, base: Floats) -> tuple[Floats, Floats]:
-    """The replications in which both have a value."""
-    both = ~(np.isnan(own) | np.isnan(base))
-    return own[both], base[both]
-
-
-def _frame(rows: list[Any], row_type: type) -> pd.DataFrame:
-    """Typed even when it has no rows."""
-    types = get_type_hints(row_type)
-    return pd.DataFrame(rows, columns=list(types)).astype(types)

@@ -1,19 +1,23 @@
 """Boxplots of the metrics; errors on a log scale, so that heavy tails stay readable."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simstudy.base.arrays import Floats
-from simstudy.base.summaries import Z
+from simstudy.base.summaries import Z, find_summary
 from simstudy.reporting.chart_data import Box, Chart, Line, Panel, file_stem
+from simstudy.reporting.studies.figures.panels import MOST_PANELS, about_the_rest, joined
 from simstudy.reporting.studies.figures.replications import (
     is_share_of_ones,
+    n_terms_like,
+    sampled_families,
     sampled_measures,
     samples_of,
 )
 from simstudy.reporting.studies.measures import Measure
-from simstudy.reporting.studies.summary import MAX_SAMPLED_CELLS, StudySummary
+from simstudy.reporting.studies.view import View
 
 _ERROR_TITLES = {
     "cc_error": "Common-component error",
@@ -38,39 +42,40 @@ class _Facet(NamedTuple):
     cells: dict[int, str]
 
 
-def boxplot_charts(summary: StudySummary, measures: list[Measure]) -> list[Chart]:
-    """For each metric, a panel per size and setting."""
-    facets = _facets(summary)
-    shown = [facet for facet in facets if max(facet.cells) < MAX_SAMPLED_CELLS][:_MAX_PANELS]
-    widest = max(len(f.cells) for f in facets) * len(summary.manifest.numbers("estimator"))
+def boxplot_charts(view: View) -> list[Chart]:
+    """For each metric, a panel per size, setting and term."""
+    facets = _facets(view)
+    widest = max(len(facet.cells) for facet in facets) * len(view.methods)
     columns = 2 if widest <= _MAX_BOXES_IN_HALF_WIDTH else 1
-    per_figure = _ROWS_PER_FIGURE * columns
     charts = []
-    for measure in sampled_measures(summary, measures):
-        how = _HOW_TO_READ_SHARES if is_share_of_ones(summary, measure) else _HOW_TO_READ
-        caption = f"{_axis_title(summary, measure)}. {how}"
-        if len(shown) < len(facets):
-            caption += f" Only the first {len(shown)} of {len(facets):,} panels are drawn."
+    for family in sampled_families(view):
+        first, has_terms = family[0], len(family) > 1
+        per_figure = min(MOST_PANELS, 6 * columns) if has_terms else _ROWS_PER_FIGURE * columns
+        shown = list(itertools.product(_sampled(view, facets), family))
+        shown = shown[: per_figure if has_terms else _MAX_PANELS]
+        how = _HOW_TO_READ_SHARES if is_share_of_ones(view, first) else _HOW_TO_READ
+        caption = f"{_axis_title(view, first)}. {how}"
+        caption += about_the_rest(len(shown), len(facets) * n_terms_like(view, first), "panels")
         for number, start in enumerate(range(0, len(shown), per_figure), start=1):
-            panels = [_panel(summary, measure, own) for own in shown[start : start + per_figure]]
-            name = file_stem("boxplot", measure.column) + (f"_{number}" if number > 1 else "")
-            height = 2.1 if len(panels) > 2 else 2.8
-            charts.append(_chart(summary, name, caption, panels, columns, height, shares_y=True))
+            panels = [_panel(view, own, facet) for facet, own in shown[start : start + per_figure]]
+            name = file_stem("boxplot", first.stem) + (f"_{number}" if number > 1 else "")
+            height = 1.6 if has_terms else 2.1 if len(panels) > 2 else 2.8
+            charts.append(_chart(view, name, caption, panels, columns, height, not has_terms))
     return charts
 
 
-def figure1_charts(summary: StudySummary, measures: list[Measure]) -> list[Chart]:
+def figure1_charts(view: View) -> list[Chart]:
     """The paper's Figure 1: loading and score errors side by side, a row per size and setting."""
-    every = sampled_measures(summary, summary.measures["estimator"])
+    every = sampled_measures(view, view.summary.measures["estimator"])
     pair = [measure for measure in every if measure.column in ("loading_error", "score_error")]
-    facets = [facet for facet in _facets(summary) if max(facet.cells) < MAX_SAMPLED_CELLS]
-    panels = [_panel(summary, m, facet) for facet in facets[: 2 * _ROWS_PER_FIGURE] for m in pair]
+    facets = _sampled(view, _facets(view))[: 2 * _ROWS_PER_FIGURE]
+    panels = [_panel(view, measure, facet) for facet in facets for measure in pair]
     caption = f"Loading and score errors. {_HOW_TO_READ}"
-    return [_chart(summary, "figure1", caption, panels, 2, 2.8, shares_y=False)] if panels else []
+    return [_chart(view, "figure1", caption, panels, 2, 2.8, shares_y=False)] if panels else []
 
 
 def _chart(
-    summary: StudySummary,
+    view: View,
     name: str,
     caption: str,
     panels: list[Panel],
@@ -78,24 +83,26 @@ def _chart(
     height: float,
     shares_y: bool,
 ) -> Chart:
-    manifest = summary.manifest
-    titles = summary.labels.methods()
-    legend = [titles[at].text for at in manifest.numbers("estimator")]
     footnote = ""
     if any(box.flag for panel in panels for box in panel.boxes):
         footnote = (
-            f"After †: the replications, of {manifest.replications:,}, that a box rests on. "
-            "The others failed, gave NaN or are not computed yet."
+            f"After †: the replications, of {view.manifest.replications:,}, that a box rests on. "
+            "The table's notes say what became of the others."
         )
-    return Chart(name, caption, panels, columns, height, legend, shares_y, footnote=footnote)
+    return Chart(name, caption, panels, columns, height, view.legend, shares_y, footnote=footnote)
 
 
-def _facets(summary: StudySummary) -> list[_Facet]:
+def _sampled(view: View, facets: list[_Facet]) -> list[_Facet]:
+    return [own for own in facets if all(cell in view.summary.samples.cells for cell in own.cells)]
+
+
+def _facets(view: View) -> list[_Facet]:
     """The distributions stand side by side; without any, the settings do."""
-    manifest, labels = summary.manifest, summary.labels
+    manifest, labels = view.manifest, view.labels
     laws = labels.distributions()
     by_heading: dict[str, list[tuple[int, str]]] = {}
-    for number, cell in enumerate(manifest.cells):
+    for number in view.cells:
+        cell = manifest.cells[number]
         setting = labels.setting(cell.setting)
         size = labels.size(cell.model["p"], cell.model["n"]).text if manifest.has_sizes else ""
         if laws:
@@ -114,29 +121,31 @@ def _facets(summary: StudySummary) -> list[_Facet]:
     ]
 
 
-def _panel(summary: StudySummary, measure: Measure, facet: _Facet) -> Panel:
-    estimators = summary.manifest.numbers("estimator")
-    is_positive = all(sample.values[0] > 0 for sample in samples_of(summary, measure))
+def _panel(view: View, measure: Measure, facet: _Facet) -> Panel:
+    is_positive = all(sample.values[0] > 0 for sample in samples_of(view, measure))
     is_logarithmic = _is_papers_error(measure) or (measure.best == "low" and is_positive)
-    is_yes_or_no = is_share_of_ones(summary, measure)
-    table = summary.tables["estimator"]
-    rows = table[(table["measure"] == measure.name) & table["cell"].isin(facet.cells)]
-    step = min(0.3, 0.8 / len(estimators))
+    is_yes_or_no = is_share_of_ones(view, measure)
+    rows: dict[Any, Any] = {
+        (row.cell, row.method): row for row in view.all_rows(measure).itertuples()
+    }
+    n_methods = len(view.methods)
+    step = min(0.3, 0.8 / n_methods)
     boxes = []
-    row: Any
-    for row in rows.itertuples():
-        style = estimators.index(row.method)
-        place = list(facet.cells).index(row.cell) + (style - (len(estimators) - 1) / 2) * step
-        sample = summary.samples.get((row.cell, row.method, measure.column))
+    for (position, cell), style in itertools.product(enumerate(facet.cells), range(n_methods)):
+        method = view.methods[style]
+        place = position + (style - (n_methods - 1) / 2) * step
+        row = rows.get((cell, method))
+        sample = view.summary.samples.values.get((cell, method, measure.column))
         levels: list[float] = []
         beyond: list[float] = []
-        if sample and is_yes_or_no:
+        if sample and row and is_yes_or_no:
             reach = Z * np.nan_to_num(row.mcse) * np.array([-1, -1, 0, 1, 1])
             levels = np.clip(row.value + reach, 0, 1).tolist()
         elif sample:
             levels, beyond = _levels(sample.values, is_logarithmic)
         count = sample.size if sample else 0
-        is_short = count < summary.manifest.replications and (count > 0 or not row.inapplicable)
+        is_expected = count > 0 or (row is not None and not (row.inapplicable or row.skipped))
+        is_short = is_expected and count < view.manifest.replications
         boxes.append(
             Box(place, 0.82 * step, style, levels, beyond, f"† {count}" if is_short else "")
         )
@@ -144,8 +153,8 @@ def _panel(summary: StudySummary, measure: Measure, facet: _Facet) -> Panel:
     if not isinstance(measure.best, str) and not _is_of_other_units(measure):
         aim = [Line([-0.6, len(facet.cells) - 0.4], [measure.best] * 2, None)]
     return Panel(
-        facet.heading,
-        y_label=_axis_title(summary, measure),
+        joined(facet.heading, measure.term_title),
+        y_label=_axis_title(view, measure),
         lines=aim,
         boxes=boxes,
         ticks=[(float(place), name) for place, name in enumerate(facet.cells.values())],
@@ -153,20 +162,22 @@ def _panel(summary: StudySummary, measure: Measure, facet: _Facet) -> Panel:
     )
 
 
-def _axis_title(summary: StudySummary, measure: Measure) -> str:
+def _axis_title(view: View, measure: Measure) -> str:
     """A label such as RMSE names the summary, while the boxes show what the function returned."""
     metric = measure.metric
+    if measure.is_performance:
+        return measure.heading
     if _is_of_other_units(measure) and metric.has_own_label and measure.name == measure.title:
         function = str(metric.params.get("name", "")) if metric.function == "output" else ""
-        part = measure.column.removeprefix(metric.full_label)
+        part = measure.stem.removeprefix(metric.full_label)
         return f"{function or metric.function}{part}, by replication"
-    usual = _ERROR_TITLES[measure.column] if _is_papers_error(measure) else measure.column
-    return summary.labels.given(measure.column, measure.title) or usual
+    usual = _ERROR_TITLES[measure.column] if _is_papers_error(measure) else measure.stem
+    return view.labels.given(measure.stem, *([] if measure.term else [measure.title])) or usual
 
 
 def _is_of_other_units(measure: Measure) -> bool:
     """Whether the summary is no place among the values, as a root mean square or a ratio is not."""
-    return measure.summary.is_scale or measure.relative_to is not None
+    return find_summary(measure.summary).is_scale or measure.relative_to is not None
 
 
 def _is_papers_error(measure: Measure) -> bool:

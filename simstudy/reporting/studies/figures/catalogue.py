@@ -8,10 +8,13 @@ import pandas as pd
 from simstudy.reporting.chart_data import Chart
 from simstudy.reporting.studies.figures.boxplots import boxplot_charts, figure1_charts
 from simstudy.reporting.studies.figures.cost import cost_charts, league_table
+from simstudy.reporting.studies.figures.lollipop import lollipop_charts
+from simstudy.reporting.studies.figures.nested_loop import factors_of, nested_loop_charts
 from simstudy.reporting.studies.figures.normality import histogram_charts, qq_charts
 from simstudy.reporting.studies.figures.rates import POWERS, fitted_rates, rate_charts
-from simstudy.reporting.studies.measures import Measure
-from simstudy.reporting.studies.summary import StudySummary
+from simstudy.reporting.studies.figures.scatter import scatter_charts
+from simstudy.reporting.studies.figures.zip_plot import zip_charts
+from simstudy.reporting.studies.view import View
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class Listed:
     """A table that comes with a figure. It is printed, has a section of the page, and may be
     written to a parquet `file`."""
 
-    table: Callable[[StudySummary, list[Measure]], pd.DataFrame]
+    table: Callable[[View], pd.DataFrame]
     heading: str
     caption: str
     digits: int
@@ -28,16 +31,22 @@ class Listed:
 
 @dataclass(frozen=True)
 class Figure:
-    """`powers` names the metrics of which it needs the median, each raised to a power first."""
+    """`powers` names the metrics of which it needs the median, each raised to a power first.
 
-    charts: Callable[[StudySummary, list[Measure]], list[Chart]]
+    `needs_measure` is a performance measure without which it cannot be drawn.
+    """
+
+    charts: Callable[[View], list[Chart]]
     listed: Listed | None = None
     powers: Mapping[str, int] = field(default_factory=dict)
     needs_sizes: bool = False
+    needs_measure: str | None = None
 
 
 _RATES = Listed(fitted_rates, "Rates", "Log-log slopes of the median errors.", 3, "rates.parquet")
 _LEAGUE = Listed(league_table, "Accuracy and cost", "Over all cells of the study.", 2)
+
+_NESTED_BY_DEFAULT = ("bias", "coverage")
 
 FIGURES = {
     "boxplots": Figure(boxplot_charts),
@@ -46,4 +55,29 @@ FIGURES = {
     "figure1": Figure(figure1_charts),
     "rates": Figure(rate_charts, _RATES, POWERS, needs_sizes=True),
     "cost": Figure(cost_charts, _LEAGUE),
+    "lollipop": Figure(lollipop_charts),
+    "nested_loop": Figure(nested_loop_charts),
+    "zip": Figure(zip_charts, needs_measure="coverage"),
+    "scatter": Figure(scatter_charts, needs_measure="empirical_se"),
 }
+
+
+def fitting_charts(view: View) -> list[Chart]:
+    """Those that a report has unless `report.figures` is given."""
+    keys = view.summary.performance
+    if keys is None:
+        return boxplot_charts(view)
+    charts = lollipop_charts(view)
+    if len(factors_of(view)) > 1:
+        usual = [f"nested_loop_{name}" for name in _NESTED_BY_DEFAULT]
+        nested = nested_loop_charts(view)
+        charts += [chart for chart in nested if chart.name in usual] or nested[:1]
+    if "coverage" in keys.possible:
+        charts += zip_charts(view)
+    charts += scatter_charts(view)[:1]
+    if any(not measure.is_performance for measure in view.measures):
+        charts += boxplot_charts(view)
+    return charts
+
+
+FITTING = Figure(fitting_charts)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,30 @@ import pandas as pd
 from simstudy.base.summaries import Z
 from simstudy.config.schema import ReportConfig, as_list
 from simstudy.reporting.chart_data import Chart, Line, Panel, file_stem
+from simstudy.reporting.studies.figures.panels import (
+    MOST_PANELS,
+    RINGS,
+    about_the_rest,
+    is_flagged,
+    joined,
+)
 from simstudy.reporting.studies.labels import Labels
-from simstudy.reporting.studies.measures import Measure
-from simstudy.reporting.studies.summary import StudySummary
+from simstudy.reporting.studies.measures import Measure, by_heading
 from simstudy.reporting.studies.tables.dimensions import Dimension, find_dimension
+from simstudy.reporting.studies.view import View
 from simstudy.store.manifest import Manifest
 
 _MAX_PANELS = 24
 _MAX_TICKS = 10
 # Errors that span this ratio are drawn on a log scale.
 _WIDE_RANGE = 20
+
+
+class _Point(NamedTuple):
+    x: float
+    y: float
+    reach: float
+    is_flagged: bool
 
 
 class Axis:
@@ -67,58 +81,73 @@ def chosen_axes(options: ReportConfig, manifest: Manifest, labels: Labels) -> li
     return [Axis(key, manifest, labels) for key in dict.fromkeys(map(str, keys))]
 
 
-def curve_charts(
-    axis: Axis, summary: StudySummary, table: pd.DataFrame, measures: list[Measure]
-) -> list[Chart]:
-    """A figure for each measure, with a panel for each value of whatever else varies."""
-    facets = _facets(axis, summary.manifest, summary.labels)
-    titles = summary.labels.methods([axis.name] if axis.source == "method" else [])
-    names = {at: titles[at].text for at in table["method"].unique()}
-    legend = list(dict.fromkeys(names.values()))
-    styles = {method: legend.index(name) for method, name in names.items()}
-    x_label = summary.labels.parameter(axis.name).text
+def curve_charts(axis: Axis, view: View, measures: list[Measure]) -> list[Chart]:
+    """A figure for each measure, with a panel for each term and each value of what else varies."""
+    facets = _facets(axis, view.manifest, view.labels)
+    titles = view.labels.methods([axis.name] if axis.source == "method" else [])
+    legend = list(dict.fromkeys(titles[at].text for at in view.methods))
+    styles = {method: legend.index(titles[method].text) for method in view.methods}
     charts = []
-    for measure in measures:
-        rows = table[(table["measure"] == measure.name) & table["cell"].isin(facets)]
-        rows = rows[(rows["replications"] > 0) | (rows["inapplicable"] == 0)]
-        if rows.empty:
-            continue
-        lines = _lines(axis, rows, facets, styles)
-        values = rows["value"]
-        is_wide = measure.best == "low" and 0 < _WIDE_RANGE * values.min() < values.max()
-        panels = [
-            Panel(
-                title,
-                x_label,
-                measure.heading,
-                own + _aim(axis, measure),
-                ticks=axis.ticks(),
-                log_x=axis.is_logarithmic(),
-                log_y=bool(is_wide),
-            )
-            for title, own in list(lines.items())[:_MAX_PANELS]
+    for family in by_heading(measures):
+        by_term = [
+            _lines(axis, _rows(view, own, facets), facets, styles) for own in family[:MOST_PANELS]
         ]
-        caption = f"{measure.heading} against {x_label}, with 95% Monte Carlo bands."
-        if _aim(axis, measure):
-            caption += f" The dotted line is the aim, {measure.best:g}."
-        if len(lines) > _MAX_PANELS:
-            caption += f" Only the first {_MAX_PANELS} of {len(lines):,} panels are drawn."
-        if (rows["replications"] < summary.manifest.replications).any():
-            caption += " Some points rest on fewer replications: see † in the table."
-        summary_name = [] if measure.name == measure.title else [measure.summary.name]
-        name = file_stem("curve", axis.name, measure.column, *summary_name)
-        columns, height = (2, 2.6) if len(panels) in (1, 2, 4) else (3, 2.0)
-        charts.append(
-            Chart(name, caption, panels, columns, height, legend, shares_y=True, shares_x=True)
-        )
+        by_title = {
+            joined(title, measure.term_title): lines[title]
+            for title in dict.fromkeys(facets.values())
+            for measure, lines in zip(family, by_term, strict=False)
+            if title in lines
+        }
+        if by_title:
+            n_panels = len({title for lines in by_term for title in lines}) * len(family)
+            charts.append(_chart(axis, view, family, by_title, n_panels, legend))
     return charts
+
+
+def _rows(view: View, measure: Measure, facets: dict[int, str]) -> pd.DataFrame:
+    rows = view.rows(measure)
+    applies = (rows["replications"] > 0) | (rows["inapplicable"] + rows["skipped"] == 0)
+    return rows.assign(is_flagged=is_flagged(view, rows))[applies & rows["cell"].isin(facets)]
+
+
+def _chart(
+    axis: Axis,
+    view: View,
+    family: list[Measure],
+    by_title: dict[str, list[Line]],
+    n_panels: int,
+    legend: list[str],
+) -> Chart:
+    measure, has_terms = family[0], len(family) > 1
+    x_label = view.labels.parameter(axis.name).text
+    shown = list(by_title.items())[: MOST_PANELS if has_terms else _MAX_PANELS]
+    lines = [line for _, own in shown for line in own]
+    values = pd.Series([value for line in lines for value in line.y], dtype=float)
+    is_wide = measure.best == "low" and 0 < _WIDE_RANGE * values.min() < values.max()
+    panels = [
+        Panel(
+            title, x_label, measure.heading, own + _aim(axis, measure),
+            ticks=axis.ticks(), log_x=axis.is_logarithmic(), log_y=bool(is_wide),
+        )
+        for title, own in shown
+    ]  # fmt: skip
+    caption = f"{measure.heading} against {x_label}, with 95% Monte Carlo bands."
+    if _aim(axis, measure):
+        caption += f" The dotted line is the aim, {measure.best:g}."
+    caption += about_the_rest(len(shown), n_panels, "panels")
+    columns, height = (2, 2.6) if len(panels) in (1, 2, 4) else (3, 2.0)
+    return Chart(
+        file_stem("curve", axis.name, *measure.file_name), caption, panels, columns, height, legend,
+        shares_y=not has_terms, shares_x=True,
+        footnote=RINGS if any(line.flagged for line in lines) else "",
+    )  # fmt: skip
 
 
 def _lines(
     axis: Axis, rows: pd.DataFrame, facets: dict[int, str], styles: dict[int, int]
 ) -> dict[str, list[Line]]:
     """The methods' lines, by the title of their panel."""
-    points: dict[tuple[str, int], list[tuple[float, float, float]]] = defaultdict(list)
+    points: dict[tuple[str, int], list[_Point]] = defaultdict(list)
     level = set()
     row: Any
     for row in rows.itertuples():
@@ -127,7 +156,7 @@ def _lines(
         if x is None:  # a method without the parameter runs level
             level.add(key)
         for end in (axis.levels[0], axis.levels[-1]) if x is None else [x]:
-            points[key].append((axis.place(end), row.value, Z * row.mcse))
+            points[key].append(_Point(axis.place(end), row.value, Z * row.mcse, row.is_flagged))
     lines: dict[str, list[Line]] = defaultdict(list)
     for (title, style), own in points.items():
         lines[title].append(_line(own, style, (title, style) in level))
@@ -141,9 +170,11 @@ def _aim(axis: Axis, measure: Measure) -> list[Line]:
     return [Line(ends, [measure.best, measure.best], None)]
 
 
-def _line(points: list[tuple[float, float, float]], style: int, is_level: bool) -> Line:
-    x, y, reach = np.array(sorted(points)).T.tolist()
-    return Line(x, y, style, reach, "line" if is_level else "both")
+def _line(points: list[_Point], style: int, is_level: bool) -> Line:
+    x, y, reach, flags = np.array(sorted(points)).T
+    flagged = np.flatnonzero(flags).tolist()
+    form: Literal["line", "both"] = "line" if is_level else "both"
+    return Line(x.tolist(), y.tolist(), style, reach.tolist(), form, flagged=flagged)
 
 
 def _facets(axis: Axis, manifest: Manifest, labels: Labels) -> dict[int, str]:

@@ -1,4 +1,4 @@
-"""QQ plots and histograms of each metric's replications, beside the normal law."""
+"""QQ plots and histograms of each metric's replications, beside a normal law."""
 
 import math
 from collections.abc import Callable
@@ -8,13 +8,21 @@ import numpy as np
 
 from simstudy.base.arrays import Floats
 from simstudy.reporting.chart_data import Chart, Line, Panel, file_stem
-from simstudy.reporting.studies.figures.replications import (
+from simstudy.reporting.studies.figures.panels import (
+    MOST_PANELS,
+    about_the_rest,
     cell_title,
+    joined,
+)
+from simstudy.reporting.studies.figures.replications import (
     is_share_of_ones,
-    sampled_measures,
+    n_terms_like,
+    sampled_families,
 )
 from simstudy.reporting.studies.measures import Measure
-from simstudy.reporting.studies.summary import Sample, StudySummary
+from simstudy.reporting.studies.performance.keys import ESTIMATE, STUDENTISED
+from simstudy.reporting.studies.samples import Sample
+from simstudy.reporting.studies.view import View
 
 _MAX_PANELS = 24
 _MOST_BINS = 50
@@ -26,68 +34,92 @@ _REACH = 4
 Samples = dict[int, Sample]
 
 
-def qq_charts(summary: StudySummary, measures: list[Measure]) -> list[Chart]:
-    caption = (
-        "Quantiles of {} against those of the standard normal law. Each method's line is the "
-        "normal law with its mean and standard deviation."
-    )
-    return _charts("qq", caption, _qq_panel, summary, measures)
+def qq_charts(view: View) -> list[Chart]:
+    def caption(subject: str, is_standard: bool) -> str:
+        law = "Each method's line is the normal law with its mean and standard deviation."
+        if is_standard:
+            law = "They are equal on the dotted line."
+        return f"Quantiles of {subject} against those of the standard normal law. {law}"
+
+    return _charts(view, "qq", caption, _qq_panel)
 
 
-def histogram_charts(summary: StudySummary, measures: list[Measure]) -> list[Chart]:
-    caption = (
-        "Histograms of {}. Each method's curve is the normal density with its mean and standard "
-        f"deviation. Values over {_REACH} interquartile ranges beyond the quartiles are not drawn."
-    )
-    return _charts("histogram", caption, _histogram_panel, summary, measures)
+def histogram_charts(view: View) -> list[Chart]:
+    def caption(subject: str, is_standard: bool) -> str:
+        law = "Each method's curve is the normal density with its mean and standard deviation."
+        if is_standard:
+            law = "The dotted curve is the standard normal density."
+        return (
+            f"Histograms of {subject}. {law} Values over {_REACH} interquartile ranges beyond the "
+            "quartiles are not drawn."
+        )
+
+    return _charts(view, "histogram", caption, _histogram_panel)
 
 
 def _charts(
+    view: View,
     stem: str,
-    caption: str,
-    panel_of: Callable[[str, str, Samples], Panel],
-    summary: StudySummary,
-    measures: list[Measure],
+    caption_of: Callable[[str, bool], str],
+    panel_of: Callable[[str, str, Samples, bool], Panel],
 ) -> list[Chart]:
-    """A figure for each metric, with a panel for each cell."""
-    manifest = summary.manifest
-    estimators = manifest.numbers("estimator")
-    legend = [summary.labels.methods()[number].text for number in estimators]
+    """A figure for each metric, with a panel for each cell and term."""
     charts = []
-    for measure in sampled_measures(summary, measures):
-        if is_share_of_ones(summary, measure):
+    for family in sampled_families(view, (ESTIMATE, STUDENTISED)):
+        first = family[0]
+        if all(is_share_of_ones(view, measure) for measure in family):
             continue
-        by_cell: dict[int, Samples] = {}
-        for (cell, method, column), sample in summary.samples.items():
-            if column == measure.column and method in estimators:
-                by_cell.setdefault(cell, {})[estimators.index(method)] = sample
-        panels = [
-            panel_of(cell_title(summary, cell), measure.subject, samples)
-            for cell, samples in sorted(by_cell.items())[:_MAX_PANELS]
+        is_standard = _should_be_standard_normal(view, first)
+        every = [
+            (cell, measure, samples)
+            for cell in view.summary.samples.cells
+            for measure in family
+            if (samples := _samples(view, cell, measure))
         ]
-        text = caption.replace("{}", measure.subject)
-        if len(by_cell) > _MAX_PANELS:
-            text += f" Only the first {_MAX_PANELS} of {len(manifest.cells):,} cells are drawn."
+        shown = every[: MOST_PANELS if len(family) > 1 else _MAX_PANELS]
+        panels = [
+            panel_of(joined(cell_title(view, cell), own.term_title), own.subject, kept, is_standard)
+            for cell, own, kept in shown
+        ]
+        caption = caption_of(first.subject, is_standard)
+        caption += about_the_rest(len(shown), len(view.cells) * n_terms_like(view, first), "panels")
         columns, height = (2, 2.6) if len(panels) in (1, 2, 4) else (3, 2.0)
-        charts.append(Chart(file_stem(stem, measure.column), text, panels, columns, height, legend))
+        name = file_stem(stem, first.stem)
+        charts.append(Chart(name, caption, panels, columns, height, view.legend))
     return charts
 
 
-def _qq_panel(title: str, subject: str, samples: Samples) -> Panel:
+def _should_be_standard_normal(view: View, measure: Measure) -> bool:
+    """Only errors in units of their standard errors should, and only if no t law is claimed."""
+    keys = view.summary.performance
+    is_studentised = measure.is_performance and measure.title == STUDENTISED
+    return is_studentised and keys is not None and "df" not in keys.roles
+
+
+def _samples(view: View, cell: int, measure: Measure) -> Samples:
+    values = view.summary.samples.values
+    places = enumerate((cell, method, measure.column) for method in view.methods)
+    return {style: values[place] for style, place in places if place in values}
+
+
+def _qq_panel(title: str, subject: str, samples: Samples, is_standard: bool) -> Panel:
     lines = []
     for style, sample in samples.items():
         ranks = np.linspace(0, sample.size - 1, len(sample.values)).round()
         normal = [NormalDist().inv_cdf((rank + 0.5) / sample.size) for rank in ranks]
         lines.append(Line(normal, sample.values.tolist(), style, form="dots"))
-        if sample.sd > 0:
+        if sample.sd > 0 and not is_standard:
             ends = [normal[0], normal[-1]]
             lines.append(
                 Line(ends, [sample.mean + sample.sd * z for z in ends], style, form="line")
             )
+    if is_standard:
+        reach = max(line.x[-1] for line in lines)
+        lines.append(Line([-reach, reach], [-reach, reach], None))
     return Panel(title, "Normal quantile", subject, lines)
 
 
-def _histogram_panel(title: str, subject: str, samples: Samples) -> Panel:
+def _histogram_panel(title: str, subject: str, samples: Samples, is_standard: bool) -> Panel:
     edges = _edges([sample.values for sample in samples.values()])
     places = np.linspace(edges[0], edges[-1], _CURVE_POINTS).tolist()
     lines = []
@@ -95,9 +127,13 @@ def _histogram_panel(title: str, subject: str, samples: Samples) -> Panel:
         # Over all values, drawn or not, so that the heights compare with the density.
         heights = np.histogram(sample.values, edges)[0] / (len(sample.values) * np.diff(edges))
         lines.append(Line(edges.tolist(), heights.tolist(), style, form="bars"))
-        if 0 < sample.sd < math.inf:
+        if is_standard:  # an outline tells the methods apart in grey, as their curves would
+            lines.append(Line(edges.tolist(), heights.tolist(), style, form="steps"))
+        elif 0 < sample.sd < math.inf:
             law = NormalDist(sample.mean, sample.sd)
             lines.append(Line(places, [law.pdf(place) for place in places], style, form="line"))
+    if is_standard:
+        lines.append(Line(places, [NormalDist().pdf(place) for place in places], None))
     return Panel(title, subject, "Density", lines)
 
 

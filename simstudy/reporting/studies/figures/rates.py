@@ -9,8 +9,8 @@ import pandas as pd
 from simstudy.base.arrays import Floats
 from simstudy.reporting.chart_data import Chart, Line, Panel
 from simstudy.reporting.maths import as_typed
-from simstudy.reporting.studies.measures import Measure
-from simstudy.reporting.studies.summary import StudySummary
+from simstudy.reporting.studies.view import View
+from simstudy.reporting.table import MINUS
 
 # The theorems are about the squared distances.
 POWERS = {"loading_error": 2, "score_error": 2, "cc_error": 1}
@@ -39,28 +39,28 @@ def log_log_fit(sizes: Floats, medians: Floats, mcses: Floats) -> tuple[float, f
     return float(weights @ np.log(medians)), float(np.linalg.norm(weights * mcses / medians))
 
 
-def fitted_rates(summary: StudySummary, measures: list[Measure]) -> pd.DataFrame:
-    methods = summary.manifest.methods
+def fitted_rates(view: View) -> pd.DataFrame:
+    methods = view.manifest.methods
     rows = [
         (
             curve.distribution,
-            as_typed(curve.setting),
+            as_typed(curve.setting).replace(MINUS, "-"),
             methods[curve.method].full_label,
             curve.error,
             curve.against,
             *log_log_fit(curve.sizes, curve.medians, curve.mcses),
             THEORY_SLOPE,
         )
-        for curve in _curves(summary)
+        for curve in _curves(view)
     ]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def rate_charts(summary: StudySummary, measures: list[Measure]) -> list[Chart]:
-    curves, manifest = _curves(summary), summary.manifest
+def rate_charts(view: View) -> list[Chart]:
+    curves = _curves(view)
     rows = list(dict.fromkeys((curve.distribution, curve.setting) for curve in curves))[:_MAX_ROWS]
     errors = list(dict.fromkeys(curve.error for curve in curves))
-    laws = {name: label.text for name, label in summary.labels.distributions().items()}
+    laws = {name: label.text for name, label in view.labels.distributions().items()}
     panels = []
     for row, error in ((row, error) for row in rows for error in errors):
         drawn = [c for c in curves if (c.distribution, c.setting, c.error) == (*row, error)]
@@ -70,7 +70,7 @@ def rate_charts(summary: StudySummary, measures: list[Measure]) -> list[Chart]:
         lines = []
         for curve in drawn:
             slope, mcse = log_log_fit(curve.sizes, curve.medians, curve.mcses)
-            label = f"{summary.labels.methods()[curve.method].text}: {slope:.3f} ± {mcse:.3f}"
+            label = f"{view.labels.methods()[curve.method].text}: {slope:.3f} ± {mcse:.3f}"
             lines.append(
                 Line(curve.sizes.tolist(), curve.medians.tolist(), curve.method, label=label)
             )
@@ -89,13 +89,13 @@ def rate_charts(summary: StudySummary, measures: list[Measure]) -> list[Chart]:
     caption = (
         "Median errors on log-log axes, with fitted slopes ± their Monte Carlo standard errors."
     )
-    height = 2.3 + 0.15 * len(manifest.numbers("estimator"))
+    height = 2.3 + 0.15 * len(view.methods)
     return [Chart("rates", caption, panels, len(errors), height)] if panels else []
 
 
-def _curves(summary: StudySummary) -> list[_Curve]:
+def _curves(view: View) -> list[_Curve]:
     """Along n at the commonest p, along p at the commonest n, and along n = p."""
-    manifest = summary.manifest
+    manifest = view.manifest
     p, n = (np.array([cell.model[side] for cell in manifest.cells]) for side in "pn")
     fixed_p, fixed_n = (Counter(side).most_common(1)[0][0] for side in (p, n))
     sweeps = [
@@ -104,18 +104,17 @@ def _curves(summary: StudySummary) -> list[_Curve]:
         ("common-component error", "cc_error", "n = p", n, n == p),
     ]
     groups: dict[tuple[str, str], list[int]] = {}
-    for number, cell in enumerate(manifest.cells):
-        groups.setdefault((cell.distribution, summary.labels.setting(cell.setting)), []).append(
-            number
-        )
+    for number in view.cells:
+        cell = manifest.cells[number]
+        groups.setdefault((cell.distribution, view.labels.setting(cell.setting)), []).append(number)
     curves = []
     for error, column, against, sizes, is_on_path in sweeps:
         for group, cells in groups.items():
-            for method in manifest.numbers("estimator"):
+            for method in view.methods:
                 points = sorted(
-                    (sizes[cell], *summary.medians[cell, method, column])
+                    (sizes[cell], *view.summary.medians[cell, method, column])
                     for cell in cells
-                    if is_on_path[cell] and (cell, method, column) in summary.medians
+                    if is_on_path[cell] and (cell, method, column) in view.summary.medians
                 )
                 if len(points) > 1 and min(point[1] for point in points) > 0:
                     curves.append(_Curve(*group, method, error, against, *np.array(points).T))

@@ -1,12 +1,14 @@
 """Our values beside published ones."""
 
-from typing import Any, NamedTuple, get_type_hints
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from simstudy.base.text import some_of
-from simstudy.reporting.studies.published.matching import match_published
+from simstudy.reporting.studies.measures import Measure
+from simstudy.reporting.studies.metric_rows import typed_frame
+from simstudy.reporting.studies.published.matching import Match, match_published
 from simstudy.reporting.studies.published.reading import Published, as_number, read_published
 from simstudy.reporting.studies.summary import StudySummary
 from simstudy.store.manifest import Manifest
@@ -40,8 +42,9 @@ class _Theirs(NamedTuple):
 def compare(summary: StudySummary) -> pd.DataFrame:
     """A row for each of our values that has a published one."""
     theirs, by_line = _published_rows(summary)
-    ours = pd.concat(summary.tables.values()).sort_values(["cell", "method"], kind="stable")
-    table = ours[_OURS].merge(theirs)
+    ours = pd.concat(own[_OURS] for own in summary.tables.values())
+    ours = ours.sort_values(["cell", "method"], kind="stable")
+    table = ours.merge(theirs)
     for place, name in enumerate(["metric", "summary"], start=2):
         table.insert(place, name, table.pop(name))
     least = np.maximum(table.pop("min_spread"), _pooled_spread(table))
@@ -59,21 +62,35 @@ def compare(summary: StudySummary) -> pd.DataFrame:
 def _published_rows(summary: StudySummary) -> tuple[pd.DataFrame, dict[int, Published]]:
     """The published values with our names for them, and the file's rows by their lines."""
     rows, by_line = [], {}
-    for cell, method, metric, summary_name, value in match_published(summary.manifest):
-        for measure in summary.measures[summary.manifest.methods[method].kind]:
-            is_named = metric in (measure.name, measure.title, measure.column)
-            if is_named and summary_name in (None, measure.summary.name):
-                by_line[value.line] = value
-                rows.append(
-                    _Theirs(
-                        cell, method, measure.name, measure.title, measure.summary.name,
-                        value.value, value.spread, value.line, value.rounding, value.group,
-                        value.note, value.replications, value.min_spread,
-                    )
-                )  # fmt: skip
-                break
-    types = get_type_hints(_Theirs)
-    return pd.DataFrame(rows, columns=list(types)).astype(types), by_line
+    named = {kind: _by_name(measures) for kind, measures in summary.measures.items()}
+    for match in match_published(summary.manifest):
+        value, kind = match.published, summary.manifest.methods[match.method].kind
+        if measure := _measure_of(match, named[kind].get(match.metric, [])):
+            by_line[value.line] = value
+            rows.append(
+                _Theirs(
+                    match.cell, match.method, measure.name, measure.title, measure.summary,
+                    value.value, value.spread, value.line, value.rounding, value.group,
+                    value.note, value.replications, value.min_spread,
+                )
+            )  # fmt: skip
+    return typed_frame(rows, _Theirs), by_line
+
+
+def _by_name(measures: list[Measure]) -> dict[str, list[Measure]]:
+    named: dict[str, list[Measure]] = {}
+    for measure in measures:
+        for name in {measure.name, measure.title, measure.column}:
+            named.setdefault(name, []).append(measure)
+    return named
+
+
+def _measure_of(match: Match, named: list[Measure]) -> Measure | None:
+    """A row without a term is about an estimate that has just one."""
+    named = [own for own in named if match.summary in (None, own.summary)]
+    if match.term is None:
+        return named[0] if len({own.term for own in named}) == 1 else None
+    return next((own for own in named if own.term == match.term), None)
 
 
 def _typed(texts: list[str | None]) -> list[Any]:

@@ -1,9 +1,7 @@
 """Which of our values a published one is: by what was computed, not by what it is called."""
 
-import math
 from collections.abc import Iterator
 from functools import cache
-from numbers import Real
 from typing import Any, NamedTuple
 
 from simstudy.errors import InputError, suggestion
@@ -11,7 +9,8 @@ from simstudy.plugins.built_ins import INPUTS, USUAL_PARAMETERS
 from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
 from simstudy.reporting.studies.measures import summaries_of
-from simstudy.reporting.studies.published.reading import Published, as_number, read_published
+from simstudy.reporting.studies.published.reading import Published, is_written_as, read_published
+from simstudy.reporting.studies.tables.dimensions import ALIASES
 from simstudy.store.manifest import Manifest
 from simstudy.study.convention import convention_for
 
@@ -23,6 +22,7 @@ class Match(NamedTuple):
     method: int
     metric: str
     summary: str | None
+    term: str | None
     published: Published
 
 
@@ -50,9 +50,11 @@ class _Matcher:
         self._found: dict[Any, list[int]] = {}
 
     def matches(self, value: Published) -> Iterator[Match]:
-        manifest, keys = self._manifest, dict(value.keys)
-        model = manifest.model
-        if keys.pop("model", None) not in (None, model.built_in or model.label):
+        manifest, model = self._manifest, self._manifest.model
+        aliases = model.options.get(ALIASES, {})
+        keys = {aliases.get(key, key): text for key, text in value.keys.items()}
+        term = self._taken(keys, "term")
+        if self._taken(keys, "model") not in (None, model.built_in or model.label):
             return
         metric, summary = keys.pop("metric", None), keys.pop("summary", None)
         names = {kind: keys.pop(kind) for kind in METHOD_KINDS if kind in keys}
@@ -61,7 +63,11 @@ class _Matcher:
         for number in self._methods_with(names, of_method, value.line):
             name = self._metric(manifest.methods[number].kind, metric, summary, value.line)
             for cell in self._cells_with(of_cell):
-                yield Match(cell, number, name, summary and summary.lower(), value)
+                yield Match(cell, number, name, summary and summary.lower(), term, value)
+
+    def _taken(self, keys: dict[str, str], name: str) -> str | None:
+        """The text of one of the file's own columns, unless a parameter has that name."""
+        return None if name in self._cells[0] else keys.pop(name, None)
 
     def _is_of_cell(self, key: str) -> bool:
         is_known = _bare(key) in (*self._cells[0], *self._of_laws, "distribution")
@@ -95,7 +101,7 @@ class _Matcher:
         metrics = self._manifest.metrics_of(kind)
         if kind == "rule":
             return (name or metrics[0].label).lower()
-        if name is None and len(metrics) > 1:
+        if name is None and (len(metrics) > 1 or self._manifest.performance):
             raise InputError(f"{self._name}, line {line}, names no metric. Add a column 'metric'.")
         name = name or metrics[0].full_label
         for metric in metrics:
@@ -109,7 +115,7 @@ class _Matcher:
 
     def _cells_with(self, keys: dict[str, str]) -> list[int]:
         wanted = {_bare(key): text for key, text in keys.items()}
-        law_name = wanted.pop("distribution", None)
+        law_name = self._taken(wanted, "distribution")
         if (frozen := tuple(keys.items())) not in self._found:
             self._found[frozen] = [
                 number
@@ -129,20 +135,9 @@ def _bare(key: str) -> str:
 
 
 def _all_equal(values: dict[str, Any], wanted: dict[str, str]) -> bool:
-    return all(name in values and _equal(values[name], text) for name, text in wanted.items())
-
-
-def _equal(value: Any, text: str) -> bool:
-    if isinstance(value, Real) and not isinstance(value, bool):
-        number = _number(text)
-        return number is not None and math.isclose(value, number, rel_tol=1e-9)
-    return str(value).lower().replace(" ", "") == text.lower().replace(" ", "")
-
-
-@cache
-def _number(text: str) -> float | None:
-    number = as_number(text)
-    return None if number is None else float(number)
+    return all(
+        name in values and is_written_as(values[name], text) for name, text in wanted.items()
+    )
 
 
 def _is_called(plugin: Spec, name: str, columns: dict[str, str]) -> bool:

@@ -2,10 +2,13 @@
 
 import csv
 import io
+import math
 import re
 import unicodedata
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cache
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +19,7 @@ from simstudy.errors import InputError
 _SHIPPED = OWN_FOLDER / "published"
 _USUAL_REPLICATIONS = 1000
 _OWN_COLUMNS = ("value", "spread", "replications", "min_spread", "group", "note")
-_NAMING_COLUMNS = ("model", "distribution", "estimator", "rule", "metric", "summary")
+_NAMING_COLUMNS = ("model", "distribution", "estimator", "rule", "metric", "summary", "term")
 # Such a column is carried into comparison.parquet, under the rest of its name.
 _DATA = "data."
 _NO_VALUE = ("", "-", "–", "NA", "n/a", "N/A", "NaN")
@@ -94,9 +97,18 @@ def read_published(stored: dict[str, Any] | None) -> list[Published]:
     return _with_lost_zeros(values)
 
 
+@cache
 def as_number(text: str) -> Decimal | None:
     plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace(",", ".").strip("()")
     return Decimal(plain) if _NUMBER.fullmatch(plain) else None
+
+
+def is_written_as(value: Any, text: str) -> bool:
+    """Whether a user's text stands for this value of a parameter."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = as_number(text)
+        return number is not None and math.isclose(value, float(number), rel_tol=1e-9)
+    return str(value).lower().replace(" ", "") == text.lower().replace(" ", "")
 
 
 def _rows(text: str, name: str) -> list[list[str]]:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 from simstudy.errors import InputError
 from simstudy.reporting.maths import as_typed
 from simstudy.reporting.studies.tables.dimensions import METRIC, Dimension, Dimensions, Place
-from simstudy.reporting.table import Entry, Label, Row, Table
+from simstudy.reporting.table import DASH, Entry, Label, Row, Table
 
 Labelled = tuple[Label, ...]
-_NO_VALUE = Entry("–")
+_NO_VALUE = Entry(DASH)
+_BLANK = Entry("")
 
 
 class Part(NamedTuple):
@@ -21,10 +22,18 @@ class Part(NamedTuple):
     across: list[Dimension]
 
 
+class Words(NamedTuple):
+    """`hints` has, by their headings, what measures hold in parentheses, if that has to be said."""
+
+    caption: str
+    notes: str = ""
+    hints: Mapping[str, str] = {}
+
+
 def arranged(
     entries: Mapping[Place, Entry],
     dimensions: Dimensions,
-    caption_of: Callable[[Part], str],
+    words_of: Callable[[Part], Words],
     names_one_measure: bool,
 ) -> list[Table]:
     """A table, or one for each value of `report.split`.
@@ -36,7 +45,7 @@ def arranged(
         across = part.across
         if names_one_measure and len(across) > 1 and len({p.measure for p in part.entries}) == 1:
             across = [dimension for dimension in across if dimension != METRIC]
-        tables.append(_table(part._replace(across=across), dimensions, caption_of(part)))
+        tables.append(_table(part._replace(across=across), dimensions, words_of(part)))
     return tables
 
 
@@ -65,13 +74,18 @@ def _trimmed(shared: Labelled, entries: dict[Place, Entry], dimensions: Dimensio
     return Part(title, entries, down, across)
 
 
-def _table(part: Part, dimensions: Dimensions, caption: str) -> Table:
+def _table(part: Part, dimensions: Dimensions, words: Words) -> Table:
+    def label_of(dimension: Dimension, place: Place, stands_alone: bool) -> Label:
+        if dimension == METRIC:
+            return Label(place.measure, hint=words.hints.get(place.measure, ""))
+        return dimensions.label(dimension, place, stands_alone)
+
     down, across = part.down, part.across
     ranks: dict[Dimension, dict[Label, int]] = {dimension: {} for dimension in down + across}
     grid: dict[tuple[Labelled, Labelled, Labelled], Entry] = {}
     for place, entry in part.entries.items():
-        stub = tuple(dimensions.label(dimension, place, False) for dimension in down)
-        head = tuple(dimensions.label(dimension, place, True) for dimension in across)
+        stub = tuple([label_of(dimension, place, False) for dimension in down])
+        head = tuple([label_of(dimension, place, True) for dimension in across])
         for dimension, label in zip(down + across, stub + head, strict=True):
             ranks[dimension].setdefault(label, len(ranks[dimension]))
         if (stub, head[:-1], head[-1:]) in grid:
@@ -91,16 +105,15 @@ def _table(part: Part, dimensions: Dimensions, caption: str) -> Table:
     groups: dict[Labelled, int] = {}
     rows = []
     for stub in stubs:
-        line = [[grid.get((stub, span, column), Entry("")) for column in columns] for span in spans]
+        line = [[grid.get((stub, span, column), _BLANK) for column in columns] for span in spans]
         rows.append(Row(list(stub), groups.setdefault(stub[:-1], len(groups)), line))
-    if any(entry.rests_on is not None for entry in grid.values()):
-        caption += (
-            " After † stands the number of replications that a value rests on; the others "
-            "failed, gave NaN or are not computed yet."
-        )
     headings = [dimensions.heading(dimension) for dimension in down]
-    return Table(caption, headings, [*map(_joined, spans)], [*map(_joined, columns)], rows)
+    heads = [*map(_joined, spans)], [*map(_joined, columns)]
+    return Table(words.caption, words.notes, headings, *heads, rows)
 
 
 def _joined(labels: Labelled) -> Label:
-    return labels[0] if len(labels) == 1 else Label(", ".join(label.text for label in labels))
+    if len(labels) == 1:
+        return labels[0]
+    text = ", ".join(label.text for label in labels if label.text)
+    return Label(text, hint="".join(label.hint for label in labels))

@@ -9,34 +9,38 @@ from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.table import Label
 from simstudy.store.manifest import Manifest
 
-_HEADINGS = {"distribution": "Type", "method": "Method", "metric": "Measure"}
+_HEADINGS = {"distribution": "Type", "method": "Method", "metric": "Measure", "term": "Term"}
+# An option of a file's stand-in model: the dimensions for which its columns stand.
+ALIASES = "aliases"
 _OTHER_NAMES = dict.fromkeys(
     ("estimator", "estimators", "rule", "factor_rule", "factor_rules"), "method"
 )
-_OTHER_NAMES |= {f"{name}s": name for name in ("size", "metric", "distribution")}
+_OTHER_NAMES |= {f"{name}s": name for name in ("size", "metric", "distribution", "term")}
 
 
 class Dimension(NamedTuple):
     """A parameter of the "model", a "distribution" or a "method"; or with no owner, one of
-    size, distribution, method and metric."""
+    size, distribution, term, method and metric."""
 
     owner: str
     name: str
 
 
 class Place(NamedTuple):
-    """What a table's entry is about. `measure` is a heading."""
+    """What a table's entry is about. `measure` is a heading, and `term` is as it is shown."""
 
     cell: int
     method: int
     measure: str
+    term: str = ""
 
 
 SIZE = Dimension("", "size")
 DISTRIBUTION = Dimension("", "distribution")
 METHOD = Dimension("", "method")
 METRIC = Dimension("", "metric")
-WHOLE_DIMENSIONS = (DISTRIBUTION, SIZE, METHOD, METRIC)
+TERM = Dimension("", "term")
+WHOLE_DIMENSIONS = (DISTRIBUTION, SIZE, TERM, METHOD, METRIC)
 _SIDES = [Dimension("model", "p"), Dimension("model", "n")]
 
 
@@ -56,6 +60,29 @@ def find_dimension(key: str, text: object, known: list[Dimension]) -> Dimension:
     return found[0]
 
 
+def named_dimension(
+    key: str, text: object, known: list[Dimension], manifest: Manifest
+) -> Dimension:
+    """As `find_dimension`, where the columns of a file of estimates may have any name."""
+    aliases = manifest.model.options.get(ALIASES)
+    if isinstance(aliases, dict):
+        if (column := Dimension("model", str(text))) in known:
+            return column
+        text = aliases.get(text, text)
+    return find_dimension(key, text, known)
+
+
+def parameters_of(owner: str, manifest: Manifest, cell: int, method: int) -> dict[str, Any]:
+    own_cell, own_method = manifest.cells[cell], manifest.methods[method]
+    if owner == "distribution":
+        laws = manifest.distributions
+        return next(law.params for law in laws if law.full_label == own_cell.distribution)
+    if owner == "method":  # an input that the method does not set is the model's
+        names = [name for name in INPUTS.get(own_method.kind, {}) if name in own_cell.model]
+        return {name: own_cell.model[name] for name in names} | own_method.values()
+    return own_cell.model | own_cell.setting
+
+
 class Dimensions:
     """Whatever is not placed goes down, with the methods last; the measures go across, last.
 
@@ -63,12 +90,17 @@ class Dimensions:
     distribution is part of that label unless it is placed.
     """
 
-    def __init__(self, manifest: Manifest, options: ReportConfig, labels: Labels) -> None:
-        self._manifest, self._labels = manifest, labels
-        known = _known_dimensions(manifest)
+    def __init__(
+        self, manifest: Manifest, options: ReportConfig, labels: Labels, has_terms: bool = False
+    ) -> None:
+        self._manifest, self._labels, self._has_terms = manifest, labels, has_terms
+        self._known_labels: dict[tuple[Dimension, int, int, bool], Label] = {}
+        known = known_dimensions(manifest)
 
         def chosen(key: str, names: Any) -> list[Dimension]:
-            return [find_dimension(key, n, known) for n in as_list(key, names, may_be_empty=True)]
+            listed = as_list(key, names, may_be_empty=True)
+            found = [named_dimension(key, name, known, manifest) for name in listed]
+            return [own for own in found if own != TERM or has_terms]
 
         self.split = chosen("report.split", options.split)
         self.down = chosen("report.down", options.down)
@@ -84,7 +116,6 @@ class Dimensions:
         def placed_of(owner: str) -> list[str]:
             return [own.name for own in placed if own.owner == owner]
 
-        self._laws = {law.full_label: law for law in manifest.distributions}
         self._law_labels = labels.distributions(placed_of("distribution"))
         self._method_labels = labels.methods(placed_of("method"))
 
@@ -95,9 +126,17 @@ class Dimensions:
 
     def label(self, dimension: Dimension, place: Place, stands_alone: bool) -> Label:
         """A label that stands alone says what its value is of. In a stub, the heading does."""
-        cell = self._manifest.cells[place.cell]
         if dimension == METRIC:
             return Label(place.measure)
+        if dimension == TERM:
+            return Label(place.term)
+        key = dimension, place.cell, place.method, stands_alone
+        if key not in self._known_labels:
+            self._known_labels[key] = self._label(dimension, place, stands_alone)
+        return self._known_labels[key]
+
+    def _label(self, dimension: Dimension, place: Place, stands_alone: bool) -> Label:
+        cell = self._manifest.cells[place.cell]
         if dimension == METHOD:
             return self._method_labels[place.method]
         if dimension == DISTRIBUTION:
@@ -105,21 +144,13 @@ class Dimensions:
         if dimension == SIZE:
             p, n = cell.model["p"], cell.model["n"]
             return self._labels.size(p, n) if stands_alone else Label(f"({p}, {n})")
-        name, values = dimension.name, self._values(dimension.owner, place)
+        name = dimension.name
+        values = parameters_of(dimension.owner, self._manifest, place.cell, place.method)
         if name not in values:
             return Label("–")
         if stands_alone:
             return Label(self._labels.setting({name: values[name]}))
         return Label(self._labels.value(name, values[name]))
-
-    def _values(self, owner: str, place: Place) -> dict[str, Any]:
-        cell, method = self._manifest.cells[place.cell], self._manifest.methods[place.method]
-        if owner == "distribution":
-            return self._laws[cell.distribution].params
-        if owner == "method":  # an input that the method does not set is the model's
-            inherited = {n: cell.model[n] for n in INPUTS.get(method.kind, {}) if n in cell.model}
-            return inherited | method.values()
-        return cell.model | cell.setting
 
     def _place_the_rest(self, placed: list[Dimension]) -> None:
         manifest = self._manifest
@@ -132,6 +163,8 @@ class Dimensions:
             self.across.append(SIZE)
         elif manifest.has_sizes:
             usual.append(SIZE)
+        if self._has_terms:
+            usual.append(TERM)
         if METRIC not in placed:
             self.across.append(METRIC)
         self.down += [own for own in (*usual, METHOD) if own not in placed]
@@ -140,10 +173,16 @@ class Dimensions:
         self.across = self.across or [METRIC]
 
 
-def _known_dimensions(manifest: Manifest) -> list[Dimension]:
+def known_dimensions(manifest: Manifest) -> list[Dimension]:
     first = manifest.cells[0]
     known = [Dimension("model", name) for name in first.setting]
-    known += [own for own in WHOLE_DIMENSIONS if own != SIZE or manifest.has_sizes]
+    # A parameter may have the name of a dimension that its study lacks.
+    is_lacking = {
+        SIZE: not manifest.has_sizes,
+        DISTRIBUTION: not manifest.distributions and DISTRIBUTION.name in first.model,
+        TERM: TERM.name in first.model,
+    }
+    known += [own for own in WHOLE_DIMENSIONS if not is_lacking.get(own)]
     if manifest.has_sizes:
         known += _SIDES
     for owner, specs in (("distribution", manifest.distributions), ("method", manifest.methods)):

@@ -1,37 +1,36 @@
 """A study's tables: what their entries and captions say."""
 
 import math
+import re
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simstudy.base.summaries import Z
-from simstudy.base.text import counted, listed
-from simstudy.config.schema import ReportConfig
-from simstudy.plugins.spec import Kind
+from simstudy.base.summaries import Z, find_summary
+from simstudy.base.text import counted
 from simstudy.reporting.maths import marked
 from simstudy.reporting.studies.measures import Measure
-from simstudy.reporting.studies.summary import StudySummary
-from simstudy.reporting.studies.tables.arranging import Part, arranged
+from simstudy.reporting.studies.tables import notes
+from simstudy.reporting.studies.tables.arranging import Part, Words, arranged
 from simstudy.reporting.studies.tables.dimensions import Dimensions, Place
-from simstudy.reporting.table import Entry, Table, number, two_digits
+from simstudy.reporting.studies.tables.notes import ERRORS, HINTS, MOST_FAILURES, is_short
+from simstudy.reporting.studies.view import View
+from simstudy.reporting.table import DASH, MINUS, Entry, Table, number, two_digits
 
-# The survivors of more failures than this are a chosen few, and may look better than they are.
-MOST_FAILURES = 0.05
-_ERRORS = "Monte Carlo standard errors"
+_EXTRA_DIGITS_OF_DIFFERENCES = 2
 
 
 def is_eligible(table: pd.DataFrame) -> "pd.Series[bool]":
     """Whether a value may count as the best."""
-    return table["failures"] <= MOST_FAILURES * (table["failures"] + table["replications"])
+    n_lost = table["failures"] + table["discarded"]
+    return n_lost <= MOST_FAILURES * (table["failures"] + table["excluded"] + table["replications"])
 
 
-def replications_needed(table: pd.DataFrame, digits: int) -> "pd.Series[float]":
+def replications_needed(table: pd.DataFrame) -> "pd.Series[float]":
     """Enough for a 95% interval no wider than one unit of the last digit printed."""
-    ratio = Z * table["mcse"] / (0.5 * 10.0**-digits)
+    ratio = Z * table["mcse"] / (0.5 * 10.0 ** -table["digits"])
     needed: pd.Series[float] = np.maximum(2, np.ceil(table["replications"] * ratio**2))
     return needed
 
@@ -39,171 +38,156 @@ def replications_needed(table: pd.DataFrame, digits: int) -> "pd.Series[float]":
 class Layout:
     """Each method gives one table, or one for each value of `report.split`."""
 
-    def __init__(self, summary: StudySummary, options: ReportConfig) -> None:
-        self._summary, self._options = summary, options
-        self._manifest = summary.manifest
-        self._dimensions = Dimensions(summary.manifest, options, summary.labels)
+    def __init__(self, view: View) -> None:
+        self._view, self._options, self._manifest = view, view.options, view.manifest
+        self._measures = {measure.name: measure for measure in view.measures}
+        has_terms = any(measure.term for measure in view.measures)
+        self._dimensions = Dimensions(view.manifest, view.options, view.labels, has_terms)
 
-    def results(self, kind: Kind, measures: list[Measure]) -> list[Table]:
-        table = _only(self._summary.tables[kind], measures)
-        is_bold = self._options.bold and table["method"].nunique() > 1
-        table["is_best"] = is_bold and self._is_best(table, measures)
-        unsettled = table.groupby(["cell", "method"])["not_converged"].first().to_dict()
-        insides = {measure.name: self._inside(measure) for measure in measures}
+    def results(self) -> list[Table]:
+        view = self._view
+        is_bold = self._options.bold and len(view.methods) > 1
+        table = view.table.assign(is_best=is_bold and self._is_best(view.table))
+        table["is_short"] = is_short(table, self._manifest.replications)
+        insides = {name: self._inside(measure) for name, measure in self._measures.items()}
+        places = self._places(table)
+        positions = {place: at for at, place in enumerate(places)}
 
-        def entry(row: Any) -> Entry:
-            text = number(row.value, self._options.digits)
-            if insides[row.measure] == _ERRORS and not math.isnan(row.mcse):
-                text += f" ({two_digits(row.mcse)})"
-            elif insides[row.measure] not in (_ERRORS, None) and not math.isnan(row.spread):
-                text += f" ({number(row.spread, self._options.digits)})"
-            return Entry(text, row.is_best)
+        def words(part: Part) -> Words:
+            rows = table.iloc[[positions[place] for place in part.entries]]
+            names = set(rows["measure"].unique())
+            shown = {own.heading: own for own in view.measures if own.name in names}
+            inside = {head: text for head, own in shown.items() if (text := insides[own.name])}
+            measures = list(shown.values())
+            sentences = [
+                notes.about_summaries(view, measures),
+                *notes.about_performance(view, measures),
+                notes.about_inside(inside),
+                notes.about_bold(measures, bool(is_eligible(rows).all())) if is_bold else "",
+                notes.about_dagger(view, rows),
+                *notes.about_faults(view, rows),
+            ]
+            is_mixed = len(set(inside.values())) > 1
+            hints = {heading: HINTS[text] for heading, text in inside.items() if is_mixed}
+            return Words(self._title(part, measures), " ".join(filter(None, sentences)), hints)
 
-        def caption(part: Part) -> str:
-            headings = {place.measure for place in part.entries}
-            shown = [measure for measure in measures if measure.heading in headings]
-            sentences = [self._title(part), self._about_summaries(shown), self._about_inside(shown)]
-            if is_bold:
-                sentences.append(_about_bold(shown, bool(is_eligible(table).all())))
-            places = {(place.cell, place.method) for place in part.entries}
-            if n_fits := sum(unsettled[place] for place in places):
-                sentences.append(
-                    f"The values include {counted(n_fits, 'fit')} that did not converge."
-                )
-            return " ".join(filter(None, sentences))
+        entries = [_result(row, insides) for row in table.itertuples()]
+        return self._arranged(dict(zip(places, entries, strict=True)), words)
 
-        return self._arranged(table, measures, entry, caption)
-
-    def differences(self, baseline: int, measures: list[Measure]) -> list[Table]:
+    def differences(self, baseline: int) -> list[Table]:
         def entry(row: Any) -> Entry:
             if math.isnan(row.difference):
-                return Entry("–")
-            difference = number(row.difference, self._options.digits + 2, "+")
-            return Entry(f"{difference} ({two_digits(row.mcse)})")
+                return Entry(DASH)
+            value = number(row.difference, row.digits + _EXTRA_DIGITS_OF_DIFFERENCES, "+")
+            is_short = row.replications < self._manifest.replications
+            return Entry(value, _error(row.mcse), f"†{row.replications}" if is_short else "")
 
-        base = self._summary.labels.methods()[baseline].text
+        base = self._view.labels.methods()[baseline].text
         text = (
-            f"Each estimator minus {base}, on the same draws. In parentheses: {_ERRORS} of the "
+            f"Each estimator minus {base}, on the same draws. In parentheses: {ERRORS} of the "
             "difference."
         )
-        table = _only(self._summary.differences, measures)
+        table = self._view.rows_of(self._view.summary.differences)
         # The table of results says why a pair is missing altogether.
-        table = table[table["replications"] > 0].assign(inapplicable=0)
-        return self._arranged(table, measures, entry, _titled(text)) if len(table) else []
+        table = table[table["replications"] > 0]
+        if (table["replications"] < self._manifest.replications).any():
+            text += " After † stands the number of replications in which both have a value."
+        return self._of_rows(table, entry, text)
 
-    def precision(self, kind: Kind, measures: list[Measure]) -> list[Table]:
+    def precision(self) -> list[Table]:
+        """Of the values whose digits do not follow from their errors."""
+
         def entry(row: Any) -> Entry:
-            return Entry("–" if math.isnan(row.needed) else f"{row.needed:,.0f}")
+            return Entry(DASH if math.isnan(row.needed) else f"{row.needed:,.0f}")
 
+        table = self._view.table[~self._view.table["is_by_error"]]
+        digits = table["digits"].unique().tolist()
+        decimals = counted(digits[0], "decimal") if len(digits) == 1 else "the decimals printed"
         text = (
-            f"Replications needed for {counted(self._options.digits, 'decimal')}: with so many, "
-            "the 95% Monte Carlo interval is one unit of the last digit wide."
+            f"Replications needed for {decimals}: with so many, the 95% Monte Carlo interval is "
+            "one unit of the last digit wide."
         )
-        table = _only(self._summary.tables[kind], measures)
-        table["needed"] = replications_needed(table, self._options.digits)
-        return self._arranged(table, measures, entry, _titled(text))
+        return self._of_rows(table.assign(needed=replications_needed(table)), entry, text)
 
-    def times(self, kind: Kind) -> list[Table]:
-        fits = self._summary.tables[kind].drop_duplicates(["cell", "method"])
+    def times(self) -> list[Table]:
+        view = self._view
+        fits = view.table.drop_duplicates(["cell", "method"])
         entries = {
             Place(cell, method, "Milliseconds"): Entry(number(1e3 * seconds, 2))
             for cell, method, seconds in fits[["cell", "method", "seconds"]].itertuples(index=False)
         }
-        caption = _titled("Median time per fit in milliseconds, on one core.")
-        return arranged(entries, self._dimensions, caption, bool(self._options.across))
+        words = _titled("Median time per fit in milliseconds, on one core.")
+        dimensions = Dimensions(view.manifest, view.options, view.labels)
+        return arranged(entries, dimensions, words, bool(self._options.across))
 
-    def _arranged(
-        self,
-        table: pd.DataFrame,
-        measures: list[Measure],
-        entry_of: Callable[[Any], Entry],
-        caption_of: Callable[[Part], str],
+    def _of_rows(
+        self, table: pd.DataFrame, entry_of: Callable[[Any], Entry], caption: str
     ) -> list[Table]:
-        headings = {measure.name: measure.heading for measure in measures}
-        entries: dict[Place, Entry] = {}
-        row: Any
-        for row in table.itertuples():
-            entry = entry_of(row)
-            never_applies = row.replications == 0 and row.inapplicable > 0
-            if row.replications < self._manifest.replications and not never_applies:
-                entry = replace(entry, rests_on=row.replications)
-            entries[Place(row.cell, row.method, headings[row.measure])] = entry
-        return arranged(entries, self._dimensions, caption_of, bool(self._options.across))
+        entries = dict(zip(self._places(table), map(entry_of, table.itertuples()), strict=True))
+        return self._arranged(entries, _titled(caption))
 
-    def _is_best(self, table: pd.DataFrame, measures: list[Measure]) -> "pd.Series[bool]":
-        printed = table["value"].round(self._options.digits)
-        distances = printed * math.nan
-        for measure in measures:
-            own = (table["measure"] == measure.name) & is_eligible(table)
-            if measure.best in ("low", "high"):
-                distances[own] = printed[own] if measure.best == "low" else -printed[own]
-            elif not isinstance(measure.best, str):
-                distances[own] = (printed[own] - measure.best).abs().round(12)
+    def _arranged(self, entries: dict[Place, Entry], words: Callable[[Part], Words]) -> list[Table]:
+        if not entries:
+            return []
+        return arranged(entries, self._dimensions, words, bool(self._options.across))
+
+    def _places(self, table: pd.DataFrame) -> list[Place]:
+        measures = map(self._measures.__getitem__, table["measure"].tolist())
+        rows = zip(table["cell"].tolist(), table["method"].tolist(), measures, strict=True)
+        return [Place(cell, method, own.heading, own.term_title) for cell, method, own in rows]
+
+    def _is_best(self, table: pd.DataFrame) -> "pd.Series[bool]":
+        def distance(value: float, digits: int, name: str) -> float:
+            printed, best = round(value, digits), self._measures[name].best
+            if isinstance(best, str):
+                return {"low": printed, "high": -printed}.get(best, math.nan)
+            return round(abs(printed - best), 12)
+
+        columns = (table[name].tolist() for name in ("value", "digits", "measure"))
+        distances = pd.Series(map(distance, *columns), table.index, float).where(is_eligible(table))
         return distances == distances.groupby([table["cell"], table["measure"]]).transform("min")
 
     def _inside(self, measure: Measure) -> str | None:
         """What stands in parentheses after a value. A rule's many measures stand bare."""
         if self._options.standard_errors:
-            return _ERRORS
+            return ERRORS
         if measure.metric.measures("rule"):
             return None
-        return measure.summary.spread.words if measure.shows_spread else _ERRORS
+        return find_summary(measure.summary).spread.words if measure.shows_spread else ERRORS
 
-    def _title(self, part: Part) -> str:
+    def _title(self, part: Part, measures: list[Measure]) -> str:
         replications = counted(self._manifest.replications, "replication")
         if self._options.caption is None:
             title = f"Study {self._manifest.name}, {replications}."
         else:
             title = f"{_sentence(marked(self._options.caption))} {replications}."
-        return f"{title} {_sentence(part.title)}" if part.title else title
-
-    def _about_summaries(self, measures: list[Measure]) -> str:
-        """As "For bias, the mean; for error and loss, the median." A rule's measures have words of
-        their own."""
-        if all("caption" in measure.metric.options for measure in measures):
-            text = listed([str(measure.metric.options["caption"]) for measure in measures])
-            return f"{text[0].upper()}{text[1:]}."
-        by_subject: dict[str, list[Measure]] = {}
-        for measure in measures:
-            by_subject.setdefault(measure.subject, []).append(measure)
-        subjects: dict[str, list[str]] = {}
-        for subject, own in by_subject.items():
-            words = listed([measure.summary.words for measure in own])
-            if (base := own[0].relative_to) is not None:
-                words += f" as a ratio to that of {self._summary.labels.methods()[base].text}"
-            subjects.setdefault(words, []).append(subject)
-        phrases = [f"{listed(names)}, {words}" for words, names in subjects.items()]
-        return f"For {'; for '.join(phrases)}."
-
-    def _about_inside(self, measures: list[Measure]) -> str:
-        headings: dict[str, list[str]] = {}
-        for measure in measures:
-            if inside := self._inside(measure):
-                headings.setdefault(inside, []).append(measure.heading)
-        if len(headings) > 1:
-            phrases = [f"{inside} for {listed(own)}" for inside, own in headings.items()]
-            return f"In parentheses: {'; '.join(phrases)}."
-        return "".join(f"In parentheses: {inside}." for inside in headings)
+        # A single measure may have no heading, and the notes do not name one such as this.
+        named = [own.heading for own in measures if own.is_performance or own.is_percentage]
+        subject = named[0] if named and len(measures) == 1 and self._options.across else ""
+        return " ".join([title, *map(_sentence, filter(None, (part.title, subject)))])
 
 
-def _only(table: pd.DataFrame, measures: list[Measure]) -> pd.DataFrame:
-    """The rows of these measures, in their order."""
-    order = table["measure"].map({measure.name: at for at, measure in enumerate(measures)})
-    return table.assign(order=order).dropna(subset="order").sort_values(["cell", "method", "order"])
+def _result(row: Any, insides: dict[str, str | None]) -> Entry:
+    inside, text = insides[row.measure], ""
+    if inside == ERRORS and not math.isnan(row.mcse):
+        text = number(row.mcse, row.digits) if row.is_by_error else _error(row.mcse)
+    elif inside not in (ERRORS, None) and not math.isnan(row.spread):
+        text = number(row.spread, row.digits)
+    marks = [f"†{row.replications}"] if row.is_short else []
+    if row.doubtful and not math.isnan(row.value):
+        marks.append(f"‡{row.doubtful}")
+    return Entry(number(row.value, row.digits), text, " ".join(marks), row.is_best)
 
 
-def _about_bold(measures: list[Measure], are_all_eligible: bool) -> str:
-    best = "smallest" if all(measure.best == "low" for measure in measures) else "best"
-    among = (
-        "" if are_all_eligible else f", among methods with at most {MOST_FAILURES:.0%} of failures"
-    )
-    return f"Bold marks the {best} value as printed{among}."
+def _error(mcse: float) -> str:
+    return two_digits(mcse).replace("-", MINUS)
 
 
-def _titled(text: str) -> Callable[[Part], str]:
-    return lambda part: f"{_sentence(part.title)} {text}" if part.title else text
+def _titled(text: str) -> Callable[[Part], Words]:
+    return lambda part: Words(f"{_sentence(part.title)} {text}" if part.title else text)
 
 
 def _sentence(text: str) -> str:
-    text = " ".join(text.split())
+    """On one line. A no-break space stays one."""
+    text = re.sub(r"\s+", " ", text, flags=re.ASCII).strip()
     return text if text.endswith((".", "!", "?")) else f"{text}."

@@ -1,0 +1,42 @@
+# The keys that `simstudy performance` takes besides those under `report` in run.yaml.
+
+# The column of estimates.
+estimate: estimate
+# The column of their standard errors.
+se: null
+# The true value: a number, or a column.
+truth: null
+# The column that names the method.
+method: null
+# The columns that tell the cells of the design apart.
+by: []
+# The column that names the coefficient, where each fit has several.
+term: null
+# The column that numbers the replications. Without it, each method's rows are paired in order.
+replication: null
+# The degrees of freedom of t intervals: a number, or a column. null is normal.
+df: null
+# The columns of the lower and the upper limit, for methods that give their own intervals.
+interval: null
+# The confidence level of the intervals that are made from standard errors.
+level: 0.95
+# The value whose rejection counts as power.
+null_value: 0.0
+# The method with which precision_gain compares; null is the first.
+reference: null
+# The measures that tables show; [] is bias, empirical_se, model_se, rmse and coverage.
+measures: []
+# A CSV file of published values to judge the measures against.
+published: null
+# The folder in which the report is written; null is reports/ and the file's name.
+out: null
+# A workbook's sheet, by name or by number from 1; null is the first with a table.
+sheet: null
+# The delimiter: one character, or tab, semicolon, pipe, comma or space; null finds it.
+delimiter: null
+# The decimal mark: point or comma; null finds it.
+decimal: null
+# The encoding of a text file, such as cp1251; null finds it.
+encoding: null
+# Further words or numbers that stand for a missing value, as in [failed,-999].
+na_values: []

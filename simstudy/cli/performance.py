@@ -1,0 +1,73 @@
+"""`simstudy performance`."""
+
+import shlex
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from simstudy.base.files import check_writable_folder, user_path
+from simstudy.cli.arguments import required_path
+from simstudy.config.compose import single_values
+from simstudy.config.schema import PerformanceCommandConfig, as_list
+from simstudy.errors import InputError
+from simstudy.reporting.performance.columns import named_columns
+from simstudy.reporting.performance.grouping import grouped
+from simstudy.reporting.performance.reading import read_estimates
+from simstudy.reporting.studies.counting import NON_FINITE
+from simstudy.reporting.studies.notebook import findings_with
+from simstudy.reporting.studies.performance.from_file import EstimatesFile, described
+from simstudy.reporting.studies.performance.keys import REPORTING_KEYS
+from simstudy.reporting.studies.published.reading import find_published
+from simstudy.reporting.studies.report import write_report
+from simstudy.reporting.studies.terminal import print_findings
+
+_COLUMN_KEYS = ("se", "truth", "df", "interval", "method", "by", "term", "replication")
+_READING_KEYS = ("sheet", "delimiter", "decimal", "encoding", "na_values")
+_WRITTEN = ("summary.parquet", "comparison.parquet")
+
+
+def command(options: Namespace) -> int:
+    file, settings = required_path(options.arguments, "performance estimates.csv estimate=b")
+    given = single_values(PerformanceCommandConfig, settings)
+    for key, _, text in (setting.partition("=") for setting in settings):
+        if key in ("truth", "df") and isinstance(given[key], bool):  # a column called true
+            given[key] = text
+    target = user_path(given.get("out") or Path("reports", file.stem))
+    _check_before_reading(file, target, given)
+    run = _read(file, given, shlex.join(["simstudy", "performance", *options.arguments]))
+    published = find_published(given.get("published"), [Path()])
+    run = replace(run, manifest=replace(run.manifest, published=published))
+    try:
+        findings = findings_with(run, given)
+    except InputError as error:  # this command has those keys at its top
+        raise InputError(str(error).removeprefix("performance.")) from None
+    write_report(findings, target)
+    print_findings(findings, target)
+    return int(findings.incidents.some_method_never_succeeded)
+
+
+def _check_before_reading(file: Path, target: Path, given: dict[str, Any]) -> None:
+    check_writable_folder("out", target)
+    if file.name in _WRITTEN and file.resolve().parent == target.resolve():
+        raise InputError(f"out={target}: the report would replace {file}. Give another folder.")
+    for name in as_list("report.exclude", given.get("report.exclude", []), may_be_empty=True):
+        if name != NON_FINITE:
+            raise InputError(
+                f"report.exclude={name} needs a run, which records what befell each fit. In a "
+                "file, leave the estimates of those fits empty."
+            )
+
+
+def _read(file: Path, given: dict[str, Any], command_line: str) -> EstimatesFile:
+    keys = {key: given.get(key) for key in _COLUMN_KEYS}
+    columns = named_columns(given.get("estimate", "estimate"), **keys)
+    reading = {key: given[key] for key in _READING_KEYS if key in given}
+    try:
+        frame, notes = read_estimates(file, columns, **reading)
+        table = grouped(frame, columns)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    table = replace(table, cautions=[*notes, *table.cautions])
+    reporting = {key: given[key] for key in REPORTING_KEYS if key in given}
+    return described(file, table, columns, reporting, command_line)

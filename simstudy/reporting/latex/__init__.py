@@ -1,0 +1,1 @@
+"""Tables as LaTeX, to be `\\input` into a manuscript that loads booktabs."""

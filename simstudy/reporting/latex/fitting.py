@@ -1,0 +1,141 @@
+"""A table cut to the size of a page, so that it never has to be shrunk."""
+
+import math
+from dataclasses import replace
+
+from simstudy.reporting.latex.widths import width_of, wrapped
+from simstudy.reporting.table import Alignment, Label, Table
+
+# In points: the line of a plain article, and the column of one with two columns.
+LINE_WIDTH = 345
+COLUMN_WIDTH = 225
+# What is left of the line to the text of a table when the class has 11 or 12 pt.
+_MOST_TEXT = 324
+_LEAST_GAP = 3
+# Headings are broken beyond this width, unless their entries are wider.
+_HEADING_WIDTH = 52
+# Stubs are broken at the first of these widths that leaves room for the values.
+_STUB_WIDTHS = (160, 110, 80, 60, 45, 30, 20)
+_SHARE_OF_STUBS = 0.55
+# In lines of the table: the height of a page, and of the rules and spaces around a panel.
+_PAGE_HEIGHT = 46.0
+_AROUND_PANEL = 1.6
+_BETWEEN_GROUPS = 0.2
+# A caption's type is larger and its lines are further apart.
+_CAPTION_SCALE = 1.2
+_FEWEST_ROWS = 4
+
+
+class Fitted:
+    """The widths of a table's columns, and its `floats`: for each, the panels that it holds."""
+
+    def __init__(self, table: Table, notes: str) -> None:
+        self._columns = [self._column_width(table, at) for at in range(len(table.columns))]
+        self._room_of = dict(zip(table.columns, self._columns, strict=True))
+        stubs = zip(table.stub_headings, *(row.stub for row in table.rows), strict=True)
+        self._stub_labels = [set(labels) for labels in stubs]
+        self._stub_room = next(filter(self._leaves_room, _STUB_WIDTHS), _STUB_WIDTHS[-1])
+        self._stubs = self._stub_widths(self._stub_room)
+        self._spans = table.spans
+        panels = table.panels(self._fits)
+        self.text_width = max(self._text_width(panel) for panel in panels)
+        self.n_gaps = max(len(p.stub_headings) + len(p.spans) * len(p.columns) for p in panels) - 1
+        self.floats = self._floats(panels, _PAGE_HEIGHT - _prose_height(table.caption, notes))
+
+    def stub_lines(self, label: Label) -> tuple[str, ...]:
+        return _lines(label, self._stub_room, has_hint_below=False)
+
+    def heading_lines(self, label: Label) -> tuple[str, ...]:
+        return _lines(label, self._room_of[label], has_hint_below=True)
+
+    def span_lines(self, label: Label, panel: Table) -> tuple[str, ...]:
+        own = [self._room_of[column] for column in panel.columns]
+        return _lines(label, self._span_width(own), has_hint_below=True)
+
+    def _column_width(self, table: Table, column: int) -> float:
+        entries = width_of(Alignment(table.entries_of(column)).widest)
+        label = table.columns[column]
+        longest_word = max(map(width_of, label.text.split(" ")))
+        room = max(entries, _HEADING_WIDTH, min(longest_word, 2 * _HEADING_WIDTH))
+        return max(entries, *map(width_of, _lines(label, room, has_hint_below=True)))
+
+    def _span_width(self, columns: list[float]) -> float:
+        """That of its columns, or what a long heading makes of it."""
+        own = sum(columns)
+        room = max(own, 2 * _HEADING_WIDTH)
+        lines = (line for span in self._spans for line in _lines(span, room, has_hint_below=True))
+        return max(own, *map(width_of, lines))
+
+    def _stub_widths(self, room: float) -> list[float]:
+        return [
+            max(width_of(line) for label in labels for line in _lines(label, room, False))
+            for labels in self._stub_labels
+        ]
+
+    def _leaves_room(self, room: float) -> bool:
+        stubs = sum(own + _LEAST_GAP for own in self._stub_widths(room))
+        values = sum(own + _LEAST_GAP for own in self._columns)
+        most = max(_SHARE_OF_STUBS * _MOST_TEXT, _MOST_TEXT - values)
+        return stubs <= min(most, _MOST_TEXT - max(self._columns))
+
+    def _fits(self, n_spans: int, columns: range) -> bool:
+        text = sum(self._stubs) + n_spans * self._span_width([self._columns[at] for at in columns])
+        n_gaps = len(self._stubs) + n_spans * len(columns) - 1
+        return text <= min(_MOST_TEXT, LINE_WIDTH - n_gaps * _LEAST_GAP)
+
+    def _text_width(self, panel: Table) -> float:
+        span = self._span_width([self._room_of[column] for column in panel.columns])
+        return sum(self._stubs) + len(panel.spans) * span
+
+    def _floats(self, panels: list[Table], room: float) -> list[list[Table]]:
+        floats: list[list[Table]] = []
+        left = 0.0
+        for panel in panels:
+            head = self._head_height(panel)
+            for part, height in self._cut(panel, max(_FEWEST_ROWS, room - head)):
+                if head + height > left:
+                    floats.append([])
+                    left = room
+                floats[-1].append(part)
+                left -= head + height
+        return floats
+
+    def _head_height(self, panel: Table) -> float:
+        headings = [*map(self.heading_lines, panel.columns)]
+        headings += map(self.stub_lines, panel.stub_headings)
+        spans = [len(self.span_lines(span, panel)) + 0.5 for span in panel.spans if span.text]
+        return _AROUND_PANEL + max(map(len, headings)) + max(spans, default=0)
+
+    def _cut(self, panel: Table, room: float) -> list[tuple[Table, float]]:
+        """Parts of its rows with their heights. A group of rows stays together if it can."""
+        rows = panel.rows
+        heights = [
+            max((len(self.stub_lines(label)) for label in row.stub), default=1)
+            + _BETWEEN_GROUPS * (at > 0 and row.group != rows[at - 1].group)
+            for at, row in enumerate(rows)
+        ]
+        parts, start = [], 0
+        while start < len(rows):
+            end = start + 1
+            while end < len(rows) and sum(heights[start : end + 1]) <= room:
+                end += 1
+            if end < len(rows) and rows[end].group != rows[start].group:
+                while rows[end - 1].group == rows[end].group:
+                    end -= 1
+            parts.append((replace(panel, rows=rows[start:end]), sum(heights[start:end])))
+            start = end
+        return parts
+
+
+def _lines(label: Label, room: float, has_hint_below: bool) -> tuple[str, ...]:
+    if label.latex:
+        return (label.text,)
+    if label.hint and has_hint_below:
+        return *wrapped(label.text, room), label.hint
+    return wrapped(f"{label.text} {label.hint}" if label.hint else label.text, room)
+
+
+def _prose_height(caption: str, notes: str) -> float:
+    """At the width of a column, where they take the most lines."""
+    caption_lines = math.ceil(_CAPTION_SCALE * width_of(f"Table 10: {caption}") / COLUMN_WIDTH)
+    return 1.5 + _CAPTION_SCALE * caption_lines + math.ceil(width_of(notes) / COLUMN_WIDTH)

@@ -1,0 +1,150 @@
+"""Tables as LaTeX floats, in type of \\small or \\footnotesize."""
+
+import itertools
+import re
+
+from simstudy.reporting.latex.fitting import COLUMN_WIDTH, LINE_WIDTH, Fitted
+from simstudy.reporting.latex.text import escape
+from simstudy.reporting.maths import has_formula
+from simstudy.reporting.table import MINUS, Alignment, Entry, Label, Table
+
+# LaTeX gives up when too many floats are waiting.
+_FLOATS_PER_CLEARPAGE = 10
+# \small is 9 pt, or 10 pt in a class of 11 pt, and the widths are those at 8 pt.
+_SMALL_SCALE = 1.18
+_FOOTNOTE_SCALE = 1.09
+_GAP = 8
+# The usual bold is wider than the roman, which would push decimals out of line.
+_NARROW_BOLD = r"\renewcommand{\textbf}[1]{{\fontseries{b}\selectfont#1}}"
+_DAGGER = re.compile(r"\$(\\d?dagger)\$(\d+)")
+
+
+def usual_label(name: str) -> str:
+    return f"tab:{re.sub(r'[^A-Za-z0-9-]+', '-', name)}"
+
+
+def tables_to_latex(tables: list[Table], label: str, has_notes: bool = True) -> str:
+    """One file for all the tables. Where there are several, their labels are numbered."""
+    floats = []
+    for number, table in enumerate(tables, start=1):
+        own_label = f"{label}-{number}" if len(tables) > 1 else label
+        floats += _floats(table, own_label, table.notes if has_notes else "")
+    for at in range(_FLOATS_PER_CLEARPAGE - 1, len(floats) - 1, _FLOATS_PER_CLEARPAGE):
+        floats[at] += "\n\\clearpage"
+    return _needs(tables) + "\n\n".join(floats) + "\n"
+
+
+def notes_to_latex(tables: list[Table]) -> str:
+    """A paragraph for each table, after a comment that says whose it is."""
+    return "\n".join(
+        f"% {escape(table.caption)}\n{escape(table.notes)}\n" for table in tables if table.notes
+    )
+
+
+def _needs(tables: list[Table]) -> str:
+    texts = set()
+    for table in tables:
+        labels = [*table.stub_headings, *table.spans, *table.columns]
+        labels += [own for row in table.rows for own in row.stub]
+        texts |= {table.caption, table.notes, *(label.text for label in labels)}
+    packages = "booktabs" + (",amsmath,amssymb" if any(map(has_formula, texts)) else "")
+    return f"% Needs \\usepackage{{{packages}}}.\n"
+
+
+def _floats(table: Table, label: str, notes: str) -> list[str]:
+    fitted = Fitted(table, notes)
+    # Among two columns a starred float spans both. On a page of one, the star does nothing.
+    is_narrow = _has_room(fitted, _FOOTNOTE_SCALE, COLUMN_WIDTH)
+    environment, room = ("table", COLUMN_WIDTH) if is_narrow else ("table*", LINE_WIDTH)
+    size = r"\small" if _has_room(fitted, _SMALL_SCALE, room) else r"\footnotesize"
+    is_tight = not _has_room(fitted, _FOOTNOTE_SCALE, room)
+    setup = [rf"\medskip{size}\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}"]
+    if any(entry.is_best for row in table.rows for entry in row.flat()):
+        setup.append(_NARROW_BOLD)
+    floats = []
+    for number, panels in enumerate(fitted.floats):
+        caption = [rf"\caption{{{escape(table.caption)}}}", rf"\label{{{label}}}"]
+        if number:
+            caption = [r"\addtocounter{table}{-1}\caption[]{Continued.}"]
+        lines = [rf"\begin{{{environment}}}[htbp]", r"\centering", *caption, *setup]
+        for at, (_, alike) in enumerate(itertools.groupby(panels, lambda own: own.columns)):
+            lines += [r"\par\medskip"] if at else []
+            lines += _tabular(list(alike), fitted, is_tight)
+        if notes:
+            lines.append(rf"\par\smallskip{{\footnotesize\raggedright {escape(notes)}\par}}")
+        floats.append("\n".join([*lines, rf"\end{{{environment}}}"]))
+    return floats
+
+
+def _has_room(fitted: Fitted, scale: float, room: float) -> bool:
+    return scale * fitted.text_width + _GAP * fitted.n_gaps <= room
+
+
+def _tabular(panels: list[Table], fitted: Fitted, is_tight: bool) -> list[str]:
+    """Panels with the same columns, one below the other."""
+    by_column = itertools.zip_longest(*(row.flat() for panel in panels for row in panel.rows))
+    alignments = [Alignment(filter(None, entries)) for entries in by_column]
+    columns = "l" * len(panels[0].stub_headings) + "c" * len(alignments)
+    begin, end = rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}", r"\end{tabular}"
+    if is_tight and len(alignments) > 1:  # the gaps share whatever room the line has left
+        begin = r"{\setlength{\tabcolsep}{0.5pt}\begin{tabular*}{\linewidth}"
+        begin += rf"{{@{{\extracolsep{{\fill}}}}{columns}@{{}}}}"
+        end = r"\end{tabular*}}"
+    lines = [begin]
+    for number, panel in enumerate(panels):
+        lines.append(r"\midrule[\heavyrulewidth]" if number else r"\toprule")
+        lines += [*_head(panel, fitted), r"\midrule"]
+        for position, (stub, row) in enumerate(zip(panel.stubs(), panel.rows, strict=True)):
+            if position and row.group != panel.rows[position - 1].group:
+                lines.append(r"\addlinespace[2pt]")
+            labels = [_stacked(label, fitted.stub_lines(label), "t", "l") for label in stub]
+            lines.append(_line([*labels, *map(_entry, row.flat(), alignments)]))
+    return [*lines, r"\bottomrule", end]
+
+
+def _head(panel: Table, fitted: Fitted) -> list[str]:
+    n_stub, width = len(panel.stub_headings), len(panel.columns)
+    stubs = [_stacked(label, fitted.stub_lines(label), "t", "l") for label in panel.stub_headings]
+    columns = [_stacked(label, fitted.heading_lines(label), "t", "c") for label in panel.columns]
+    headings = _line([*stubs, *columns * len(panel.spans)])
+    if not panel.has_spans:
+        return [headings]
+    spans = [_stacked(span, fitted.span_lines(span, panel), "b", "c") for span in panel.spans]
+    starts = [n_stub + 1 + width * position for position in range(len(spans))]
+    return [
+        _line([""] * n_stub + [rf"\multicolumn{{{width}}}{{c}}{{{span}}}" for span in spans]),
+        " ".join(rf"\cmidrule(lr){{{start}-{start + width - 1}}}" for start in starts),
+        headings,
+    ]
+
+
+def _line(cells: list[str]) -> str:
+    # A leading ( would be read as an argument of the rule above.
+    return ("{}" if cells[0].startswith("(") else "") + " & ".join(cells) + r" \\"
+
+
+def _stacked(label: Label, lines: tuple[str, ...], anchor: str, side: str) -> str:
+    if len(lines) == 1:
+        return label.latex or escape(lines[0])
+    body = r"\\".join(map(escape, lines))
+    return rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{body}\end{{tabular}}"
+
+
+def _entry(entry: Entry, alignment: Alignment) -> str:
+    """Marks stand on the line: raised, they would be under 8 pt, and look like powers."""
+    value = _number(entry.value)
+    if entry.is_best:
+        digits = _number(entry.value.removeprefix(MINUS))
+        value = rf"{value.removesuffix(digits)}\textbf{{{digits}}}"
+    inside = f" ({_number(entry.inside)})" if entry.inside else ""
+    marks = " " + _DAGGER.sub(r"$\\mathord\1 \2$", escape(entry.marks)) if entry.marks else ""
+    before, after = map(_unseen, alignment.padding(entry))
+    return f"{before}{value}{inside}{marks}{after}"
+
+
+def _number(text: str) -> str:
+    return text.replace(MINUS, "$-$").replace("–", "--")
+
+
+def _unseen(text: str) -> str:
+    return rf"\phantom{{{escape(text).replace(' ', '~')}}}" if text else ""

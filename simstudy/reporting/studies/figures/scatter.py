@@ -1,0 +1,106 @@
+"""Estimates against their standard errors, and each method's against the reference's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simstudy.base.arrays import Floats
+from simstudy.reporting.chart_data import Chart, Line, Panel
+from simstudy.reporting.studies.figures.panels import small_grid
+from simstudy.reporting.studies.figures.settings import (
+    Setting,
+    about_marks,
+    first_settings,
+    panel_title,
+)
+from simstudy.reporting.studies.samples import MOST_POINTS
+from simstudy.reporting.studies.view import View
+
+_PANEL_HEIGHT = 1.5
+_MARGIN = 0.06
+
+
+def scatter_charts(view: View) -> list[Chart]:
+    return [*_against_errors(view), *_against_reference(view)]
+
+
+def _against_errors(view: View) -> list[Chart]:
+    settings, rest = first_settings(view, len(view.methods))
+    panels = [panel for setting in settings for panel in _error_panels(view, setting)]
+    if not any(np.isfinite(line.y).any() for panel in panels for line in panel.lines):
+        return []
+    caption = "Each replication's standard error against its estimate."
+    labels = "Estimate", "Standard error"
+    return [_chart(view, "scatter", caption, rest, panels, len(view.methods), labels)]
+
+
+def _error_panels(view: View, setting: Setting) -> list[Panel]:
+    answers = [setting.drawn[method].scattered for method in view.methods]
+    errors = [own.se for own in answers if own.se is not None]
+    if not errors:
+        return []
+    x_limits, y_limits = _limits([own.estimate for own in answers]), _limits(errors)
+    return [
+        Panel(
+            panel_title(view, method, setting),
+            lines=[Line(own.estimate.tolist(), se.tolist(), style, form="dots")],
+            x_limits=x_limits,
+            y_limits=y_limits,
+        )
+        for style, (method, own, se) in enumerate(zip(view.methods, answers, errors, strict=True))
+    ]
+
+
+def _against_reference(view: View) -> list[Chart]:
+    assert view.summary.performance is not None
+    reference = view.summary.performance.reference
+    others = [method for method in view.methods if method != reference]
+    settings, rest = first_settings(view, len(others))
+    panels = [_pair_panel(view, own, method, reference) for own in settings for method in others]
+    if not any(panel.lines[0].x for panel in panels) or not view.summary.is_paired:
+        return []
+    name = view.labels.methods()[reference].text
+    caption = (
+        f"Each method's estimates against those of {name}, on the same draws. They are equal on "
+        "the dotted line."
+    )
+    labels = f"Estimate of {name}", "Estimate"
+    return [_chart(view, "scatter_methods", caption, rest, panels, len(others), labels)]
+
+
+def _pair_panel(view: View, setting: Setting, method: int, reference: int) -> Panel:
+    own, base = setting.drawn[method].scattered, setting.drawn[reference].scattered
+    _, in_own, in_base = np.intersect1d(own.draw, base.draw, return_indices=True)
+    points = Line(
+        base.estimate[in_base].tolist(), own.estimate[in_own].tolist(),
+        view.methods.index(method), form="dots",
+    )  # fmt: skip
+    shown = [setting.drawn[at].scattered.estimate for at in (*view.methods, reference)]
+    limits = _limits(shown)
+    lines = [points, Line(list(limits), list(limits), None)]
+    return Panel(panel_title(view, method, setting), lines=lines, x_limits=limits, y_limits=limits)
+
+
+def _limits(series: list[Floats]) -> tuple[float, float]:
+    """Those that a setting's panels share."""
+    values = np.concatenate(series)
+    values = values[np.isfinite(values)]
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
+    margin = _MARGIN * (high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0)
+    return low - margin, high + margin
+
+
+def _chart(
+    view: View, name: str, caption: str, rest: str,
+    panels: list[Panel], per_setting: int, labels: tuple[str, str],
+) -> Chart:  # fmt: skip
+    if view.manifest.replications > MOST_POINTS:
+        caption += f" The first {MOST_POINTS:,} replications are drawn, and the most extreme ones."
+    caption += about_marks([panel.title for panel in panels]) + rest
+    columns, width = small_grid(len(panels), per_setting)
+    if columns == per_setting:  # a row has one scale
+        panels = [replace(own, has_y_numbers=at % columns == 0) for at, own in enumerate(panels)]
+    x_label, y_label = labels
+    return Chart(
+        name, caption, panels, columns, _PANEL_HEIGHT, width=width, x_label=x_label, y_label=y_label
+    )

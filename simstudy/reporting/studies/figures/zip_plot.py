@@ -1,0 +1,93 @@
+"""The zip plot of Morris, White and Crowther (2019): which intervals miss the truth, and how."""
+
+import numpy as np
+
+from simstudy.base.arrays import Floats
+from simstudy.base.summaries import Z
+from simstudy.reporting.chart_data import Chart, Intervals, Line, Panel
+from simstudy.reporting.performance.answers import Answers
+from simstudy.reporting.studies.figures.panels import small_grid
+from simstudy.reporting.studies.figures.settings import (
+    Setting,
+    about_marks,
+    first_settings,
+    panel_title,
+)
+from simstudy.reporting.studies.performance.keys import measure_name
+from simstudy.reporting.studies.samples import MOST_INTERVALS
+from simstudy.reporting.studies.view import View
+
+_PERCENT = 100
+_PANEL_HEIGHT = 1.7
+_POINTS_OF_HEIGHT = 85
+# The axis holds all but this share of the intervals, so that a wild one does not squash the rest.
+_BEYOND_AXIS = 0.005
+
+
+def zip_charts(view: View) -> list[Chart]:
+    settings, rest = first_settings(view, len(view.methods))
+    panels = [panel for setting in settings for panel in _panels(view, setting)]
+    if not any(panel.intervals for panel in panels):
+        return []
+    caption = (
+        "Each method's intervals, less the true value, ranked by |estimate − truth| over the "
+        "standard error. Those that miss the truth are dark. The level dotted lines bound the 95% "
+        "Monte Carlo interval of the coverage."
+    )
+    if view.manifest.replications > MOST_INTERVALS:
+        caption += f" Each panel has {MOST_INTERVALS} intervals, of evenly spaced ranks."
+    caption += about_marks([panel.title for panel in panels]) + rest
+    columns, width = small_grid(len(panels), len(view.methods))
+    chart = Chart(
+        "zip", caption, panels, columns, _PANEL_HEIGHT, shares_y=True, width=width,
+        x_label="Interval − true value", y_label="Centile of |z|",
+    )  # fmt: skip
+    return [chart]
+
+
+def _panels(view: View, setting: Setting) -> list[Panel]:
+    limits = {method: _limits(setting.drawn[method].ranked) for method in view.methods}
+    ends = np.abs(np.concatenate([end for pair in limits.values() for end in pair]))
+    reach = 1.1 * float(np.quantile(ends, 1 - _BEYOND_AXIS)) if ends.any() else 1.0
+    table = view.summary.tables["estimator"]
+    is_own = (table["measure"] == measure_name("coverage", setting.term)) & (
+        table["cell"] == setting.cell
+    )
+    rows = table[is_own]
+    bounds = {
+        method: _PERCENT * np.clip([value - Z * mcse, value + Z * mcse], 0, 1)
+        for method, value, mcse in zip(rows["method"], rows["value"], rows["mcse"], strict=True)
+    }
+    panels = []
+    for method, (lower, upper) in limits.items():
+        guides = [Line([-reach, reach], [at, at], None) for at in bounds.get(method, [])]
+        panels.append(
+            Panel(
+                panel_title(view, method, setting),
+                lines=[Line([0, 0], [0, _PERCENT], None), *guides],
+                intervals=_strokes(lower, upper),
+                x_limits=(-reach, reach),
+                y_limits=(0, _PERCENT + 1),
+            )
+        )
+    return panels
+
+
+def _limits(answers: Answers) -> tuple[Floats, Floats]:
+    """Less the truth. They are empty for a method without intervals."""
+    assert answers.lower is not None and answers.upper is not None and answers.truth is not None
+    lower, upper = answers.lower - answers.truth, answers.upper - answers.truth
+    return lower[~np.isnan(lower)], upper[~np.isnan(lower)]
+
+
+def _strokes(lower: Floats, upper: Floats) -> list[Intervals]:
+    if not len(lower):
+        return []
+    centiles = _PERCENT * (np.arange(len(lower)) + 0.5) / len(lower)
+    misses = (lower > 0) | (upper < 0)
+    thickness = min(1.5, max(0.4, _POINTS_OF_HEIGHT / len(lower)))
+    pale, dark = (
+        (lower[own].tolist(), upper[own].tolist(), centiles[own].tolist())
+        for own in (~misses, misses)
+    )
+    return [Intervals(*pale, "pale", thickness), Intervals(*dark, "dark", thickness)]

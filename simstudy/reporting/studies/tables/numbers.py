@@ -1,0 +1,78 @@
+"""How many digits a value gets, and in what unit: `report.digits` and `report.percent`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from simstudy.config.schema import ReportConfig, as_list
+from simstudy.errors import check_integer
+from simstudy.reporting.studies.measures import Measure
+
+MOST_DIGITS = 10
+_USUAL_DIGITS = 2
+_USUAL_DIGITS_OF_PERCENTAGES = 1
+_PERCENT = 100
+# An error of 0.0096 has its first digit where 0.01 has.
+_ROUNDS_UP = 0.95
+
+
+class Numbers:
+    """`named` are the names of measures in the two keys, for each key."""
+
+    def __init__(self, options: ReportConfig) -> None:
+        self._for_all: int | None = None
+        self._by_name: dict[str, int] = {}
+        if isinstance(options.digits, Mapping):
+            for name, digits in options.digits.items():
+                key = f"report.digits.{name}"
+                self._by_name[str(name)] = check_integer(key, digits, 0, MOST_DIGITS)
+        elif options.digits is not None:
+            self._for_all = check_integer("report.digits", options.digits, 0, MOST_DIGITS)
+        self._percent = as_list("report.percent", options.percent, may_be_empty=True)
+        self.named = {"report.digits": list(self._by_name), "report.percent": self._percent}
+
+    def digits(self, measure: Measure) -> int | None:
+        """The decimals as printed; None leaves them to the Monte Carlo error."""
+        given = next((self._by_name[n] for n in measure.names if n in self._by_name), self._for_all)
+        if given is not None or measure.is_performance:
+            return given
+        is_percentage = measure.is_percentage or self.scale(measure) == _PERCENT
+        return _USUAL_DIGITS_OF_PERCENTAGES if is_percentage else _USUAL_DIGITS
+
+    def scale(self, measure: Measure) -> int:
+        is_named = any(name in self._percent for name in measure.names)
+        return _PERCENT if is_named and not measure.is_percentage else 1
+
+    def as_shown(self, measure: Measure) -> Measure:
+        """With the heading and the aim of its unit."""
+        scale = self.scale(measure)
+        if scale == 1 and not measure.is_percentage:
+            return measure
+        best = measure.best if isinstance(measure.best, str) else scale * measure.best
+        heading = measure.heading if "%" in measure.heading else f"{measure.heading} (%)"
+        return replace(measure, heading=heading, best=best, is_percentage=True)
+
+    def scaled(self, table: pd.DataFrame, measures: list[Measure]) -> pd.DataFrame:
+        """The rows in their measures' units, with a column `digits`."""
+        scales = table["measure"].map({own.name: self.scale(own) for own in measures}).astype(float)
+        names = [name for name in ("value", "spread", "mcse", "difference") if name in table]
+        table = table.assign(**{name: table[name] * scales for name in names})
+        given = table["measure"].map({own.name: self.digits(own) for own in measures}).astype(float)
+        headings = table["measure"].map({own.name: own.heading for own in measures})
+        supported = _supported_digits(table["mcse"], headings)
+        return table.assign(digits=given.fillna(supported).astype(int), is_by_error=given.isna())
+
+
+def _supported_digits(errors: "pd.Series[float]", columns: "pd.Series[str]") -> "pd.Series[float]":
+    """Each value ends at the first digit of its error, or at the second if its column does.
+
+    A column takes the place of its smaller errors, so that most of its values end alike.
+    """
+    positive = errors.where((errors > 0) & np.isfinite(errors))
+    own = pd.Series(-np.floor(np.log10(positive / _ROUNDS_UP))).clip(0, MOST_DIGITS)
+    middle = own.groupby(columns).transform("median")
+    usual = own.where(own <= middle + 1).groupby(columns).transform("max")
+    supported: pd.Series[float] = own.mask(own == usual - 1, usual).fillna(usual)
+    return supported.fillna(_USUAL_DIGITS)
