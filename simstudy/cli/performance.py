@@ -61,6 +61,7 @@ def _check_before_reading(file: Path, target: Path, given: dict[str, Any]) -> No
 
 def _read(file: Path, given: dict[str, Any], command_line: str) -> EstimatesFile:
     keys = {key: given.get(key) for key in _COLUMN_KEYS}
+    keys["by"] = [str(name) for name in as_list("by", keys["by"] or [], may_be_empty=True)]
     columns = named_columns(given.get("estimate", "estimate"), **keys)
     reading = {key: given[key] for key in _READING_KEYS if key in given}
     try:

@@ -32,7 +32,7 @@ class Picture:
 
 @dataclass(frozen=True)
 class Line:
-    """`style` numbers the colour and marker; None is a dotted guide. `reach` is half a band.
+    """`style` numbers the colour and marker; None is a black guide. `reach` is half a band.
 
     For "bars" and "steps", `x` has their edges, and so one entry more than `y`. `flagged` are
     the positions of the points that rest on failures or doubtful fits.

@@ -29,6 +29,9 @@ from simstudy.reporting.ticks import lay_out_without_overlaps
 
 _CHARACTERS_PER_INCH = 96 / WIDTH
 _SMALL_TYPE = 7.5
+# In inches: what the labels on the left take, and a line of a title.
+_MARGIN = 0.5
+_LINE_HEIGHT = 0.14
 # A comma that is inside neither parentheses nor a formula.
 _BETWEEN_PARTS = re.compile(", (?![^(]*[)])(?![^\ue000]*\ue001)")
 _FORMS: dict[str, dict[str, Any]] = {
@@ -59,7 +62,8 @@ def figure_of(chart: Chart) -> Figure:
             chart.width, chart.heights,
         )  # fmt: skip
         for ax, panel in zip(axes, chart.panels, strict=True):
-            _draw_panel(ax, panel, chart.width / columns)
+            _draw_panel(ax, panel, (chart.width - _MARGIN) / columns)
+        _make_room_for_titles(figure, axes, columns)
         flagged = [ax for ax in axes if ax.texts and chart.panels[0].boxes]
         for ax in flagged[:1] if chart.shares_y else flagged:
             _make_room_for_flags(ax)
@@ -75,14 +79,21 @@ def figure_of(chart: Chart) -> Figure:
         return figure
 
 
+def _make_room_for_titles(figure: Figure, axes: list[Axes], columns: int) -> None:
+    """A panel's height allows for a title of one line."""
+    breaks = [ax.get_title().count("\n") for ax in axes]
+    n_lines = sum(max(breaks[start : start + columns]) for start in range(0, len(axes), columns))
+    figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * n_lines)
+
+
 def _draw_surroundings(figure: Figure, chart: Chart) -> None:
     if chart.legend:
         solid = {"linestyle": "-"} if chart.panels[0].boxes or chart.panels[0].intervals else {}
         styles = (series_style(at, **solid) for at in range(len(chart.legend)))
         handles = [Line2D([], [], **style, ms=5) for style in styles]
         add_legend(figure, handles, [for_matplotlib(label) for label in chart.legend])
-    footnote = textwrap.wrap(chart.footnote, round(1.15 * _CHARACTERS_PER_INCH * chart.width))
-    if below := "\n".join(filter(None, (for_matplotlib(chart.x_label), *footnote))):
+    footnote = _wrapped(chart.footnote, chart.width, at_commas=False)
+    if below := for_matplotlib("\n".join(filter(None, (chart.x_label, footnote)))):
         figure.supxlabel(below, fontsize="medium" if chart.x_label else _SMALL_TYPE)
     if chart.y_label:
         figure.supylabel(for_matplotlib(chart.y_label), fontsize="medium")
@@ -92,7 +103,7 @@ def _draw_panel(ax: Axes, panel: Panel, inches: float) -> None:
     ax.set(xlabel=for_matplotlib(panel.x_label), ylabel=for_matplotlib(panel.y_label))
     # A given height spares matplotlib the search for one.
     ax.set_title(for_matplotlib(_wrapped(panel.title, inches)), y=1)
-    if inches < _NARROW_PANEL:
+    if inches < _NARROW_PANEL or panel.y_ticks:
         ax.title.set_fontsize(8)
         ax.xaxis.set_major_locator(MaxNLocator(3))
         ax.tick_params(labelsize=_SMALL_TYPE)
@@ -130,15 +141,15 @@ def _draw_ticks(ax: Axes, panel: Panel) -> None:
         plain_log_ticks(ax.xaxis)
     if panel.y_ticks is not None:
         ax.grid(visible=False)
-        ax.spines["left"].set_visible(bool(panel.y_ticks))
+        ax.spines[["left", "bottom"]].set_visible(bool(panel.y_ticks))
 
 
-def _wrapped(title: str, inches: float) -> str:
+def _wrapped(title: str, inches: float, at_commas: bool = True) -> str:
     """A title in lines that fit its panel, broken after commas if it has any."""
     room = round(_CHARACTERS_PER_INCH * inches)
     lines: list[str] = []
     for paragraph in title.splitlines():
-        first, *others = _BETWEEN_PARTS.split(paragraph)
+        first, *others = _BETWEEN_PARTS.split(paragraph) if at_commas else [paragraph]
         lines.append(first)
         for part in others:
             fits = len(lines[-1]) + len(", ") + len(part) <= room
@@ -156,9 +167,12 @@ def _draw_line(ax: Axes, line: Line) -> Artist:
     if line.flagged:
         middles = np.add(line.x[:-1], line.x[1:]) / 2 if line.form == "steps" else np.array(line.x)
         places = middles[line.flagged], np.array(line.y)[line.flagged]
-        ax.plot(*places, "o", markersize=8, mfc="none", mec="black", mew=0.7, zorder=3)
+        ax.plot(*places, "o", markersize=7, mfc="none", mec="black", mew=0.6, zorder=3)
+        ax.margins(y=0.08)
     if line.form == "steps":
         return _draw_steps(ax, line)
+    if line.style is None and line.form == "line":
+        return ax.plot(line.x, line.y, color="black", linewidth=0.4)[0]
     if line.style is None:
         return ax.plot(line.x, line.y, color="black", linestyle=":", linewidth=1)[0]
     if line.form == "bars":

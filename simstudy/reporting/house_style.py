@@ -28,6 +28,7 @@ _NOTEBOOK_DPI = 140
 _LEGEND_CHARACTERS_PER_INCH = 100 / WIDTH
 _STYLE = {
     "text.parse_math": False,  # a $ in a user's label is a $
+    "text.hinting": "no_hinting",  # so that text is as wide in every file as it was in the layout
     "font.size": 8.5,
     "axes.titlesize": 9,
     "axes.spines.top": False,

@@ -11,6 +11,7 @@ from simstudy.reporting.maths import as_typed
 from simstudy.reporting.table import MINUS, Alignment, Entry, Label, Table
 
 _MAX_LINES = 200
+_FEWEST_ROWS = 2
 _GAP = "  "
 
 
@@ -38,9 +39,12 @@ def table_text(table: Table) -> str:
     def fits(n_spans: int, columns: range) -> bool:
         return stub_width + n_spans * sum(widths[at] for at in columns) - len(_GAP) <= room
 
-    lines = [line for panel in first.panels(fits) for line in _panel_lines(panel)]
-    if len(lines) > _MAX_LINES:
-        lines[_MAX_LINES:] = ["… The rest of the table is on the page."]
+    panels = first.panels(fits)[: _MAX_LINES // _FEWEST_ROWS]
+    n_rows = _MAX_LINES // len(panels)
+    lines = [line for own in panels for line in _panel_lines(replace(own, rows=own.rows[:n_rows]))]
+    n_shown = sum(len(own.rows[:n_rows]) * len(own.spans) * len(own.columns) for own in panels)
+    if n_shown < len(table.rows) * len(table.spans) * len(table.columns):
+        lines.append("… The whole table is on the page; report.where picks a part of it.")
     notes = ["", _spelled(table.notes)] if table.notes else []
     return "\n".join([as_typed(table.caption), *lines, *notes])
 

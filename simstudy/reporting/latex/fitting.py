@@ -17,8 +17,9 @@ _HEADING_WIDTH = 52
 # Stubs are broken at the first of these widths that leaves room for the values.
 _STUB_WIDTHS = (160, 110, 80, 60, 45, 30, 20)
 _SHARE_OF_STUBS = 0.55
-# In lines of the table: the height of a page, and of the rules and spaces around a panel.
+# In lines of the table: a page in either size of type, and the rules and spaces of a panel.
 _PAGE_HEIGHT = 46.0
+_PAGE_HEIGHT_IN_SMALL = 39.0
 _AROUND_PANEL = 1.6
 _BETWEEN_GROUPS = 0.2
 # A caption's type is larger and its lines are further apart.
@@ -40,7 +41,9 @@ class Fitted:
         panels = table.panels(self._fits)
         self.text_width = max(self._text_width(panel) for panel in panels)
         self.n_gaps = max(len(p.stub_headings) + len(p.spans) * len(p.columns) for p in panels) - 1
-        self.floats = self._floats(panels, _PAGE_HEIGHT - _prose_height(table.caption, notes))
+        prose = _prose_height(table.caption, notes)
+        self.floats = self._floats(panels, _PAGE_HEIGHT - prose)
+        self.is_tall = len(self._floats(panels, _PAGE_HEIGHT_IN_SMALL - prose)) > 1
 
     def stub_lines(self, label: Label) -> tuple[str, ...]:
         return _lines(label, self._stub_room, has_hint_below=False)

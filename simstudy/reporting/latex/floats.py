@@ -2,11 +2,12 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 from simstudy.reporting.latex.fitting import COLUMN_WIDTH, LINE_WIDTH, Fitted
 from simstudy.reporting.latex.text import escape
 from simstudy.reporting.maths import has_formula
-from simstudy.reporting.table import MINUS, Alignment, Entry, Label, Table
+from simstudy.reporting.table import DASH, MINUS, Alignment, Entry, Label, Row, Table
 
 # LaTeX gives up when too many floats are waiting.
 _FLOATS_PER_CLEARPAGE = 10
@@ -16,7 +17,8 @@ _FOOTNOTE_SCALE = 1.09
 _GAP = 8
 # The usual bold is wider than the roman, which would push decimals out of line.
 _NARROW_BOLD = r"\renewcommand{\textbf}[1]{{\fontseries{b}\selectfont#1}}"
-_DAGGER = re.compile(r"\$(\\d?dagger)\$(\d+)")
+# In points, at 8 pt.
+_EM = 8.5
 
 
 def usual_label(name: str) -> str:
@@ -52,11 +54,12 @@ def _needs(tables: list[Table]) -> str:
 
 
 def _floats(table: Table, label: str, notes: str) -> list[str]:
-    fitted = Fitted(table, notes)
+    fitted = Fitted(replace(table, rows=[*map(_with_marks_in_stub, table.rows)]), notes)
     # Among two columns a starred float spans both. On a page of one, the star does nothing.
     is_narrow = _has_room(fitted, _FOOTNOTE_SCALE, COLUMN_WIDTH)
     environment, room = ("table", COLUMN_WIDTH) if is_narrow else ("table*", LINE_WIDTH)
-    size = r"\small" if _has_room(fitted, _SMALL_SCALE, room) else r"\footnotesize"
+    is_small_enough = _has_room(fitted, _SMALL_SCALE, room) and not fitted.is_tall
+    size = r"\small" if is_small_enough else r"\footnotesize"
     is_tight = not _has_room(fitted, _FOOTNOTE_SCALE, room)
     setup = [rf"\medskip{size}\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}"]
     if any(entry.is_best for row in table.rows for entry in row.flat()):
@@ -71,9 +74,28 @@ def _floats(table: Table, label: str, notes: str) -> list[str]:
             lines += [r"\par\medskip"] if at else []
             lines += _tabular(list(alike), fitted, is_tight)
         if notes:
-            lines.append(rf"\par\smallskip{{\footnotesize\raggedright {escape(notes)}\par}}")
+            lines.append(_notes(notes, None if is_narrow or is_tight else fitted))
         floats.append("\n".join([*lines, rf"\end{{{environment}}}"]))
     return floats
+
+
+def _with_marks_in_stub(row: Row) -> Row:
+    """Marks that all of a row's values share are set once, which saves much width."""
+    marks = [own.marks for own in row.flat() if own.marks or own.value not in ("", DASH)]
+    if not (row.stub and len(marks) > 1 and len(set(marks)) == 1 and marks[0]):
+        return row
+    last = row.stub[-1]
+    latex = last.latex and f"{last.latex} {escape(marks[0])}"
+    stub = [*row.stub[:-1], last._replace(text=f"{last.text} {marks[0]}", latex=latex)]
+    return Row(stub, row.group, [[own._replace(marks="") for own in span] for span in row.entries])
+
+
+def _notes(notes: str, fitted: Fitted | None) -> str:
+    """As wide as that table, or else as the line."""
+    width = r"\linewidth"
+    if fitted:
+        width = f"{max(COLUMN_WIDTH, fitted.text_width + _GAP * fitted.n_gaps) / _EM:.0f}em"
+    return rf"\par\smallskip{{\footnotesize\parbox{{{width}}}{{\raggedright {escape(notes)}}}}}"
 
 
 def _has_room(fitted: Fitted, scale: float, room: float) -> bool:
@@ -137,13 +159,13 @@ def _entry(entry: Entry, alignment: Alignment) -> str:
         digits = _number(entry.value.removeprefix(MINUS))
         value = rf"{value.removesuffix(digits)}\textbf{{{digits}}}"
     inside = f" ({_number(entry.inside)})" if entry.inside else ""
-    marks = " " + _DAGGER.sub(r"$\\mathord\1 \2$", escape(entry.marks)) if entry.marks else ""
+    marks = f" {escape(entry.marks)}" if entry.marks else ""
     before, after = map(_unseen, alignment.padding(entry))
     return f"{before}{value}{inside}{marks}{after}"
 
 
 def _number(text: str) -> str:
-    return text.replace(MINUS, "$-$").replace("–", "--")
+    return text.replace(MINUS, "$-$").replace(DASH, "--")
 
 
 def _unseen(text: str) -> str:

@@ -30,6 +30,7 @@ _SPECIAL = {
     "≥": r"$\ge$",
     **{character: character for character in "€£¥ßæÆøØłŁœŒ°±×·µ²³’‘“”"},
 }
+_DAGGER_AND_COUNT = re.compile(r"\$(\\d?dagger)\$(\d+)")
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)")
 _GREEK_CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega")
 # Accents that pdflatex sets in its default font encoding.
@@ -50,7 +51,8 @@ def escape(text: str) -> str:
 
 def _plain(text: str) -> str:
     text = re.sub(r"(?<=[-',])(?=[-',])", "\0", unicodedata.normalize("NFC", text))  # no ligatures
-    return "".join("{}" if character == "\0" else _escape(character) for character in text)
+    latex = "".join("{}" if character == "\0" else _escape(character) for character in text)
+    return _DAGGER_AND_COUNT.sub(r"$\\mathord\1 \2$", latex)
 
 
 def _formula(source: str) -> str:

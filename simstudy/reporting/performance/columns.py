@@ -101,6 +101,12 @@ def _check_names(columns: Columns) -> None:
             )
 
 
+def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Those of its levels that have a name."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    return frame.reset_index(levels) if levels else frame
+
+
 def as_numbers(column: "pd.Series[Any]") -> Floats:
     """With NaN for what is missing. Text that is no number is refused."""
     if column.dtype.kind in "fiu":

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, check_number
-from simstudy.reporting.performance.columns import named_columns
+from simstudy.reporting.performance.columns import named_columns, with_index_as_columns
 from simstudy.reporting.performance.computing import Lot, summarised
 from simstudy.reporting.performance.definitions import check_level
 from simstudy.reporting.performance.grouping import grouped
@@ -120,7 +120,6 @@ def performance(
 
 
 def _as_pandas(frame: Any) -> pd.DataFrame:
-    """With the named levels of its index as columns."""
     if not isinstance(frame, pd.DataFrame) and hasattr(frame, "to_pandas"):
         frame = frame.to_pandas()
     if not isinstance(frame, pd.DataFrame):
@@ -128,5 +127,4 @@ def _as_pandas(frame: Any) -> pd.DataFrame:
             f"frame is a {type(frame).__name__}: give a data frame. For a file, read it first, or "
             "use the command `simstudy performance FILE`."
         )
-    levels = [name for name in frame.index.names if name is not None and name not in frame]
-    return frame.reset_index(levels) if levels else frame
+    return with_index_as_columns(frame)

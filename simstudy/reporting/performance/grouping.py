@@ -1,5 +1,6 @@
 """A user's table of estimates, sorted into cells, methods, terms and replications."""
 
+import unicodedata
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -66,7 +67,7 @@ def grouped(frame: pd.DataFrame, columns: Columns) -> Grouped:
     values |= {role: np.full(len(frame), number) for role, number in columns.constants.items()}
     answers = Answers(len(settings), len(methods), group, draw, **values)
     is_paired = columns.replication is not None or _have_equal_sizes(answers)
-    cautions = list(_about_pooling(frame, columns, group))
+    cautions = [*_about_pooling(frame, columns, group), *_about_spelling([cells, methods, terms])]
     of_settings = np.divmod(settings, len(terms))
     return Grouped(answers, cells, methods, terms, *of_settings, is_paired, cautions)
 
@@ -161,3 +162,16 @@ def _about_pooling(frame: pd.DataFrame, columns: Columns, group: Indices) -> Ite
                 f"rows with different values of '{name}' are summarised together. If it is a "
                 "factor of the design, name it in by, method or term."
             )
+
+
+def _about_spelling(labels: list[pd.DataFrame]) -> Iterator[str]:
+    """A label that is typed in two ways would split its rows between two groups."""
+    for name, column in (item for own in labels for item in own.items()):
+        first: dict[str, str] = {}
+        for text in (own for own in column.unique() if isinstance(own, str)):
+            bare = unicodedata.normalize("NFKC", text).casefold().strip(" .")
+            if (other := first.setdefault(bare, text)) != text:
+                yield (
+                    f"the column '{name}' has both {other!r} and {text!r}, which are kept apart. "
+                    "If they are one, spell them alike."
+                )

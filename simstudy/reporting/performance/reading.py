@@ -1,7 +1,8 @@
 """A file of estimates as a frame of the columns that matter, with the file's row numbers."""
 
 import re
-from dataclasses import fields
+import unicodedata
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,14 @@ from simstudy.data.cells.numbers import GAPS, matches, parse_numbers
 from simstudy.data.formats.detecting import read_cells
 from simstudy.data.options import Options
 from simstudy.errors import InputError
-from simstudy.reporting.performance.columns import Columns, text_among_numbers
+from simstudy.reporting.performance.columns import (
+    Columns,
+    text_among_numbers,
+    with_index_as_columns,
+)
 
 _ROWS_SEARCHED = 100
+_REMARK = r"^#|^```|\pL{3}.*[\s:]"
 _INFINITE = r"(?i)^[+\-−]?(inf|infinity|∞)$"
 # Stata and SAS have a missing value for each letter.
 _LETTERED_GAPS = [f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"]
@@ -40,7 +46,10 @@ def read_estimates(
     options = Options(**unset | usual | keys)
     cautions: list[str] = []
     cells = read_cells(file, options, cautions)
-    frame = _of_grid(cells, columns, options, cautions) if isinstance(cells, Grid) else _own(cells)
+    if isinstance(cells, Grid):
+        frame = _of_grid(cells, columns, options, cautions)
+    else:
+        frame = _of_stored_frame(cells, columns)
     codes = pd.to_numeric(pd.Series(gaps, dtype=object), errors="coerce").dropna().tolist()
     for name in columns.numbers.values():
         if gaps and (frame.columns == name).sum() == 1:
@@ -48,30 +57,32 @@ def read_estimates(
     return frame, cautions
 
 
-def _own(frame: pd.DataFrame) -> pd.DataFrame:
-    """A stored frame, with its index as columns and its rows counted from 1."""
-    levels = [name for name in frame.index.names if name is not None and name not in frame]
-    frame = frame.reset_index(levels) if levels else frame
-    for name in frame.columns[frame.dtypes == np.float32]:
-        levels_of_it = frame[name].unique()
-        if len(levels_of_it) < _ROWS_SEARCHED:  # a parameter of 0.1 is not 0.10000000149
-            frame[name] = (
-                frame[name].map({own: float(str(own)) for own in levels_of_it}).astype(float)
-            )
-    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+def _of_stored_frame(frame: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    """With its rows counted from 1."""
+    frame = with_index_as_columns(frame)
+    names = _as_wanted(list(frame.columns), [str(name) for _, name in columns.by_key()])
+    frame = frame.set_axis(names, axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
+    columns.check_among(names)
+    for name in (*columns.grouping, columns.numbers.get("truth")):
+        # Stata's usual floats are short, and a parameter of 0.1 is not 0.10000000149.
+        if name is not None and frame[name].dtype == np.float32:
+            frame[name] = frame[name].to_numpy().astype(str).astype(float)
+    return frame
 
 
 def _of_grid(grid: Grid, columns: Columns, options: Options, cautions: list[str]) -> pd.DataFrame:
     wanted = [str(name) for _, name in columns.by_key()]
     top, header = _header(grid, wanted)
     columns.check_among([name for name in header if name])
-    rows = _rows_of_values(grid, top, header, [header.index(name) for name in wanted], cautions)
-    with_numbers = list(dict.fromkeys(header.index(str(name)) for name in columns.numbers.values()))
-    numbers = _numbers(grid, rows, with_numbers, header, options)
+    used = [header.index(name) for name in wanted]
+    rows = _rows_of_values(grid, top, used)
+    if grid.field_counts is not None:
+        _check_lengths(grid, rows, len(header), max(used), cautions)
+    with_numbers = sorted({header.index(str(name)) for name in columns.numbers.values()})
     found: dict[str, Any] = {}
     for place, name in enumerate(header):
         if place in with_numbers:
-            found[name] = numbers[:, with_numbers.index(place)]
+            found[name] = _numbers(grid, rows, place, name, with_numbers, options)
         elif name and header.count(name) == 1:
             found[name] = _labels(grid.take(rows, [place]))
     return pd.DataFrame(found, index=grid.row_numbers[rows])
@@ -79,83 +90,79 @@ def _of_grid(grid: Grid, columns: Columns, options: Options, cautions: list[str]
 
 def _header(grid: Grid, wanted: list[str]) -> tuple[int, list[str]]:
     """The first row with the most of the wanted names. Titles may stand above it."""
-    rows = [grid.row(at) for at in range(min(grid.n_rows, _ROWS_SEARCHED))]
-    if not rows:
+    if not grid.is_filled.any():
         raise InputError("it is empty.")
-    top = max(
-        range(len(rows)),
-        key=lambda at: (len(set(wanted) & set(rows[at])), sum(map(bool, rows[at])) > 1),
-    )
-    header, counts = rows[top], grid.field_counts
+    rows = [_as_wanted(grid.row(at), wanted) for at in range(min(grid.n_rows, _ROWS_SEARCHED))]
+    merits = [(len(set(wanted) & set(row)), sum(map(bool, row)) > 1) for row in rows]
+    top = merits.index(max(merits))
+    if grid.field_counts is None:
+        return top, rows[top]
+    length, lengths_below = grid.field_counts[top], grid.field_counts[top + 1 :]
+    header = rows[top][:length]
     # R's write.table has no heading over the names of the rows.
-    if (
-        counts is not None
-        and top + 1 < len(counts)
-        and counts[top] + 1 == np.median(counts[top + 1 :])
-    ):
-        below = np.arange(top + 1, grid.n_rows)
-        if grid.is_filled[below, counts[top]].any():
-            header = ["", *header[:-1]]
-    return top, header
+    is_one_short = len(lengths_below) > 0 and np.median(lengths_below) == length + 1
+    return top, ["", *header] if is_one_short and grid.is_filled[
+        top + 1 :, length
+    ].any() else header
 
 
-def _rows_of_values(
-    grid: Grid, top: int, header: list[str], used: list[int], cautions: list[str]
-) -> Indices:
+def _as_wanted(names: list[Any], wanted: list[str]) -> list[Any]:
+    """A heading that differs from a wanted name only by case stands for it: SAS writes capitals."""
+    lacking = {_folded(name): name for name in wanted if name not in names}
+    return [own if own in wanted else lacking.get(_folded(str(own)), own) for own in names]
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFC", text).casefold()
+
+
+def _rows_of_values(grid: Grid, top: int, used: list[int]) -> Indices:
     """Without empty rows, footnotes, and the headers of files that were joined end to end."""
     rows = np.arange(top + 1, grid.n_rows)
-    is_filled = grid.is_filled[rows]
-    is_kept = np.asarray(is_filled.any(axis=1))
-    if sum(map(bool, header)) > 1 and len(rows):
-        is_remark = is_filled.sum(axis=1) == 1
-        is_remark &= matches(grid.take(rows, [0]), r"^#|\pL{3}.*[\s:]")
-        is_kept &= ~is_remark
     if len(rows):
-        is_kept &= ~as_flags(pc.equal(grid.take(rows, used[:1]), header[used[0]]))
-    rows = rows[is_kept]
+        n_filled = grid.is_filled[rows].sum(axis=1)
+        is_remark = (n_filled == 1) & matches(grid.take(rows, [0]), _REMARK) & (grid.n_columns > 1)
+        is_header = as_flags(pc.equal(grid.take(rows, used[:1]), grid.row(top)[used[0]]))
+        rows = rows[(n_filled > 0) & ~is_remark & ~(is_header & grid.is_filled[rows, used[0]])]
     if not len(rows):
         raise InputError("there are no rows of estimates below its header.")
-    width = max(place for place, name in enumerate(header) if name) + 1
-    if grid.field_counts is not None:
-        is_long = grid.is_filled[rows, max(width, grid.field_counts[top] + (not header[0])) :].any(
-            axis=1
-        )
-        if is_long.any():
-            raise InputError(
-                f"{grid.place(rows[is_long][0])} has more fields than the header. Check its "
-                "delimiters and quotes."
-            )
-        if len(short := rows[grid.field_counts[rows] <= max(used)]):
-            cautions.append(
-                f"there are too few fields in {grid.places(short)}; they are taken as empty."
-            )
     return rows
 
 
-def _numbers(
-    grid: Grid, rows: Indices, places: list[int], header: list[str], options: Options
-) -> Floats:
-    """All in one go, so that they have one decimal mark."""
-    parsed = parse_numbers(grid, rows, places, options)
-    values, is_bad = parsed.values.copy(), parsed.is_bad.copy()
-    if parsed.ambiguous is not None:
-        row, column = divmod(parsed.ambiguous, len(places))
-        text = grid.column(rows[row : row + 1], places[column])[0]
+def _check_lengths(
+    grid: Grid, rows: Indices, n_headings: int, last_used: int, cautions: list[str]
+) -> None:
+    assert grid.field_counts is not None
+    if len(long := rows[grid.is_filled[rows, n_headings:].any(axis=1)]):
         raise InputError(
-            f"'{text}' in {grid.place(rows[row])} could have a decimal mark or a mark of "
-            "thousands. Give decimal=point or decimal=comma."
+            f"{grid.place(long[0])} has more fields than the header. Check its delimiters and "
+            "quotes."
         )
-    if is_bad.any():
-        texts = grid.take(rows, places)
-        is_infinite = matches(texts, _INFINITE) | np.isinf(values)
-        values[is_infinite] = np.inf  # it does not count, whatever its sign
-        is_text = (is_bad & ~is_infinite).reshape(len(rows), -1)
-        for row, column in np.argwhere(is_text)[:1].tolist():
-            text = texts[row * len(places) + column].as_py()
-            count = int(is_text[:, column].sum())
-            error = text_among_numbers(header[places[column]], text, grid.place(rows[row]), count)
-            raise InputError(f"{error} If it always means that, give na_values=[{text[:40]}].")
-    return values.reshape(len(rows), -1)
+    if len(short := rows[grid.field_counts[rows] <= last_used]):
+        cautions.append(f"fields are lacking in {grid.places(short)}, and are taken as empty.")
+
+
+def _numbers(
+    grid: Grid, rows: Indices, place: int, name: str, with_numbers: list[int], options: Options
+) -> Floats:
+    parsed = parse_numbers(grid, rows, [place], options)
+    texts = grid.take(rows, [place])
+    if (at := parsed.ambiguous) is not None:  # the other columns may settle the decimal mark
+        together = parse_numbers(grid, rows, with_numbers, options)
+        if together.ambiguous is not None:
+            raise InputError(
+                f"'{texts[at]}' in {grid.place(rows[at])} could have a decimal mark or a mark of "
+                "thousands. Give decimal=point or decimal=comma."
+            )
+        parsed = parse_numbers(grid, rows, [place], replace(options, decimal=together.decimal))
+    if not parsed.is_bad.any():
+        return parsed.values
+    is_infinite = matches(texts, _INFINITE) | np.isinf(parsed.values)
+    if len(bad := np.flatnonzero(parsed.is_bad & ~is_infinite)):
+        text = texts[bad[0]].as_py()
+        error = text_among_numbers(name, text, grid.place(rows[bad[0]]), len(bad))
+        raise InputError(f"{error} If it always means that, give na_values=[{text[:40]}].")
+    return np.where(is_infinite, np.inf, parsed.values)  # it does not count, whatever its sign
 
 
 def _labels(texts: pa.Array) -> Any:
@@ -171,5 +178,5 @@ def _labels(texts: pa.Array) -> Any:
         numbers = [np.nan if text in GAPS else float(text.replace(",", ".")) for text in plain]
         levels = [int(own) if own.is_integer() else own for own in numbers]
     else:
-        levels = [text or None for text in levels]
+        levels = [unicodedata.normalize("NFC", text) or None for text in levels]
     return pd.Series(levels).array.take(encoded.indices.to_numpy())

@@ -13,6 +13,7 @@ from simstudy.reporting.chart_data import Chart
 from simstudy.reporting.performance.columns import RESULT_COLUMNS
 from simstudy.reporting.studies.figures.catalogue import Listed
 from simstudy.reporting.studies.figures.curves import chosen_axes, curve_charts
+from simstudy.reporting.studies.figures.panels import THE_REST
 from simstudy.reporting.studies.measures import Measure
 from simstudy.reporting.studies.options import baseline_of, chosen_figures
 from simstudy.reporting.studies.performance.from_file import EstimatesFile
@@ -66,6 +67,7 @@ class Findings:
         self.views = {view.kind: view for view in views if view.methods}
         self.incidents = summary.incidents
         self.incidents.notes += about_names(summary, options)
+        self.about_figures: list[str] = []
         self.listings = []
         if view := self.views.get("estimator"):
             self.incidents.notes += about_values(view)
@@ -80,7 +82,7 @@ class Findings:
         return {kind: Layout(view).results() for kind, view in self.views.items()}
 
     def charts(self) -> list[Chart]:
-        """If they are too many, a note says so."""
+        """`about_figures` then says what they leave out."""
         kinds = []
         for axis in chosen_axes(self.options, self.run.manifest, self.summary.labels):
             for view in self.views.values():
@@ -93,9 +95,14 @@ class Findings:
             own for kind in kinds for own in kind[: None if self.options.columns else _MOST_FIGURES]
         ]
         if (n_all := sum(map(len, kinds))) > len(charts):
-            self.incidents.notes.append(
+            self.about_figures.append(
                 f"{len(charts)} of {n_all:,} figures are drawn. To get others, name their metrics "
                 "in report.columns."
+            )
+        if any(THE_REST in chart.caption for chart in charts):
+            self.about_figures.append(
+                "Some figures show only the first cells or terms. To get others, name them in "
+                "report.where."
             )
         return charts
 

@@ -38,7 +38,7 @@ def write_study_page(findings: Findings, pictures: list[Picture], path: Path) ->
     for listing in findings.listings:
         about = listing.about
         sections[about.heading] = [about.caption, Listing(listing.shown(), about.digits)]
-    sections["Figures"] = [*pictures]
+    sections["Figures"] = [*findings.about_figures, *pictures]
     sections["Comparison with the paper"] = _comparison(findings)
     if findings.baseline is not None and "estimator" in findings.views and not is_file:
         layout = Layout(findings.views["estimator"])

@@ -23,7 +23,8 @@ def print_findings(findings: Findings, report_folder: Path) -> None:
     for listing in findings.listings:
         if len(listing.frame):
             say("", frame_text(listing.shown(), 3))
-    for lines in ([*findings.verdict, *_differing(findings)], findings.incidents.lines()):
+    verdict = [*findings.verdict, *_differing(findings)]
+    for lines in (findings.about_figures, verdict, findings.incidents.lines()):
         if lines:
             say("", *lines)
     if replay := findings.incidents.replay():

@@ -1,80 +1,77 @@
 """Each measure as a point with its Monte Carlo interval, on a stem from its target."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from simstudy.base.summaries import Z
 from simstudy.reporting.chart_data import COLUMN_WIDTH, Chart, Intervals, Line, Panel
 from simstudy.reporting.studies.figures.panels import (
-    MOST_PANELS,
     RINGS,
     about_the_rest,
-    cell_title,
     is_flagged,
-    joined,
+    short_titles,
 )
 from simstudy.reporting.studies.measures import Measure, by_heading
 from simstudy.reporting.studies.view import View
 
+_MOST_MEASURES = 13
+_TALLEST = 8.7
 # The most points in a panel, and in inches the height of each and of what surrounds them.
-_MOST_POINTS = 32
-_POINT_HEIGHT = 0.085
+_MOST_POINTS = 48
+_POINT_HEIGHT = 0.07
 _AROUND_PANEL = 0.55
-_PANEL_WIDTH = 1.3
+_PANEL_WIDTH = 1.2
 _CHARACTER_WIDTH = 0.058
 # The share of a setting's row that its methods take.
 _FILLED = 0.72
 
 
 def lollipop_charts(view: View) -> list[Chart]:
-    all_families = by_heading(view.measures)
-    families = all_families[: MOST_PANELS + 1]
-    terms = {own.term: own.term_title for family in families for own in family}
-    has_value = view.table["value"].notna()
-    term_of = {own.name: own.term for own in view.measures}
-    rows = view.table.assign(term=view.table["measure"].map(term_of))[has_value]
-    settings = list(dict.fromkeys(zip(rows["cell"].tolist(), rows["term"].tolist(), strict=True)))
-    shown = [own for own in settings if own[1] in terms][
-        : max(1, _MOST_POINTS // len(view.methods))
-    ]
-    if not shown:
+    """One figure, with a panel for each measure and a row for each cell and term."""
+    families = by_heading(view.measures)
+    titles = {own.name: own.term_title for family in families[:_MOST_MEASURES] for own in family}
+    rows = view.table.assign(term=view.table["measure"].map(titles)).dropna(
+        subset=["term", "value"]
+    )
+    settings = rows[["cell", "term"]].drop_duplicates()
+    shown = settings.head(max(1, _MOST_POINTS // len(view.methods)))
+    if shown.empty:
         return []
-    places = pd.DataFrame(shown, columns=["cell", "term"]).assign(place=range(len(shown)))
-    rows = rows.merge(places)
-    ticks = [
-        (
-            float(at),
-            joined(cell_title(view, cell), terms[term]).replace(", ", ",\n", 1 if term else 0),
-        )
-        for at, (cell, term) in enumerate(shown)
+    rows = rows.merge(shown.assign(place=range(len(shown))))
+    cells, shared = short_titles(view, shown["cell"].tolist())
+    names = [
+        "\n".join(filter(None, (cells[cell], term))) for cell, term in shown.itertuples(index=False)
     ]
-    panels = [_panel(view, family, rows, ticks) for family in families]
+    panels = [_panel(view, family, rows, names) for family in families[:_MOST_MEASURES]]
     caption = (
         "Each measure with its 95% Monte Carlo interval. A stem leads from the measure's target, "
         "which is dotted, or else from zero."
     )
     caption += about_the_rest(len(shown), len(settings), "rows")
-    if len(families) < len(all_families):
-        caption += (
-            f" Only the first {len(families)} measures are drawn; report.columns picks others."
-        )
-    longest = max(len(line) for _, name in ticks for line in name.split("\n"))
-    columns = 2 if len(shown) * len(view.methods) <= _MOST_POINTS / 2 else 3
-    width = max(COLUMN_WIDTH, _CHARACTER_WIDTH * longest + _PANEL_WIDTH * columns)
-    height = _AROUND_PANEL + _POINT_HEIGHT * len(shown) * max(3, len(view.methods) + 1)
-    footnote = RINGS if any(line.flagged for panel in panels for line in panel.lines) else ""
-    return [
-        Chart(
-            "lollipop", caption, panels, columns, height, view.legend,
-            shares_y=True, footnote=footnote, width=width,
-        )
-    ]  # fmt: skip
+    if len(panels) < len(families):
+        caption += f" Only the first {len(panels)} measures are drawn; report.columns picks others."
+    return [_chart(view, caption, panels, names, shared)]
 
 
-def _panel(
-    view: View, family: list[Measure], rows: pd.DataFrame, ticks: list[tuple[float, str]]
-) -> Panel:
-    measure, edges = family[0], (len(ticks) - 0.5, -0.5)
+def _chart(view: View, caption: str, panels: list[Panel], names: list[str], shared: str) -> Chart:
+    """In two columns, unless that would be taller than a page."""
+    height = _AROUND_PANEL + _POINT_HEIGHT * len(names) * max(3.6, len(view.methods) + 0.5)
+    columns = max(2, math.ceil(len(panels) / max(1, _TALLEST // height)))
+    longest = max(len(line) for name in names for line in name.split("\n"))
+    width = max(COLUMN_WIDTH, _CHARACTER_WIDTH * longest + _PANEL_WIDTH * min(columns, len(panels)))
+    has_rings = any(line.flagged for panel in panels for line in panel.lines)
+    footnote = f"{shared} {RINGS if has_rings else ''}".strip()
+    return Chart(
+        "lollipop", caption, panels, columns, height, view.legend,
+        shares_y=True, footnote=footnote, width=width,
+    )  # fmt: skip
+
+
+def _panel(view: View, family: list[Measure], rows: pd.DataFrame, names: list[str]) -> Panel:
+    measure, edges = family[0], (len(names) - 0.5, -0.5)
+    ticks = [(float(at), name) for at, name in enumerate(names)]
     rows = rows[rows["measure"].isin([own.name for own in family])]
     target = 0.0 if isinstance(measure.best, str) else measure.best
     lines = [] if isinstance(measure.best, str) else [Line([target] * 2, list(edges), None)]

@@ -13,13 +13,13 @@ from simstudy.reporting.studies.view import View
 _MOST_TERMS = 5
 _MOST_LEVELS_NAMED = 8
 # In inches.
-_PANEL_HEIGHT = 1.9
+_PANEL_HEIGHT = 2.3
 _HEIGHT_OF_TERM = 1.2
-_HEIGHT_OF_FACTOR = 0.34
+_HEIGHT_OF_FACTOR = 0.45
 _WIDTH_OF_CELL = 0.07
 _CHARACTER_WIDTH = 0.062
 # The share of a factor's height that its steps take; its name has the rest.
-_STEPS = 0.45
+_STEPS = 0.4
 
 
 class Factor(NamedTuple):

@@ -1,5 +1,6 @@
 """What all of a study's figures share: the titles of panels, their number, and flagged points."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,6 +11,7 @@ from simstudy.reporting.studies.view import View
 
 # Where a figure has terms or a panel for each method, it has no more panels than this.
 MOST_PANELS = 12
+THE_REST = "report.where picks others."
 RINGS = "A ring marks a value that rests on fewer replications, or on doubtful fits."
 # In inches, in a figure that is meant for a column.
 _MARGIN = 0.5
@@ -24,14 +26,29 @@ class Grid(NamedTuple):
 
 def cell_title(view: View, number: int) -> str:
     """What tells a cell from the others."""
+    return joined(*_parts_of_title(view, number))
+
+
+def short_titles(view: View, cells: Iterable[int]) -> tuple[dict[int, str], str]:
+    """What tells these cells from one another, and a sentence with what they share."""
+    parts = {cell: _parts_of_title(view, cell) for cell in cells}
+    first = next(iter(parts.values()), [])
+    shared = [part for part in first if all(part in own for own in parts.values())]
+    titles = {
+        cell: joined(*(part for part in own if part not in shared)) for cell, own in parts.items()
+    }
+    return titles, f"Throughout, {joined(*shared)}." if shared else ""
+
+
+def _parts_of_title(view: View, number: int) -> list[str]:
     manifest, labels = view.manifest, view.labels
     cell = manifest.cells[number]
-    parts = [labels.setting(cell.setting)]
+    parts = [labels.setting({name: value}) for name, value in cell.setting.items()]
     if cell.distribution:
         parts.append(labels.distributions()[cell.distribution].text)
     if manifest.has_sizes:
         parts.append(labels.size(cell.model["p"], cell.model["n"]).text)
-    return joined(*parts)
+    return parts
 
 
 def joined(*parts: str) -> str:
@@ -42,7 +59,7 @@ def about_the_rest(n_drawn: int, n_all: int, things: str) -> str:
     """A sentence for the caption, after a space; or nothing if all are drawn."""
     if n_drawn >= n_all:
         return ""
-    return f" Only the first {n_drawn} of {n_all:,} {things} are drawn; report.where picks others."
+    return f" Only the first {n_drawn} of {n_all:,} {things} are drawn; {THE_REST}"
 
 
 def is_flagged(view: View, rows: pd.DataFrame) -> "pd.Series[bool]":

@@ -9,6 +9,7 @@ from simstudy.reporting.chart_data import Chart, Line, Panel
 from simstudy.reporting.studies.figures.panels import small_grid
 from simstudy.reporting.studies.figures.settings import (
     Setting,
+    Settings,
     about_marks,
     first_settings,
     panel_title,
@@ -16,7 +17,7 @@ from simstudy.reporting.studies.figures.settings import (
 from simstudy.reporting.studies.samples import MOST_POINTS
 from simstudy.reporting.studies.view import View
 
-_PANEL_HEIGHT = 1.5
+_PANEL_HEIGHT = 1.3
 _MARGIN = 0.06
 
 
@@ -25,13 +26,13 @@ def scatter_charts(view: View) -> list[Chart]:
 
 
 def _against_errors(view: View) -> list[Chart]:
-    settings, rest = first_settings(view, len(view.methods))
-    panels = [panel for setting in settings for panel in _error_panels(view, setting)]
+    settings = first_settings(view, len(view.methods))
+    panels = [panel for setting in settings.shown for panel in _error_panels(view, setting)]
     if not any(np.isfinite(line.y).any() for panel in panels for line in panel.lines):
         return []
     caption = "Each replication's standard error against its estimate."
     labels = "Estimate", "Standard error"
-    return [_chart(view, "scatter", caption, rest, panels, len(view.methods), labels)]
+    return [_chart(view, "scatter", caption, settings, panels, len(view.methods), labels)]
 
 
 def _error_panels(view: View, setting: Setting) -> list[Panel]:
@@ -55,8 +56,10 @@ def _against_reference(view: View) -> list[Chart]:
     assert view.summary.performance is not None
     reference = view.summary.performance.reference
     others = [method for method in view.methods if method != reference]
-    settings, rest = first_settings(view, len(others))
-    panels = [_pair_panel(view, own, method, reference) for own in settings for method in others]
+    settings = first_settings(view, len(others))
+    panels = [
+        _pair_panel(view, own, method, reference) for own in settings.shown for method in others
+    ]
     if not any(panel.lines[0].x for panel in panels) or not view.summary.is_paired:
         return []
     name = view.labels.methods()[reference].text
@@ -65,7 +68,7 @@ def _against_reference(view: View) -> list[Chart]:
         "the dotted line."
     )
     labels = f"Estimate of {name}", "Estimate"
-    return [_chart(view, "scatter_methods", caption, rest, panels, len(others), labels)]
+    return [_chart(view, "scatter_methods", caption, settings, panels, len(others), labels)]
 
 
 def _pair_panel(view: View, setting: Setting, method: int, reference: int) -> Panel:
@@ -91,16 +94,17 @@ def _limits(series: list[Floats]) -> tuple[float, float]:
 
 
 def _chart(
-    view: View, name: str, caption: str, rest: str,
+    view: View, name: str, caption: str, settings: Settings,
     panels: list[Panel], per_setting: int, labels: tuple[str, str],
 ) -> Chart:  # fmt: skip
     if view.manifest.replications > MOST_POINTS:
         caption += f" The first {MOST_POINTS:,} replications are drawn, and the most extreme ones."
-    caption += about_marks([panel.title for panel in panels]) + rest
+    caption += about_marks([panel.title for panel in panels]) + settings.rest
     columns, width = small_grid(len(panels), per_setting)
     if columns == per_setting:  # a row has one scale
         panels = [replace(own, has_y_numbers=at % columns == 0) for at, own in enumerate(panels)]
     x_label, y_label = labels
     return Chart(
-        name, caption, panels, columns, _PANEL_HEIGHT, width=width, x_label=x_label, y_label=y_label
-    )
+        name, caption, panels, columns, _PANEL_HEIGHT,
+        footnote=settings.shared, width=width, x_label=x_label, y_label=y_label,
+    )  # fmt: skip

@@ -5,11 +5,13 @@ from typing import NamedTuple
 from simstudy.reporting.studies.figures.panels import (
     MOST_PANELS,
     about_the_rest,
-    cell_title,
     joined,
+    short_titles,
 )
 from simstudy.reporting.studies.samples import Drawn
 from simstudy.reporting.studies.view import View
+
+_MOST_ROWS = 4
 
 
 class Setting(NamedTuple):
@@ -21,23 +23,33 @@ class Setting(NamedTuple):
     drawn: dict[int, Drawn]
 
 
-def first_settings(view: View, panels_each: int) -> tuple[list[Setting], str]:
-    """As many as one figure holds, and what its caption says of the others."""
+class Settings(NamedTuple):
+    """`shared` says what all that are `shown` have in common, and `rest` what is left out."""
+
+    shown: list[Setting]
+    shared: str
+    rest: str
+
+
+def first_settings(view: View, panels_each: int) -> Settings:
+    """As many as one figure holds."""
     answers, selection = view.summary.samples.answers, view.summary.selection
     terms = list(filter(selection.has_term, view.summary.terms))
     sampled = {(cell, term) for (cell, term, _), drawn in answers.items() if drawn.size}
-    places = sorted(sampled, key=lambda place: (place[0], terms.index(place[1])))
-    settings = [
+    most = MOST_PANELS if panels_each < 2 else min(_MOST_ROWS, MOST_PANELS // panels_each) or 1
+    places = sorted(sampled, key=lambda place: (place[0], terms.index(place[1])))[:most]
+    titles, shared = short_titles(view, (cell for cell, _ in places))
+    shown = [
         Setting(
             cell,
             term,
-            joined(cell_title(view, cell), view.labels.term(term)),
+            joined(titles[cell], view.labels.term(term)),
             {at: answers[cell, term, at] for at in view.manifest.numbers("estimator")},
         )
-        for cell, term in places[: max(1, MOST_PANELS // max(1, panels_each))]
+        for cell, term in places
     ]
     things = "pairs of a cell and a term" if len(terms) > 1 else "cells"
-    return settings, about_the_rest(len(settings), len(view.cells) * len(terms), things)
+    return Settings(shown, shared, about_the_rest(len(shown), len(view.cells) * len(terms), things))
 
 
 def panel_title(view: View, method: int, setting: Setting) -> str:

@@ -18,20 +18,20 @@ from simstudy.reporting.studies.samples import MOST_INTERVALS
 from simstudy.reporting.studies.view import View
 
 _PERCENT = 100
-_PANEL_HEIGHT = 1.7
+_PANEL_HEIGHT = 1.5
 _POINTS_OF_HEIGHT = 85
 # The axis holds all but this share of the intervals, so that a wild one does not squash the rest.
 _BEYOND_AXIS = 0.005
 
 
 def zip_charts(view: View) -> list[Chart]:
-    settings, rest = first_settings(view, len(view.methods))
+    settings, shared, rest = first_settings(view, len(view.methods))
     panels = [panel for setting in settings for panel in _panels(view, setting)]
     if not any(panel.intervals for panel in panels):
         return []
     caption = (
         "Each method's intervals, less the true value, ranked by |estimate − truth| over the "
-        "standard error. Those that miss the truth are dark. The level dotted lines bound the 95% "
+        "standard error. Those that miss the truth are dark. The two level lines bound the 95% "
         "Monte Carlo interval of the coverage."
     )
     if view.manifest.replications > MOST_INTERVALS:
@@ -39,7 +39,7 @@ def zip_charts(view: View) -> list[Chart]:
     caption += about_marks([panel.title for panel in panels]) + rest
     columns, width = small_grid(len(panels), len(view.methods))
     chart = Chart(
-        "zip", caption, panels, columns, _PANEL_HEIGHT, shares_y=True, width=width,
+        "zip", caption, panels, columns, _PANEL_HEIGHT, shares_y=True, width=width, footnote=shared,
         x_label="Interval − true value", y_label="Centile of |z|",
     )  # fmt: skip
     return [chart]
@@ -60,7 +60,9 @@ def _panels(view: View, setting: Setting) -> list[Panel]:
     }
     panels = []
     for method, (lower, upper) in limits.items():
-        guides = [Line([-reach, reach], [at, at], None) for at in bounds.get(method, [])]
+        guides = [
+            Line([-reach, reach], [at, at], None, form="line") for at in bounds.get(method, [])
+        ]
         panels.append(
             Panel(
                 panel_title(view, method, setting),
