@@ -22,7 +22,16 @@ USUAL = (
     ),
     *("start_up", "reading", "scaling", "waiting"),
 )
-ALL = (*USUAL, "limits", "refined", "real_panels", "contamination", "intervals", "counts")
+ALL = (
+    *USUAL,
+    "performance",
+    "limits",
+    "refined",
+    "real_panels",
+    "contamination",
+    "intervals",
+    "counts",
+)
 
 
 def main(names: list[str]) -> int:

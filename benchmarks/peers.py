@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from simstudy.base.arrays import Floats
 
@@ -27,6 +28,19 @@ def hdrfa_seconds(call: str, panel: Floats) -> float:
         np.savetxt(path, panel, delimiter=",")
         read = f"X <- as.matrix(read.csv('{path.as_posix()}', header = FALSE))"
         return float(_r(f"{read}; cat(median(replicate(3, system.time(HDRFA::{call})[3])))"))
+
+
+def rsimsum_seconds(frame: pd.DataFrame) -> float:
+    """The median processor time of five calls of simsum, taken inside R."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "estimates.csv")
+        frame.to_csv(path, index=False)
+        call = (
+            "rsimsum::simsum(d, 'estimate', se = 'se', true = 0.5, methodvar = 'method', "
+            "ref = 'method 0', by = 'cell')"
+        )
+        read = f"d <- read.csv('{path.as_posix()}'); invisible({call})"
+        return float(_r(f"{read}; cat(median(replicate(5, sum(system.time({call})[1:2]))))"))
 
 
 def macro_pca(panels: list[Floats], n_factors: int) -> tuple[list[Floats | None], float]:
