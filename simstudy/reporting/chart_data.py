@@ -79,6 +79,8 @@ class Box:
 
 @dataclass(frozen=True)
 class Panel:
+    """A `row_title` stands above the title, and runs on over the panels to the right."""
+
     title: str = ""
     x_label: str = ""
     y_label: str = ""
@@ -93,6 +95,7 @@ class Panel:
     x_limits: tuple[float, float] | None = None
     y_limits: tuple[float, float] | None = None
     has_y_numbers: bool = True
+    row_title: str = ""
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,12 @@ def figure_of(chart: Chart) -> Figure:
         )  # fmt: skip
         for ax, panel in zip(axes, chart.panels, strict=True):
             _draw_panel(ax, panel, (chart.width - _MARGIN) / columns)
+            if panel.row_title:
+                text = _wrapped(panel.row_title, chart.width - 2 * _MARGIN)
+                room = "\n" * (1 + ax.get_title().count("\n"))
+                ax.set_title(
+                    for_matplotlib(text) + room, loc="left", y=1, fontsize="medium", linespacing=1.4
+                )
         _make_room_for_titles(figure, axes, columns)
         flagged = [ax for ax in axes if ax.texts and chart.panels[0].boxes]
         for ax in flagged[:1] if chart.shares_y else flagged:
@@ -81,7 +87,7 @@ def figure_of(chart: Chart) -> Figure:
 
 def _make_room_for_titles(figure: Figure, axes: list[Axes], columns: int) -> None:
     """A panel's height allows for a title of one line."""
-    breaks = [ax.get_title().count("\n") for ax in axes]
+    breaks = [max(ax.get_title(own).count("\n") for own in ("left", "center")) for ax in axes]
     n_lines = sum(max(breaks[start : start + columns]) for start in range(0, len(axes), columns))
     figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * n_lines)
 

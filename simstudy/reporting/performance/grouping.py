@@ -22,8 +22,8 @@ _ROUND = 10
 
 @dataclass(frozen=True)
 class Grouped:
-    """`cells`, `methods` and `terms` have a row for each, in the table's own columns and in the
-    order of their first rows. The two arrays give the cell and the term of each setting."""
+    """`cells`, `methods` and `terms` have a row for each, in the table's own columns. The
+    two arrays give the cell and the term of each setting."""
 
     answers: Answers
     cells: pd.DataFrame
@@ -73,7 +73,8 @@ def grouped(frame: pd.DataFrame, columns: Columns) -> Grouped:
 
 
 def _codes(frame: pd.DataFrame, names: Sequence[Hashable]) -> Indices:
-    """Numbers from 0 for the combinations of these columns, in the order of their first rows."""
+    """Numbers from 0 for the combinations of these columns, nested, with each column's values in
+    the order of their first rows."""
     codes = np.zeros(len(frame), np.intp)
     for name in names:
         try:
@@ -82,15 +83,15 @@ def _codes(frame: pd.DataFrame, names: Sequence[Hashable]) -> Indices:
             raise InputError(
                 f"the column '{name}' holds lists or the like. Turn them into text."
             ) from None
-        codes = pd.factorize(codes * len(levels) + own)[0]
+        codes = pd.factorize(codes * len(levels) + own, sort=True)[0]
     return codes
 
 
 def _numbered(frame: pd.DataFrame, names: list[Hashable]) -> tuple[Indices, pd.DataFrame]:
     """Each row's number, and a row for each number."""
     codes = _codes(frame, names)
-    is_first = np.diff(np.maximum.accumulate(codes), prepend=-1) > 0
-    return codes, frame.iloc[np.flatnonzero(is_first)][names].reset_index(drop=True)
+    first_rows = pd.Series(codes).drop_duplicates().sort_values().index
+    return codes, frame.iloc[first_rows][names].reset_index(drop=True)
 
 
 def _draws(frame: pd.DataFrame, columns: Columns, setting: Indices, group: Indices) -> Indices:

@@ -1,11 +1,9 @@
 """What all of a study's figures share: the titles of panels, their number, and flagged points."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import pandas as pd
 
-from simstudy.reporting.chart_data import COLUMN_WIDTH
 from simstudy.reporting.studies.tables.notes import is_short
 from simstudy.reporting.studies.view import View
 
@@ -13,15 +11,6 @@ from simstudy.reporting.studies.view import View
 MOST_PANELS = 12
 THE_REST = "report.where picks others."
 RINGS = "A ring marks a value that rests on fewer replications, or on doubtful fits."
-# In inches, in a figure that is meant for a column.
-_MARGIN = 0.5
-_SMALL_PANEL = 1.05
-_MOST_SMALL_COLUMNS = 4
-
-
-class Grid(NamedTuple):
-    columns: int
-    width: float
 
 
 def cell_title(view: View, number: int) -> str:
@@ -65,9 +54,3 @@ def about_the_rest(n_drawn: int, n_all: int, things: str) -> str:
 def is_flagged(view: View, rows: pd.DataFrame) -> "pd.Series[bool]":
     """Whether the table marks a value with † or ‡."""
     return is_short(rows, view.manifest.replications) | (rows["doubtful"] > 0)
-
-
-def small_grid(n_panels: int, per_setting: int) -> Grid:
-    """A row for each setting if its panels fit one, in a figure about as wide as a column."""
-    columns = per_setting if 1 < per_setting <= _MOST_SMALL_COLUMNS else min(n_panels, 3)
-    return Grid(columns, max(COLUMN_WIDTH, _MARGIN + _SMALL_PANEL * columns))

@@ -6,13 +6,11 @@ import numpy as np
 
 from simstudy.base.arrays import Floats
 from simstudy.reporting.chart_data import Chart, Line, Panel
-from simstudy.reporting.studies.figures.panels import small_grid
 from simstudy.reporting.studies.figures.settings import (
     Setting,
-    Settings,
-    about_marks,
     first_settings,
     panel_title,
+    small_multiples,
 )
 from simstudy.reporting.studies.samples import MOST_POINTS
 from simstudy.reporting.studies.view import View
@@ -27,12 +25,12 @@ def scatter_charts(view: View) -> list[Chart]:
 
 def _against_errors(view: View) -> list[Chart]:
     settings = first_settings(view, len(view.methods))
-    panels = [panel for setting in settings.shown for panel in _error_panels(view, setting)]
-    if not any(np.isfinite(line.y).any() for panel in panels for line in panel.lines):
+    rows = [_error_panels(view, setting) for setting in settings.shown]
+    if not any(np.isfinite(panel.lines[0].y).any() for row in rows for panel in row):
         return []
-    caption = "Each replication's standard error against its estimate."
-    labels = "Estimate", "Standard error"
-    return [_chart(view, "scatter", caption, settings, panels, len(view.methods), labels)]
+    caption = f"Each replication's standard error against its estimate.{_about_points(view)}"
+    chart = small_multiples("scatter", caption, settings, rows, _PANEL_HEIGHT)
+    return [replace(chart, x_label="Estimate", y_label="Standard error")]
 
 
 def _error_panels(view: View, setting: Setting) -> list[Panel]:
@@ -57,18 +55,16 @@ def _against_reference(view: View) -> list[Chart]:
     reference = view.summary.performance.reference
     others = [method for method in view.methods if method != reference]
     settings = first_settings(view, len(others))
-    panels = [
-        _pair_panel(view, own, method, reference) for own in settings.shown for method in others
-    ]
-    if not any(panel.lines[0].x for panel in panels) or not view.summary.is_paired:
+    rows = [[_pair_panel(view, own, at, reference) for at in others] for own in settings.shown]
+    if not (view.summary.is_paired and any(panel.lines[0].x for row in rows for panel in row)):
         return []
     name = view.labels.methods()[reference].text
     caption = (
         f"Each method's estimates against those of {name}, on the same draws. They are equal on "
-        "the dotted line."
+        f"the dotted line.{_about_points(view)}"
     )
-    labels = f"Estimate of {name}", "Estimate"
-    return [_chart(view, "scatter_methods", caption, settings, panels, len(others), labels)]
+    chart = small_multiples("scatter_methods", caption, settings, rows, _PANEL_HEIGHT)
+    return [replace(chart, x_label=f"Estimate of {name}", y_label="Estimate")]
 
 
 def _pair_panel(view: View, setting: Setting, method: int, reference: int) -> Panel:
@@ -93,18 +89,7 @@ def _limits(series: list[Floats]) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _chart(
-    view: View, name: str, caption: str, settings: Settings,
-    panels: list[Panel], per_setting: int, labels: tuple[str, str],
-) -> Chart:  # fmt: skip
-    if view.manifest.replications > MOST_POINTS:
-        caption += f" The first {MOST_POINTS:,} replications are drawn, and the most extreme ones."
-    caption += about_marks([panel.title for panel in panels]) + settings.rest
-    columns, width = small_grid(len(panels), per_setting)
-    if columns == per_setting:  # a row has one scale
-        panels = [replace(own, has_y_numbers=at % columns == 0) for at, own in enumerate(panels)]
-    x_label, y_label = labels
-    return Chart(
-        name, caption, panels, columns, _PANEL_HEIGHT,
-        footnote=settings.shared, width=width, x_label=x_label, y_label=y_label,
-    )  # fmt: skip
+def _about_points(view: View) -> str:
+    if view.manifest.replications <= MOST_POINTS:
+        return ""
+    return f" The first {MOST_POINTS:,} replications are drawn, and the most extreme ones."

@@ -1,7 +1,9 @@
 """The settings, each a term in a cell, whose single answers a figure shows."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
+from simstudy.reporting.chart_data import COLUMN_WIDTH, Chart, Panel
 from simstudy.reporting.studies.figures.panels import (
     MOST_PANELS,
     about_the_rest,
@@ -12,6 +14,11 @@ from simstudy.reporting.studies.samples import Drawn
 from simstudy.reporting.studies.view import View
 
 _MOST_ROWS = 4
+_MOST_COLUMNS = 4
+_USUAL_COLUMNS = 3
+# In inches.
+_MARGIN = 0.5
+_PANEL_WIDTH = 1.05
 
 
 class Setting(NamedTuple):
@@ -56,9 +63,26 @@ def panel_title(view: View, method: int, setting: Setting) -> str:
     """With a † if the panel rests on fewer replications than the study has."""
     size = setting.drawn[method].size
     mark = f" †{size}" if 0 < size < view.manifest.replications else ""
-    return f"{view.labels.methods()[method].text}{mark}\n{setting.title}".strip()
+    return view.labels.methods()[method].text + mark
 
 
-def about_marks(titles: list[str]) -> str:
-    is_marked = any(" †" in title for title in titles)
-    return " After † stands the number of replications that count." if is_marked else ""
+def small_multiples(
+    name: str, caption: str, settings: Settings, rows: list[list[Panel]], height: float
+) -> Chart:
+    """`rows` has the panels of each setting. They get a row of the figure if they fit one."""
+    per_setting = len(rows[0])
+    has_rows = 1 < per_setting <= _MOST_COLUMNS
+    panels = []
+    for setting, row in zip(settings.shown, rows, strict=True):
+        if has_rows:  # a row has one scale
+            panels.append(replace(row[0], row_title=setting.title))
+            panels += [replace(panel, has_y_numbers=False) for panel in row[1:]]
+        else:
+            panels += [replace(own, title=f"{own.title}\n{setting.title}".strip()) for own in row]
+    if any(" †" in panel.title for panel in panels):
+        caption += " After † stands the number of replications that count."
+    columns = per_setting if has_rows else min(len(panels), _USUAL_COLUMNS)
+    return Chart(
+        name, caption + settings.rest, panels, columns, height,
+        footnote=settings.shared, width=max(COLUMN_WIDTH, _MARGIN + _PANEL_WIDTH * columns),
+    )  # fmt: skip

@@ -1,17 +1,18 @@
 """The zip plot of Morris, White and Crowther (2019): which intervals miss the truth, and how."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from simstudy.base.arrays import Floats
 from simstudy.base.summaries import Z
 from simstudy.reporting.chart_data import Chart, Intervals, Line, Panel
 from simstudy.reporting.performance.answers import Answers
-from simstudy.reporting.studies.figures.panels import small_grid
 from simstudy.reporting.studies.figures.settings import (
     Setting,
-    about_marks,
     first_settings,
     panel_title,
+    small_multiples,
 )
 from simstudy.reporting.studies.performance.keys import measure_name
 from simstudy.reporting.studies.samples import MOST_INTERVALS
@@ -25,9 +26,9 @@ _BEYOND_AXIS = 0.005
 
 
 def zip_charts(view: View) -> list[Chart]:
-    settings, shared, rest = first_settings(view, len(view.methods))
-    panels = [panel for setting in settings for panel in _panels(view, setting)]
-    if not any(panel.intervals for panel in panels):
+    settings = first_settings(view, len(view.methods))
+    rows = [_panels(view, setting) for setting in settings.shown]
+    if not any(panel.intervals for row in rows for panel in row):
         return []
     caption = (
         "Each method's intervals, less the true value, ranked by |estimate − truth| over the "
@@ -36,13 +37,10 @@ def zip_charts(view: View) -> list[Chart]:
     )
     if view.manifest.replications > MOST_INTERVALS:
         caption += f" Each panel has {MOST_INTERVALS} intervals, of evenly spaced ranks."
-    caption += about_marks([panel.title for panel in panels]) + rest
-    columns, width = small_grid(len(panels), len(view.methods))
-    chart = Chart(
-        "zip", caption, panels, columns, _PANEL_HEIGHT, shares_y=True, width=width, footnote=shared,
-        x_label="Interval − true value", y_label="Centile of |z|",
-    )  # fmt: skip
-    return [chart]
+    chart = small_multiples("zip", caption, settings, rows, _PANEL_HEIGHT)
+    return [
+        replace(chart, shares_y=True, x_label="Interval − true value", y_label="Centile of |z|")
+    ]
 
 
 def _panels(view: View, setting: Setting) -> list[Panel]:

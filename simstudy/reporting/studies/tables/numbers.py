@@ -14,8 +14,6 @@ MOST_DIGITS = 10
 _USUAL_DIGITS = 2
 _USUAL_DIGITS_OF_PERCENTAGES = 1
 _PERCENT = 100
-# An error of 0.0096 has its first digit where 0.01 has.
-_ROUNDS_UP = 0.95
 
 
 class Numbers:
@@ -66,13 +64,11 @@ class Numbers:
 
 
 def _supported_digits(errors: "pd.Series[float]", columns: "pd.Series[str]") -> "pd.Series[float]":
-    """Each value ends at the first digit of its error, or at the second if its column does.
-
-    A column takes the place of its smaller errors, so that most of its values end alike.
-    """
+    """A value ends at the first digit of its error. It ends as most of its column does, though,
+    if its error then has one or two digits."""
     positive = errors.where((errors > 0) & np.isfinite(errors))
-    own = pd.Series(-np.floor(np.log10(positive / _ROUNDS_UP))).clip(0, MOST_DIGITS)
-    middle = own.groupby(columns).transform("median")
-    usual = own.where(own <= middle + 1).groupby(columns).transform("max")
-    supported: pd.Series[float] = own.mask(own == usual - 1, usual).fillna(usual)
+    own = pd.Series(-np.floor(np.log10(positive))).clip(0, MOST_DIGITS)
+    usual = pd.Series(np.ceil(own.groupby(columns).transform("median")))
+    suits_column = (positive * 10.0**usual).round().between(1, 99)
+    supported: pd.Series[float] = own.mask(suits_column | own.isna(), usual)
     return supported.fillna(_USUAL_DIGITS)
