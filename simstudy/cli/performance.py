@@ -51,6 +51,8 @@ def _check_before_reading(file: Path, target: Path, given: dict[str, Any]) -> No
     check_writable_folder("out", target)
     if file.name in _WRITTEN and file.resolve().parent == target.resolve():
         raise InputError(f"out={target}: the report would replace {file}. Give another folder.")
+    if "cost" in as_list("report.figures", given.get("report.figures"), may_be_empty=True):
+        raise InputError("report.figures=cost needs a run, which times each fit. Leave it out.")
     for name in as_list("report.exclude", given.get("report.exclude", []), may_be_empty=True):
         if name != NON_FINITE:
             raise InputError(

@@ -12,6 +12,8 @@ DASH = "–"
 _FEWEST_COLUMNS = 6
 _CHARACTERS_ACROSS = 84
 _GAP = 2
+# With more places on either side of the point, a number is written with an exponent.
+_MOST_PLACES = 7
 _WHOLE_PART = re.compile(r"[^.e]*")
 _AS_ZEROS = str.maketrans("123456789", "000000000")
 
@@ -173,11 +175,24 @@ def number(value: float, digits: int, sign: str = "-") -> str:
     return text.replace("-", MINUS)
 
 
+def rounded(value: float, digits: int) -> str:
+    """To that place, which may lie before the point or far behind it."""
+    if not math.isfinite(value):
+        return number(value, 0)
+    value = round(value, digits) + 0.0
+    if abs(value) < 10**_MOST_PLACES and digits <= _MOST_PLACES:
+        return f"{value:.{max(0, digits)}f}".replace("-", MINUS)
+    if value == 0:
+        return "0"
+    n_decimals = max(0, math.floor(math.log10(abs(value))) + digits)
+    return f"{value:.{min(n_decimals, _MOST_PLACES)}e}".replace("-", MINUS)
+
+
 def two_digits(error: float) -> str:
     """A standard error, to two significant digits."""
     if not 0 < error < math.inf:
         return number(error, 0)
-    rounded = float(f"{error:.1e}")
-    if not 1e-6 <= rounded < 1e4:
-        return f"{rounded:.1e}"
-    return f"{rounded:.{max(0, 1 - math.floor(math.log10(rounded)))}f}"
+    short = float(f"{error:.1e}")
+    if not 1e-6 <= short < 1e4:
+        return f"{short:.1e}"
+    return f"{short:.{max(0, 1 - math.floor(math.log10(short)))}f}"

@@ -119,6 +119,21 @@ def test_digits_follow_the_monte_carlo_error_unless_they_are_given(report):
     assert first["RMSE"] == report.table().to_frame()["RMSE"].iloc[0]
 
 
+@pytest.mark.parametrize(
+    ("unit", "bias", "model_se"),
+    [
+        (1, "1.2 (0.6)", "0.300 (0.000)"),
+        (1e5, "120000 (60000)", "30000 (0)"),
+        (1e-12, "1.2e-12 (6e-13)", "3.00e-13 (0)"),
+    ],
+)
+def test_digits_in_any_unit_and_without_an_error(unit, bias, model_se):
+    frame = estimates(["a"], ["ols"], [20], [0], 3)
+    frame = frame.assign(estimate=1 + unit * np.array([0.23, 1.23, 2.23]), se=0.3 * unit)
+    row = RunReport(as_run(frame)).table().to_frame().iloc[0]
+    assert (row["Bias"], row["Model SE"]) == (bias, model_se)
+
+
 def test_where_label_and_notes(report):
     table = report.table(where={"rho": -0.5, "term": ["b"], "m": "ridge"}, label="tab:main_1")
     assert list(table.to_frame().index) == [(n, "-0.5", "b", "ridge") for n in ("20", "80")]

@@ -17,7 +17,7 @@ from simstudy.reporting.studies.tables.arranging import Part, Words, arranged
 from simstudy.reporting.studies.tables.dimensions import Dimensions, Place
 from simstudy.reporting.studies.tables.notes import ERRORS, HINTS, MOST_FAILURES, is_short
 from simstudy.reporting.studies.view import View
-from simstudy.reporting.table import DASH, MINUS, Entry, Table, number, two_digits
+from simstudy.reporting.table import DASH, MINUS, Entry, Table, number, rounded, two_digits
 
 _EXTRA_DIGITS_OF_DIFFERENCES = 2
 
@@ -141,7 +141,7 @@ class Layout:
             printed, best = round(value, digits), self._measures[name].best
             if isinstance(best, str):
                 return {"low": printed, "high": -printed}.get(best, math.nan)
-            return round(abs(printed - best), 12)
+            return float(f"{abs(printed - best):.10g}")  # so that 0.94 and 0.96 tie
 
         columns = (table[name].tolist() for name in ("value", "digits", "measure"))
         distances = pd.Series(map(distance, *columns), table.index, float).where(is_eligible(table))
@@ -170,13 +170,14 @@ class Layout:
 def _result(row: Any, insides: dict[str, str | None]) -> Entry:
     inside, text = insides[row.measure], ""
     if inside == ERRORS and not math.isnan(row.mcse):
-        text = number(row.mcse, row.digits) if row.is_by_error else _error(row.mcse)
+        text = rounded(row.mcse, row.digits) if row.is_by_error else _error(row.mcse)
     elif inside not in (ERRORS, None) and not math.isnan(row.spread):
         text = number(row.spread, row.digits)
     marks = [f"†{row.replications}"] if row.is_short else []
     if row.doubtful and not math.isnan(row.value):
         marks.append(f"‡{row.doubtful}")
-    return Entry(number(row.value, row.digits), text, " ".join(marks), row.is_best)
+    value = (rounded if row.is_by_error else number)(row.value, row.digits)
+    return Entry(value, text, " ".join(marks), row.is_best)
 
 
 def _error(mcse: float) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,11 @@ MOST_DIGITS = 10
 _USUAL_DIGITS = 2
 _USUAL_DIGITS_OF_PERCENTAGES = 1
 _PERCENT = 100
+# An error under this share of its value comes from rounding: the value is the same every time.
+_ROUNDING_ERROR = 1e-9
+_FIGURES_WITHOUT_ERROR = 3
+
+Column: TypeAlias = "pd.Series[float]"
 
 
 class Numbers:
@@ -55,20 +61,27 @@ class Numbers:
     def scaled(self, table: pd.DataFrame, measures: list[Measure]) -> pd.DataFrame:
         """The rows in their measures' units, with a column `digits`."""
         scales = table["measure"].map({own.name: self.scale(own) for own in measures}).astype(float)
-        names = [name for name in ("value", "spread", "mcse", "difference") if name in table]
+        names = [name for name in ("value", "difference", "spread", "mcse") if name in table]
         table = table.assign(**{name: table[name] * scales for name in names})
         given = table["measure"].map({own.name: self.digits(own) for own in measures}).astype(float)
         headings = table["measure"].map({own.name: own.heading for own in measures})
-        supported = _supported_digits(table["mcse"], headings)
+        supported = _supported_digits(table[names[0]], table["mcse"], headings)
         return table.assign(digits=given.fillna(supported).astype(int), is_by_error=given.isna())
 
 
-def _supported_digits(errors: "pd.Series[float]", columns: "pd.Series[str]") -> "pd.Series[float]":
+def _supported_digits(values: Column, errors: Column, headings: "pd.Series[str]") -> Column:
     """A value ends at the first digit of its error. It ends as most of its column does, though,
-    if its error then has one or two digits."""
-    positive = errors.where((errors > 0) & np.isfinite(errors))
-    own = pd.Series(-np.floor(np.log10(positive))).clip(0, MOST_DIGITS)
-    usual = pd.Series(np.ceil(own.groupby(columns).transform("median")))
-    suits_column = (positive * 10.0**usual).round().between(1, 99)
-    supported: pd.Series[float] = own.mask(suits_column | own.isna(), usual)
-    return supported.fillna(_USUAL_DIGITS)
+    if its error then has one or two digits. Digits below 0 round to tens, hundreds and so on."""
+    errors = errors.where(errors > _ROUNDING_ERROR * values.abs())
+    own = _first_digit(errors)
+    usual = pd.Series(np.ceil(own.groupby(headings).transform("median")))
+    suits_column = (errors * 10.0**usual).round().between(1, 99)
+    largest = values.abs().groupby(headings).transform("max")
+    without_errors = (_first_digit(largest) + _FIGURES_WITHOUT_ERROR - 1).clip(lower=0)
+    digits: Column = own.mask(suits_column | own.isna(), usual).fillna(without_errors)
+    return digits.fillna(_USUAL_DIGITS)
+
+
+def _first_digit(numbers: Column) -> Column:
+    """Its place after the decimal point."""
+    return pd.Series(-np.floor(np.log10(numbers.where((numbers > 0) & np.isfinite(numbers)))))
