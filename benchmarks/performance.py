@@ -82,9 +82,9 @@ def command(file: Path) -> None:
 def stored_run(file: Path) -> None:
     """The whole study, with its report."""
     simstudy.run(
-        name="million", replications=_MILLION, n_jobs=1, sizes=None,
+        name="million", replications=_MILLION, n_jobs=1,
         runs_dir=file.parent / "runs", reports_dir=file.parent / "reports",
-        model=_model, estimators=[_method], metrics=[],
+        model=_model, estimators=[_method],
         performance={"estimate": "estimate", "se": "se", "truth": "truth"},
     )  # fmt: skip
 

@@ -19,7 +19,13 @@ from matplotlib.figure import Figure
 import simstudy
 from simstudy.cli.main import main
 from simstudy.config.analysis_keys import EmpiricalConfig, FitConfig
-from simstudy.config.schema import MergeConfig, ReportCommandConfig, RunConfig, key_types
+from simstudy.config.schema import (
+    MergeConfig,
+    PerformanceCommandConfig,
+    ReportCommandConfig,
+    RunConfig,
+    key_types,
+)
 from simstudy.generator.parameters import DEFAULTS
 from tests.support import ROOT, assert_same, factor_panel, needs_program, numbers
 
@@ -27,6 +33,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 SCHEMAS = {"run": RunConfig, "report": ReportCommandConfig, "merge": MergeConfig}
 SCHEMAS |= {"fit": FitConfig, "explore": FitConfig, "empirical": EmpiricalConfig}
+SCHEMAS |= {"performance": PerformanceCommandConfig}
 PUBLIC = [f"simstudy.{name}" for name in simstudy.__all__]
 PUBLIC += ["simstudy.sklearn.RobustFactorModel", "simstudy.sklearn.RobustFactorCovariance"]
 SMALLER = {
@@ -102,7 +109,9 @@ def test_the_page_of_keys_is_current():
 
 @pytest.mark.parametrize(("command", "schema"), SCHEMAS.items())
 def test_help_explains_every_key(command, schema, capsys):
-    groups = {"report", "model", "parallel.backend"}
+    groups = {"report", "performance", "model", "parallel.backend"}
+    if command == "report":  # it knows these only to point to `run`
+        groups |= {f"performance.{key}" for key in ("estimate", "se", "df", "interval", "truth")}
     names = key_types(schema).keys() - groups
     names |= {f"model.{name}" for name in DEFAULTS} if command == "run" else set()
     with pytest.raises(SystemExit):

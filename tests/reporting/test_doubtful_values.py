@@ -50,6 +50,9 @@ def small_only(x, fate):
 def hollow(x):
     return {"b": dict.fromkeys("ab", np.nan), "se": dict.fromkeys("ab", 1.0)}
 
+def gives_up(x, fate):
+    return np.nan if fate < 0.5 else x[: len(x) // 4, 0]
+
 def covers(fit, truth):
     return abs(fit.first - 1) <= 1.96 * fit.s
 
@@ -98,8 +101,12 @@ def test_doubtful_values_are_marked_and_counted(cli, folder, fits):
     assert min(n_nan, n_unconverged, COUNT - n_fitted) > 0
     own = summary.loc[4].loc["shaky"]
     assert list(own.loc[["covers", "first", "bias"], "non_finite"]) == [n_nan, 0, n_nan]
-    table = RunReport(open_run(folder)).table(where={"n": 4, "estimator": "shaky"}).to_frame()
-    marks = [re.sub(r".*\) ", "", "".join(table[name])) for name in ("covers", "first", "Bias")]
+    table = RunReport(open_run(folder)).table(
+        where={"n": 4, "estimator": "shaky"}, columns=["covers", "first", "bias"]
+    )
+    entries = table.to_frame()[["covers", "first", "Bias"]].max()
+    assert table.to_latex().count(r"\caption") == 2  # the metrics have no terms
+    marks = [re.sub(r".*\) ", "", entry) for entry in entries]
     assert marks == [
         f"†{n_fitted} ‡{n_nan + n_unconverged}",
         f"†{n_fitted} ‡{n_unconverged}",
@@ -152,7 +159,7 @@ def test_neither_the_models_failures_nor_a_skipped_cell_are_a_methods(cli, folde
     assert f"The model failed in {n_undrawn} replications of 1 cell" in out
     assert not re.search("(steady|small_only) failed", out)
     table = RunReport(open_run(folder)).table(where={"n": 9, "estimator": "small_only"})
-    assert set(table.to_frame().to_numpy().ravel()) == {"–", ""}
+    assert set(table.to_frame().filter(regex="Bias|covers").to_numpy().ravel()) == {"–", ""}
 
 
 def test_the_level_and_the_reference_change_when_reporting(cli, folder, fits):
@@ -187,6 +194,16 @@ def test_a_run_in_which_every_value_failed_says_so_by_its_status(cli, write, key
     finished = cli("run", *KEYS, *keys, "replications=3", "model.n=4")
     assert finished.status == 1
     assert "every value of this study failed" in finished.out
+
+
+def test_each_cell_has_its_own_terms_and_one_nan_adds_none(cli, write):
+    write("own.py", STUDY)
+    keys = "estimators=own.py:gives_up", "metrics=[]", "performance={estimate:value,truth:1}"
+    cli("run", *KEYS, *keys, "model.n=[4,8]", "replications=9")
+    rows = pd.read_parquet("reports/s/summary.parquet").query("metric == 'bias'")
+    assert list(zip(rows["n"], rows["term"], strict=True)) == [(4, "0"), (8, "0"), (8, "1")]
+    assert set(rows["replications"] + rows["failures"]) == {9}
+    assert rows["failures"].all()
 
 
 def test_an_earlier_format_does_not_pass_for_examined(cli):

@@ -125,7 +125,7 @@ class MetricRows:
             counts = in_common(is_sound, takes_part)
         flags = {
             "inapplicable": is_inapplicable & ~counting.is_skipped,
-            "no_number": counting.block.is_measured(metric) & ~has_value,
+            "no_number": counting.block.is_measured(metric) & ~has_value & ~counting.is_skipped,
             "excluded": has_value & ~counts,
             "discarded": has_value & ~is_sound,
         }

@@ -18,7 +18,7 @@ from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.studies.measures import Measure, measures_of
 from simstudy.reporting.studies.metric_rows import MetricRows, Value, typed_frame
 from simstudy.reporting.studies.performance.from_file import EstimatesFile
-from simstudy.reporting.studies.performance.keys import performance_keys
+from simstudy.reporting.studies.performance.keys import measure_name, performance_keys
 from simstudy.reporting.studies.performance.rows import PerformanceRows, about_estimates
 from simstudy.reporting.studies.samples import MAX_SAMPLED_TERMS, Samples
 from simstudy.reporting.studies.selection import Selection
@@ -47,7 +47,7 @@ class _MetricTally(NamedTuple):
 
     cell: int
     method: int
-    label: str
+    key: str
     own_failures: int
     non_finite: int
     missing: int
@@ -90,7 +90,10 @@ class StudySummary:
         self.differences, self.medians = self._rows.differences(), self._rows.medians
         self.terms = self._estimates.terms if self._estimates else []
         self.series = self.performance.series(self.terms, self.labels) if self.performance else []
-        self.incidents.add_tables(list(self.tables.values()))
+        of_failures = [measure_name("failed", term) for term in self.terms]
+        self.incidents.add_tables(
+            [t[~t["measure"].isin(of_failures)] for t in self.tables.values()]
+        )
 
     def _read(self, run: StoredRun, exclude: list[str]) -> None:
         for block in run.blocks():
@@ -104,7 +107,7 @@ class StudySummary:
     def _add(self, counting: Counting) -> None:
         self.incidents.add(counting)
         self._add_tallies(counting)
-        for metric in {own.full_label: own for own in self.manifest.metrics}.values():
+        for metric in {own.key: own for own in self.manifest.metrics}.values():
             self._add_metric_tallies(counting, metric)
         for metric, known_parts in zip(self._metrics, self._parts, strict=True):
             parts = counting.block.parts(metric)
@@ -139,7 +142,7 @@ class StudySummary:
         counted = block.metric_failures(metric), block.read_non_finite(metric)
         sums = [np.count_nonzero(own, axis=2) for own in (*counted, counting.is_missing(metric))]
         for at in np.ndindex(sums[0].shape):
-            place = block.cells[at[0]], at[1], metric.full_label
+            place = block.cells[at[0]], at[1], metric.key
             self._metric_tallies.append(_MetricTally(*place, *(own[at] for own in sums)))
 
     def _add_metric(self, counting: Counting, metric: Spec, parts: dict[str, Floats]) -> None:
@@ -169,24 +172,22 @@ class StudySummary:
         rows = [self._rows.values.get(place) or Value(*place) for place in places]
         tallies = typed_frame(self._metric_tallies, _MetricTally)
         table = typed_frame(rows, Value)
-        table["label"] = table["measure"].map({m.name: m.metric.full_label for m in measures})
-        table = table.astype({"label": str}).merge(tallies, how="left")
+        table["key"] = table["measure"].map({m.name: m.metric.key for m in measures})
+        table = table.astype({"key": str}).merge(tallies, how="left")
         table = table.merge(typed_frame(self._tallies, _Tally), how="left")
         table["failures"] += table.pop("own_failures")
         if kind == "estimator" and self._estimates:
             estimates = self._performance_table(self._estimates, tallies)[table.columns]
             table = pd.concat([estimates, table]) if len(table) else estimates
             table = in_order(table, measures)
-        return table.drop(columns="label").reset_index(drop=True)
+        return table.drop(columns="key").reset_index(drop=True)
 
     def _performance_table(self, estimates: PerformanceRows, tallies: pd.DataFrame) -> pd.DataFrame:
         assert self.performance is not None
         table = estimates.table()
         self.incidents.add_estimates(table, list(about_estimates(table, self.manifest)))
-        table = table.assign(
-            label=self.performance.gatherer.full_label, spread=math.nan, is_unpaired=False
-        )
-        table = table.merge(tallies[["cell", "method", "label", "missing"]], how="left")
+        table = table.assign(key=self.performance.gatherer.key, spread=math.nan, is_unpaired=False)
+        table = table.merge(tallies[["cell", "method", "key", "missing"]], how="left")
         table = table.merge(typed_frame(self._tallies, _Tally), how="left")
         if self.is_file:
             n_rows = table["replications"].where(table["metric"] == "failed")

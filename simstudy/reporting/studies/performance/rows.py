@@ -60,6 +60,9 @@ class PerformanceRows:
         flags = has_failed, counting.is_unconverged[:, methods], counting.is_excluded[:, methods]
         has_term = _has_term(estimates)[:, methods]
         for at, term in enumerate(estimates.terms):
+            is_odd = term == NO_TERM and len(estimates.terms) > 1
+            if is_odd and np.isnan(estimates.estimate[:, :, at]).all():
+                continue  # a failed fit gave one NaN in place of its vector
             rows = is_tried & has_term[:, :, at, None]
             answers = _answers(estimates, methods, at, rows)
             terms = [term] * len(block.cells)

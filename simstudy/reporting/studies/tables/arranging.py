@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from simstudy.errors import InputError
 from simstudy.reporting.maths import as_typed
-from simstudy.reporting.studies.tables.dimensions import METRIC, Dimension, Dimensions, Place
+from simstudy.reporting.studies.tables.dimensions import METRIC, TERM, Dimension, Dimensions, Place
 from simstudy.reporting.table import DASH, Entry, Label, Row, Table
 
 Labelled = tuple[Label, ...]
@@ -36,12 +36,13 @@ def arranged(
     words_of: Callable[[Part], Words],
     names_one_measure: bool,
 ) -> list[Table]:
-    """A table, or one for each value of `report.split`.
+    """A table, or one for each value of `report.split`. Measures without terms stand apart from
+    those with terms.
 
     With `names_one_measure`, the caption stands in for the heading of a single measure.
     """
     tables = []
-    for part in _parts(entries, dimensions):
+    for part in (own for side in _by_terms(entries) for own in _parts(side, dimensions)):
         across = part.across
         if names_one_measure and len(across) > 1 and len({p.measure for p in part.entries}) == 1:
             across = [dimension for dimension in across if dimension != METRIC]
@@ -49,9 +50,19 @@ def arranged(
     return tables
 
 
-def _parts(entries: Mapping[Place, Entry], dimensions: Dimensions) -> list[Part]:
+def _by_terms(entries: Mapping[Place, Entry]) -> list[dict[Place, Entry]]:
+    sides: dict[bool, dict[Place, Entry]] = {True: {}, False: {}}
+    for place, entry in entries.items():
+        sides[bool(place.term)][place] = entry
+    return [side for side in sides.values() if side]
+
+
+def _parts(entries: dict[Place, Entry], dimensions: Dimensions) -> list[Part]:
     if not dimensions.split:
-        return [Part("", dict(entries), dimensions.down, dimensions.across)]
+        absent = None if next(iter(entries)).term else TERM
+        down = [own for own in dimensions.down if own != absent]
+        across = [own for own in dimensions.across if own != absent] or dimensions.across
+        return [Part("", entries, down, across)]
     groups: dict[Labelled, dict[Place, Entry]] = {}
     for place, entry in entries.items():
         shared = tuple(dimensions.label(own, place, True) for own in dimensions.split)
