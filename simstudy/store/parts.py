@@ -42,7 +42,6 @@ _TYPES = COLUMNS | ANSWER_COLUMNS
 # A slow estimator fills a file with a few rows; such files are merged, this many at a time.
 _FILES_PER_MERGE = 100
 _SMALL_FILE_ROWS = 200
-# The names of earlier formats end in 8 signs, which are no digest.
 _DIGEST_LENGTH = 16
 _PAUSES_BEFORE_READING_AGAIN = (0.05, 0.5)
 
@@ -152,13 +151,15 @@ class ResultWriter:
 
 
 def part_name(time_written: str, content: bytes) -> str:
-    """With a digest of the content: parquet's own checksums do not cover a file's footer."""
-    return f"{time_written}-{hashlib.sha256(content).hexdigest()[:_DIGEST_LENGTH]}.parquet"
+    """With the content's size and digest: parquet's own checksums do not cover a file's footer."""
+    digest = hashlib.sha256(content).hexdigest()[:_DIGEST_LENGTH]
+    return f"{time_written}-{len(content)}-{digest}.parquet"
 
 
 def _fits_its_name(path: Path, content: bytes) -> bool:
-    time_written, _, digest = path.stem.partition("-")
-    return len(digest) != _DIGEST_LENGTH or path.name == part_name(time_written, content)
+    """A file of another size is either no parquet any more, or was rewritten on purpose."""
+    time_written, *others = path.stem.split("-")
+    return others[:-1] != [str(len(content))] or path.name == part_name(time_written, content)
 
 
 def _parsed(content: bytes, with_answers: bool) -> pa.Table | None:

@@ -366,7 +366,7 @@ def test_replay_finds_a_module_of_the_config_folder(run_small, cli, write):
 def test_failures_can_be_retried(run_small, write):
     write(
         "needy.py",
-        "import simstudy\ndef fit(y, m):\n    open('key').close()\n    return simstudy.pca(y, m)",
+        "import os, simstudy\ndef fit(y, m):\n    os.stat('key')\n    return simstudy.pca(y, m)",
     )
     study = "estimators=[rts,needy.py:fit]"
     assert "retry_failures=true" in run_small(study).out

@@ -98,7 +98,7 @@ def test_one_flipped_bit_in_a_value_is_noticed(run_small):
     content = bytearray(path.read_bytes())
     content[page.data_page_offset - 3] ^= 1  # in the last value of the column's dictionary
     path.unlink()
-    path = path.with_stem(path.stem[:-8])  # as earlier formats named it, with no digest
+    path = path.with_stem("1-old")  # as earlier formats named it, with no digest
     path.write_bytes(content)
     assert pq.read_table(path)["cc_error"].null_count == 0  # it reads, unless it is checked
     with pytest.warns(UserWarning, match="damaged"):
