@@ -11,7 +11,7 @@ SIMSTUDY := $(BIN)/python -m simstudy
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league bai-ng caner-han
-.PHONY: bai-ng-2006 breitung-eickmeier coverage own-study explore fit empirical test lint docs bench install install-all
+.PHONY: bai-ng-2006 breitung-eickmeier morris coverage own-study explore fit empirical test lint docs bench install install-all
 
 help: ## Show this list
 	@grep -E '^[A-Za-z0-9-]+:.*## ' Makefile | awk -F ':.*## ' '{printf "  make %-19s %s\n", $$1, $$2}'
@@ -50,6 +50,9 @@ bai-ng-2006: install ## Bai and Ng (2006): intervals for forecasts from factors
 
 breitung-eickmeier: install ## Breitung and Eickmeier (2011): tests for a break in the loadings
 	@$(SIMSTUDY) run scenario=breitung_eickmeier $(value ARGS)
+
+morris: install ## Morris, White and Crowther (2019): the performance of three survival models
+	@$(SIMSTUDY) run scenario=morris $(value ARGS)
 
 coverage: install ## How often the standard errors' 95% intervals hold the truth
 	@$(SIMSTUDY) run scenario=coverage $(value ARGS)

@@ -18,12 +18,8 @@ from simstudy.store.blocks import open_run
 from simstudy.store.outcome import each_row, holds_values, metric_of
 from simstudy.study.draws import Draw
 from simstudy.study.execution.attempts import Attempts
-from simstudy.study.execution.replication import (
-    Replicator,
-    Task,
-)
 from simstudy.study.execution.worker import one_blas_thread
-from simstudy.study.replay import prepare_replay, reload_plugin
+from simstudy.study.replay import Replay
 
 
 def command(options: Namespace) -> int:
@@ -34,26 +30,18 @@ def command(options: Namespace) -> int:
     target = _panel_path(keys.pop("save")) if "save" in keys else None
     study: Any = keys.pop("study", None)
     run = open_run(folder, int(study) if str(study).isdecimal() else study)
-    replay = prepare_replay(run, keys)
-    if not replay.is_unchanged:
-        say("Note: the code that draws has changed, so the panel may not be the stored one.")
-    loud, streams = _Loud(), {replay.replication: replay.cell.stream(replay.replication)}
+    replay, loud = Replay(run, keys, {}, lambda text: say(f"Note: {text}")), _Loud()
     with one_blas_thread():
-        (fitted,) = Replicator(replay.cell, [], loud).draw_and_fit(streams)
-        if fitted.drawn.error:
+        drawn = replay.fit([], loud)[1].drawn
+        if drawn.error:
             return 1
         if target is not None:
-            _save(fitted.drawn.value, target)
-        for stored in replay.methods:
-            method = reload_plugin(stored, folder)
-            # A metric that was a Python callable is left out.
-            specs = [spec for spec in run.manifest.metrics_of(stored.kind) if spec.reference]
-            metrics = tuple(reload_plugin(spec, folder) for spec in specs)
-            if stored.key not in (method.key, method.spec.former_key):
-                say(f"Note: the code of {method.label} has changed; this is the present code.")
-            replicator = Replicator(replay.cell, [Task(method, metrics, {})], loud)
-            (rows,) = replicator.score(replicator.draw_and_fit(streams))
-            say(f"{method.label}: {_shown(next(each_row(rows)), metrics) or 'failed'}")
+            _save(drawn.value, target)
+        for task in map(replay.task, replay.methods):
+            replicator, fitted = replay.fit([task], loud)
+            row = next(each_row(replicator.score([fitted])[0]))
+            shown = "does not apply" if row.get("skipped") else _shown(row, task.metrics)
+            say(f"{task.method.label}: {shown or 'failed'}")
     return int(loud.has_failed)
 
 

@@ -69,8 +69,13 @@ def find_code(target: str | Function, folders: Sequence[Path]) -> Found:
     return Found(attribute.rpartition(".")[2], code, function, reference, fingerprint, former)
 
 
+def callable_name(function: Function) -> str:
+    """A partial goes by its function's name, and an object by its class's."""
+    return str(getattr(getattr(function, "func", function), "__name__", type(function).__name__))
+
+
 def _find_callable(function: Function) -> Found:
-    name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+    name = callable_name(function)
     module = getattr(function, "__module__", None) or ""
     if module.startswith(HOMES) and getattr(sys.modules[module], name, None) is function:
         return find_code(f"{module}:{name}", [])

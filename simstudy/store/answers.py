@@ -55,7 +55,7 @@ def encoded(answer: Mapping[str, Any], limit: int) -> tuple[str, list[float]]:
     numbers: list[float] = []
     for name, value in answer.items():
         kind = _KINDS.get(type(value))
-        if kind and (isinstance(value, float) or not abs(value) > _LARGEST_EXACT):
+        if kind and _is_exact(value):
             layout.append((name, NUMBER, (kind,), 1))
             numbers.append(float(value))
         elif vector := _as_vector(value, limit):
@@ -112,10 +112,14 @@ def _as_vector(value: Any, limit: int) -> tuple[tuple[Any, ...], list[float]] | 
     if "" in kinds or not all(type(label) in (str, int) for label in labels):
         return None
     if kinds != ("float64",):
-        if any(not isinstance(item, float) and abs(item) > _LARGEST_EXACT for item in items):
+        if not all(map(_is_exact, items)):
             return None
         items = list(map(float, items))
     return (form, kinds, labels or len(items)), items
+
+
+def _is_exact(number: Any) -> bool:
+    return not isinstance(number, int | np.integer) or abs(int(number)) <= _LARGEST_EXACT
 
 
 def _value(entry: Entry, numbers: Sequence[float]) -> Any:

@@ -1,8 +1,12 @@
 """One stored replication again, in this process."""
 
-from dataclasses import dataclass
+import keyword
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from simstudy.base.console import command_line
 from simstudy.base.text import short_number, some_of
@@ -11,86 +15,169 @@ from simstudy.plugins.building import build_plugin
 from simstudy.plugins.built_ins import SIDES
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import find_code
-from simstudy.plugins.spec import METHOD_KINDS, Spec
+from simstudy.plugins.source.code import Function, forget_loaded_code
+from simstudy.plugins.spec import METHOD_KINDS, Spec, plain
 from simstudy.store.blocks import StoredRun
 from simstudy.store.manifest import Manifest, StoredCell
 from simstudy.store.studies import MANIFEST
 from simstudy.study.cell import Cell
 from simstudy.study.convention import convention_for
+from simstudy.study.execution.attempts import Attempts
+from simstudy.study.execution.replication import Replicator, Task
+from simstudy.study.execution.scoring import Fitted
 
-_OWN_KEYS = ("replication", "estimator", "save", "study")
+_OWN_KEYS = ("replication", "estimator", "save", "study", "functions")
 
 
-@dataclass(frozen=True)
 class Replay:
-    cell: Cell
-    is_unchanged: bool
-    replication: int
-    methods: list[Spec]
+    """The replication that `keys` picks: the cell's parameters, `replication` and `estimator`.
+
+    `functions` are the callables that the study was given, by their labels or names. `say` is
+    told of code that has changed.
+    """
+
+    def __init__(
+        self,
+        run: StoredRun,
+        keys: Mapping[str, Any],
+        functions: Mapping[str, Function],
+        say: Callable[[str], None],
+    ) -> None:
+        forget_loaded_code()
+        self._run, self._functions, self._say = run, functions, say
+        manifest, texts = run.manifest, {key: _as_text(value) for key, value in keys.items()}
+        number = texts.pop("replication", "0")
+        self.replication = check_integer(
+            "replication",
+            int(number) if number.isdecimal() else number,
+            0,
+            manifest.replications - 1,
+        )
+        self.methods = _pick_methods(manifest, texts)
+        self._stored = _pick_cell(manifest, {k.removeprefix("model."): v for k, v in texts.items()})
+        self.cell = self._cell({key.removeprefix("model."): value for key, value in keys.items()})
+        if self.cell.key != self._stored.key and self._former_cell_key() != self._stored.key:
+            say("the code that draws has changed, so the draw may not be the stored one.")
+
+    def task(self, stored: Spec) -> Task:
+        """A method with its metrics, less those that were callables and are not given."""
+        method = self._plugin(stored)
+        if stored.key not in (method.key, method.spec.former_key):
+            self._say(f"the code of {method.label} has changed; this is the present code.")
+        metrics = [own for own in self._run.manifest.metrics if own.measures(stored.kind)]
+        known = [own for own in metrics if own.reference or self._given(own)]
+        return Task(method, tuple(map(self._plugin, known)), {})
+
+    def fit(self, tasks: list[Task], attempts: Attempts) -> tuple[Replicator, Fitted]:
+        replicator = Replicator(self.cell, tasks, attempts)
+        streams = {self.replication: self.cell.stream(self.replication)}
+        return replicator, replicator.draw_and_fit(streams)[0]
+
+    def _cell(self, keys: Mapping[str, Any]) -> Cell:
+        manifest, stored = self._run.manifest, self._stored
+        convention = convention_for(manifest.specs, manifest.has_sizes)
+        form = convention.form(manifest.model.built_in is None, manifest.has_sizes)
+        # A run has only the text of a parameter such as an array, so the very one may be given.
+        given = {n: v for n, v in keys.items() if n in stored.model and not _is_json(v)}
+        params = dict(form.settled(stored.model | given))
+        size = {name: params.pop(name) for name in form.size_names}
+        model = self._plugin(manifest.model, params, form.leading)
+        laws = [law for law in manifest.distributions if law.full_label == stored.distribution]
+        law = self._plugin(laws[0]) if laws else None
+        return Cell(model, size, law, manifest.seed, stored.setting, convention)
+
+    def _former_cell_key(self) -> str:
+        users = [own for own in self.cell.keyed if own.runs_users_code]
+        keys = [(own in users and own.spec.former_key) or own.key for own in self.cell.keyed]
+        return self.cell.key_with(keys)
+
+    def _given(self, spec: Spec) -> Function | None:
+        return self._functions.get(spec.label) or self._functions.get(spec.function)
+
+    def _plugin(
+        self,
+        spec: Spec,
+        params: dict[str, Any] | None = None,
+        leading: tuple[str, ...] | None = None,
+    ) -> Plugin:
+        """The plugin with its present code. `params` stand in for those of the spec."""
+        folder = self._run.folder.resolve()
+        folders = [folder, folder / (spec.root or ""), Path()]
+        target = spec.reference or self._given(spec)
+        if target is None:
+            raise InputError(
+                f"the {spec.kind} {spec.label} was a Python callable, and a run stores no code. "
+                f"Give it again, from Python: {self._hint()}"
+            )
+        given = dict(spec.params if params is None else params)
+        if spec.depends:
+            given["depends"] = spec.depends
+        for name, value in spec.inputs.items():
+            given[name] = self._plugin(value) if isinstance(value, Spec) else value
+        found = replace(find_code(target, folders), name=spec.function)  # which seeds its stream
+        plugin = build_plugin(spec.kind, found, given, spec.full_label, folders, leading)
+        return plugin.at_edition(spec.edition)
+
+    def _hint(self) -> str:
+        return _python_call(self._run, self._stored, self.replication, self.methods)
 
 
 def replay_command(run: StoredRun, cell: StoredCell, replication: int, label: str) -> str:
-    keys: dict[str, Any] = {"distribution": cell.distribution} if cell.distribution else {}
-    if run.manifest.has_sizes:
-        keys |= {side: cell.model[side] for side in SIDES}
-    for name, value in cell.setting.items():
-        keys[f"model.{name}" if name in _OWN_KEYS else name] = cell.model.get(name, value)
-    arguments = [f"{key}={short_number(value)}" for key, value in keys.items()]
-    arguments += [f"replication={replication}", f"estimator={label}"]
+    """For the shell, or for Python if the study was given callables, which no run stores."""
+    methods = [own for own in run.manifest.methods if own.full_label == label]
+    if _callables(run.manifest, cell, methods):
+        return _python_call(run, cell, replication, methods)
+    keys = _cell_keys(run.manifest, cell) | {"replication": replication, "estimator": label}
     if run.file.name != MANIFEST:
-        arguments.append(f"study={run.file.stem}")
+        keys["study"] = run.file.stem
+    arguments = [f"{key}={short_number(value)}" for key, value in keys.items()]
     return command_line(["simstudy", "replay", str(run.folder), *arguments])
 
 
-def prepare_replay(run: StoredRun, keys: dict[str, str]) -> Replay:
-    """The replication that `keys` picks: the cell's parameters, `replication` and `estimator`."""
-    manifest, keys = run.manifest, dict(keys)
-    number = keys.pop("replication", "0")
-    replication = check_integer(
-        "replication", int(number) if number.isdecimal() else number, 0, manifest.replications - 1
-    )
-    methods = _pick_methods(manifest, keys)
-    stored = _pick_cell(manifest, {key.removeprefix("model."): v for key, v in keys.items()})
-    cell = _reload_cell(run, stored)
-    return Replay(cell, cell.key == stored.key, replication, methods)
+def _python_call(run: StoredRun, cell: StoredCell, replication: int, methods: list[Spec]) -> str:
+    keys = {"replication": replication} | _cell_keys(run.manifest, cell)
+    if len(methods) < len(run.manifest.methods):
+        keys["estimator"] = methods[0].full_label
+    arguments = [f"{key}={value!r}" for key, value in keys.items() if _is_name(key)]
+    if others := {key: value for key, value in keys.items() if not _is_name(key)}:
+        arguments.append(f"**{others!r}")
+    specs = _callables(run.manifest, cell, methods)
+    functions = f"[{', '.join(dict.fromkeys(own.function for own in specs))}]"
+    if not all(_is_name(own.function) for own in specs):
+        pairs = (f"{s.label!r}: {s.function if _is_name(s.function) else '...'}" for s in specs)
+        functions = f"{{{', '.join(pairs)}}}"
+    study = f", study={int(run.file.stem)}" if run.file.name != MANIFEST else ""
+    loaded = f"simstudy.load_run({run.folder.as_posix()!r}{study})"
+    return f"{loaded}.replay({', '.join(arguments)}, functions={functions})"
 
 
-def reload_plugin(
-    stored: Spec,
-    folder: Path,
-    params: dict[str, Any] | None = None,
-    leading: tuple[str, ...] | None = None,
-) -> Plugin:
-    """The plugin with its present code. `params` stand in for those of the spec."""
-    if stored.reference is None:
-        way_out = "Run it as file.py:function to replay it"
-        if stored.kind in METHOD_KINDS:
-            way_out = "Save the draw with save=draw.npz and call the function on it"
-        raise InputError(
-            f"the {stored.kind} {stored.label} was a Python callable, and a run stores no code. "
-            f"{way_out}."
-        )
-    folders = [folder.resolve(), folder.resolve() / (stored.root or ""), Path()]
-    given = dict(stored.params if params is None else params)
-    if stored.depends:
-        given["depends"] = stored.depends
-    for name, value in stored.inputs.items():
-        given[name] = reload_plugin(value, folder) if isinstance(value, Spec) else value
-    found = find_code(stored.reference, folders)
-    plugin = build_plugin(stored.kind, found, given, stored.full_label, folders, leading)
-    return plugin.at_edition(stored.edition)
+def _is_name(text: str) -> bool:
+    return text.isidentifier() and not keyword.iskeyword(text)
 
 
-def _reload_cell(run: StoredRun, stored: StoredCell) -> Cell:
-    manifest = run.manifest
-    convention = convention_for(manifest.specs, manifest.has_sizes)
-    form = convention.form(manifest.model.built_in is None, manifest.has_sizes)
-    params = dict(form.settled(stored.model))
-    size = {name: params.pop(name) for name in form.size_names}
-    model = reload_plugin(manifest.model, run.folder, params, form.leading)
-    laws = [law for law in manifest.distributions if law.full_label == stored.distribution]
-    law = reload_plugin(laws[0], run.folder) if laws else None
-    return Cell(model, size, law, manifest.seed, stored.setting, convention)
+def _callables(manifest: Manifest, cell: StoredCell, methods: list[Spec]) -> list[Spec]:
+    laws = [law for law in manifest.distributions if law.full_label == cell.distribution]
+    inputs = [own for spec in methods for own in spec.inputs.values() if isinstance(own, Spec)]
+    specs = manifest.model, *laws, *inputs, *methods, *manifest.metrics
+    return [spec for spec in specs if spec.reference is None]
+
+
+def _cell_keys(manifest: Manifest, cell: StoredCell) -> dict[str, Any]:
+    keys: dict[str, Any] = {"distribution": cell.distribution} if cell.distribution else {}
+    if manifest.has_sizes:
+        keys |= {side: cell.model[side] for side in SIDES}
+    for name, value in cell.setting.items():
+        keys[f"model.{name}" if name in _OWN_KEYS else name] = cell.model.get(name, value)
+    return keys
+
+
+def _is_json(value: Any) -> bool:
+    return isinstance(value, str | int | float | list | dict | np.generic | None)
+
+
+def _as_text(value: Any) -> str:
+    """As it would be typed, if the run had stored it."""
+    return short_number(plain({"": value})[""])
 
 
 def _pick_methods(manifest: Manifest, keys: dict[str, str]) -> list[Spec]:

@@ -5,6 +5,9 @@ import runpy
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
+from scipy import optimize
+from statsmodels.tools.numdiff import approx_hess
 
 from tests.support import ROOT
 
@@ -15,7 +18,7 @@ def paper(name):
 
 @pytest.mark.parametrize(
     ("scenario", "n_values"),
-    [("caner_han", 1296), ("bai_ng_2006", 288), ("breitung_eickmeier", 198)],
+    [("caner_han", 1296), ("bai_ng_2006", 288), ("breitung_eickmeier", 198), ("morris", 46)],
 )
 def test_every_published_value_is_compared(cli, scenario, n_values):
     finished = cli("run", f"scenario={scenario}", "replications=2", "n_jobs=1")
@@ -89,3 +92,24 @@ def test_the_chow_tests_series_by_series():
         rows.append(row)
     ours = pd.Series(code["chow_tests"](panel, 0.3)).fillna(pd.Series(code["chow_tests"](panel, 0)))
     assert ours.to_dict() == pytest.approx((pd.DataFrame(rows) > 3.841459).mean().to_dict())
+
+
+def test_the_survival_models_are_those_of_statsmodels_and_of_the_full_likelihood():
+    morris = paper("morris_2019")
+    drawn = morris["trial"](np.random.default_rng(0), 300, 1.5)
+    time, event, x = drawn["time"], drawn["event"], drawn["treated"].astype(float)
+
+    def weibull(b):
+        log_hazard = b[0] + b[1] * x + np.log(b[2]) + (b[2] - 1) * np.log(time)
+        return np.exp(b[0] + b[1] * x) @ time ** b[2] - log_hazard[event].sum()
+
+    best = optimize.minimize(weibull, [-2, 0, 1], method="Nelder-Mead", tol=1e-10).x
+    cox = sm.PHReg(time, x[:, None], event).fit()
+    poisson = sm.Poisson(event.astype(int), sm.add_constant(x), exposure=time).fit(disp=0)
+    expected = {
+        "weibull": (best[1], np.linalg.inv(approx_hess(best, weibull))[1, 1] ** 0.5),
+        "cox": (cox.params[0], cox.bse[0]),
+        "exponential": (poisson.params[1], poisson.bse[1]),
+    }
+    for name, pair in expected.items():
+        assert tuple(morris[name](**drawn).values()) == pytest.approx(pair, rel=1e-5)

@@ -254,3 +254,16 @@ def test_nothing_answers_at_the_address(run_small):
         address
     )
     assert not Path("runs").exists()
+
+
+def test_an_adaptive_cluster_starts_counts_its_threads_and_is_left_clean(run_small, write):
+    distributed = pytest.importorskip("distributed")
+    write("own.py", "sample = lambda rng: {'x': rng.random()}\nsame = lambda x: x")
+    study = "sizes=null", "model.function=own.py:sample", "estimators=own.py:same"
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=3, **local) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=600)
+        study += "parallel=dask", f"parallel.address={cluster.scheduler_address}"
+        assert "on 3 workers" in run_small(*study, "metrics={output:value}").err
+        assert not [name for name in cluster.scheduler.worker_plugins if "simstudy" in name]
+        assert "6 stored answers" in run_small(*study, "performance.estimate=value").err

@@ -29,10 +29,9 @@ def without_idle_defaults(job: Job, catalogue: Catalogue, model_from_python: Any
     if config.sizes is not None or "scenario" in job.given_keys:
         return job
     label = model_label(target, found)
-    if "name" in job.given_keys:
-        return replace(job, scenario=job.name)
-    # With `sizes: null` such a run was always called A, and programs look for it there.
-    return _renamed(job, label) if has_no_sizes else replace(job, scenario=label)
+    # With `sizes: null` such a run's folder was always called A, and programs look for it there.
+    is_renamed = has_no_sizes and "name" not in job.given_keys
+    return replace(_renamed(job, label) if is_renamed else job, scenario=label)
 
 
 def _has_no_sizes(signature: Signature, configured: set[str], job: Job) -> bool:
@@ -51,4 +50,4 @@ def _renamed(job: Job, label: str) -> Job:
     name = stem + job.name.removeprefix(job.scenario)
     arguments = tuple(f"name={name}" if own.startswith("name=") else own for own in job.arguments)
     config = replace(job.config, name=name)
-    return replace(job, config=config, scenario=stem, name=name, arguments=arguments)
+    return replace(job, config=config, name=name, arguments=arguments)
