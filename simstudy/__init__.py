@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from simstudy.metrics.distance import subspace_distance as subspace_distance
     from simstudy.reporting.analyses.fit import write_analysis as write_analysis
     from simstudy.reporting.performance.function import performance as performance
+    from simstudy.reporting.stored_run import load_run as load_run
     from simstudy.running import run as run
     from simstudy.store.results import load_results as load_results
 
@@ -42,6 +43,7 @@ _HOMES = {
     "huber_pca": "estimators.huber_pca",
     "huber_regression": "estimators.huber_regression",
     "load_results": "store.results",
+    "load_run": "reporting.stored_run",
     "paper_model": "building_blocks",
     "get_distribution": "building_blocks",
     "factor_covariance": "estimators.inference.covariance",
