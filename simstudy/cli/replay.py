@@ -17,9 +17,9 @@ from simstudy.plugins.plugin import Plugin
 from simstudy.store.blocks import open_run
 from simstudy.store.outcome import each_row, holds_values, metric_of
 from simstudy.study.draws import Draw
-from simstudy.study.execution.attempts import Attempts
 from simstudy.study.execution.worker import one_blas_thread
 from simstudy.study.replay import Replay
+from simstudy.study.rounds.attempts import Attempts
 
 
 def command(options: Namespace) -> int:

@@ -13,7 +13,7 @@ from simstudy.reporting.studies.published.reading import find_published
 from simstudy.reporting.studies.report import write_report
 from simstudy.reporting.studies.terminal import print_findings
 from simstudy.store.blocks import open_run
-from simstudy.study.outdated import outdated_note
+from simstudy.study.resuming.outdated import outdated_note
 
 
 def command(options: Namespace) -> int:

@@ -16,10 +16,10 @@ from simstudy.reporting.studies.notebook import ResultTable, RunReport
 from simstudy.store.answer_frame import answer_frame
 from simstudy.store.blocks import StoredRun, open_run
 from simstudy.store.results import load_results
-from simstudy.study.execution.attempts import Attempts
 from simstudy.study.execution.worker import one_blas_thread
-from simstudy.study.outdated import outdated_note
 from simstudy.study.replay import Replay
+from simstudy.study.resuming.outdated import outdated_note
+from simstudy.study.rounds.attempts import Attempts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -22,9 +22,9 @@ from simstudy.store.manifest import Manifest, StoredCell
 from simstudy.store.studies import MANIFEST
 from simstudy.study.cell import Cell
 from simstudy.study.convention import convention_for
-from simstudy.study.execution.attempts import Attempts
-from simstudy.study.execution.replication import Replicator, Task
-from simstudy.study.execution.scoring import Fitted
+from simstudy.study.rounds.attempts import Attempts
+from simstudy.study.rounds.replication import Replicator, Task
+from simstudy.study.rounds.scoring import Fitted
 
 _OWN_KEYS = ("replication", "estimator", "save", "study", "functions")
 

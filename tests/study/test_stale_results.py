@@ -9,7 +9,7 @@ import pytest
 
 import simstudy
 from simstudy.plugins.lookup import Catalogue
-from simstudy.study.execution import recheck
+from simstudy.study.resuming import recheck
 from tests.support import SMALL, assert_same, numbers
 
 # The watch does not see a variable that is taken from a copy of the environment.

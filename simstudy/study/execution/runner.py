@@ -16,12 +16,7 @@ from simstudy.store.parts import ResultWriter
 from simstudy.store.studies import MANIFEST, known_studies, latest_study, record_study
 from simstudy.study.execution.dispatch import finished_batches
 from simstudy.study.execution.early_failures import EarlyFailures
-from simstudy.study.execution.editions import current_editions
-from simstudy.study.execution.former_keys import with_former_keys
-from simstudy.study.execution.news import News
-from simstudy.study.execution.noticed import MODEL, Noticed
 from simstudy.study.execution.pool import Pool
-from simstudy.study.execution.recheck import recheck
 from simstudy.study.execution.schedule import Missing, Schedule, find_missing
 from simstudy.study.isolation.watchdog import worker_environment
 from simstudy.study.planning.describe import (
@@ -32,6 +27,11 @@ from simstudy.study.planning.describe import (
 )
 from simstudy.study.planning.design import Study
 from simstudy.study.planning.resolved import resolved_yaml
+from simstudy.study.resuming.editions import current_editions
+from simstudy.study.resuming.former_keys import with_former_keys
+from simstudy.study.resuming.news import News
+from simstudy.study.resuming.recheck import recheck
+from simstudy.study.rounds.noticed import MODEL, Noticed
 
 _UNSAVED_SECONDS = 1.0
 _STALE = "stored results no longer come out the same, as when a library has changed"

@@ -11,9 +11,9 @@ from simstudy.base.arrays import Flags
 from simstudy.store.answer_index import AnswerIndex
 from simstudy.store.blocks import Block, StoredRun
 from simstudy.store.manifest import NOT_REPEATABLE
-from simstudy.study.execution.replication import Task
 from simstudy.study.execution.worker import Batch, BatchResult, own_versions
 from simstudy.study.planning.design import Study
+from simstudy.study.rounds.replication import Task
 
 _BATCH_SECONDS = 0.4
 _MAX_BATCH = 2000

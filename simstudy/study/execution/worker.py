@@ -22,9 +22,9 @@ from simstudy.plugins.plugin import Plugin
 from simstudy.store.outcome import Rows, joined
 from simstudy.study.cell import Cell
 from simstudy.study.convention import Convention
-from simstudy.study.execution.attempts import Attempts
-from simstudy.study.execution.noticed import Noticed
-from simstudy.study.execution.replication import Replicator, Task
+from simstudy.study.rounds.attempts import Attempts
+from simstudy.study.rounds.noticed import Noticed
+from simstudy.study.rounds.replication import Replicator, Task
 
 # A batch that turns out slow is cut short, so that its work is stored; the rest comes again.
 MAX_BATCH_SECONDS = 2.0

@@ -21,7 +21,6 @@ from simstudy.plugins.source.reach import publish_definitions
 from simstudy.plugins.watching.unaudited import watch_the_unaudited
 from simstudy.plugins.watching.watch import WATCH
 from simstudy.store.outcome import Rows, joined
-from simstudy.study.execution.replication import Replicator
 from simstudy.study.execution.worker import (
     MAX_BATCH_SECONDS,
     BatchResult,
@@ -32,6 +31,7 @@ from simstudy.study.isolation.board import Board
 from simstudy.study.isolation.messages import Finished, Lost, Order
 from simstudy.study.isolation.trials import TriedAttempts
 from simstudy.study.isolation.watchdog import follow_parent
+from simstudy.study.rounds.replication import Replicator
 
 Send = Callable[[object], None]
 

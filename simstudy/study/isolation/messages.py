@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from simstudy.study.execution.attempts import Step
+from simstudy.study.rounds.attempts import Step
 
 
 class Order(NamedTuple):

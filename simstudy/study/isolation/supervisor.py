@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from simstudy.errors import RunStoppedError
 from simstudy.store.outcome import joined
-from simstudy.study.execution.attempts import Step
-from simstudy.study.execution.noticed import Noticed
 from simstudy.study.execution.worker import BatchResult
 from simstudy.study.isolation.messages import Finished, Lost, Order
 from simstudy.study.isolation.process import ChildProcess
+from simstudy.study.rounds.attempts import Step
+from simstudy.study.rounds.noticed import Noticed
 
 # A back end sets the event when nobody waits for the present batch any more.
 CANCELLED: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)

@@ -15,9 +15,9 @@ from simstudy.base.values import GLOBAL_GENERATORS
 from simstudy.errors import CannotCallError
 from simstudy.plugins.watching.watch import WATCH
 from simstudy.store.outcome import PART, READ_NON_FINITE
-from simstudy.study.execution.attempts import NONE, Attempt, Attempts, Step, Unit, Work
-from simstudy.study.execution.checksums import agree, checksum
 from simstudy.study.isolation.board import Board
+from simstudy.study.rounds.attempts import NONE, Attempt, Attempts, Step, Unit, Work
+from simstudy.study.rounds.checksums import agree, checksum
 
 # Beside a first call that takes longer, seeding costs nothing worth saving.
 _QUICK_SECONDS = 0.05

@@ -9,7 +9,7 @@ from simstudy.errors import DoesNotApply, DoesNotApplyError
 from simstudy.plugins.built_ins import LEADING
 from simstudy.store.outcome import FAILURE, PART, READ_NON_FINITE, WARNING, WARNINGS, Rows
 from simstudy.study.cell import Cell
-from simstudy.study.execution.attempts import Attempt, Attempts, Unit
+from simstudy.study.rounds.attempts import Attempt, Attempts, Unit
 
 
 class Fitted(NamedTuple):

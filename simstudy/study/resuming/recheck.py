@@ -16,12 +16,12 @@ import numpy as np
 from simstudy.store.blocks import Block, StoredRun
 from simstudy.store.manifest import NOT_REPEATABLE
 from simstudy.store.outcome import FAILURE, FIT_CHECK, PART, each_row, holds_values
-from simstudy.study.execution.checksums import agree
 from simstudy.study.execution.dispatch import finished_batches
-from simstudy.study.execution.noticed import MODEL, Noticed
 from simstudy.study.execution.pool import Pool
 from simstudy.study.execution.schedule import Piece, Schedule, TaskNumbers
 from simstudy.study.planning.design import Study
+from simstudy.study.rounds.checksums import agree
+from simstudy.study.rounds.noticed import MODEL, Noticed
 
 _SECONDS = 1.0
 _MOST_CELLS = 32

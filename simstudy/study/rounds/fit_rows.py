@@ -8,9 +8,9 @@ from simstudy.base.values import Values, entries_of
 from simstudy.store.answers import encoded
 from simstudy.store.outcome import FIT_CHECK, IN_THE_MODEL, PART, Rows
 from simstudy.study.draws import Answer, Draw
-from simstudy.study.execution.attempts import Attempt, Unit
-from simstudy.study.execution.checksums import checksum, draw_digest
-from simstudy.study.execution.scoring import Fitted
+from simstudy.study.rounds.attempts import Attempt, Unit
+from simstudy.study.rounds.checksums import checksum, draw_digest
+from simstudy.study.rounds.scoring import Fitted
 
 _MOST_OUTPUTS_CHECKED = 20
 

@@ -17,11 +17,11 @@ from simstudy.store.answers import StoredAnswer, decoded
 from simstudy.store.outcome import IN_THE_MODEL, Rows
 from simstudy.study.cell import Cell
 from simstudy.study.draws import SKIPPED, Answer, Draw
-from simstudy.study.execution.attempts import NONE, Attempt, Attempts, Unit
-from simstudy.study.execution.checksums import draw_digest
-from simstudy.study.execution.fit_rows import about_draws, about_fits
-from simstudy.study.execution.noticed import Noticed
-from simstudy.study.execution.scoring import Fitted, Scorer, lacking_name
+from simstudy.study.rounds.attempts import NONE, Attempt, Attempts, Unit
+from simstudy.study.rounds.checksums import draw_digest
+from simstudy.study.rounds.fit_rows import about_draws, about_fits
+from simstudy.study.rounds.noticed import Noticed
+from simstudy.study.rounds.scoring import Fitted, Scorer, lacking_name
 
 # A recheck takes few results, and a checksum can cost as much as a quick fit.
 _CHECKSUMS_EVERY = 16

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from simstudy.errors import CannotCallError, describe_exception
 from simstudy.plugins.call import Call
-from simstudy.study.execution.noticed import MODEL, Noticed
+from simstudy.study.rounds.noticed import MODEL, Noticed
 
 # Takes a replication's number, and whatever the step works on in that replication.
 Work = Callable[[int, Any], Any]

@@ -1,0 +1,1 @@
+"""Inside a worker: drawing, fitting and scoring a few replications at a time."""
