@@ -79,8 +79,8 @@ def test_commands_and_code_run(page, cli, write, monkeypatch):
     for language, block in re.findall(
         r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
     ):
-        if quoted := re.match(r"# (examples/\S+)\n", block):
-            assert block[quoted.end() :] in Path(quoted[1]).read_text("utf-8")
+        if quoted := re.match(r"# ((?:examples|papers|conf)/\S+)\n", block):
+            assert block[quoted.end() :] in (ROOT / quoted[1]).read_text("utf-8")
         elif language == "python":
             exec(block, scope)
         elif language == "sh":

@@ -3,7 +3,6 @@ model:
   function: location.py:sample
   size: 51
   df: [2, 3, 5, 10, 30]
-sizes: null
 estimators: [location.py:mean, location.py:median]
 metrics:
   - {function: location.py:error, summary: [mean, sd], best: 0}

@@ -158,6 +158,8 @@ class Manifest:
         reads = [
             replace(r, key=editions.get(r.key, r.key)) if r.kind == "written" else r for r in reads
         ]
+        # Without its digest, what is not watched counts as changed once it is watched again.
+        reads = [replace(r, digest="") if r.matches(self.unwatched) else r for r in reads]
         known = {replace(own, start=""): own for own in (*self.reads, *reads) if own.key in keys}
         return replace(
             self,

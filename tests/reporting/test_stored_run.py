@@ -50,14 +50,16 @@ def test_a_run_has_its_estimates_table_and_replications(notebook):
     run = simstudy.load_run("runs/s")
     assert_same(run.results, simstudy.load_results("runs/s"))
     assert_same(run.summary, notebook["summary"])
-    assert r"\begin{tabular}" in run.table(digits=2).to_latex()
+    assert r"\toprule" in run.table(digits=2).to_latex()
     assert run.figure("zip").axes
 
     estimates = run.estimates
     names = ["estimator", "replication", "term", "b", "se", "answer.n", "ok"]
     assert (sorted(estimates.columns[-7:]), len(estimates)) == (sorted(names), 3 * 12 * 2)
     keys = {"method": "estimator", "by": ["n"], "term": "term", "replication": "replication"}
-    again = simstudy.performance(estimates, estimate="b", se="se", truth=0, **keys)
+    again = simstudy.performance(
+        estimates, estimate="b", se="se", truth=0, reference="means", **keys
+    )
     both = again.merge(run.summary, on=["n", "estimator", "term", "metric"])
     np.testing.assert_allclose(both["value_x"], both["value_y"], rtol=1e-12)
     assert len(both) == len(again)

@@ -40,6 +40,9 @@ class Read:
         words = {"variable": "the variable ", "listing": "the list of "}
         return words.get(self.kind, "") + self.name
 
+    def matches(self, patterns: Sequence[str]) -> bool:
+        return any(fnmatchcase(self.name, pattern) for pattern in patterns)
+
     def moved(self, source: Path, target: Path) -> Self:
         """With a `start` that leads on from the folder `target`, and no longer from `source`."""
         return replace(self, start=relative(source.resolve() / self.start, target))
@@ -53,7 +56,7 @@ def inputs_among(reads: Sequence[Read], unwatched: Sequence[str]) -> list[Read]:
         is_own = read.name in written
         if read.kind == "listing":
             is_own = any(fnmatchcase(name, read.name) for name in written)
-        return not is_own and not any(fnmatchcase(read.name, pattern) for pattern in unwatched)
+        return not is_own and not read.matches(unwatched)
 
     return list(filter(is_input, reads))
 

@@ -111,9 +111,10 @@ class Runner:
                 for cell in manifest.cells
             ]
             manifest = replace(manifest, cells=cells)
+        manifest = replace(manifest, unwatched=self._unwatched)
         for earlier in self._earlier:
             manifest = manifest.knowing(earlier.remarks, earlier.reads, earlier.unsteady)
-        self._manifest = replace(manifest, unwatched=self._unwatched)
+        self._manifest = manifest
 
     def _stored(self) -> StoredRun:
         return StoredRun(self._study.folder, self._study.folder / MANIFEST, self._manifest)
