@@ -132,41 +132,47 @@ class Manifest:
         self, remarks: list[Remark], reads: list[Read], unsteady: dict[str, list[str]]
     ) -> Self:
         """With whatever of these concerns this study."""
-        keys = {spec.former_key: spec.key for spec in self.specs} | {
-            s.key: s.key for s in self.specs
-        }
+        keys = {spec.key for spec in self.specs}
         outputs = {
             key: sorted({*self.unsteady.get(key, ()), *unsteady.get(key, ())})
-            for key in {*self.unsteady, *unsteady} & keys.keys()
+            for key in sorted({*self.unsteady, *unsteady} & keys)
         }
-        remarks = [
-            Remark([keys[key] for key in own.keys], own.text)
-            for own in (*self.remarks, *remarks)
-            if own.keys and all(key in keys for key in own.keys)
-        ]
-        remarks = [
-            r for r in remarks if not (r.keys[0] in outputs and r.text.startswith(NOT_REPEATABLE))
-        ]
-        remarks += [Remark([key], _about_unsteady(outputs[key])) for key in sorted(outputs)]
-        # What an earlier edition wrote, as a cache, a later one may only read.
-        editions = {
+        return replace(
+            self,
+            remarks=self._remarks_with(remarks, outputs),
+            reads=self._reads_with(reads),
+            unsteady=outputs,
+        )
+
+    def _remarks_with(self, others: list[Remark], unsteady: dict[str, list[str]]) -> list[Remark]:
+        """Under the present keys. All of a plugin's unsteady outputs are named in one."""
+        keys = {spec.former_key: spec.key for spec in self.specs}
+        keys |= {spec.key: spec.key for spec in self.specs}
+        remarks = []
+        for own in (*self.remarks, *others):
+            if own.keys and all(key in keys for key in own.keys):
+                is_replaced = keys[own.keys[0]] in unsteady and own.text.startswith(NOT_REPEATABLE)
+                remarks += [] if is_replaced else [Remark([keys[k] for k in own.keys], own.text)]
+        remarks += [Remark([key], _about_unsteady(names)) for key, names in unsteady.items()]
+        return list({repr(own): own for own in remarks}.values())
+
+    def _reads_with(self, others: list[Read]) -> list[Read]:
+        keys = {spec.key for spec in self.specs}
+        later_editions = {
             edition_key(spec.first_key, number): spec.key
             for spec in self.specs
             for number in range(min(spec.edition, _MOST_EDITIONS))
             if spec.first_key
         }
-        reads = [
-            replace(r, key=editions.get(r.key, r.key)) if r.kind == "written" else r for r in reads
-        ]
-        # Without its digest, what is not watched counts as changed once it is watched again.
-        reads = [replace(r, digest="") if r.matches(self.unwatched) else r for r in reads]
-        known = {replace(own, start=""): own for own in (*self.reads, *reads) if own.key in keys}
-        return replace(
-            self,
-            remarks=list({repr(own): own for own in remarks}.values()),
-            reads=sorted(known.values(), key=astuple),
-            unsteady=outputs,
-        )
+        known = {}
+        for read in (*self.reads, *others):
+            if read.kind == "written":  # a cache that one edition wrote, the next may only read
+                read = replace(read, key=later_editions.get(read.key, read.key))
+            if read.matches(self.unwatched):  # it counts as changed once it is watched again
+                read = replace(read, digest="")
+            if read.key in keys:
+                known[replace(read, start="")] = read
+        return sorted(known.values(), key=astuple)
 
     def moved(self, source: Path, target: Path) -> Self:
         """With paths that start at the folder `target`, where they now start at `source`."""
