@@ -51,7 +51,7 @@ def hollow(x):
     return {"b": dict.fromkeys("ab", np.nan), "se": dict.fromkeys("ab", 1.0)}
 
 def gives_up(x, fate):
-    return np.nan if fate < 0.5 else x[: len(x) // 4, 0]
+    return {"value": np.nan if fate < 0.5 else x[: len(x) // 4, 0]}
 
 def covers(fit, truth):
     return abs(fit.first - 1) <= 1.96 * fit.s
