@@ -94,7 +94,7 @@ def test_decimals_line_up_under_a_true_minus():
     table = RunReport(as_run(frame)).table(columns=["bias"], digits=2, bold=True, notes=False)
     values = compiled(table.to_latex(), "").query(r"word.str.fullmatch('−?\\d+\\.\\d\\d')")
     assert list(values["word"].str.startswith("−")) == [True, False, False, True]
-    assert np.ptp(values["r"]) < 0.2
+    assert np.ptp(values["r"]) < 1  # in points; a digit has 4.6, and a bold one 4.5
 
 
 @given(st.lists(st.tuples(st.floats(-9999, 9999), st.integers(0, 4)), min_size=1, max_size=6))

@@ -30,7 +30,8 @@ class Counting:
         self.has_failed: Flags = block.has_failed & self.is_tried
         self.is_unconverged: Flags = block.numbers("converged") == 0
         self.n_warnings, self.first_warnings = block.warnings()
-        self.has_warned: Flags = (self.n_warnings > 0) & self.is_tried & ~self.has_failed
+        # A metric's warning says nothing against the answer.
+        self.has_warned: Flags = (block.numbers("warnings") > 0) & self.is_tried & ~self.has_failed
         self.is_excluded: Flags = np.zeros_like(self.is_tried)
         if NOT_CONVERGED in exclude:
             self.is_excluded |= self.is_unconverged

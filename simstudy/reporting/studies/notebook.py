@@ -10,7 +10,7 @@ import pandas as pd
 
 from simstudy.config.compose import from_plain
 from simstudy.config.folders import package_defaults
-from simstudy.config.schema import ReportConfig, key_types, unknown_key
+from simstudy.config.schema import ReportConfig, ReportKeys, key_types, unknown_key
 from simstudy.errors import InputError, suggestion
 from simstudy.reporting.maths import as_typed
 from simstudy.reporting.page import tables_html
@@ -45,7 +45,10 @@ def findings_with(run: StoredRun, given: dict[str, Any]) -> Findings:
 
 
 def _under(group: str, keys: dict[str, Any]) -> dict[str, Any]:
-    return {f"{group}.{name}": value for name, value in keys.items()}
+    dotted = {f"{group}.{name}": value for name, value in keys.items()}
+    for key in dotted.keys() - key_types(ReportKeys):
+        raise unknown_key(key, list(key_types(ReportKeys)))
+    return dotted
 
 
 def _with_performance(run: StoredRun, changes: dict[str, Any]) -> StoredRun:

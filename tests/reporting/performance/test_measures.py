@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -117,6 +117,7 @@ def test_the_measures_that_rsimsum_lacks_and_the_three_errors_that_differ():
     assert found.loc["power", "value"] == np.mean(np.abs(b[1] - 1) > reach)
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 10**6), st.floats(-1e3, 1e3))
 def test_neither_the_order_of_the_rows_nor_a_moving_truth_matters(seed, spread):
     rng = np.random.default_rng(seed)

@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.base.arrays import Floats
 from simstudy.base.summaries import Z, find_summary
 from simstudy.reporting.chart_data import Box, Chart, Line, Panel, file_stem
-from simstudy.reporting.studies.figures.panels import MOST_PANELS, about_the_rest, joined
+from simstudy.reporting.studies.figures.panels import MOST_PANELS, about_the_rest, joined, of_term
 from simstudy.reporting.studies.figures.replications import (
     is_share_of_ones,
     n_terms_like,
@@ -153,7 +153,7 @@ def _panel(view: View, measure: Measure, facet: _Facet) -> Panel:
     if not isinstance(measure.best, str) and not _is_of_other_units(measure):
         aim = [Line([-0.6, len(facet.cells) - 0.4], [measure.best] * 2, None)]
     return Panel(
-        joined(facet.heading, measure.term_title),
+        joined(facet.heading, of_term(measure.term_title)),
         y_label=_axis_title(view, measure),
         lines=aim,
         boxes=boxes,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.reporting.chart_data import Chart, Line, Panel
-from simstudy.reporting.studies.figures.panels import MOST_PANELS, about_the_rest, joined
+from simstudy.reporting.studies.figures.panels import MOST_PANELS, about_the_rest, joined, of_term
 from simstudy.reporting.studies.tables.layout import is_eligible
 from simstudy.reporting.studies.view import View
 
@@ -26,7 +26,9 @@ def league_table(view: View) -> pd.DataFrame:
 
 def cost_charts(view: View) -> list[Chart]:
     ratios = _with_ratios(view).dropna(subset=["ratio", "seconds"])
-    headings: dict[object, str] = {m.name: joined(m.heading, m.term_title) for m in view.measures}
+    headings: dict[object, str] = {
+        m.name: joined(m.heading, of_term(m.term_title)) for m in view.measures
+    }
     by_measure = list(ratios.groupby("measure", sort=False))
     panels = [
         Panel(

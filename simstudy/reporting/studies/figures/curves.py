@@ -16,6 +16,7 @@ from simstudy.reporting.studies.figures.panels import (
     about_the_rest,
     is_flagged,
     joined,
+    of_term,
 )
 from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.studies.measures import Measure, by_heading
@@ -93,7 +94,7 @@ def curve_charts(axis: Axis, view: View, measures: list[Measure]) -> list[Chart]
             _lines(axis, _rows(view, own, facets), facets, styles) for own in family[:MOST_PANELS]
         ]
         by_title = {
-            joined(title, measure.term_title): lines[title]
+            joined(title, of_term(measure.term_title)): lines[title]
             for title in dict.fromkeys(facets.values())
             for measure, lines in zip(family, by_term, strict=False)
             if title in lines

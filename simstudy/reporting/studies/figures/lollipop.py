@@ -11,6 +11,7 @@ from simstudy.reporting.studies.figures.panels import (
     RINGS,
     about_the_rest,
     is_flagged,
+    of_term,
     short_titles,
 )
 from simstudy.reporting.studies.measures import Measure, by_heading
@@ -31,7 +32,9 @@ _FILLED = 0.72
 def lollipop_charts(view: View) -> list[Chart]:
     """One figure, with a panel for each measure and a row for each cell and term."""
     families = by_heading(view.measures)
-    titles = {own.name: own.term_title for family in families[:_MOST_MEASURES] for own in family}
+    titles = {
+        own.name: of_term(own.term_title) for family in families[:_MOST_MEASURES] for own in family
+    }
     rows = view.table.assign(term=view.table["measure"].map(titles)).dropna(
         subset=["term", "value"]
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from simstudy.base.text import some_of
 from simstudy.reporting.chart_data import COLUMN_WIDTH, WIDTH, Chart, Line, Panel, Text, file_stem
-from simstudy.reporting.studies.figures.panels import RINGS, about_the_rest, is_flagged
+from simstudy.reporting.studies.figures.panels import RINGS, about_the_rest, is_flagged, of_term
 from simstudy.reporting.studies.measures import Measure, by_heading
 from simstudy.reporting.studies.view import View
 
@@ -103,7 +103,7 @@ def _panel(view: View, measure: Measure, cells: list[int]) -> Panel:
         )
     if not isinstance(measure.best, str):
         lines.append(Line([0, len(cells)], [measure.best] * 2, None))
-    return Panel(measure.term_title, lines=lines, ticks=[], x_limits=(0, len(cells)))
+    return Panel(of_term(measure.term_title), lines=lines, ticks=[], x_limits=(0, len(cells)))
 
 
 def _factor_panel(factors: list[Factor], cells: list[int]) -> Panel:

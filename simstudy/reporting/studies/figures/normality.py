@@ -13,6 +13,7 @@ from simstudy.reporting.studies.figures.panels import (
     about_the_rest,
     cell_title,
     joined,
+    of_term,
 )
 from simstudy.reporting.studies.figures.replications import (
     is_share_of_ones,
@@ -78,7 +79,12 @@ def _charts(
         ]
         shown = every[: MOST_PANELS if len(family) > 1 else _MAX_PANELS]
         panels = [
-            panel_of(joined(cell_title(view, cell), own.term_title), own.subject, kept, is_standard)
+            panel_of(
+                joined(cell_title(view, cell), of_term(own.term_title)),
+                own.subject,
+                kept,
+                is_standard,
+            )
             for cell, own, kept in shown
         ]
         caption = caption_of(first.subject, is_standard)

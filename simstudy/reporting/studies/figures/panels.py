@@ -40,6 +40,11 @@ def _parts_of_title(view: View, number: int) -> list[str]:
     return parts
 
 
+def of_term(title: str) -> str:
+    """A bare number would not say what it is."""
+    return f"term {title}" if title.isdecimal() else title
+
+
 def joined(*parts: str) -> str:
     return ", ".join(filter(None, parts))
 

@@ -8,6 +8,7 @@ from simstudy.reporting.studies.figures.panels import (
     MOST_PANELS,
     about_the_rest,
     joined,
+    of_term,
     short_titles,
 )
 from simstudy.reporting.studies.samples import Drawn
@@ -50,7 +51,7 @@ def first_settings(view: View, panels_each: int) -> Settings:
         Setting(
             cell,
             term,
-            joined(titles[cell], view.labels.term(term)),
+            joined(titles[cell], of_term(view.labels.term(term))),
             {at: answers[cell, term, at] for at in view.manifest.numbers("estimator")},
         )
         for cell, term in places
