@@ -131,6 +131,8 @@ def _entries(returned: Any) -> dict[str, Any] | None:
         return dict(returned)
     if is_number(returned):
         return {"value": as_scalar(returned)}
+    if isinstance(returned, np.ndarray) and returned.ndim == 1:
+        return {"value": returned}
     if is_series(returned):
         is_named = returned.index.is_unique and all(isinstance(n, str) for n in returned.index)
         return dict(returned.items()) if is_named else {"value": returned}
