@@ -23,8 +23,8 @@ _OWN_RECORDS: set[type] = set()
 _NAMES_SHOWN = 20
 
 
-class NotStoredError(BaseException):
-    """No `Exception`, so that a metric which catches those does not carry on without the value."""
+class NotStoredError(Exception):
+    """A metric has read an entry that is `NOT_STORED`."""
 
 
 class _NotStored:
@@ -58,10 +58,10 @@ class Values:
         if "_entries" not in vars(self):  # while it is being unpickled
             raise AttributeError(name)
         if name in self._entries:
+            self._read.add(name)
             if self._entries[name] is NOT_STORED:
                 raise NotStoredError(name)
             value = copied(self._entries[name])
-            self._read.add(name)
         elif name in self._derived:
             value = self._derived[name](self)
         else:
@@ -88,6 +88,10 @@ def entries_of(values: Values) -> Mapping[str, Any]:
 def noting(values: Values, read: set[str]) -> Values:
     """A copy that adds to `read` the name of each entry that is read."""
     return Values(values._entries, values._source, values._derived, read)
+
+
+def read_unstored(values: Values, read: set[str]) -> str | None:
+    return next((name for name in sorted(read) if values._entries[name] is NOT_STORED), None)
 
 
 def read_non_finite(values: Values, read: set[str]) -> bool:

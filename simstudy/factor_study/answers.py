@@ -121,9 +121,9 @@ def _checked_fit(returned: Any, draw: Draw) -> FactorFit:
         raise InputError(_NAME_THEM)
     if not (isinstance(returned, tuple | list) or hasattr(returned, "loadings")):
         raise InputError(
-            f"expected a dict{', a fit, (loadings, scores)' * (panel is not None)} or one number; "
-            f"got {type(returned).__name__}. Return anything else in a dict, as in "
-            "{'estimate': x}."
+            f"expected {'a fit, (loadings, scores), ' * (panel is not None)}a dict, a record, a "
+            f"frame or numbers; got {type(returned).__name__}. Return what you need of it in a "
+            "dict, as in {'estimate': x}."
         )
     if panel is None or np.ndim(panel) != 2:
         if not hasattr(returned, "scores"):

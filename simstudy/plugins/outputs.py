@@ -14,6 +14,8 @@ from simstudy.errors import CannotCallError, DoesNotApplyError, InputError
 _NAMES_SHOWN = 20
 # One number of these may stand for every term.
 _SHARED_ROLES = ("truth", "df")
+# Where a truth without names is matched with named terms: the place that each term had.
+POSITION = "position"
 
 
 class _Vector(NamedTuple):
@@ -22,6 +24,7 @@ class _Vector(NamedTuple):
     numbers: list[float]
     terms: list[str] | None
     is_labelled: bool = False
+    has_index: bool = False
 
 
 def output(fit: Any, truth: Any, name: str) -> Any:
@@ -49,10 +52,28 @@ def estimates(fit: Any, truth: Any, roles: dict[str, str | float]) -> dict[str, 
         if estimate.terms is None and isinstance(value, float):  # as in most studies
             found[role] = value
             continue
-        numbers = _aligned(role, source, _vector(source, value), estimate)
-        columns = [role] if estimate.terms is None else [f"{role}.{own}" for own in estimate.terms]
-        found.update(zip(columns, numbers, strict=True))
+        own = _vector(source, value)
+        found |= _by_column(role, _aligned(role, source, own, estimate), estimate)
+        if (
+            role == "truth"
+            and own.terms
+            and estimate.is_labelled
+            and not _share_terms(own, estimate)
+        ):
+            found |= _by_column(POSITION, list(range(len(estimate.numbers))), estimate)
     return found
+
+
+def _by_column(role: str, numbers: list[float], estimate: _Vector) -> dict[str, float]:
+    columns = [role] if estimate.terms is None else [f"{role}.{own}" for own in estimate.terms]
+    return dict(zip(columns, numbers, strict=True))
+
+
+def _share_terms(own: _Vector, estimate: _Vector) -> bool:
+    """Whether they match by name. Positions count as names if the estimate has no others."""
+    if own.is_labelled and estimate.is_labelled:
+        return True
+    return set(estimate.terms or [""]) <= set(own.terms or [])
 
 
 def _named(fit: Any) -> tuple[Any, Collection[str]]:
@@ -99,7 +120,7 @@ def _vector(name: object, value: Any) -> _Vector:
     terms = positions if labels is None else list(map(str, labels))
     if len(set(terms)) < len(terms):
         raise InputError(f"{name} has a term twice, among {some_of(terms)}. Rename one.")
-    return _Vector(list(map(float, numbers)), terms, terms != positions)
+    return _Vector(list(map(float, numbers)), terms, terms != positions, labels is not None)
 
 
 def _aligned(role: str, name: object, own: _Vector, estimate: _Vector) -> list[float]:
@@ -107,7 +128,9 @@ def _aligned(role: str, name: object, own: _Vector, estimate: _Vector) -> list[f
     n_terms = len(estimate.numbers)
     if own.terms is None and (role in _SHARED_ROLES or math.isnan(own.numbers[0])):
         return own.numbers * n_terms
-    if own.is_labelled and estimate.is_labelled:
+    # An array beside the estimate is in the estimate's order, whatever its labels are.
+    is_beside = role != "truth" and not own.has_index
+    if not is_beside and (own.is_labelled or estimate.is_labelled) and _share_terms(own, estimate):
         by_term = dict(zip(own.terms or [], own.numbers, strict=True))
         if not by_term.keys().isdisjoint(estimate.terms or []):
             return [by_term.get(term, math.nan) for term in estimate.terms or []]
@@ -118,6 +141,6 @@ def _aligned(role: str, name: object, own: _Vector, estimate: _Vector) -> list[f
     if len(own.numbers) != n_terms:
         raise InputError(
             f"{name} has {len(own.numbers)} entries, and the estimate has {n_terms}. Give both the "
-            "same length, or name their terms, as a dict or a Series does."
+            "same length, or give both names, as a dict or a Series does."
         )
     return own.numbers

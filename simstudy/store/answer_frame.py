@@ -153,7 +153,8 @@ def _warn_of_gaps(found: _Found, n_unanswered: int) -> None:
     if found.absent:
         warnings.warn(
             f"The estimates leave out {some_of(sorted(found.absent))}. They hold only numbers, and "
-            "vectors that have at most `store_outputs` entries and the estimate's terms.",
+            "vectors with the estimate's terms that were within `store_outputs` when they were "
+            "fitted. After raising that, run the study under another name.",
             stacklevel=5,
         )
     if n_unanswered:

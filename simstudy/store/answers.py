@@ -2,6 +2,7 @@
 
 The text is a JSON list with an entry [NAME, FORM, KINDS, LABELS] for each name in the answer. KINDS
 has the type of each of its numbers, or one type for all, and LABELS has its length or its labels.
+A Series has a fifth item, with its own name and that of its index.
 """
 
 import json
@@ -30,6 +31,7 @@ class Entry(NamedTuple):
     form: str
     kinds: tuple[str, ...] = ()
     labels: int | tuple[str | int, ...] = 0
+    titles: tuple[str | None, ...] = (None, None)
 
     @property
     def size(self) -> int:
@@ -115,7 +117,11 @@ def _as_vector(value: Any, limit: int) -> tuple[tuple[Any, ...], list[float]] | 
         if not all(map(_is_exact, items)):
             return None
         items = list(map(float, items))
-    return (form, kinds, labels or len(items)), items
+    if form != "series":
+        return (form, kinds, labels or len(items)), items
+    titles = value.name, value.index.name
+    is_plain = all(type(title) in (str, int, type(None)) for title in titles)
+    return ((form, kinds, labels or 0, titles), items) if is_plain else None
 
 
 def _is_exact(number: Any) -> bool:
@@ -134,7 +140,9 @@ def _value(entry: Entry, numbers: Sequence[float]) -> Any:
             return array
         import pandas  # only for a method that has imported it too
 
-        return pandas.Series(array, index=list(labels))
+        return pandas.Series(
+            array, pandas.Index(labels, name=entry.titles[1]), name=entry.titles[0]
+        )
     kinds = entry.kinds * len(numbers) if len(entry.kinds) == 1 else entry.kinds
     items = [_TYPES[kind](number) for kind, number in zip(kinds, numbers, strict=True)]
     if entry.form == "dict":

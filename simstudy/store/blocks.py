@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from simstudy.base.arrays import Flags, Floats, Indices
 from simstudy.base.console import without_controls
 from simstudy.base.files import user_path
+from simstudy.plugins.outputs import POSITION
 from simstudy.plugins.spec import Spec
 from simstudy.store.earlier_formats import is_of_earlier_format, upgraded_rows
 from simstudy.store.estimates import Estimates
@@ -156,6 +157,17 @@ class Block:
             return None
         metric = next(own for own in self._manifest.metrics if own.key == performance.metric)
         return Estimates.from_parts(self.parts(metric), performance.roles, self._shape)
+
+    def reordered_terms(self) -> list[str]:
+        """The terms that were matched with a truth by position, and at several within one cell."""
+        performance, terms = self._manifest.performance, []
+        prefix = f"{performance and performance.metric}{PART}{POSITION}{PART}"
+        for name, places in self._columns.items():
+            if not name.startswith(prefix):
+                continue
+            if (np.fmin.reduce(places, (1, 2)) < np.fmax.reduce(places, (1, 2))).any():
+                terms.append(without_controls(name.removeprefix(prefix)))
+        return terms
 
     def is_measured(self, metric: Spec) -> Flags:
         """Where the metric has a value, though that may be NaN."""

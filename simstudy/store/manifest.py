@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import MISSING, asdict, astuple, dataclass, field, fields, is_dataclass, replace
+from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, get_args, get_origin
 
@@ -171,8 +171,8 @@ class Manifest:
             if read.matches(self.unwatched):  # it counts as changed once it is watched again
                 read = replace(read, digest="")
             if read.key in keys:
-                known[replace(read, start="")] = read
-        return sorted(known.values(), key=astuple)
+                known[read.key, read.kind, read.name, read.digest] = read
+        return [known[about] for about in sorted(known)]
 
     def moved(self, source: Path, target: Path) -> Self:
         """With paths that start at the folder `target`, where they now start at `source`."""

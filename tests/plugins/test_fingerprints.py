@@ -118,7 +118,14 @@ def test_through_any_edits_one_key_has_one_answer(edits):
 
 
 @pytest.mark.parametrize(
-    "line", ["eval('other(x)')", "globals()['other'](x)", "'y ~ other(x)'", "'x > @other'"]
+    "line",
+    [
+        "eval('other(x)')",
+        "globals()['other'](x)",
+        "'y ~ other(x)'",
+        "'x > @other'",
+        "'I(x**other)'",
+    ],
 )
 def test_what_is_reached_through_text_counts(line):
     keys = [

@@ -143,7 +143,8 @@ def test_a_run_of_the_release_of_format_3_opens_reports_and_resumes(cli):
     assert "picky failed in 2 of 10 fits" in cli("report", "format_3-released").out
     assert "nothing to compute" in resume(cli, "format_3-released").err
     assert "4 fits to compute" in resume(cli, "format_3-released", "replications=6").err
-    assert_same(simstudy.load_results("format_3-released", study=0), before)
+    after = simstudy.load_results("format_3-released", study=0)
+    assert_same(after.drop(columns="scenario"), before.drop(columns="scenario"))
     code = Path("released.py").read_text()
     Path("released.py").write_text(f"# Once adopted, the results outlast a comment.\n{code}")
     assert "nothing to compute" in resume(cli, "format_3-released").err

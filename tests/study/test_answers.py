@@ -47,7 +47,7 @@ def slope_error(fit, truth):
 def largest(fit, truth):
     try:
         return np.abs(fit.residuals).max()
-    except Exception:
+    except:
         return 0
 """
 KEYS = ("model.function=study.py:line", "model.n=[2,12]", "estimators=study.py:ols", "n_jobs=1")
@@ -78,7 +78,10 @@ def test_new_measures_call_no_method_unless_they_read_what_is_not_stored(run):
     assert n_calls() >= 12
     assert "s: 6 stored answers to score" in run(PERFORMANCE, "metrics=study.py:slope_error").err
     Path("study.py").write_text(STUDY.replace("fit.b[1] -", "2 * fit.b[1] -"))
-    assert "(its code has changed)" in run(PERFORMANCE, "metrics=study.py:slope_error").err
+    assert (
+        "(its code or something that it uses has changed)"
+        in run(PERFORMANCE, "metrics=study.py:slope_error").err
+    )
     later = "performance={estimate:b,se:se,truth:1,level:0.9}", "metrics=study.py:slope_error"
     assert run(*later).status == run(*later, "performance.level=0.8").status == 0
     assert n_calls() == 0
@@ -150,7 +153,7 @@ VALUES = st.one_of(
     NUMBERS,
     st.none(),
     ARRAYS,
-    ARRAYS.filter(len).map(lambda own: pd.Series(own, index=list("abcd")[: len(own)])),
+    ARRAYS.filter(len).map(lambda own: pd.Series(own, list("abcd")[: len(own)], name="b")),
     st.lists(NUMBERS, max_size=4),
     st.lists(NUMBERS, max_size=4).map(tuple),
     st.dictionaries(st.text(max_size=3) | st.integers(0, 9), NUMBERS, max_size=4),
@@ -200,7 +203,7 @@ def test_records_are_answers(returned):
 def test_terms_are_matched_by_name_where_they_have_names():
     frame = pd.DataFrame({"term": ["x", "z"], "b": [1.0, 2.0], "se": [3.0, 4.0]})
     found = gathered(frame, truth={"z": 6, "x": 5, "unused": 7})
-    assert found == gathered(frame.set_index("term"), truth=[5, 6])
+    assert found.items() <= gathered(frame.set_index("term"), truth=[5, 6]).items()
     assert [found[f"{role}.z"] for role in ("estimate", "se", "truth")] == [2, 4, 6]
     for truth, phrase in (([1, 2, 3], "3 entries"), ({"a": 1}, "same names")):
         with pytest.raises(simstudy.InputError, match=phrase):
@@ -211,3 +214,19 @@ def test_nan_is_no_convergence_and_fails_no_fit():
     answer = named_answer({"converged": np.nan, "iterations": np.nan})
     assert (answer.converged, answer.iterations) == (False, None)
     assert named_answer(pd.DataFrame({"converged": [True, False]})).converged is False
+
+
+def test_whole_numbers_as_labels_index_a_truth_without_names():
+    estimate = pd.Series([1.1, 5.1, 3.1]).sort_values(ascending=False)[:2]
+    found = gathered({"b": estimate, "se": [0.5, 0.3]}, truth=np.array([1, 5, 3]))
+    assert [found[name] for name in ("truth.1", "truth.2", "se.1", "se.2")] == [5, 3, 0.5, 0.3]
+
+
+def test_terms_in_another_order_than_the_truth_are_warned_of(run):
+    methods = """
+def one(y): return {"b": {"const": 1.0, "x": 0.0}}
+def other(y): return {"b": {"x": 0.0, "const": 1.0}}
+"""
+    Path("study.py").write_text(STUDY + methods)
+    keys = "estimators=[study.py:one,study.py:other]", "performance={estimate:b,truth:beta}"
+    assert "do not always stand at the same position" in run(*keys).out

@@ -1,6 +1,7 @@
 """A stored result is computed again when, and only when, something that made it has changed."""
 
 import json
+import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -213,7 +214,10 @@ def test_a_report_and_a_dry_run_tell_of_an_edit_and_change_nothing(run, cli):
     replace_in("study.py", "+ shift()", "- shift()")
     before = {path: path.read_bytes() for path in Path("runs").rglob("*") if path.is_file()}
     lines = run("dry_run=true", "replications=9").out.splitlines()
-    assert "New: 1 replication. Computing again: shifted (its code has changed)." in lines[0]
+    assert (
+        "New: 1 replication. Computing again: shifted (its code or something that it uses has changed)."
+        in lines[0]
+    )
     assert lines[1:3] == ["  mean     8 stored, 1 to compute", "  shifted  0 stored, 9 to compute"]
     replace_in("study.py", "import numpy", "open('ran', 'w')\nimport numpy")
     assert "the code of shifted" in cli("report", "runs/s").out
@@ -254,3 +258,34 @@ def test_a_method_that_always_fails_is_told_of_before_the_end(run, write):
     lines = run("estimators=[study.py:mean,study.py:broken]").err.splitlines()
     assert "every call of the estimator broken has failed so far" in lines[1]
     assert (len(lines), "ZeroDivisionError" in lines[1], "computed" in lines[2]) == (3, True, True)
+
+
+def test_a_copy_of_a_project_watches_its_own_files(cli, write, monkeypatch):
+    code = """
+import os, pathlib
+sample = lambda rng: {"x": 0}
+def read(x):
+    os.system("sh ../add.sh")
+    beside = pathlib.Path(__file__).with_name("k.txt")
+    return float(beside.read_text()) + float(open("../k").read())
+"""
+    for name, text in {"code/own.py": code, "code/k.txt": "1", "k": "10", "add.sh": ""}.items():
+        write(f"first/{name}", text)
+    keys = "model.function=../code/own.py:sample", "estimators=../code/own.py:read"
+
+    def run_in(project):
+        monkeypatch.chdir(top / project / "work")
+        news = cli("run", *KEYS, *keys, "metrics={output:value}", "recheck=false").err
+        return news, set(results("s")["value"])
+
+    top = Path.cwd()
+    Path("first/work").mkdir()
+    assert run_in("first")[1] == {11}
+    shutil.copytree(top / "first", top / "copy")
+    (top / "first").rename(top / "moved")
+    assert "nothing to compute" in run_in("moved")[0]
+    (top / "moved").rename(top / "first")
+    for name, text in {"code/k.txt": "2", "k": "20", "add.sh": "true"}.items():
+        write(top / "copy" / name, text)
+    news, values = run_in("copy")
+    assert ("../add.sh, ../code/k.txt, ../k have changed" in news, values) == (True, {22})

@@ -31,7 +31,7 @@ class SourceImporter:
         self._files: dict[str, SourceFile | None] = {file.module: file for file in files}
         self._loaded: dict[str, ModuleType] = {}
         # For the processes that a plugin starts itself, which have to import from the disk.
-        self._roots = list({str(import_root(f.module, Path(f.path))): None for f in files})
+        self.roots = list({str(import_root(f.module, Path(f.path))): None for f in files})
         # What the plugin adds to the path it will need again, and no other plugin should find.
         self._added: list[str] = []
         self._seeds_itself = any(b".seed(" in file.content for file in files)
@@ -40,14 +40,14 @@ class SourceImporter:
         self._shadowed = self._take_modules()
         sys.modules.update(self._loaded)
         sys.meta_path.insert(0, self)
-        self._search_path, sys.path = sys.path, self._added + sys.path + self._roots
+        self._search_path, sys.path = sys.path, self._added + sys.path + self.roots
         self.is_entered = True
         ENTERED.append(self)
 
     def __exit__(self, *_: object) -> None:
         ENTERED.remove(self)
         self.is_entered = False
-        usual = self._search_path + self._roots
+        usual = self._search_path + self.roots
         self._added = [entry for entry in dict.fromkeys(sys.path) if entry not in usual]
         sys.path = self._search_path
         sys.meta_path.remove(self)

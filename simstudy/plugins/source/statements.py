@@ -14,8 +14,8 @@ from simstudy.plugins.source.sources import SourceFile, words_in
 
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 _RUN_AS_A_SCRIPT = "__name__ == '__main__'"
-# A formula such as "y ~ smooth(x)" or a query such as "x > @CUT" names things in its caller.
-_SIGN_OF_A_FORMULA = re.compile(r"~|@\w")
+# Text such as "y ~ bs(x, df=DF)" or "x > @CUT" may be evaluated among its caller's names.
+_SIGN_OF_A_FORMULA = re.compile(r"[~@(+*<>=]")
 # A path that is made of nothing else can be shared, since nobody can change it.
 _OF_A_PATH = {"Path", "pathlib", "__file__"}
 
@@ -147,12 +147,13 @@ def _uses(node: ast.stmt, reads: set[str]) -> Iterator[tuple[str, str | None]]:
     for own in nodes:
         if isinstance(own, ast.Name) and own.id in reads:
             yield own.id, attributes.get(id(own))
-    constants = (own.value for own in nodes if isinstance(own, ast.Constant))
-    texts = " ".join(value for value in constants if isinstance(value, str))
-    if _SIGN_OF_A_FORMULA.search(texts):
-        yield from ((word, None) for word in words_in(texts))
-    else:  # it may be a piece of a formula
-        yield from ((word, None) for word in re.findall(r"(\w+)\(", texts))
+    messages = {id(own) for top in nodes if isinstance(top, ast.Raise) for own in ast.walk(top)}
+    constants = (n.value for n in nodes if isinstance(n, ast.Constant) and id(n) not in messages)
+    texts = [value for value in constants if isinstance(value, str)]
+    is_put_together = any("~" in text for text in texts)  # of pieces that are single names
+    for text in texts:
+        if is_put_together or _SIGN_OF_A_FORMULA.search(text):
+            yield from ((word, None) for word in words_in(text))
 
 
 def _imports(node: ast.stmt, package: str) -> Iterator[Import]:

@@ -56,6 +56,7 @@ def _only_passes_on(frame: FrameType) -> bool:
 
 @cache
 def _library_folders() -> list[Path]:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), *_OF_THE_SYSTEM]
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages()]
+    folders += [own for own in _OF_THE_SYSTEM if not Path.cwd().is_relative_to(own)]
     folders += [entry for entry in sys.path if entry.endswith(".zip")]
     return [_PACKAGE, OWN_FOLDER, *map(Path, folders)]

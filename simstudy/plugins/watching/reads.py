@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import cache
 from pathlib import Path
 from typing import Literal, Self
 
@@ -24,8 +25,12 @@ _DIGEST_LENGTH = 20
 class Read:
     """An input of the plugin with this `key`, or a file that it has `written`, which is none.
 
-    `name` is a variable's, or a path or a listing's pattern. A path in the working folder is
-    relative, and `start` then leads to that folder. `digest` stands for the content.
+    `name` is a variable's, or a path or a listing's pattern. A path near the working folder is
+    relative, and `start` leads to that folder. `digest` stands for the content.
+
+    A whole path may have been written out, or built from the working folder or from `__file__`.
+    After the project is copied those differ. So it is also kept as it was, in `whole`, and as it
+    leads from the code's folder, in `from_code`.
     """
 
     key: str
@@ -33,6 +38,8 @@ class Read:
     name: str
     digest: str = ""
     start: str = "."
+    whole: str | None = None
+    from_code: str | None = None
 
     @property
     def subject(self) -> str:
@@ -43,9 +50,23 @@ class Read:
     def matches(self, patterns: Sequence[str]) -> bool:
         return any(fnmatchcase(self.name, pattern) for pattern in patterns)
 
+    def places(self, working_folders: Sequence[Path], code_folder: Path | None) -> list[Path]:
+        """Where the code may read it now, if run in the first of these folders that has it."""
+        named = [folder / self.name for folder in working_folders]
+        places = [next((own for own in named if _is_there(self.kind, own)), named[0])]
+        if self.whole is not None:
+            places.append(Path(self.whole))
+        if self.from_code is not None and code_folder is not None:
+            places.append(code_folder / self.from_code)
+        return places
+
     def moved(self, source: Path, target: Path) -> Self:
         """With a `start` that leads on from the folder `target`, and no longer from `source`."""
         return replace(self, start=relative(source.resolve() / self.start, target))
+
+
+# An input, and the folder in which its plugin's code is now, if it has a file.
+Located = tuple[Read, Path | None]
 
 
 def inputs_among(reads: Sequence[Read], unwatched: Sequence[str]) -> list[Read]:
@@ -63,30 +84,33 @@ def inputs_among(reads: Sequence[Read], unwatched: Sequence[str]) -> list[Read]:
 
 def in_conflict(inputs: Sequence[Read]) -> Read | None:
     """One of which two versions were read, if there is any."""
-    digests: dict[tuple[ReadKind, str], str] = {}
+    digests: dict[tuple[str, ...], str] = {}
     for read in inputs:
-        if digests.setdefault((read.kind, read.name), read.digest) != read.digest:
+        names = [(read.name,), (read.key, read.from_code)] if read.from_code else [(read.name,)]
+        if any(digests.setdefault((read.kind, *n), read.digest) != read.digest for n in names):
             return read
     return None
 
 
 def present_digests(
-    reads: Sequence[Read], folders: Sequence[Sequence[Path]], variables: Mapping[str, str]
+    reads: Sequence[Located], working_folders: Sequence[Path], variables: Mapping[str, str]
 ) -> list[str]:
-    """Of each input as it is now, in the first of its folders that has it. `variables` are those
-    that a worker adds to the environment."""
+    """Of each input as it is now; where it may be in several places, of one that differs.
+
+    `working_folders` are tried before the one in which it was read. `variables` are those that a
+    worker adds to the environment.
+    """
     environment = os.environ | dict(variables)
-    known: dict[tuple[str, Path], str] = {}
+    digest_of = cache(digest_at)
     digests = []
-    for read, own in zip(reads, folders, strict=True):
+    for read, code_folder in reads:
         if read.kind == "variable":
             digests.append(digest_of_variable(read.name, environment))
             continue
-        paths = [folder / read.name for folder in own]
-        path = next((path for path in paths if _is_there(read.kind, path)), paths[0])
-        if (read.kind, path) not in known:
-            known[read.kind, path] = digest_at(read.kind, path)
-        digests.append(known[read.kind, path])
+        places = read.places([*working_folders, Path(read.start)], code_folder)
+        there = [place for place in places if _is_there(read.kind, place)] or places[:1]
+        found = [digest_of(read.kind, Path(os.path.abspath(place))) for place in there]  # noqa: PTH100
+        digests.append(next((own for own in found if own != read.digest), read.digest))
     return digests
 
 

@@ -2,16 +2,20 @@
 
 import glob
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
 
+from simstudy.base.text import some_of
 from simstudy.plugins.source.importer import ENTERED, SourceImporter
+from simstudy.plugins.spec import relative
 from simstudy.plugins.watching.frames import is_asked_by_user, is_needed, is_of_library
 from simstudy.plugins.watching.reads import Read, ReadKind, digest_at, digest_of_variable
 
@@ -20,18 +24,22 @@ _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
 _CLOCK_STEP_NS = 20_000_000
 # A plugin may write a file in every replication. So many are recorded as not being inputs.
 _MOST_WRITTEN = 200
+# In a shell's command, an option such as --file=a.txt, or code such as source("a.R").
+_BETWEEN_WORDS = re.compile(r"""[\s=<>|;&,()"']+""")
 _DATABASES = (".h5", ".hdf5")
 
 
 @dataclass
 class _Input:
     """`digests` has a second entry once it has changed. It `may_be_written` by the code if that
-    opened it for both reading and writing, or named it to a program."""
+    opened it for both reading and writing or named it to a program, or if the file is as new as
+    the call. It `was_relative` if it was named from the working folder."""
 
     path: Path
     stamp: object
     digests: list[str]
     may_be_written: bool = False
+    was_relative: bool = True
 
 
 @dataclass
@@ -45,6 +53,22 @@ class Record:
     written: dict[str, Path] = field(default_factory=dict)
     rewritten: set[str] = field(default_factory=set)
     draws_unseeded: bool = False
+    starts_programs: bool = False
+
+    def remarks(self) -> Iterator[str]:
+        """What its author may take for an input, and is not watched."""
+        if self.rewritten:
+            yield (
+                f"may have written to {some_of(sorted(self.rewritten))}, which changed while the "
+                "study ran, and is taken for a log or a cache. If it is an input, list it in "
+                "`depends`."
+            )
+        for kind, pattern in self.inputs:
+            if kind == "listing" and any(fnmatchcase(name, pattern) for name in self.written):
+                yield (
+                    f"lists {pattern} and writes there too, so a file that you add there will not "
+                    "be noticed. Let it write elsewhere."
+                )
 
 
 class Watch:
@@ -61,6 +85,7 @@ class Watch:
             "open": self._opened,
             "sqlite3.connect": self._connected,
             "subprocess.Popen": self._started,
+            "os.system": lambda command: self._started(None, command, None, None),
             "os.rename": self._renamed,
             "os.listdir": self._listed,
             "os.scandir": self._listed,
@@ -89,9 +114,16 @@ class Watch:
                 own.stamp = stamp
                 own.digests = list(dict.fromkeys([*own.digests, digest_at(kind, own.path)]))
             if len(own.digests) > 1 and own.may_be_written and name not in record.written:
-                record.rewritten.add(name)
                 record.written[name] = own.path
-            yield from (Read(key, kind, name, digest) for digest in own.digests)
+                if not own.path.exists():  # a scratch file
+                    del record.inputs[kind, name]
+                    continue
+                record.rewritten.add(name)
+            read = Read(key, kind, name)
+            if not own.was_relative:
+                from_code = relative(own.path, Path(importer.roots[0])) if importer.roots else None
+                read = replace(read, whole=own.path.as_posix(), from_code=from_code)
+            yield from (replace(read, digest=digest) for digest in own.digests)
         known = {name for _, name in record.inputs}
         there = [name for name, path in record.written.items() if path.exists()][:_MOST_WRITTEN]
         record.written = {n: path for n, path in record.written.items() if n in known or n in there}
@@ -121,9 +153,10 @@ class Watch:
 
     def _started(self, program: Any, arguments: Any, folder: Any, environment: Any) -> None:
         """The files that a program is given, such as a script."""
-        self.has_seen_writing = True
-        words = [arguments] if isinstance(arguments, str | bytes | os.PathLike) else arguments
-        for word in (own for text in map(os.fsdecode, words) for own in {text, *text.split()}):
+        self.has_seen_writing = self.record(ENTERED[-1]).starts_programs = True
+        given = [arguments] if isinstance(arguments, str | bytes | os.PathLike) else arguments
+        texts = list(map(os.fsdecode, given))
+        for word in {*texts, *(own for text in texts for own in _BETWEEN_WORDS.split(text))}:
             if os.path.isfile(path := Path(folder or "", word)) and word != sys.executable:  # noqa: PTH113
                 self._read(path, may_be_written=True)
 
@@ -158,12 +191,11 @@ class Watch:
     def _read(self, given: Any, may_be_written: bool = False) -> None:
         if isinstance(given, int):
             return
-        path = _absolute(given)
+        path = Path(os.fsdecode(given))
         if path.suffix == ".pyc" and path.parent.name == "__pycache__":
             path = Path(source_from_cache(str(path)))
-        if not path.is_dir() and all(
-            str(path) != file.path for file in ENTERED[-1].files
-        ):  # those are in the key
+        is_in_the_key = any(_absolute(path) == Path(file.path) for file in ENTERED[-1].files)
+        if not is_in_the_key and not path.is_dir():
             self._add("module" if path.suffix == ".py" else "file", path, may_be_written)
 
     def _read_dataset(self, path: Path) -> None:
@@ -176,17 +208,23 @@ class Watch:
         for name in glob.glob(str(pattern), recursive=True):  # noqa: PTH207
             self._read(name)
 
-    def _add(self, kind: ReadKind, path: Path, may_be_written: bool = False) -> None:
-        path, record = _absolute(path), self.record(ENTERED[-1])
+    def _add(self, kind: ReadKind, given: Path, may_be_written: bool = False) -> None:
+        path, record = _absolute(given), self.record(ENTERED[-1])
         if is_of_library(str(path)) or (name := self._name(path)) in record.written:
             return
         if (kind, name) in record.inputs:
             record.inputs[kind, name].may_be_written |= may_be_written
-        elif kind == "file" and self._is_from_this_call(path):  # as a program's answer is
+            return
+        is_new = kind == "file" and self._is_from_this_call(path)
+        if is_new and record.starts_programs:  # it is a program's answer
             self._wrote(path)
         elif is_needed(sys._getframe(), ENTERED[-1]):
-            stamp = _stamp(kind, path)
-            record.inputs[kind, name] = _Input(path, stamp, [digest_at(kind, path)], may_be_written)
+            was_relative = not given.is_absolute() and Path.cwd() == self._folder
+            stamp, digests = _stamp(kind, path), [digest_at(kind, path)]
+            record.inputs[kind, name] = _Input(
+                path, stamp, digests, may_be_written or is_new, was_relative
+            )
+            self.has_seen_writing |= is_new
 
     def _is_from_this_call(self, path: Path) -> bool:
         with suppress(OSError):
@@ -195,9 +233,11 @@ class Watch:
         return False
 
     def _name(self, path: Path) -> str:
-        return (
-            path.relative_to(self._folder) if path.is_relative_to(self._folder) else path
-        ).as_posix()
+        """From the working folder, unless the two have only the file system's root in common."""
+        near = [self._folder, *self._folder.parents[:-1]]
+        if any(path.is_relative_to(folder) for folder in near):
+            return Path(os.path.relpath(path, self._folder)).as_posix()
+        return path.as_posix()
 
 
 def _absolute(path: Any) -> Path:

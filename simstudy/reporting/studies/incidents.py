@@ -54,6 +54,7 @@ class Incidents:
         self._convention = convention_for(run.manifest.specs, run.manifest.has_sizes)
         self._failures: list[_Failure] = []
         self._repeating: list[tuple[int, int]] = []
+        self._reordered: dict[str, None] = {}
         self._odd_shares: dict[str, None] = {}
         self._metrics_with_values: set[str] = set()
         self._n_stored = 0
@@ -66,6 +67,7 @@ class Incidents:
         block = counting.block
         self._n_stored += int(block.is_stored.sum())
         self._add_records(counting)
+        self._reordered |= dict.fromkeys(block.reordered_terms())
         self._add_failures(block, "", block.failures() * counting.has_failed)
         self._add_model_failures(counting)
         for metric in self._manifest.metrics:
@@ -202,6 +204,12 @@ class Incidents:
                 f"in {counted(len(self._repeating), 'cell')}, {repeats:,} of {total:,} "
                 "replications are identical to an earlier one in what was drawn, so the standard "
                 "errors are too small. Let the model or distribution draw from its `rng`."
+            )
+        if self._reordered:
+            yield (
+                f"the true values have no names, and are matched with the terms by position. But "
+                f"{some_of(self._reordered)} do not always stand at the same position, so some are "
+                "compared with the wrong value. Give the truth as a dict or a Series."
             )
         if self._has_no_value:
             yield "every value of this study failed."

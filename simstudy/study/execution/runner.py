@@ -7,7 +7,13 @@ from typing import Protocol
 
 from simstudy.config.schema import as_list
 from simstudy.errors import RunStoppedError
-from simstudy.plugins.watching.reads import Read, in_conflict, inputs_among, present_digests
+from simstudy.plugins.watching.reads import (
+    Located,
+    Read,
+    in_conflict,
+    inputs_among,
+    present_digests,
+)
 from simstudy.store.answer_index import AnswerIndex
 from simstudy.store.blocks import StoredRun
 from simstudy.store.lock import Lock
@@ -93,10 +99,9 @@ class Runner:
             raise RunStoppedError(f"cannot use {place}: {error.strerror or error}.") from None
         return self._stored()
 
-    def _present_digests(self, reads: list[Read]) -> list[str]:
-        """As the workers find them. A path is tried from here, then from where it was read."""
-        folders = [[Path(), Path(read.start)] for read in reads]
-        digests: list[str] = self._pool.ask(present_digests, reads, folders, worker_environment())
+    def _present_digests(self, reads: list[Located]) -> list[str]:
+        """As the workers find them."""
+        digests: list[str] = self._pool.ask(present_digests, reads, [Path()], worker_environment())
         return digests
 
     def _describe(self) -> None:

@@ -7,11 +7,11 @@ from pathlib import Path
 from simstudy.base.text import some_of
 from simstudy.plugins.keys import edition_key
 from simstudy.plugins.spec import Spec
-from simstudy.plugins.watching.reads import Read, inputs_among
+from simstudy.plugins.watching.reads import Located, Read, inputs_among
 from simstudy.store.manifest import Manifest
 
 # Gives the digest that each input has now. Its `start` leads from the working folder.
-Digests = Callable[[list[Read]], list[str]]
+Digests = Callable[[list[Located]], list[str]]
 
 
 @dataclass
@@ -39,13 +39,14 @@ def current_editions(
         first_key = spec.first_key or spec.key
         editions.highest[first_key] = max(spec.edition, editions.highest.get(first_key, 0))
     reads = list({read.moved(folder, Path()): 0 for own in earlier for read in own.reads})
-    keys = {
-        edition_key(spec.key, edition)
+    folders = {
+        edition_key(spec.key, edition): Path(spec.root) if spec.root else None
         for spec in specs
         for edition in range(editions.highest.get(spec.key, 0) + 1)
     }
-    inputs = inputs_among([read for read in reads if read.key in keys], unwatched)
-    present = dict(zip(inputs, digests(inputs), strict=True)) if inputs else {}
+    inputs = inputs_among([read for read in reads if read.key in folders], unwatched)
+    located = [(read, folders[read.key]) for read in inputs]
+    present = dict(zip(inputs, digests(located), strict=True)) if inputs else {}
     latest = {own.first_key or own.key: own.key for own in (earlier[-1].specs if earlier else [])}
     for spec in {spec.key: spec for spec in specs}.values():
         changed = [

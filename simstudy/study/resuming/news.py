@@ -97,4 +97,4 @@ class News:
                 return f"corrected, as {TRAITS[name].corrections[-1]}"
         if was.values() != spec.values():
             return "its parameters have changed"
-        return "its code or one of its inputs changed" if spec.depends else "its code has changed"
+        return "its code or something that it uses has changed"

@@ -66,8 +66,9 @@ def _changed_inputs(run: StoredRun) -> Iterator[str]:
     if named and not any(_source_of(spec, folder) for spec in named):
         return
     reads = inputs_among(manifest.reads, manifest.unwatched)
-    folders = [[folder / read.start] for read in reads]
-    digests = present_digests(reads, folders, worker_environment())
+    roots = {spec.key: folder / str(spec.root) for spec in named}
+    located = [(read.moved(folder, Path()), roots.get(read.key)) for read in reads]
+    digests = present_digests(located, [], worker_environment())
     is_known = bool(named)  # with callables alone, an absent input may be on another machine
     changed = (
         read.subject

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from simstudy.base.text import some_of
 from simstudy.base.values import Values
 from simstudy.errors import DoesNotApply
 from simstudy.plugins.call import Call, Stream
@@ -100,8 +99,7 @@ class Replicator:
                 key = call.plugin.key if is_law else unit.subject
                 found.reads.update(WATCH.reads(call.importer, key))
                 found.remarks |= {((key,), text) for text in call.remarks}
-                if files := WATCH.record(call.importer).rewritten:
-                    found.remarks.add(((key,), _about_rewritten(files)))
+                found.remarks |= {((key,), text) for text in WATCH.record(call.importer).remarks()}
         return found
 
     def _draw(self, replication: int, stream: Stream) -> Draw:
@@ -165,13 +163,6 @@ class Replicator:
 
     def _note_refit(self, method: Unit, reason: str) -> None:
         self._attempts.noticed.notes.add(f"Calling {method.calls[0].plugin.label} again: {reason}.")
-
-
-def _about_rewritten(files: set[str]) -> str:
-    return (
-        f"may have written to {some_of(sorted(files))}, which changed while the study ran, and is "
-        "taken for a log or a cache. If it is an input, list it in `depends`."
-    )
 
 
 def _unmade(drawn: Attempt) -> Attempt:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from simstudy.base.values import NotStoredError, as_number, read_non_finite
+from simstudy.base.values import as_number, read_non_finite, read_unstored
 from simstudy.errors import DoesNotApply, DoesNotApplyError
 from simstudy.plugins.built_ins import LEADING
 from simstudy.store.outcome import FAILURE, PART, READ_NON_FINITE, WARNING, WARNINGS, Rows
@@ -61,13 +61,15 @@ class Scorer:
             arguments = draw.convention.metric_arguments(call, answer.noting(names_read), draw)
             stream = self._cell.stream(replication, call.plugin.identity)
             returned = call(stream, LEADING["metric"], draw.offered | arguments)
-        except NotStoredError as lacking:
-            raise NeedsRefitError(lacking) from None
         except DoesNotApply as reason:
             if isinstance(reason, DoesNotApplyError):
                 text = f"{reason}, so the metric {call.plugin.label} does not apply to it."
                 self._attempts.noticed.remarks.add(((self._method, self.metric.key), text))
             returned = math.nan
+        finally:  # whatever the metric has made of the error that it got
+            is_stored = fitted.fits[self.metric.task].is_stored
+            if is_stored and (lacking := read_unstored(answer.fit, names_read)):
+                raise NeedsRefitError(lacking) from None
         if not isinstance(returned, float) and isinstance(returned, Mapping) and returned:
             values = {f"{PART}{name}": self._as_number(own) for name, own in returned.items()}
         else:
