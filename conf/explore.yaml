@@ -2,7 +2,7 @@ defaults:
   - reading
   - _self_
 
-# What is done to each series: none, log, log-returns, simple-returns, differences, fred or auto.
+# What is done to each series: none, log, log1p, log-returns, simple-returns, differences, fred or auto.
 transform: auto
 # Series to leave out; null leaves out those that are combinations of others.
 drop: null

@@ -1,6 +1,6 @@
 # How a file is read. A key that is null is settled from the file itself.
 
-# What is done to each series: none, log, log-returns, simple-returns, differences or fred.
+# What is done to each series: none, log, log1p, log-returns, simple-returns, differences or fred.
 transform: none
 # What is done about gaps after the transform: keep, error, drop-series or drop-rows.
 missing: keep
@@ -26,6 +26,8 @@ date_column: null
 series_column: null
 # The series or columns to leave out, by name or by column number, as in [Total,7].
 drop: []
+# Keep only the series whose names match one of these patterns, as in [pss_*,age].
+columns: []
 # The order of day, month and year in a date such as 01/02/03: dmy, mdy or ymd.
 date_order: null
 # The decimal mark: point or comma.

@@ -1,7 +1,6 @@
 """Reasons to distrust a fit, each with the key that mends it."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,7 @@ from simstudy.analysis.choices.choosing import ABOUT_AS_GOOD, ChosenCount, clear
 from simstudy.analysis.choices.trends import TRANSFORM_FOR, Kind, kind_of
 from simstudy.analysis.settings import Settings
 from simstudy.base.text import counted, label_text, some_of
-from simstudy.data.cells.gap_codes import warn_of_gap_codes
-from simstudy.data.options import Options
+from simstudy.data.cells.gap_codes import about_gap_codes
 from simstudy.data.wording import list_key_text
 from simstudy.estimators.fitting.factor_fit import FactorFit
 
@@ -33,10 +31,7 @@ def about_reading(given: pd.DataFrame) -> list[str]:
     """The warnings of `read_panel`, or for a panel from elsewhere its check for codes of gaps."""
     if "warnings" in given.attrs:
         return list(given.attrs["warnings"])
-    found: list[str] = []
-    unset: dict[str, Any] = dict.fromkeys(field.name for field in fields(Options))
-    unset.update(na_values=(), duplicates="error")
-    warn_of_gap_codes(given, Options(**unset), found)
+    found = about_gap_codes(given)
     return [f"{text} That is a key of read_panel; in a frame or array, put NaN." for text in found]
 
 

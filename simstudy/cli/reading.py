@@ -42,9 +42,8 @@ def read_quietly(path: Path, config: ReadingConfig, name: str) -> pd.DataFrame:
 def tell(panel: pd.DataFrame, name: str) -> list[str]:
     """Print the panel's size, dates, first names and notes, and return those lines."""
     size = f"{counted(len(panel), 'row')} × {panel.shape[1]:,} series"
-    if isinstance(panel.index, pd.RangeIndex):
-        rows = "without dates"
-    else:
+    rows = "without dates"
+    if panel.attrs["has_time"]:
         rows = f"{label_text(panel.index[0])} to {label_text(panel.index[-1])}"
     headline = f"Read {name}: {size}, {rows}."
     names = some_of(f"'{series}'" for series in panel.columns)

@@ -21,6 +21,7 @@ class ReadingConfig:
     date_column: str | None
     series_column: str | None
     drop: OneOrMany
+    columns: OneOrMany
     date_order: str | None
     decimal: str | None
     percent: bool

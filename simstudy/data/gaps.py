@@ -3,6 +3,7 @@
 import pandas as pd
 
 from simstudy.base.text import counted, label_text, some_of
+from simstudy.data.wording import some_rows
 from simstudy.errors import InputError
 
 CHOICES = ("keep", "error", "drop-series", "drop-rows")
@@ -28,7 +29,7 @@ def handle_gaps(frame: pd.DataFrame, missing: str, notes: list[str]) -> pd.DataF
     if len(lost_series := frame.columns.difference(kept.columns, sort=False)):
         notes.append(f"Dropped {len(lost_series):,} series with gaps: {some_of(lost_series, 20)}.")
     if len(lost_rows := frame.index.difference(kept.index, sort=False)):
-        dates = some_of(map(label_text, lost_rows))
+        dates = some_rows(lost_rows)
         notes.append(f"Dropped {counted(len(lost_rows), 'row')} with gaps: {dates}.")
     return kept
 

@@ -17,6 +17,7 @@ class Options:
     date_column: str | int | None
     series_column: str | int | None
     drop: tuple[str, ...]
+    columns: tuple[str, ...]
     date_order: str | None
     decimal: str | None
     percent: bool
@@ -48,4 +49,4 @@ class Options:
     def leaves_cells_to_file(self) -> bool:
         """Whether no key bears on how cells are parsed, or on which columns are read."""
         on_text = self.decimal, self.percent, self.delimiter, self.encoding, self.na_values
-        return not any((*on_text, self.field, self.drop, self.transpose))
+        return not any((*on_text, self.field, self.drop, self.columns, self.transpose))

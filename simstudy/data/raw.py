@@ -14,18 +14,26 @@ class RawPanel:
 
     `row_numbers` gives each value's row in the file, or is None if the panel came from no file.
     In a file whose series are rows (`is_transposed`), it gives the column instead. `codes` has
-    each series' FRED code.
+    each series' FRED code. `has_time` says that the rows are dates or periods, and not cases.
     """
 
     frame: pd.DataFrame
     row_numbers: Indices | None = None
     codes: dict[str, str] = field(default_factory=dict)
     is_transposed: bool = False
+    has_time: bool = True
 
     def without(self, is_dropped: Flags) -> Self:
         """The panel without the flagged series."""
         row_numbers = None if self.row_numbers is None else self.row_numbers[:, ~is_dropped]
         return replace(self, frame=self.frame.loc[:, ~is_dropped], row_numbers=row_numbers)
+
+    def without_rows(self, is_dropped: Flags) -> Self:
+        """The panel without the flagged rows."""
+        if not is_dropped.any():
+            return self
+        row_numbers = None if self.row_numbers is None else self.row_numbers[~is_dropped]
+        return replace(self, frame=self.frame.loc[~is_dropped], row_numbers=row_numbers)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from simstudy.data.formats.detecting import read_file
 from simstudy.data.options import Options
 from simstudy.data.raw import RawPanel
 from simstudy.data.remarks import Remarks
+from simstudy.data.rows.time_axis import has_time_axis
 from simstudy.data.source import Reading, Source
 from simstudy.data.span import Span
 from simstudy.data.transforms import TRANSFORMS
@@ -38,6 +39,7 @@ def read_panel(
     date_column: str | int | None = None,
     series_column: str | int | None = None,
     drop: object = (),
+    columns: object = (),
     date_order: str | None = None,
     decimal: str | None = None,
     percent: bool = False,
@@ -56,8 +58,9 @@ def read_panel(
     ----------
     path : str or Path
         The file, which may be packed as gz, bz2, xz or zip.
-    transform : {"none", "log", "log-returns", "simple-returns", "differences", "fred"}
-        What is done to each series. "fred" follows the file's own row of FRED codes.
+    transform : {"none", "log", "log1p", "log-returns", "simple-returns", "differences", "fred"}
+        What is done to each series. "log1p" is for counts, and "fred" follows the file's own row
+        of FRED codes.
     missing : {"keep", "error", "drop-series", "drop-rows"}
         What is done about gaps, after the transform.
     start, end : str, int or date, optional
@@ -82,6 +85,8 @@ def read_panel(
         The column of a long table that says which series a row belongs to.
     drop : list of str or int
         Series or columns to leave out, by name or by column number.
+    columns : list of str
+        Keep only the series whose names match one of these shell-style patterns, such as "pss_*".
     date_order : {"dmy", "mdy", "ymd"}, optional
         The order of day, month and year in a date such as 01/02/03.
     decimal : {"point", "comma"}, optional
@@ -100,10 +105,11 @@ def read_panel(
     Returns
     -------
     pandas.DataFrame
-        The panel, oldest row first, with NaN for gaps. In its `attrs`, "notes" lists what was
+        The panel, oldest row first, with NaN for gaps. Rows without dates have the file's own ids,
+        or else their places below the header, from 0. In its `attrs`, "notes" lists what was
         skipped, dropped or transformed, "warnings" lists what may have been misread,
-        "transform" is the transform applied, and "has_fred_codes" says whether the file has a
-        row of FRED codes.
+        "transform" is the transform applied, "has_time" says whether the rows are dates or
+        periods, and "has_fred_codes" whether the file has a row of FRED codes.
 
     Raises
     ------
@@ -140,6 +146,7 @@ def read_panel(
         date_column=date_column,
         series_column=series_column,
         drop=_texts("drop", drop),
+        columns=_texts("columns", columns),
         percent=percent,
         date_order=date_order,
         decimal=decimal,
@@ -174,7 +181,8 @@ def apply_transform(panel: pd.DataFrame, transform: str) -> pd.DataFrame:
         return source.reading.panel(transform)
     codes = source.reading.raw.codes if isinstance(source, Source) else {}
     remarks = Remarks(panel.attrs.get("notes", []), panel.attrs.get("warnings", []))
-    return Reading(RawPanel(panel, codes=codes), remarks).panel(transform)
+    raw = RawPanel(panel, codes=codes, has_time=has_time_axis(panel))
+    return Reading(raw, remarks).panel(transform)
 
 
 def _texts(key: str, values: object) -> tuple[str, ...]:

@@ -62,6 +62,7 @@ class Reading:
             "notes": remarks.notes,
             "warnings": remarks.warnings,
             "transform": transform,
+            "has_time": self.raw.has_time,
             "has_fred_codes": bool(self.raw.codes),
         }
         if transform == "none" and self.file:

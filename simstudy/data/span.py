@@ -27,8 +27,7 @@ class Span:
 def rows_in_span(
     frame: pd.DataFrame, span: Span, transform: str, n_earlier: int, notes: list[str]
 ) -> pd.DataFrame:
-    """The span's rows, oldest first, after the `n_earlier` rows that its first return needs."""
-    frame = _oldest_first(frame, notes)
+    """The span's rows, after the `n_earlier` rows that its first return needs."""
     if span.end is not None:
         frame = frame[_up_to(frame.index, "end", span.end)]
     if span.resample is not None:
@@ -42,7 +41,7 @@ def rows_in_span(
     return frame
 
 
-def _oldest_first(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def oldest_first(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if frame.index.dtype.kind not in "Mif" or frame.index.is_monotonic_increasing:
         return frame
     order = "newest first" if frame.index.is_monotonic_decreasing else "out of order"

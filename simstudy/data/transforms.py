@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base.text import counted, label_text, some_of
+from simstudy.data.cells.gap_codes import are_counts
 from simstudy.data.raw import RawPanel
 from simstudy.data.remarks import Remarks
-from simstudy.data.span import Span, rows_in_span
+from simstudy.data.span import Span, oldest_first, rows_in_span
 from simstudy.data.wording import list_key_text
 from simstudy.errors import InputError
 
@@ -20,7 +21,7 @@ class _Rule(NamedTuple):
     A "return" and a "growth" are both relative changes, but only a return needs values above zero.
     """
 
-    base: Literal["level", "log", "return", "growth"]
+    base: Literal["level", "log", "log1p", "return", "growth"]
     n_differences: int
 
     @property
@@ -33,6 +34,7 @@ class _Rule(NamedTuple):
 _RULES = {
     "none": _Rule("level", 0),
     "log": _Rule("log", 0),
+    "log1p": _Rule("log1p", 0),
     "log-returns": _Rule("log", 1),
     "simple-returns": _Rule("return", 0),
     "differences": _Rule("level", 1),
@@ -47,6 +49,8 @@ _FRED_CODES = {
     "7": _Rule("growth", 1),
 }
 TRANSFORMS = (*_RULES, "fred")
+# Those that take every series' change from one row to the next.
+CHANGES = tuple(name for name, rule in _RULES.items() if rule.n_rows_lost)
 
 
 def transform_panel(raw: RawPanel, transform: str, span: Span, remarks: Remarks) -> pd.DataFrame:
@@ -56,10 +60,11 @@ def transform_panel(raw: RawPanel, transform: str, span: Span, remarks: Remarks)
     else:
         rules = dict.fromkeys(raw.frame.columns, _RULES[transform])
     n_lost = max(rule.n_rows_lost for rule in rules.values())
-    frame = rows_in_span(raw.frame, span, transform, n_lost, remarks.notes)
+    frame = oldest_first(raw.frame, remarks.notes) if raw.has_time else raw.frame
+    frame = rows_in_span(frame, span, transform, n_lost, remarks.notes)
     if transform != "none":
         frame = _by_rules(frame, rules, raw, transform).iloc[n_lost:]
-        _remark_on(transform, n_lost, frame, remarks)
+        _remark_on(transform, n_lost, raw.has_time, remarks)
     if frame.empty:
         first, last = label_text(raw.frame.index.min()), label_text(raw.frame.index.max())
         raise InputError(
@@ -69,13 +74,13 @@ def transform_panel(raw: RawPanel, transform: str, span: Span, remarks: Remarks)
     return frame
 
 
-def _remark_on(transform: str, n_lost: int, frame: pd.DataFrame, remarks: Remarks) -> None:
+def _remark_on(transform: str, n_lost: int, has_time: bool, remarks: Remarks) -> None:
     what = "each series by its FRED code" if transform == "fred" else f"to {transform}"
     if not n_lost:
         remarks.notes.append(f"Transformed {what}.")
         return
     remarks.notes.append(f"Transformed {what}, which uses up {counted(n_lost, 'row')}.")
-    if isinstance(frame.index, pd.RangeIndex) or frame.index.dtype.kind == "O":
+    if not has_time:
         remarks.warnings.append("without dates, the first row is taken to be the oldest.")
 
 
@@ -104,15 +109,27 @@ def _by_rules(
     for rule in dict.fromkeys(rules.values()):
         piece = frame[[name for name, own in rules.items() if own == rule]]
         if rule.base != "level":
-            # FRED's growth code is for a series that does go negative.
-            is_bad = piece == 0 if rule.base == "growth" else piece <= 0
+            is_bad = _is_out_of_range(piece, rule)
             if is_bad.to_numpy().any():
                 raise InputError(_about_bad_value(piece, is_bad, raw, transform))
-            piece = piece.transform(np.log) if rule.base == "log" else piece / piece.shift() - 1
+            piece = _base_of(piece, rule)
         for _ in range(rule.n_differences):
             piece = piece.diff()
         pieces.append(piece)
     return pd.concat(pieces, axis=1)[list(rules)]
+
+
+def _is_out_of_range(piece: pd.DataFrame, rule: _Rule) -> pd.DataFrame:
+    if rule.base == "growth":  # FRED's code for a series that does go negative
+        return piece == 0
+    return piece <= (-1 if rule.base == "log1p" else 0)
+
+
+def _base_of(piece: pd.DataFrame, rule: _Rule) -> pd.DataFrame:
+    if rule.base in ("log", "log1p"):
+        logarithm = np.log if rule.base == "log" else np.log1p
+        return pd.DataFrame(logarithm(piece.to_numpy()), piece.index, piece.columns)
+    return piece / piece.shift() - 1
 
 
 def _about_bad_value(
@@ -121,16 +138,20 @@ def _about_bad_value(
     """The message for the first value that has no logarithm or return."""
     row, column = np.argwhere(is_bad.to_numpy())[0]
     date, name, value = piece.index[row], piece.columns[column], piece.to_numpy()[row, column]
+    is_count = transform == "log" and are_counts(piece.to_numpy())
     if transform == "fred":
         ways = f"Leave the series out with {list_key_text('drop', [name])}"
-    elif transform == "log":
+    elif is_count:
+        ways = "For counts, set transform=log1p"
+    elif transform in ("log", "log1p"):
         ways = "To keep the values as they are, set transform=none"
     else:
         ways = "For rates or yields, set transform=differences; for returns, transform=none"
-    if is_bad.to_numpy().sum() == (piece == value).to_numpy().sum():
+    if not is_count and is_bad.to_numpy().sum() == (piece == value).to_numpy().sum():
         ways += f"; to read the value as a gap, na_values=[{value:.15g}]"
+    bound = "-1" if transform == "log1p" else "zero"
     return (
-        f"{_place(raw, date, name)}: {value:g} is not above zero, as transform={transform} "
+        f"{_place(raw, date, name)}: {value:g} is not above {bound}, as transform={transform} "
         f"needs. {ways}."
     )
 

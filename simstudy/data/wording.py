@@ -1,7 +1,21 @@
-"""Keys in messages, written so that they can be pasted into a command."""
+"""Keys in messages, written so that they can be pasted into a command, and lists of rows."""
 
 import re
 from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from simstudy.base.text import label_text, some_of
+
+# A note names so many of the rows without dates that were left out.
+ROWS_NAMED = 50
+
+
+def some_rows(labels: "pd.Index[Any]") -> str:
+    """A few dates show what kind of day was left out, but a case has to be named to be found."""
+    texts = map(label_text, labels)
+    return some_of(texts) if isinstance(labels, pd.DatetimeIndex) else some_of(texts, ROWS_NAMED)
 
 
 def key_text(key: str, value: str) -> str:

@@ -9,12 +9,12 @@ _YEAR = r"(?P<year>\d{4}|\d\d)"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 TIME = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)? ?"
-    r"(?:(?P<zone>z|utc|[+-]\d\d(?::?\d\d)?)|[a-z]{2,3}t)?"
+    r"(?:(?P<zone>z|utc|(?:gmt[+-]\d\d?|[+-]\d\d)(?::?\d\d)?)|[a-z]{2,3}t)?"
 )
 _FORMS = [
     r"x?(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
     rf"(?P<first>\d\d?)[-/.](?P<middle>\d\d?)[-/.]{_YEAR}",
-    r"(?P<year>\d{4})[-/:m](?P<month>\d\d?)",
+    r"(?P<year>\d{4})(?:[-/:m]|-m)(?P<month>\d\d?)",
     r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
     r"(?P<year>\d{4})[-: ]?q(?P<quarter>[1-4])",
     r"q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})",
@@ -107,6 +107,7 @@ def needs_order(text: str) -> bool:
 
 
 def _zone(text: str) -> timezone:
-    digits = text[1:].replace(":", "") if text[0] in "+-" else "00"
-    offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
-    return timezone(-offset if text[0] == "-" else offset)
+    parts = re.search(r"([+-])(\d\d?):?(\d\d)?$", text)
+    sign, hours, minutes = parts.groups("0") if parts else ("+", "0", "0")
+    offset = timedelta(hours=int(hours), minutes=int(minutes))
+    return timezone(-offset if sign == "-" else offset)

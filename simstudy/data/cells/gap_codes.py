@@ -2,14 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from simstudy.base.arrays import Floats
 from simstudy.base.text import counted, listed, some_of
-from simstudy.data.options import Options
 from simstudy.data.wording import list_key_text
 
 # These are suspect wherever they stand, even once.
@@ -25,27 +24,38 @@ _MIN_DISTINCT = 4
 _FAR = 10
 # In a series that is otherwise never negative, a code from here down need not lie far away.
 _PLAINLY_NEGATIVE = -9
+# Counts within this share of a value are near it.
+_NEAR = 0.25
+# A survey has a few columns, such as age and hours, that come near its codes.
+_FEW_SERIES = 3
 
 
-def warn_of_gap_codes(frame: pd.DataFrame, options: Options, warnings: list[str]) -> None:
-    """Add one warning that names all such values, and the key that makes gaps of them."""
+def are_counts(values: Floats) -> bool:
+    """Whether all values are whole numbers from 0 up, or gaps."""
+    return not (values < 0).any() and not (values % 1 > 0).any()
+
+
+def about_gap_codes(
+    frame: pd.DataFrame, na_values: Sequence[str] = (), is_percent: bool = False
+) -> list[str]:
+    """One warning that names all such values, and the key that makes gaps of them; or none."""
     values = frame.to_numpy()
-    if options.percent:  # `na_values` is matched with the numbers as the file has them
+    if is_percent:  # `na_values` is matched with the numbers as the file has them
         values = np.round(100 * values, 10)
     codes = sorted(_suspects(values))
     if not codes:
-        return
+        return []
     is_code = np.isin(values, codes)
     texts = [f"{code:.15g}" for code in codes]
     if len(codes) == 1:
         subject, condition = f"{texts[0]} looks like a code for a gap, but is", "it is one"
     else:
         subject, condition = f"{listed(texts)} look like codes for gaps, but are", "they are"
-    warnings.append(
+    return [
         f"{subject} kept as data in {counted(int(is_code.sum()), 'cell')} of "
         f"{some_of(frame.columns[np.flatnonzero(is_code.any(axis=0))])}. If {condition}, set "
-        f"{list_key_text('na_values', [*options.na_values, *texts])}."
-    )
+        f"{list_key_text('na_values', [*na_values, *texts])}."
+    ]
 
 
 def _suspects(values: Floats) -> set[float]:
@@ -53,6 +63,7 @@ def _suspects(values: Floats) -> set[float]:
     low_values = values[:, lowest <= max(_USUAL_CODES)]
     usual = {code for code in _USUAL_CODES if (low_values == code).any()}
     counts: Counter[float] = Counter()
+    n_series: Counter[float] = Counter()
     for extremes, is_low in ((lowest, True), (highest, False)):
         # Only a series whose extreme recurs, in it or in others, is worth sorting.
         n_at_extreme = pd.Series((values == extremes).sum(axis=0))
@@ -61,7 +72,19 @@ def _suspects(values: Floats) -> set[float]:
             series = values[:, column]
             for code in _set_apart(series[~np.isnan(series)], is_low):
                 counts[code] += int((series == code).sum())
-    return usual | {code for code, count in counts.items() if count >= _MIN_REPEATS}
+                n_series[code] += 1
+    codes = {code for code, count in counts.items() if count >= _MIN_REPEATS}
+    if codes and are_counts(values[~np.isin(values, [code for code in codes if code < 0])]):
+        codes = {code for code in codes if not _is_usual_count(values, code, n_series[code])}
+    return usual | codes
+
+
+def _is_usual_count(values: Floats, code: float, n_series_apart: int) -> bool:
+    """Zero is. Another count may stand apart in a few series, while more have others like it."""
+    is_near = np.abs(values - code) <= _NEAR * code
+    codes = [value for value in np.unique(values[is_near]) if _CODE_LIKE.fullmatch(f"{value:g}")]
+    n_series_near = (is_near & ~np.isin(values, [code, *codes])).any(axis=0).sum()
+    return code == 0 or bool(n_series_near > max(n_series_apart, _FEW_SERIES))
 
 
 def _set_apart(series: Floats, is_low: bool) -> Iterator[float]:

@@ -1,5 +1,6 @@
 """What kind of thing each cell holds: nothing, a gap, a number, a date or text."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -50,10 +51,10 @@ class Survey:
         return np.asarray(~self.grid.is_filled.any(axis=1))
 
 
-def survey(grid: Grid, gaps: tuple[str, ...]) -> Survey:
-    """Find the kinds of the cells in the first and last columns that are in use."""
+def survey(grid: Grid, gaps: tuple[str, ...], also: Sequence[int] = ()) -> Survey:
+    """Find the kinds of the cells in the first and last columns in use, and in those of `also`."""
     used = np.flatnonzero(grid.is_filled.any(axis=0)).tolist()
-    columns = sorted({*used[:_LEADING_COLUMNS], *used[-_TRAILING_COLUMNS:]})
+    columns = sorted({*used[:_LEADING_COLUMNS], *used[-_TRAILING_COLUMNS:], *also})
     return Survey(grid, columns, kinds_of(grid, np.arange(grid.n_rows), columns, gaps))
 
 

@@ -21,6 +21,7 @@ from simstudy.data.formats.delimited import grid_from_lines
 from simstudy.data.formats.records import guess_delimiter
 from simstudy.data.limits import check_cells
 from simstudy.data.raw import RawPanel
+from simstudy.data.rows.identity import ID_NAME
 from simstudy.data.tables.columns import ROW_NUMBER_NAME
 
 MIN_BYTES = 20 * 10**6
@@ -71,7 +72,8 @@ def _read(path: Path, read_table: Callable[[Grid], RawPanel]) -> RawPanel | None
     if not np.allclose(values[:, :n_series], first.frame, _PARSERS_AGREE, 0, equal_nan=True):
         return None
     frame = pd.DataFrame(values, first.frame.index, series, copy=False)
-    return RawPanel(frame, np.broadcast_to(first.row_numbers[:, :1], frame.shape))
+    row_numbers = np.broadcast_to(first.row_numbers[:, :1], frame.shape)
+    return RawPanel(frame, row_numbers, has_time=first.has_time)
 
 
 def _plain_values(
@@ -87,7 +89,9 @@ def _plain_values(
     values = rest.to_numpy(dtype=float)
     if np.isinf(values).any():
         return None
-    named_as_counters = [bool(re.fullmatch(ROW_NUMBER_NAME, name)) for name in series]
-    if (values[:, named_as_counters] % 1 == 0).all(axis=0).any():
+    named_as_labels = [
+        bool(re.fullmatch(ROW_NUMBER_NAME, name) or ID_NAME.fullmatch(name)) for name in series
+    ]
+    if not (values[:, named_as_labels] % 1 > 0).any(axis=0).all():
         return None
     return values

@@ -1,11 +1,12 @@
 """Telling a file's format, and handing it to the code that reads that format."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from simstudy.data.cells.gap_codes import warn_of_gap_codes
+from simstudy.data.cells.gap_codes import about_gap_codes
 from simstudy.data.cells.grid import Grid
 from simstudy.data.formats.archives import unpacked
 from simstudy.data.formats.bulk import read_in_bulk
@@ -17,6 +18,8 @@ from simstudy.data.limits import WAY_OUT, check_bytes
 from simstudy.data.options import Options
 from simstudy.data.raw import RawPanel
 from simstudy.data.remarks import Remarks
+from simstudy.data.rows.identity import with_whole_numbers
+from simstudy.data.rows.non_observations import refuse_correlations, total_rows
 from simstudy.data.tables.clocks import without_clocks
 from simstudy.data.tables.layout import read_table
 from simstudy.errors import InputError, suggestion
@@ -65,7 +68,9 @@ def read_file(file: Path, options: Options, remarks: Remarks) -> RawPanel:
     except MemoryError:
         raise InputError(f"there is too little memory to read it. {WAY_OUT}") from None
     raw = without_clocks(raw, remarks.notes)
-    warn_of_gap_codes(raw.frame, options, remarks.warnings)
+    if not raw.has_time:
+        raw = _only_cases(raw, remarks.notes)
+    remarks.warnings.extend(about_gap_codes(raw.frame, options.na_values, options.percent))
     return raw
 
 
@@ -83,6 +88,13 @@ def read_cells(file: Path, options: Options, notes: list[str]) -> Grid | pd.Data
             return stored_frame(inner, format_name)
         check_text_size(inner, options, inner != file)
         return read_delimited(inner, options, notes)
+
+
+def _only_cases(raw: RawPanel, notes: list[str]) -> RawPanel:
+    refuse_correlations(raw.frame)
+    raw = raw.without_rows(total_rows(raw.frame, notes))
+    # Only now, since a row of totals has a word or nothing for its id.
+    return replace(raw, frame=raw.frame.set_axis(with_whole_numbers(raw.frame.index)))
 
 
 def _check_exists(file: Path) -> None:

@@ -3,6 +3,7 @@
 import importlib
 import re
 import struct
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ import pyarrow.parquet as pq
 from simstudy.data.cells.grid import Grid
 from simstudy.data.formats.workbooks import cell_text
 from simstudy.data.limits import check_cells
+from simstudy.data.tables.table import DATE_NAME
 from simstudy.errors import InputError
 
 _SAS_EPOCH = "1960-01-01"
@@ -24,6 +26,8 @@ _SAS_DAYS = r"DATE|(DDMMYY|MMDDYY|YYMMDD|YYMM|YYQ)[BCDNPS]?|MONYY|YEAR|WORDDATE|
 # pandas reads the zero of a transport file as 16⁻⁶⁵, the smallest number of its IBM format.
 _TRANSPORT_ZERO = 16.0**-65
 _TRANSPORT_RECORD_BYTES = 80
+# So many columns may name the series of a long table together, as country and sex do.
+_MOST_KEYS = 2
 
 
 def read_stored_frame(path: Path, format_name: str) -> Grid:
@@ -46,8 +50,9 @@ def _parquet(path: Path) -> pd.DataFrame:
     with path.open("rb") as stream:
         file = pq.ParquetFile(stream)
         check_cells(file.metadata.num_rows, file.metadata.num_columns)
-        frame: pd.DataFrame = file.read().to_pandas()
-    return frame
+    # Through pandas, without which Arrow gives periods as their numbers since 1970.
+    with path.open("rb") as stream:
+        return pd.read_parquet(stream)
 
 
 def _stata(path: Path) -> pd.DataFrame:
@@ -55,8 +60,30 @@ def _stata(path: Path) -> pd.DataFrame:
     with path.open("rb") as stream, pd.read_stata(stream, iterator=True) as reader:
         n_columns = len(reader.variable_labels())  # this reads the header, and no more
         check_cells(reader._nobs, n_columns)  # pandas has no public count of the rows
-        frame: pd.DataFrame = reader.read()
-    return frame
+        frame: pd.DataFrame = reader.read(convert_categoricals=False)
+        has_labels = bool(reader.value_labels())
+    return frame.assign(**_labels_that_name(path, frame)) if has_labels else frame
+
+
+def _labels_that_name(path: Path, numbers: pd.DataFrame) -> "dict[str, pd.Series[Any]]":
+    """The value labels that name a Stata file's rows, or the series of its long table.
+
+    Any others stand for answers, and it is the numbers beneath them that are analysed.
+    """
+    try:
+        with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+            labelled = pd.read_stata(stream).select_dtypes("category")
+    except ValueError:  # two values have one label, so these name nothing
+        return {}
+    times = [name for name in numbers if numbers[name].dtype.kind == "M"]
+    times = (times or list(filter(DATE_NAME.fullmatch, numbers)))[:1]
+    if times and numbers[times[0]].is_unique:
+        return {}
+    keys = [name for name in labelled if name not in times and labelled[name].notna().all()]
+    for n_keys in range(1, min(len(keys), _MOST_KEYS if times else 1) + 1):
+        if not numbers.duplicated([*times, *keys[:n_keys]]).any():
+            return {name: labelled[name] for name in keys[:n_keys]}
+    return {}
 
 
 def _sas(path: Path) -> pd.DataFrame:
@@ -139,6 +166,8 @@ def _as_grid(frame: pd.DataFrame) -> Grid:
 
 
 def _column_texts(column: "pd.Series[Any]") -> pa.Array:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.start_time
     if column.dtype.kind in "fiu":
         # Through float64, so that a float32 keeps its value and not its shortest spelling.
         values = pa.array(column.astype(float) if column.dtype.kind == "f" else column)

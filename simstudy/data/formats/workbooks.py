@@ -9,12 +9,14 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-from simstudy.base.text import short_number, some_of
+from simstudy.base.text import counted, short_number, some_of
 from simstudy.data.cells.grid import Grid
 from simstudy.data.limits import check_bytes, check_cells
 from simstudy.errors import InputError, suggestion
 
 _ROWS_SEARCHED = 1000
+# The row and column of a first and of a last cell.
+_Range = tuple[tuple[int, int], tuple[int, int]]
 
 
 def read_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Grid:
@@ -58,8 +60,26 @@ def _sheet_rows(
                 notes.append(
                     f"Read the sheet '{name}' of {some_of(names)}; sheet=NAME picks another."
                 )
+            _fill_merged_cells(rows, content.merged_cell_ranges or [], notes)
             return rows
     raise InputError(f"there is no table of numbers on {some_of(candidates)}.")
+
+
+def _fill_merged_cells(rows: list[list[Any]], ranges: list[_Range], notes: list[str]) -> None:
+    """A cell that is merged downwards holds for each of its rows, but is stored only in the first.
+
+    Those in a header are left, since a name stands there once however tall its cell is.
+    """
+    n_filled = 0
+    for (top, column), (bottom, _) in ranges:
+        if top >= len(rows) or column >= len(rows[top]) or rows[top][column] == "":
+            continue
+        if any(not isinstance(cell, str) for cell in rows[top]):
+            for row in rows[top + 1 : bottom + 1]:
+                row[column] = rows[top][column]
+                n_filled += 1
+    if n_filled:
+        notes.append(f"Filled {counted(n_filled, 'cell')} from the merged cell above.")
 
 
 def _is_value(cell: object) -> bool:

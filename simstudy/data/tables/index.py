@@ -1,4 +1,4 @@
-"""What labels a table's rows: dates, perhaps spread over columns; periods; or words."""
+"""The times of a table's rows: dates, perhaps spread over columns, or numbered periods."""
 
 import re
 from typing import Any
@@ -9,7 +9,6 @@ from simstudy.data.cells.date_column import parse_dates
 from simstudy.data.cells.dates import DATE, TIME, from_serial, to_datetime
 from simstudy.data.tables.columns import Columns
 from simstudy.data.tables.table import DATE_NAME
-from simstudy.errors import InputError
 
 # Whole numbers are years if the largest is in this range, and their heading or length agrees.
 _LAST_YEAR = range(1000, 2200)
@@ -21,11 +20,10 @@ _HOUR_NAME = r"hour|hr|he|hour.?(ending|beginning)"
 _HOUR = re.compile(r"[01]?\d|2[0-4]")
 
 
-def row_index(columns: Columns, words: list[int]) -> tuple["pd.Index[Any]", list[int]]:
-    """The index, and the columns that it is made of."""
-    column = columns.table.date_column
-    if column is None:
-        return _labels(columns, words)
+def time_index(
+    columns: Columns, column: int, words: list[int]
+) -> tuple["pd.Index[Any]", list[int]]:
+    """The index from the column of dates, and all the columns that it is made of."""
     texts, used = _date_texts(columns, column, words)
     heading = _heading(columns, column)
     index: pd.Index[Any]
@@ -127,23 +125,3 @@ def _heading(columns: Columns, column: int) -> str | None:
         return columns.header.names[column] or None
     corners = (cells[column] for cells in columns.table.headers.values())
     return next(filter(DATE_NAME.fullmatch, corners), None)
-
-
-def _labels(columns: Columns, words: list[int]) -> tuple["pd.Index[Any]", list[int]]:
-    """The index of a table without dates: a leading column of distinct words, or row numbers."""
-    if words and words[0] in columns.table.columns[:2]:
-        column, heading = words[0], columns.header.names[words[0]]
-        labels = pd.Index(columns.texts(column), name=heading or None)
-        if DATE_NAME.fullmatch(heading) and columns.options.date_column is None:
-            raise InputError(
-                f"{columns.place(0, column)}: '{labels[0]}' is in no known form of date. "
-                "Write dates as 2020-01-31, or set date_column=none if the rows are oldest first."
-            )
-        if labels.is_unique:
-            columns.notes.append(
-                f"Found no dates; {columns.surveyed.grid.across} {columns.title(column)} labels "
-                "the rows, in the file's order."
-            )
-            return labels, [column]
-    columns.notes.append("Found no dates; the rows keep the file's order.")
-    return pd.RangeIndex(len(columns.table.rows)), []

@@ -11,6 +11,9 @@ from simstudy.data.cells.dates import DATE
 from simstudy.data.cells.grid import Grid
 from simstudy.data.cells.kinds import Kind, Survey, survey
 from simstudy.data.cells.numbers import declared_gap_codes, matches, plainer
+from simstudy.data.exports.sdmx import with_sdmx_keys
+from simstudy.data.exports.surveys import as_responses, with_short_names
+from simstudy.data.exports.worded import refuse_worded_answers
 from simstudy.data.options import Options
 from simstudy.data.raw import RawPanel
 from simstudy.data.remarks import Remarks
@@ -29,12 +32,14 @@ _NAMES_SUGGESTED = 200
 
 def read_table(grid: Grid, options: Options, remarks: Remarks) -> RawPanel:
     """The panel in a grid, with notes on what was skipped and a warning if that was much."""
-    surveyed = survey(plainer(grid, remarks.notes), options.na_values)
+    options, of_sdmx = with_sdmx_keys(grid, options)
+    surveyed = survey(plainer(grid, remarks.notes), options.na_values, of_sdmx)
+    refuse_worded_answers(surveyed, options)
     surveyed, options, unread = _with_time_down(surveyed, options, remarks.notes)
     grid = surveyed.grid
     blocks = find_blocks(surveyed)
     block = _choose_block(grid, blocks, options.table, remarks.notes)
-    table = cut_table(surveyed, block, options)
+    table = with_short_names(cut_table(surveyed, block, options))
     header = read_names(table, grid.is_transposed)
     _check_row_lengths(grid, table, header, remarks.warnings)
     skipped = _skipped_rows(surveyed, table, header, [b for b in blocks if b is not block])
@@ -44,6 +49,7 @@ def read_table(grid: Grid, options: Options, remarks: Remarks) -> RawPanel:
     gap_codes = declared_gap_codes(prose)
     all_columns = Columns(surveyed, table, header, options, gap_codes, remarks.notes)
     columns, series_to_drop = all_columns.without_dropped()
+    columns = as_responses(columns)
     assembled = assemble(columns)
 
     unread += unread_rows(grid, skipped, "if they are data, write them like the rest of the table")

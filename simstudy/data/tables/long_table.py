@@ -7,10 +7,12 @@ import pandas as pd
 
 from simstudy.data.cells.values import read_values
 from simstudy.data.limits import check_cells
+from simstudy.data.patterns import matching
 from simstudy.data.raw import Assembled, RawPanel
 from simstudy.data.tables.columns import Columns
 from simstudy.data.tables.fields import choose_field, left_by_guess
 from simstudy.data.tables.repeats import MANY_REPEATS, first_or_last
+from simstudy.data.wording import list_key_text
 from simstudy.errors import InputError
 
 # Identifiers that outlast a change of name, and then names.
@@ -59,10 +61,11 @@ def _refuse_if_long(columns: Columns, named: list[int]) -> None:
         )
     for column in named:
         names = columns.texts(column)
-        if len(set(names)) <= _DATES_PER_ROW * len(names):
+        if 1 < len(set(names)) <= _DATES_PER_ROW * len(names):
+            drop = list_key_text("drop", [*columns.options.drop, columns.drop_name(column)])
             raise InputError(
                 "this looks like a long table, but has no dates. Set date_column=NAME; or, if "
-                f"column {columns.title(column)} names no series, drop=[{column + 1}]."
+                f"column {columns.title(column)} names no series, {drop}."
             )
 
 
@@ -129,7 +132,9 @@ def from_long(
     column = next(column for column, name in fields.items() if name == field)
     other_fields = left_by_guess(fields, field, wanted)
     used = [*keys, *(c for c in values if c not in other_fields)]
-    return Assembled(_pivoted(columns, index, keys, column), used, other_fields)
+    raw = _pivoted(columns, index, keys, column)
+    is_kept = matching(list(raw.frame.columns), columns.options.columns, columns.notes)
+    return Assembled(raw if is_kept.all() else raw.without(~is_kept), used, other_fields)
 
 
 def _field_names(columns: Columns, values: list[int]) -> dict[int, str]:

@@ -36,6 +36,8 @@ def first_or_last(
             "If rows belong to different series, name their column with "
             "series_column=NAME; if they are copies, set duplicates=first."
         )
+    if what == "date":
+        ways += " If each row is a case of its own, date_column=none keeps them all."
     raise InputError(
         f"{place(again)}: the {what} {label_text(labels[again])} stands already at "
         f"{place(first)}. {ways}"

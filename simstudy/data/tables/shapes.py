@@ -1,12 +1,17 @@
 """Sorting a table's columns into labels and values, and telling a long table from a wide one."""
 
 import re
+from typing import Any
+
+import pandas as pd
 
 from simstudy.base.text import some_of
 from simstudy.data.cells.kinds import Kind
+from simstudy.data.exports.sdmx import sdmx_keys
 from simstudy.data.raw import Assembled
+from simstudy.data.rows.identity import id_columns, row_labels
 from simstudy.data.tables.columns import Columns
-from simstudy.data.tables.index import row_index
+from simstudy.data.tables.index import time_index
 from simstudy.data.tables.long_table import SERIES_KEY, from_long, series_key, with_second_key
 from simstudy.data.tables.wide_table import from_wide
 from simstudy.data.wording import list_key_text
@@ -19,35 +24,49 @@ _DAMAGED_NUMBER = re.compile(r"[-+]?\d[\d.,' ]*\D*")
 
 def assemble(columns: Columns) -> Assembled:
     """The table as a panel, with a row for each date and a column for each series."""
-    counters = columns.row_number_columns()
-    if counters:
-        titles = some_of(map(columns.title, counters))
-        columns.notes.append(f"Column {titles} holds row numbers, not a series.")
+    counters, ids = columns.row_number_columns(), id_columns(columns)
     words = columns.of_kind(Kind.TEXT)
-    index, in_index = row_index(columns, words)
+    date_column = columns.table.date_column
+    if date_column is None:
+        index, in_index = row_labels(columns, ids, words, counters)
+    else:
+        index, in_index = time_index(columns, date_column, words)
+    if unused := [column for column in counters if column not in in_index]:
+        titles = some_of(map(columns.title, unused))
+        columns.notes.append(f"Column {titles} holds row numbers, not a series.")
     words = [column for column in words if column not in in_index]
     more_dates = columns.of_kind(Kind.DATE)
-    calendar = [c for c in columns.named(_CALENDAR) if in_index and c not in in_index]
+    calendar = [
+        c for c in columns.named(_CALENDAR) if date_column is not None and c not in in_index
+    ]
     labels = {*counters, *words, *more_dates, *calendar, *in_index}
     values = [column for column in columns.table.columns if column not in labels]
 
-    possible_keys = [column for column in words if column not in calendar]
-    key = series_key(columns, index, possible_keys, values)
-    if key is not None:
-        keys = with_second_key(columns, index, key, possible_keys)
+    if keys := _series_keys(columns, index, [c for c in words if c not in calendar], values):
         identifiers = [*keys, *columns.named(SERIES_KEY)]
         assembled = from_long(columns, index, keys, [c for c in values if c not in identifiers])
         return assembled.with_labels([*counters, *in_index], [*calendar, *identifiers])
 
-    if columns.table.date_column is not None:
-        _refuse_other_dates(columns, columns.table.date_column, more_dates)
+    if date_column is not None:
+        _refuse_other_dates(columns, date_column, more_dates)
+    ids = [column for column in ids if column in values]
     # These stay among the values, so that their fault is reported.
     damaged = [column for column in words if _holds_damaged_numbers(columns, column)]
-    if dropped := sorted({*words, *more_dates, *calendar} - {*damaged}):
+    if dropped := sorted({*words, *more_dates, *calendar, *ids} - {*damaged}):
         titles = some_of(map(columns.title, dropped))
         columns.notes.append(f"Dropped what is no series: column {titles}.")
-    assembled = from_wide(columns, index, sorted(values + damaged))
-    return assembled.with_labels([*counters, *in_index], calendar)
+    assembled = from_wide(columns, index, sorted({*values, *damaged} - {*ids}))
+    return assembled.with_labels([*counters, *in_index], [*calendar, *ids])
+
+
+def _series_keys(
+    columns: Columns, index: "pd.Index[Any]", words: list[int], values: list[int]
+) -> list[int]:
+    """The columns that name the series of a long table; none for a wide one."""
+    if keys := sdmx_keys(columns):
+        return keys
+    key = series_key(columns, index, words, values)
+    return [] if key is None else with_second_key(columns, index, key, words)
 
 
 def _refuse_other_dates(columns: Columns, date_column: int, others: list[int]) -> None:

@@ -261,5 +261,7 @@ def _aligned(surveyed: Survey, row: int, rows: Indices) -> list[str]:
         return cells
     labels = surveyed.kinds[body, 0]
     has_dates_first = (labels == Kind.DATE).all() and not DATE_NAME.fullmatch(cells[0])
-    has_row_names = (labels == Kind.TEXT).all() or is_row_numbers(grid.column(body, 0))
+    texts = grid.column(body, 0)
+    are_numbered = all(map(str.isdecimal, texts)) and len(set(texts)) == len(texts)
+    has_row_names = (labels == Kind.TEXT).all() or are_numbered
     return ["", *cells[:-1]] if has_dates_first or has_row_names else cells

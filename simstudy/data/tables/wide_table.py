@@ -1,11 +1,13 @@
 """A wide table, which has a column for each series, as a panel."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simstudy.data.cells.values import read_values
+from simstudy.data.patterns import matching
 from simstudy.data.raw import Assembled, RawPanel
 from simstudy.data.tables.columns import Columns
 from simstudy.data.tables.fields import choose_field, left_by_guess
@@ -31,6 +33,7 @@ def from_wide(columns: Columns, index: "pd.Index[Any]", values: list[int]) -> As
         np.broadcast_to(row_numbers[:, None], frame.shape),
         {name: codes[column] for column, name in names.items() if column in codes},
         grid.is_transposed,
+        has_time=columns.table.date_column is not None,
     )
     return Assembled(raw, [c for c in values if c not in other_fields], other_fields)
 
@@ -48,11 +51,14 @@ def _of_one_field(columns: Columns, values: list[int]) -> tuple[list[int], dict[
 
 
 def _distinct_names(columns: Columns, values: list[int]) -> dict[int, str]:
-    """The series' names by column, without the repeats that `duplicates` drops."""
+    """The series' names by column, less those that `columns` and `duplicates` leave out."""
     header = columns.header
     names = [header.names[c] or f"series_{number}" for number, c in enumerate(values, start=1)]
     if columns.options.field == "all" and header.fields and header.fields is not header.names:
         names = [f"{name} {header.fields[c]}" for name, c in zip(names, values, strict=True)]
+    others = [header.names[column] for column in {*columns.table.columns} - {*values}]
+    is_wanted = matching(names, columns.options.columns, columns.notes, others)
+    names, values = list(compress(names, is_wanted)), list(compress(values, is_wanted))
 
     def place(position: int) -> str:
         grid = columns.surveyed.grid
