@@ -99,9 +99,10 @@ def robust_factors(
 
     where r_t is the scale of row t, and s_i that of series i. It is fitted by the EM algorithm of
     factor analysis, in which each entry has Hampel's weight for `|e_ti|`: full up to 2, and none
-    beyond 7. Scores are posterior means, so a row with few entries stays near the levels. The
-    loadings of a short series likewise stay near those of the others. The start is the subspace
-    that lies closest to 65% of the rows. The estimator is this project's own, and has no theory.
+    beyond 7. A series with only two values always has the full weight. Scores are posterior means,
+    so a row with few entries stays near the levels. The loadings of a short series likewise stay
+    near those of the others. The start is the subspace that lies closest to 65% of the rows. The
+    estimator is this project's own, and has no theory.
 
     Examples
     --------
@@ -132,8 +133,11 @@ def robust_factors(
         given = given[is_modelled] / units[:, None]
 
     entries = Entries.of(y - levels, varies, units)
-    is_moving = _moving_rows(entries, n_factors)
-    state, in_cluster = _fitted_state(entries.only(is_moving), n_factors, given, settling)
+    is_two_valued = _two_valued(y)[varies]
+    is_moving = _moving_rows(entries, is_two_valued, n_factors)
+    state, in_cluster = _fitted_state(
+        entries.only(is_moving), is_two_valued, n_factors, given, settling
+    )
     is_clustered = padded(in_cluster, is_moving, False)
     del entries  # as large as the panel
     levels[varies] += units * state.model.levels
@@ -144,9 +148,10 @@ def robust_factors(
     rule = PosteriorScores(without_levels, state.row_prior, units, is_modelled, is_fitted, centre)
     scored = rule.scored(Entries.of(y - levels, varies, units))
     # A lone wild row keeps a scale near the others', and shows in its residuals over that scale.
-    row_sizes = scored.scales * np.fmax(nonzero_scales(scored.sizes), 1)
+    sizes = state.model.suspect_sizes(scored.sizes)
+    row_sizes = scored.scales * np.fmax(nonzero_scales(sizes), 1)
     set_aside = SetAside(
-        entries=padded(scored.sizes.T > CONSTANT_PULL_UP_TO, varies, False).T,
+        entries=padded(sizes.T > CONSTANT_PULL_UP_TO, varies, False).T,
         rows=is_clustered | (row_sizes > LOUD * state.row_prior.typical),
     )
     fit = FactorFit(
@@ -174,17 +179,24 @@ def _units(deviations: Floats, n_factors: int, same_units: bool) -> tuple[Floats
     return np.full(len(units), median(units)) if same_units else units, varies
 
 
-def _moving_rows(entries: Entries, n_factors: int) -> Flags:
+def _two_valued(y: Floats) -> Flags:
+    lowest, highest = np.fmin.reduce(y, axis=0), np.fmax.reduce(y, axis=0)
+    is_between: Flags = (lowest < y) & (y < highest)
+    return np.asarray(~is_between.any(axis=0))
+
+
+def _moving_rows(entries: Entries, is_two_valued: Flags, n_factors: int) -> Flags:
     """All but those that lie exactly at the medians, as holidays do in a panel of returns.
 
     Any loadings fit such rows perfectly. If they were many, all others would look like outliers.
+    But to give the usual answer to each question of yes or no is an answer like any other.
     """
-    is_moving: Flags = np.asarray(entries.values.any(axis=1))
+    is_moving: Flags = np.asarray(entries.values.any(axis=1) | is_two_valued.all())
     return is_moving if is_moving.sum() > n_factors + 1 else np.ones_like(is_moving)
 
 
 def _fitted_state(
-    entries: Entries, n_factors: int, given: Floats | None, settling: Settling
+    entries: Entries, is_two_valued: Flags, n_factors: int, given: Floats | None, settling: Settling
 ) -> tuple[State, Flags]:
     """The settled model, and the rows that were left out of it as a cluster."""
     tame = TameRows.of(entries)
@@ -192,7 +204,7 @@ def _fitted_state(
         start = robust_start(tame, n_factors)
     else:
         start = extended_start(tame, given, n_factors)
-    state, is_clustered = first_state(entries, tame, start)
+    state, is_clustered = first_state(entries, tame, start, is_two_valued)
     del tame  # as large as two panels
     state = settle(entries.only(~is_clustered), state, settling)
 

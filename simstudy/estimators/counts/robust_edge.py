@@ -11,18 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.base.arrays import Floats
-from simstudy.errors import InputError
 from simstudy.estimators.counts.edge_distribution import SLOPE_MULTIPLE, count_above_edge
+from simstudy.estimators.counts.tamed import WILD_FROM, in_robust_units, without_wild
 from simstudy.estimators.fitting.equations import with_ones
 from simstudy.estimators.numerics.eigen import rough_directions
 from simstudy.estimators.numerics.kendall import kendall_eigenvalues
-from simstudy.estimators.numerics.medians import median, nonzero_scales, series_medians
+from simstudy.estimators.numerics.medians import median, nonzero_scales
 from simstudy.estimators.numerics.regressions import Design
 
-# Entries and residuals are cut back to so many scales.
-_CLIP = 4.0
-# Beyond this a square might overflow.
-_FURTHEST = 1e100
 # No row or series counts as quieter than this share of the typical one.
 _QUIETEST = 0.3
 _MOST_LEVERAGE = 0.9
@@ -34,6 +30,10 @@ _ALL_PAIRS_UP_TO = 1024
 _BLOCK_SIZE = 256
 # A count is firm if it stays the same when a gap must be this multiple of the slope.
 _STRICT_MULTIPLE = 2.5
+# Noise that neighbours share can have an eigenvalue of nearly so many times that of chance.
+_BEYOND_SHARED_NOISE = 3
+# Factors that fade out are counted until they hold this share of what is beyond chance.
+_MOST = 0.8
 
 
 class EdgeCount(NamedTuple):
@@ -51,19 +51,15 @@ class _RoughFit(NamedTuple):
 
 
 class EvenPanel:
-    """The series that vary, less their medians, over their robust scales, and clipped."""
+    """The series that vary, less their medians, over their robust scales, without wild entries."""
 
     def __init__(self, panel: Floats, block_size: int | None) -> None:
-        deviations = panel - series_medians(panel)
-        units = nonzero_scales(deviations.T)
-        varies = ~np.isnan(units)
-        if not varies.any():
-            raise InputError("the panel does not vary, so it has no factors to count.")
-        with np.errstate(over="ignore"):
-            z = np.clip(deviations[:, varies] / units[varies], -_FURTHEST, _FURTHEST)
-        self._limits = _CLIP * np.fmax(nonzero_scales(z), 1)[:, None]
-        self.z = np.clip(z, -self._limits, self._limits)
-        self._is_gap = np.isnan(z)
+        z = in_robust_units(panel)
+        # In a row that is loud as a whole, as in a crisis, large entries show the factors.
+        self._limits = WILD_FROM * np.fmax(nonzero_scales(z), 1)[:, None]
+        self.z = without_wild(z, self._limits)
+        self._is_gap = np.isnan(self.z)
+        self._had_gaps = bool(np.isnan(z).any())
         is_long = len(z) > _ALL_PAIRS_UP_TO
         self._block_size = _BLOCK_SIZE if block_size is None and is_long else block_size
         without_factors = _rough_fit(self.z, 0)
@@ -81,13 +77,28 @@ class EvenPanel:
         count = self._counted(self._eigenvalues(fit, scales), cap)
         # The pattern of late starts looks like further factors, which a fill from as many then
         # sustains. So the count goes down for as long as a fill from fewer finds no more.
-        while self._is_gap.any() and count.value > 1:
+        while self._had_gaps and count.value > 1:
             fewer = count.value - 1
             recount = self._counted(self._eigenvalues(_rough_fit(self.z, fewer), scales), cap)
             if recount.value > fewer:
                 break
             count = EdgeCount(fewer, recount.strict)
         return count
+
+    def count_if_fading(self, count: int, cap: int) -> int | None:
+        """A larger count, if the eigenvalues after `count` exceed chance by more than those before.
+
+        Factors that fade out gradually leave no clear gap, so Onatski's rule takes them for noise.
+        """
+        eigenvalues = self.first_eigenvalues
+        if len(eigenvalues) <= cap:
+            return None
+        by_chance = _by_chance(eigenvalues, cap + 1, *self.z.shape)
+        excess = np.maximum(eigenvalues[:cap] - by_chance, 0)
+        has_factors = count > 0 or eigenvalues[0] > _BEYOND_SHARED_NOISE * by_chance
+        if not has_factors or excess[count:].sum() <= excess[:count].sum():
+            return None
+        return 1 + int(np.argmax(np.cumsum(excess) >= _MOST * excess.sum()))
 
     def _eigenvalues(self, fit: _RoughFit, scales: Floats) -> Floats:
         fills = np.clip(fit.fitted, -self._limits, self._limits)
@@ -99,20 +110,18 @@ class EvenPanel:
         counts = []
         for multiple in (SLOPE_MULTIPLE, _STRICT_MULTIPLE):
             count = count_above_edge(eigenvalues, cap, multiple)
-            while count and not _is_beyond_chance(eigenvalues, count, *self.z.shape):
+            # In a narrow panel the slope rests on few eigenvalues, and may be tiny by chance.
+            while count and eigenvalues[count - 1] <= _by_chance(eigenvalues, count, *self.z.shape):
                 count = count_above_edge(eigenvalues, count - 1, multiple)
             counts.append(count)
         return EdgeCount(*counts)
 
 
-def _is_beyond_chance(eigenvalues: Floats, count: int, n: int, p: int) -> bool:
-    """Whether that eigenvalue exceeds what independent noise gives (Marchenko and Pastur).
-
-    In a narrow panel the slope rests on few eigenvalues, and may be tiny by chance.
-    """
-    n_left = p - count + 1
-    noise = eigenvalues[count - 1 :].sum() / n_left
-    return bool(eigenvalues[count - 1] > noise * (1 + math.sqrt(n_left / max(n - count, 1))) ** 2)
+def _by_chance(eigenvalues: Floats, number: int, n: int, p: int) -> float:
+    """What that eigenvalue would be if it were the largest of noise (Marchenko and Pastur)."""
+    n_left = p - number + 1
+    noise = eigenvalues[number - 1 :].sum() / n_left
+    return float(noise * (1 + math.sqrt(n_left / max(n - number, 1))) ** 2)
 
 
 def _noise_scales(z: Floats, fit: _RoughFit) -> Floats:
@@ -120,7 +129,7 @@ def _noise_scales(z: Floats, fit: _RoughFit) -> Floats:
     residuals = z - fit.fitted
     row_scales = np.nan_to_num(nonzero_scales(residuals))
     row_scales = np.maximum(row_scales, _QUIETEST * median(row_scales) or 1.0)
-    sizes = np.minimum(np.abs(residuals) / row_scales[:, None], _CLIP)
+    sizes = np.minimum(np.abs(residuals) / row_scales[:, None], WILD_FROM)
     scales = np.sqrt(np.nanmean(sizes**2, axis=0)) / (1 - np.minimum(fit.leverages, _MOST_LEVERAGE))
     floored: Floats = np.maximum(scales, _QUIETEST * median(scales) or 1.0)
     return floored

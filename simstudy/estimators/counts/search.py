@@ -72,3 +72,14 @@ class Rule:
     counts_late_starts: bool = False
     spare_eigenvalues: int = 1
     evens_the_noise: bool = False
+
+
+@dataclass(frozen=True)
+class PanelRule:
+    """A way to count factors from the series that vary, gaps and all. It may always answer 0.
+
+    `count` takes those series and the cap. `most` gives the most factors that so many series show.
+    """
+
+    count: Callable[[Floats, int], int]
+    most: Callable[[int], int]

@@ -14,7 +14,7 @@ from simstudy.base.text import counted
 from simstudy.errors import InputError, check_choice, check_integer, check_non_negative
 from simstudy.estimators.counts.robust_edge import EvenPanel
 from simstudy.estimators.counts.rules import RULES
-from simstudy.estimators.counts.search import Rule, Search
+from simstudy.estimators.counts.search import PanelRule, Rule, Search
 from simstudy.estimators.counts.spectra import DEMEANINGS, Matrix, Spectra, demeaned, shared_spectra
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.huber_regression import huber_regression
@@ -28,11 +28,15 @@ Estimator = Callable[[Floats, int], FactorFit]
 
 
 class Count(NamedTuple):
-    """A rule's answer, the most that it could have said, and why to doubt it, if one should."""
+    """A rule's answer, the most that it could have said, and why to doubt it, if one should.
+
+    `if_fading` is the larger count that `edge` offers where factors fade out without a clear gap.
+    """
 
     value: int
     cap: int
     doubt: str | None = None
+    if_fading: int | None = None
 
 
 def select_n_factors(
@@ -64,10 +68,10 @@ def select_n_factors(
     estimator : callable, default `huber_regression`
         The estimator whose factors "rank" counts.
     demean : {"none", "series", "both"}, default "none"
-        Subtract the series' means first, or those and the rows' means. "edge" centres each series
-        itself, and refuses "both".
+        Subtract the series' means first, or those and the rows' means. "edge", "bic" and "horn"
+        centre each series themselves, and refuse "both".
     min_factors : {1, 0}, default 1
-        The least answer. "ed" and "edge" may always answer 0.
+        The least answer. "ed", "edge", "bic" and "horn" may always answer 0.
     block_size : int, optional
         As in `rts`, for "mker", "mktcr" and "edge". Above 1,024 rows, "edge" uses 256 by default.
 
@@ -92,11 +96,16 @@ def select_n_factors(
       eigenvalue's contribution (Yu, He and Zhang 2019).
     - "ed" takes the last k whose gap μ_k − μ_(k+1) is over twice the slope of the five eigenvalues
       that follow (Onatski 2010).
-    - "edge" is "ed" on Kendall's matrix of the panel, once outliers are clipped and each series is
-      divided by the scale of its noise.
+    - "edge" is "ed" on Kendall's matrix of the panel, once outliers are made gaps and each series
+      is divided by the scale of its noise.
+    - "bic" minimises Schwarz's criterion for maximum-likelihood factor analysis. It is the rule for
+      fewer than ten series, and takes up to 50.
+    - "horn" is parallel analysis (Horn 1965). It counts the leading eigenvalues of the correlation
+      matrix that exceed the 95th percentile of those after each series is shuffled. The shuffles
+      have a fixed seed.
     - "rank" fits `max_factors` factors, and counts those that are strong.
 
-    Gaps are filled from as many factors as are counted.
+    Gaps are filled from as many factors as are counted, but for "horn" by the series' means.
 
     Examples
     --------
@@ -133,8 +142,15 @@ def count_factors(
     check_integer("min_factors", min_factors, 0, 1)
     asked = USUAL_MAX_FACTORS if max_factors is None else max_factors
     check_integer("max_factors", asked, 1)
+    if demean == "both" and (isinstance(rule, PanelRule) or rule.evens_the_noise):
+        raise InputError(
+            f"{method} centres each series itself, and does not take demean=both. Leave that out, "
+            "or use the rule ed."
+        )
+    if isinstance(rule, PanelRule):
+        return _count_in_panel(spectra.panel, method, rule, max_factors)
     if rule.evens_the_noise:
-        return _count_by_edge(spectra, max_factors, demean, block_size)
+        return _count_by_edge(spectra, rule, max_factors, block_size)
     n, p = spectra.panel.shape
     matrix = Matrix(rule.uses_kendall, demean, block_size if rule.uses_kendall else None)
     values = spectra.eigenvalues(matrix)
@@ -164,20 +180,26 @@ def count_factors(
     return Count(value, cap, _doubt(method, value, cap, asked, values))
 
 
+def _count_in_panel(panel: Floats, method: str, rule: PanelRule, max_factors: int | None) -> Count:
+    varying = panel[:, np.nanmax(panel, axis=0) > np.nanmin(panel, axis=0)]
+    if varying.shape[1] < 2:
+        raise InputError(f"{method} needs at least 2 series that vary. Give more series.")
+    asked, side = max_factors or USUAL_MAX_FACTORS, min(varying.shape)
+    cap = search_cap(asked, side) if max_factors else min(asked, side // 2)
+    cap = min(cap, rule.most(varying.shape[1]))
+    value = rule.count(varying, cap)
+    return Count(value, cap, _doubt_of_cap(method, value, cap, asked))
+
+
 def _count_by_edge(
-    spectra: Spectra, max_factors: int | None, demean: str, block_size: int | None
+    spectra: Spectra, rule: Rule, max_factors: int | None, block_size: int | None
 ) -> Count:
-    if demean == "both":
-        raise InputError(
-            "edge centres each series itself, and does not take demean=both. Leave that out, or "
-            "use the rule ed."
-        )
     asked = USUAL_MAX_FACTORS if max_factors is None else max_factors
     panel = EvenPanel(spectra.panel, block_size)
     rank = len(panel.first_eigenvalues)
     if _has_no_noise(spectra, rank, asked):
         return Count(rank, asked)
-    cap = _cap("edge", RULES["edge"], max_factors, rank, min(panel.z.shape))
+    cap = _cap("edge", rule, max_factors, rank, min(panel.z.shape))
     cap = max(min(cap, rank - _LEAST_EIGENVALUES_AT_EDGE), 1)
     value, strict = panel.count(cap)
     doubt = _doubt_of_cap("edge", value, cap, asked)
@@ -186,7 +208,7 @@ def _count_by_edge(
             f"edge counts {counted(value, 'factor')}, but not firmly: with a threshold a quarter "
             f"higher it counts {strict}. See whether your conclusions hold for both."
         )
-    return Count(value, cap, doubt)
+    return Count(value, cap, doubt, panel.count_if_fading(value, cap))
 
 
 def _has_no_noise(spectra: Spectra, rank: int, asked: int) -> bool:

@@ -18,7 +18,7 @@ def equations(
     rule = rule.of_fitted_series()
     model, is_modelled, is_seen = rule.model, rule.is_modelled, ~np.isnan(y)
     scored, turn = rule.scored(rule.entries(y)), rule.to_rotation_of(loadings)
-    sizes = padded(scored.sizes.T, is_modelled, 0.0).T
+    sizes = padded(model.suspect_sizes(scored.sizes).T, is_modelled, 0.0).T
     # Hampel's ψ and ψ′. Where ψ descends, its slope is taken as 0.
     pulls = np.nan_to_num(y - scores @ loadings.T) * hampel_weights(sizes)
     slopes = ((sizes <= FULL_WEIGHT_UP_TO) & is_seen).astype(float)

@@ -14,7 +14,7 @@ import numpy as np
 from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.numerics.medians import nonzero_scales
 from simstudy.estimators.numerics.regressions import outer_products
-from simstudy.estimators.robust.weights import INLIER_VARIANCE, inlier_weights
+from simstudy.estimators.robust.weights import INLIER_VARIANCE, hampel_weights, inlier_weights
 
 # Before anything is fitted, an entry is wild if it is so many times the scale of both its series
 # and its row.
@@ -59,11 +59,16 @@ class Posterior(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
-    """What belongs to the series: loadings (p × m), levels (p) and scales (p)."""
+    """What belongs to the series: loadings (p × m), levels (p) and scales (p).
+
+    `is_two_valued` marks the series, such as answers of yes or no, that can have no outlier: their
+    rarer value lies far from the fit, but it is all that they have to say.
+    """
 
     loadings: Floats
     levels: Floats
     series_scales: Floats
+    is_two_valued: Flags | bool = False
 
     def fitted(self, scores: Floats) -> Floats:
         """The levels plus the common component, n × p."""
@@ -93,6 +98,16 @@ class Model:
         sizes *= 1 / self.series_scales
         return sizes
 
+    def suspect_sizes(self, sizes: Floats) -> Floats:
+        """The sizes by which entries are judged to be outliers, so 0 in a two-valued series."""
+        return np.where(self.is_two_valued, 0.0, sizes) if np.any(self.is_two_valued) else sizes
+
+    def weights(self, sizes: Floats, is_seen: Flags) -> Floats:
+        """How much each entry counts."""
+        weights = hampel_weights(self.suspect_sizes(sizes))
+        weights *= is_seen
+        return weights
+
     def expected_squares(
         self, sizes: Floats, is_seen: Flags, posterior: Posterior
     ) -> tuple[Floats, Floats]:
@@ -101,11 +116,11 @@ class Model:
         The scores' own uncertainty is added, as in EM for factor analysis. Without it, a series
         that a factor follows closely would seem ever quieter, until it was that factor.
         """
-        weights = inlier_weights(sizes)
+        weights = inlier_weights(self.suspect_sizes(sizes))
         weights *= is_seen
         scaled = self.loadings / self.series_scales[:, None]
         squares = sizes * sizes
-        squares *= 1 / INLIER_VARIANCE
+        squares *= np.where(self.is_two_valued, 1.0, 1 / INLIER_VARIANCE)
         squares += posterior.covariances.reshape(len(sizes), -1) @ outer_products(scaled, scaled).T
         squares *= weights
         return squares, weights

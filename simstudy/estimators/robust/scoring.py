@@ -15,7 +15,6 @@ from simstudy.estimators.numerics.regressions import outer_products
 from simstudy.estimators.robust.clusters import LOUD
 from simstudy.estimators.robust.model import Entries, Model, Posterior
 from simstudy.estimators.robust.scales import ScalePrior, median_row_scales, next_row_scales
-from simstudy.estimators.robust.weights import hampel_weights
 
 _STEPS_WITH_MEDIAN_SCALES = 2
 _STEPS_WITH_INLIER_SCALES = 2
@@ -98,12 +97,12 @@ class PosteriorScores(ShrinkingRule):
             posterior = model.posterior(values, weights)
             sizes = model.residual_sizes(values, posterior.scores, np.ones(len(values))) * is_seen
             scales = prior.shrink(*median_row_scales(sizes, counts))
-            weights = hampel_weights(sizes / scales[:, None]) * is_seen
+            weights = model.weights(sizes / scales[:, None], is_seen)
         for _ in range(_STEPS_WITH_INLIER_SCALES):
             posterior = model.posterior(values, weights)
             sizes = model.residual_sizes(values, posterior.scores, scales)
             squares, inliers = model.expected_squares(sizes, is_seen, posterior)
-            weights = hampel_weights(sizes) * is_seen
+            weights = model.weights(sizes, is_seen)
             sums = squares.sum(axis=1), inliers.sum(axis=1)
             scales = prior.shrink(*next_row_scales(scales, *sums, prior.typical, m))
         return self._settled(entries, scales, weights)
@@ -115,7 +114,7 @@ class PosteriorScores(ShrinkingRule):
         all_sizes = sizes = model.residual_sizes(values, whole.scores, scales)
         active = np.arange(len(values))
         for _ in range(_MAX_STEPS):
-            new = hampel_weights(sizes) * is_seen[active]
+            new = model.weights(sizes, is_seen[active])
             is_moving = np.abs(new - weights).max(axis=1) > _SETTLED_WEIGHT
             if not is_moving.any():
                 break

@@ -19,7 +19,6 @@ from simstudy.estimators.robust.scales import (
     next_series_scales,
 )
 from simstudy.estimators.robust.start import Subspace, TameRows
-from simstudy.estimators.robust.weights import hampel_weights
 
 # The scales are estimated in so many steps, and then stay. Estimated for ever, they would let a
 # well-fitted row or series gain weight until it took over.
@@ -39,7 +38,9 @@ class State(NamedTuple):
     weights: Floats
 
 
-def first_state(entries: Entries, tame: TameRows, start: Subspace) -> tuple[State, Flags]:
+def first_state(
+    entries: Entries, tame: TameRows, start: Subspace, is_two_valued: Flags
+) -> tuple[State, Flags]:
     """Scales and weights from the start's residuals, and the rows that lie in a cluster.
 
     The state is of the other rows.
@@ -52,7 +53,8 @@ def first_state(entries: Entries, tame: TameRows, start: Subspace) -> tuple[Stat
     raw = median_row_scales(residuals, is_seen.sum(axis=1))
     prior = raw.row_prior()
     row_scales = prior.shrink(*raw)
-    weights = tame.weights * hampel_weights(np.abs(residuals) / row_scales[:, None])
+    model = Model(start.basis, start.levels, series_scales, is_two_valued)
+    weights = tame.weights * model.weights(np.abs(residuals) / row_scales[:, None], is_seen)
     is_clustered = clustered_rows(
         weights * residuals, is_seen, row_scales / prior.typical, scores.shape[1]
     )
@@ -60,7 +62,7 @@ def first_state(entries: Entries, tame: TameRows, start: Subspace) -> tuple[Stat
     kept = ~is_clustered
     standard = scores[kept] / row_scales[kept, None]
     loadings = start.basis @ _root(standard.T @ standard / len(standard))
-    model = Model(loadings, start.levels, series_scales)
+    model = replace(model, loadings=loadings)
     return State(model, row_scales[kept], prior, weights[kept]), is_clustered
 
 
@@ -71,9 +73,7 @@ def settle(entries: Entries, state: State, settling: Settling) -> State:
         posterior = state.model.posterior(entries.values, state.weights)
         model = _regress_series(entries.values, state, posterior, has_prior=step > 0)
         sizes = model.residual_sizes(entries.values, posterior.scores, state.row_scales)
-        weights = hampel_weights(sizes)
-        weights *= entries.is_seen
-        state = state._replace(model=model, weights=weights)
+        state = state._replace(model=model, weights=model.weights(sizes, entries.is_seen))
         if step < _STEPS_WITH_NEW_SCALES:
             state = _with_new_scales(
                 state, *model.expected_squares(sizes, entries.is_seen, posterior)
