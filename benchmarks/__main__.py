@@ -31,6 +31,7 @@ ALL = (
     "contamination",
     "intervals",
     "counts",
+    "exploring",
 )
 
 

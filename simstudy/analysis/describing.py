@@ -111,11 +111,13 @@ class Shares:
 
 
 def r_squared(panel: pd.DataFrame, fit: FactorFit) -> "pd.Series[float]":
-    """The ordinary R² of each series, over its observed entries."""
+    """The ordinary R² of each series, over the observed entries that were not set aside."""
     residuals = panel - fit.common_component
+    if fit.set_aside is not None:
+        residuals = residuals.mask(fit.set_aside.entries)
     observed = panel.where(residuals.notna())
-    totals = ((observed - observed.mean()) ** 2).sum()
-    shares: pd.Series[float] = 1 - (residuals**2).sum() / totals.where(totals > 0)
+    totals = ((observed - observed.mean()) ** 2).sum().where(observed.max() > observed.min())
+    shares: pd.Series[float] = 1 - (residuals**2).sum() / totals
     return shares
 
 

@@ -1,6 +1,6 @@
 """Reasons to distrust a fit, each with the key that mends it."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,13 @@ import pandas as pd
 
 from simstudy.analysis.choices.choosing import ABOUT_AS_GOOD, ChosenCount, clearly_better_count
 from simstudy.analysis.choices.trends import TRANSFORM_FOR, Kind, kind_of
+from simstudy.analysis.intake import Given
 from simstudy.analysis.settings import Settings
 from simstudy.base.text import counted, label_text, some_of
-from simstudy.data.cells.gap_codes import about_gap_codes
+from simstudy.data.cells.gap_codes import are_counts
 from simstudy.data.wording import list_key_text
 from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.inference.standard_errors import StandardErrors
 
 # A series' share of the loading space from which on a factor is little else.
 _OWNS_A_FACTOR = 0.5
@@ -25,21 +27,31 @@ _MANY_SERIES = 0.2
 _NEGATIVE_R2 = -0.1
 # A fill is out of range if it lies beyond the observed values by this share of their range.
 _BEYOND_RANGE = 0.5
+# Counts with this skewness are better compared in logarithms, if they reach beyond a rating scale.
+_SKEWED = 2
+_HIGHEST_RATING = 10
+# A fit can be trusted with up to this share of wild entries. Ordinary panels have far fewer.
+_MANY_WILD = 0.2
+# Under a normal law, so many lower quartiles of the distances from the median are 4 standard
+# deviations. The usual scale, from their median, gives way when nearly half of them are wild.
+_WILD_IN_QUARTILES = 12.5
 
 
-def about_reading(given: pd.DataFrame) -> list[str]:
-    """The warnings of `read_panel`, or for a panel from elsewhere its check for codes of gaps."""
-    if "warnings" in given.attrs:
-        return list(given.attrs["warnings"])
-    found = about_gap_codes(given)
-    return [f"{text} That is a key of read_panel; in a frame or array, put NaN." for text in found]
-
-
-def about_levels(panel: pd.DataFrame, attrs: Mapping[Any, Any]) -> Iterator[str]:
-    """`attrs` are those of `read_panel`, which tell what has been done already."""
-    if attrs.get("transform", "none") != "none" or (kind := kind_of(panel)) is Kind.STEADY:
+def about_transform(panel: pd.DataFrame, given: Given) -> Iterator[str]:
+    """The transform that the series call for, if they have had none."""
+    if given.transform != "none":
         return
-    if attrs.get("has_fred_codes"):
+    if given.has_time and (kind := kind_of(panel)) is not Kind.STEADY:
+        yield _about_levels(panel, kind, given)
+    elif _are_skewed_counts(panel):
+        yield (
+            "these series look like skewed counts, whose few large values pass for outliers. For "
+            "factors of their relative sizes, set transform=log1p."
+        )
+
+
+def _about_levels(panel: pd.DataFrame, kind: Kind, given: Given) -> str:
+    if given.has_fred_codes:
         looks, way = "levels", "The file's codes mend that: set transform=fred."
     elif kind is Kind.PRICES:
         looks = "price levels"
@@ -47,11 +59,19 @@ def about_levels(panel: pd.DataFrame, attrs: Mapping[Any, Any]) -> Iterator[str]
     elif kind is Kind.TRENDS and _want_logarithms(panel):
         looks = "positive levels of very different sizes"
         way = "For factors of their relative changes, set transform=log"
-        way += ", with na_values=[0] for the zeros." if (panel == 0).to_numpy().any() else "."
+        if (panel == 0).to_numpy().any():
+            way += "1p" if are_counts(panel.to_numpy()) else ", with na_values=[0] for the zeros"
+        way += "."
     else:
         looks = kind.value
         way = f"For their changes, set transform={TRANSFORM_FOR.get(kind, 'differences')}."
-    yield f"these series look like {looks}, whose factors are mostly trends. {way}"
+    return f"these series look like {looks}, whose factors are mostly trends. {way}"
+
+
+def _are_skewed_counts(panel: pd.DataFrame) -> bool:
+    if not (are_counts(panel.to_numpy()) and (panel == 0).to_numpy().any()):
+        return False
+    return bool(panel.max().median() > _HIGHEST_RATING and panel.skew().median() > _SKEWED)
 
 
 def _want_logarithms(panel: pd.DataFrame) -> bool:
@@ -60,9 +80,9 @@ def _want_logarithms(panel: pd.DataFrame) -> bool:
     return bool(is_positive and medians.max() > _ORDERS_OF_MAGNITUDE * medians.min())
 
 
-def about_combinations(names: list[Any], attrs: Mapping[Any, Any]) -> Iterator[str]:
+def about_combinations(names: list[Any], given: Given) -> Iterator[str]:
     # FRED's codes transform a total and its parts so that the relation goes, with no need to drop.
-    awaits_codes = attrs.get("has_fred_codes") and attrs.get("transform") == "none"
+    awaits_codes = given.has_fred_codes and given.transform == "none"
     if names and not awaits_codes:
         verb = "is a combination" if len(names) == 1 else "are combinations"
         yield (
@@ -135,6 +155,31 @@ def about_count(
             f"{counted(better, 'factor')} than with {count.value} (an error of "
             f"{hidden[better]:.3f} against {hidden[count.value]:.3f}). To fill gaps or to predict, "
             f"set n_factors={better}."
+        )
+
+
+def about_wild_entries(panel: pd.DataFrame, fit: FactorFit) -> Iterator[str]:
+    """Once the fit has broken down it sets few aside, so the entries are judged without it too."""
+    n_entries = panel.count().sum()
+    sizes = (panel - panel.median()).abs()
+    is_wild = sizes > _WILD_IN_QUARTILES * sizes.where(sizes > 0).quantile(0.25)
+    n_set_aside = 0 if fit.set_aside is None else fit.set_aside.entries.sum().sum()
+    if (share := max(is_wild.sum().sum(), n_set_aside) / n_entries) > _MANY_WILD:
+        yield (
+            f"{share:.0%} of the entries lie far from the fit or from the bulk of their series. "
+            "With so many, factors can be lost, so distrust their number too. Look for codes of "
+            "gaps, mixed units, or a need for logarithms."
+        )
+
+
+def about_bands(panel: pd.DataFrame, errors: StandardErrors | None) -> Iterator[str]:
+    """The theory behind the bands needs the root of each side to be small beside the other side."""
+    n, p = panel.shape
+    if errors is not None and max(n, p) > min(n, p) ** 2:
+        what, few = ("loadings", "series") if n > p else ("scores", "rows")
+        yield (
+            f"with {n:,} rows and {p:,} series, the 95% bands of the {what} may be much too "
+            f"narrow. They leave out a bias that only more {few} would remove."
         )
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from simstudy.analysis.choices.counting import FactorCounts
-from simstudy.base.text import label_text
+from simstudy.analysis.choices.counting import FOR_CASES, FactorCounts
+from simstudy.base.text import counted, label_text
 
 if TYPE_CHECKING:
     from simstudy.analysis.result import Analysis
@@ -43,6 +43,24 @@ def factors_table(analysis: "Analysis") -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["factor", "share", "of variance", "explains best"])
 
 
+def variance_table(analysis: "Analysis") -> pd.DataFrame:
+    """Each factor's share of the variance, and that of the factors up to it."""
+    shares = analysis.explained["variance"]
+    return pd.DataFrame({"variance": shares, "cumulative": shares.cumsum()})
+
+
+def second_opinion(analysis: "Analysis") -> list[str]:
+    """A sentence on what parallel analysis counts, if that is not the number fitted."""
+    n_fitted = len(analysis.explained)
+    count = analysis.counts.by_rule.get(FOR_CASES, n_fitted)
+    if count == n_fitted:
+        return []
+    return [
+        f"Parallel analysis counts {counted(count, 'factor')}, where this fit has {n_fitted}. For "
+        f"that number, set n_factors={FOR_CASES}."
+    ]
+
+
 def hidden_heading(hidden: "pd.Series[float]") -> str:
     return (
         f"Error of {hidden.name} on hidden entries, by the number of factors (lowest at "
@@ -60,12 +78,12 @@ def as_lines(analysis: "Analysis") -> list[str]:
     lines = [f"  {note}" for note in analysis.notes]
     if analysis.choices:
         lines += ["", "Choices:", *(f"  {choice}" for choice in analysis.choices)]
-    lines += ["", headline(analysis), analysis.method, ""]
+    lines += ["", headline(analysis), analysis.method, *second_opinion(analysis), ""]
     if not (table := factors_table(analysis)).empty:
         rows = (table.columns, *table.to_numpy())
         lines += [*("{:>6}  {:>6}  {:>11}  {}".format(*row) for row in rows), ""]
     lines += [*_outlier_lines(analysis), "", *count_lines(analysis.counts)]
-    if (hidden := analysis.hidden_errors) is not None:
+    if (hidden := analysis.counts.hidden_errors) is not None:
         errors = "  ".join(f"{count}: {error:.3f}" for count, error in hidden.items())
         lines += [hidden_heading(hidden), "  " + errors.replace("nan", "–")]
     return lines
@@ -73,6 +91,7 @@ def as_lines(analysis: "Analysis") -> list[str]:
 
 def as_html(analysis: "Analysis") -> str:
     parts = [f"<p><b>{escape(headline(analysis))}</b><br>{escape(analysis.method)}</p>"]
+    parts += [f"<p>{escape(text)}</p>" for text in second_opinion(analysis)]
     if not (table := factors_table(analysis)).empty:
         with pd.option_context("display.max_colwidth", None):
             parts.append(table.to_html(index=False, escape=True))

@@ -8,6 +8,8 @@ from simstudy.analysis.settings import Settings
 from simstudy.base.text import counted, label_text, some_of
 from simstudy.estimators.fitting.factor_fit import FactorFit
 
+_ROWS_NAMED = 5
+
 
 def method(fit: FactorFit, count: ChosenCount, settings: Settings) -> str:
     keys = f"center={settings.center}, scale={settings.scale}"
@@ -52,6 +54,9 @@ def about_set_aside(panel: pd.DataFrame, fit: FactorFit) -> list[str]:
             f"Gave little or no weight to {counted(n_entries, 'entry', 'entries')} far from the "
             f"fit ({share:.1%}), most often in {label_text(by_series.idxmax())}."
         )
+        most = fit.set_aside.entries.sum(axis=1).nlargest(_ROWS_NAMED)
+        counts = (f"{label_text(row)} ({count:,})" for row, count in most[most > 0].items())
+        notes.append(f"The rows with the most such entries: {', '.join(counts)}.")
     if len(rows := panel.index[fit.set_aside.rows]):
         notes.append(
             f"Gave little weight to {counted(len(rows), 'unusually noisy row')}: "

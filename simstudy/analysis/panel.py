@@ -3,17 +3,19 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simstudy.analysis import describing, doubts, notes_on_fit
-from simstudy.analysis.choices.choosing import ChosenCount, choose_count
+from simstudy.analysis.choices.choosing import choose_count
 from simstudy.analysis.choices.combinations import combinations
 from simstudy.analysis.choices.counting import FactorCounts, factor_counts
 from simstudy.analysis.choices.hidden_entries import errors_by_count
 from simstudy.analysis.fitting import fit_factors
+from simstudy.analysis.intake import Given
 from simstudy.analysis.preparing import (
     Standardised,
     as_frame,
@@ -21,11 +23,10 @@ from simstudy.analysis.preparing import (
     fittable_part,
     is_outlying,
     standardised,
-    without_attrs,
 )
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.rotation import rotated, rotation_matrix
-from simstudy.analysis.settings import Settings, checked_settings
+from simstudy.analysis.settings import BY_HIDDEN_ENTRIES, Settings, checked_settings
 from simstudy.base.text import counted
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
@@ -36,6 +37,23 @@ Progress = Callable[[str], object]
 
 # Without the key `outliers`, values beyond so many interquartile ranges are counted but kept.
 _USUAL_RANGES = 10.0
+
+
+@dataclass(frozen=True)
+class Counted:
+    """A panel whose factors the rules have counted.
+
+    `whole` is its usable part, with `is_far` for its outliers. `panel` is that without them, if
+    the key `outliers` is set, and `values` is `panel` centred and scaled.
+    """
+
+    given: Given
+    whole: pd.DataFrame
+    is_far: pd.DataFrame
+    panel: pd.DataFrame
+    values: pd.DataFrame
+    counts: FactorCounts
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -121,37 +139,55 @@ def analyse(
         block_size=block_size,
         seed=seed,
     )
-    return analyse_with(as_frame(panel), settings, progress or say_nothing)
+    return analyse_with(Given.of(as_frame(panel)), settings, progress or say_nothing)
 
 
 def say_nothing(step: str) -> None:
     """Stands in for `progress` where the caller gave none."""
 
 
-def analyse_with(given: pd.DataFrame, settings: Settings, progress: Progress) -> Analysis:
-    notes: list[str] = []
-    whole = _usable_part(given, notes)
+def analyse_with(given: Given, settings: Settings, progress: Progress) -> Analysis:
+    return fitted_analysis(counted_panel(given, settings, progress), settings, progress)
+
+
+def counted_panel(
+    given: Given, settings: Settings, progress: Progress, is_quick: bool = False
+) -> Counted:
+    """The first half of an analysis. If it `is_quick`, it leaves out slow second opinions."""
+    notes = list(given.notes)
+    check_size(given.frame)
+    whole = fittable_part(given.values, 1, notes)
     is_far = is_outlying(whole, settings.outliers or _USUAL_RANGES)
     panel = _without_outliers(whole, is_far, settings, notes)
-    counts, hidden, count = _count(panel, settings, progress)
-    panel = _part_for_count(panel, count.value, settings, notes)
+    values = standardised(panel, settings.center, settings.scale).values
+    counts = _counts(values, given.has_time, settings, progress, is_quick)
+    return Counted(given, whole, is_far, panel, values, counts, notes)
+
+
+def fitted_analysis(counted: Counted, settings: Settings, progress: Progress) -> Analysis:
+    """The second half: settle on a count, fit, describe the fit, and say what to distrust."""
+    given, counts, notes = counted.given, counted.counts, list(counted.notes)
+    count = choose_count(counted.values, settings, counts)
+    panel = _part_for_count(counted.panel, count.value, settings, notes)
     model = _fitted_model(panel, count.value, settings, progress, notes)
 
     prepared, fit = model.prepared, model.fit
     fitted = prepared.center + prepared.scale * fit.common_component
     filled = panel.where(panel.notna(), fitted)
-    series = _series_table(prepared, fit, whole.isna(), is_far)
+    series = _series_table(prepared, fit, counted.whole.isna(), counted.is_far)
     shares = describing.Shares(prepared.values, fit, settings)
     combined = combinations(panel)
     found = [
-        *doubts.about_reading(given),
-        *doubts.about_levels(panel, given.attrs),
-        *doubts.about_combinations(combined, given.attrs),
+        *given.warnings(),
+        *doubts.about_transform(panel, given),
+        *doubts.about_combinations(combined, given),
         *doubts.about_scales(prepared.values, settings),
         *doubts.about_lone_series(fit, settings),
-        *doubts.about_count(count, hidden, has_combinations=bool(combined)),
+        *doubts.about_count(count, counts.hidden_errors, has_combinations=bool(combined)),
+        *doubts.about_wild_entries(panel, fit),
         *doubts.about_bad_fits(series["r2"], count.value, settings),
         *doubts.about_fills(panel, filled),
+        *doubts.about_bands(panel, model.errors),
         *doubts.about_convergence(fit, settings),
         *doubts.from_estimator(model.warnings, settings),
     ]
@@ -161,7 +197,6 @@ def analyse_with(given: pd.DataFrame, settings: Settings, progress: Progress) ->
         fit=fit,
         errors=model.errors,
         counts=counts,
-        hidden_errors=hidden,
         explained=shares.by_factor(),
         explained_by_series=shares.by_series(),
         series=series,
@@ -173,13 +208,9 @@ def analyse_with(given: pd.DataFrame, settings: Settings, progress: Progress) ->
         method=notes_on_fit.method(fit, count, settings),
         notes=notes,
         warnings=found,
-        _given_series=given.columns,
+        _given_series=given.frame.columns,
+        _find_hidden_errors=partial(errors_by_count, counted.values, settings, counts.limit),
     )
-
-
-def _usable_part(given: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    check_size(given)
-    return fittable_part(without_attrs(given), 1, notes)
 
 
 def _without_outliers(
@@ -194,19 +225,23 @@ def _without_outliers(
     return fittable_part(panel.mask(is_far), 1, notes)
 
 
-def _count(
-    panel: pd.DataFrame, settings: Settings, progress: Progress
-) -> tuple[FactorCounts, "pd.Series[float] | None", ChosenCount]:
-    """Every rule's count, the errors on hidden entries, and the count that is to be fitted."""
-    values = standardised(panel, settings.center, settings.scale).values
+def _counts(
+    values: pd.DataFrame, has_time: bool, settings: Settings, progress: Progress, is_quick: bool
+) -> FactorCounts:
     progress("counting the factors")
     with warnings.catch_warnings(action="ignore"):  # the fit itself will warn
         counts = factor_counts(
-            values, settings.max_factors, settings.n_factors, settings.block_size
+            values,
+            settings.max_factors,
+            settings.n_factors,
+            settings.block_size,
+            has_time=has_time,
+            is_quick=is_quick,
         )
+    if is_quick and settings.n_factors != BY_HIDDEN_ENTRIES:
+        return counts
     progress("predicting hidden entries")
-    hidden = errors_by_count(values, settings, counts.limit)
-    return counts, hidden, choose_count(values, settings, counts, hidden)
+    return replace(counts, hidden_errors=errors_by_count(values, settings, counts.limit))
 
 
 def _part_for_count(

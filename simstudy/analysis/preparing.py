@@ -8,6 +8,7 @@ import pandas as pd
 
 from simstudy.base.frames import is_frame, through_pandas
 from simstudy.base.text import counted, label_text, some_of
+from simstudy.data.wording import some_rows
 from simstudy.errors import InputError, check_choice
 from simstudy.estimators.fitting.observed import fittable
 from simstudy.estimators.numerics.panels import as_matrix
@@ -108,7 +109,7 @@ def without_thin(panel: pd.DataFrame, n_factors: int, notes: list[str]) -> pd.Da
         names = some_of(map(label_text, panel.columns[~series]), _NAMES_LISTED)
         notes.append(f"Left out {(~series).sum():,} series with too few entries: {names}.")
     if not rows.all():
-        dates = some_of(map(label_text, panel.index[~rows]))
+        dates = some_rows(panel.index[~rows])
         notes.append(
             f"Left out {counted(int((~rows).sum()), 'row')} with too few entries: {dates}."
         )

@@ -1,6 +1,8 @@
 """What `analyse` and `explore` return."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,16 +39,14 @@ class Analysis:
         The standard errors of the fit's `loadings`, `scores` and `common_component`. The last
         allow for any fitted levels; times ``standardised.scale``, they are those of the fills.
     counts : object with `by_rule` and `limit`
-        The number of factors by each built-in rule, and the most that any could have said.
-    hidden_errors : Series or None
-        The error on hidden entries for each number of factors; None for a large panel.
+        The number of factors by each rule that suits the panel, and the most that any could say.
     explained : DataFrame of shape (m, 2)
         Each factor's `share` of a typical row, and its share of the `variance`.
     explained_by_series : DataFrame of shape (p, m)
         The share of each series that each factor explains, with all rows at one length.
     series : DataFrame
-        For each series, its `r2`, the share `missing`, its number of `outliers`, and its
-        `center` and `scale`.
+        For each series, its `r2` over the entries that were not set aside, the share `missing`,
+        its number of `outliers`, and its `center` and `scale`.
     filled : DataFrame of shape (n, p)
         The panel with its gaps filled from the fit.
     outlying_rows, outlying_entries : DataFrame
@@ -78,7 +78,6 @@ class Analysis:
     fit: FactorFit
     errors: StandardErrors | None
     counts: FactorCounts
-    hidden_errors: "pd.Series[float] | None"
     explained: pd.DataFrame
     explained_by_series: pd.DataFrame
     series: pd.DataFrame
@@ -93,6 +92,16 @@ class Analysis:
     choices: list[str] = field(default_factory=list)
     # The series that were handed in, among them those that were left out.
     _given_series: "pd.Index[Any]" = field(kw_only=True)
+    _find_hidden_errors: "Callable[[], pd.Series[float] | None]" = field(kw_only=True)
+
+    @cached_property
+    def hidden_errors(self) -> "pd.Series[float] | None":
+        """The error on hidden entries for each number of factors; None for a large panel.
+
+        `explore` has no need of it, so there it is computed when it is first asked for.
+        """
+        found = self.counts.hidden_errors
+        return self._find_hidden_errors() if found is None else found
 
     def transform(self, rows: Any) -> Any:
         """Score new rows, after centring and scaling them as the panel was.

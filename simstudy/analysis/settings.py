@@ -30,11 +30,7 @@ class PluginRule:
 
 @dataclass(frozen=True)
 class Settings:
-    """A text in `n_factors` is "cv" or the name of one of `RULES`.
-
-    `may_overrule_count` is for `explore`: hidden entries then replace a rule's count that misses
-    most of what the series have in common.
-    """
+    """A text in `n_factors` is "cv" or the name of one of `RULES`."""
 
     n_factors: int | str | PluginRule
     estimator: Plugin
@@ -45,7 +41,6 @@ class Settings:
     max_factors: int | None
     block_size: int | None
     seed: int
-    may_overrule_count: bool = False
 
     @property
     def is_robust_factors(self) -> bool:

@@ -7,16 +7,16 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from simstudy.analysis.exploring import (
+from simstudy.analysis.choices.keys import (
     AUTO,
     Choice,
-    analyse_as_chosen,
     choose_drop,
     choose_fit,
     choose_transform,
+    is_auto,
 )
+from simstudy.analysis.exploring import explore_with
+from simstudy.analysis.intake import Given
 from simstudy.analysis.preparing import as_frame
 from simstudy.base.console import say
 from simstudy.cli.arguments import required_path
@@ -33,7 +33,6 @@ from simstudy.config.analysis_keys import FitConfig
 from simstudy.config.compose import compose_single
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import quoted
-from simstudy.data.reader import apply_transform
 from simstudy.reporting.analyses.fit import TABLE_FILES
 from simstudy.reporting.progress import Heartbeat
 from simstudy.reporting.terminal import print_files
@@ -51,17 +50,17 @@ def command(options: Namespace) -> int:
     config = compose_single("explore", FitConfig, arguments, folders)
     folder = output_folder(config.out, f"explore-{path.stem}", path, TABLE_FILES)
     with Heartbeat("reading the file") as heartbeat:
-        panel, choices = _read_transformed(path, config)
-        about_file = tell(panel, str(path))
-        if config.drop is None and (dropping := choose_drop(panel)):
+        given, choices = _read_transformed(path, config)
+        about_file = tell(given.frame, str(path))
+        if config.drop is None and (dropping := choose_drop(given)):
             choices.append(dropping)
             # Read again, since a series that is left out can change which rows are kept.
-            panel = read_quietly(path, _with(config, choices), str(path))
-        choices += choose_fit(panel, asdict(config), choices)
+            given = _read(path, _with(config, choices))
+        choices += choose_fit(given, asdict(config))
         settings = settings_of(_with(config, choices), folders)
-        with ready_for(panel, settings):
-            analysis, choices = analyse_as_chosen(
-                as_frame(panel), settings, choices, heartbeat.begin
+        with ready_for(given.frame, settings):
+            analysis, choices = explore_with(
+                given, settings, choices, is_auto(config.n_factors), heartbeat.begin
             )
         print_findings(analysis)
         heartbeat.begin(WRITING)
@@ -73,17 +72,21 @@ def command(options: Namespace) -> int:
     return 0
 
 
-def _read_transformed(path: Path, config: FitConfig) -> tuple[pd.DataFrame, list[Choice]]:
+def _read(path: Path, config: FitConfig) -> Given:
+    return Given.of(as_frame(read_quietly(path, config, str(path))))
+
+
+def _read_transformed(path: Path, config: FitConfig) -> tuple[Given, list[Choice]]:
     """The panel as `fit` would read it, and the choice of its transform if none was given."""
     if config.transform != AUTO:
-        return read_quietly(path, _with(config, []), str(path)), []
+        return _read(path, _with(config, [])), []
     # What the series are shows best before any rows are taken from them.
-    plain = replace(_with(config, []), transform="none", resample=None, missing="keep")
-    panel = read_quietly(path, plain, str(path))
-    choice = choose_transform(panel)
+    plain = _read(path, replace(_with(config, []), transform="none", resample=None, missing="keep"))
+    choice = choose_transform(plain)
     if config.resample is None and config.missing == "keep":
-        return apply_transform(panel, choice.value), [choice]
-    return read_quietly(path, _with(config, [choice]), str(path)), [choice]
+        # The transform's note is printed with those of the reading.
+        return replace(plain.transformed(choice.value), notes=()), [choice]
+    return _read(path, _with(config, [choice])), [choice]
 
 
 def _with(config: FitConfig, choices: list[Choice]) -> FitConfig:

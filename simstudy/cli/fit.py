@@ -9,6 +9,7 @@ import pandas as pd
 
 from simstudy.analysis import findings
 from simstudy.analysis.fitting import fills_in_blocks
+from simstudy.analysis.intake import Given
 from simstudy.analysis.panel import analyse_with
 from simstudy.analysis.preparing import as_frame
 from simstudy.analysis.result import Analysis
@@ -50,7 +51,7 @@ def command(options: Namespace) -> int:
     with Heartbeat("reading the file") as heartbeat:
         panel, about_file = read_and_tell(path, config, str(path))
         with ready_for(panel, settings):
-            analysis = analyse_with(as_frame(panel), settings, heartbeat.begin)
+            analysis = analyse_with(Given.of(as_frame(panel)), settings, heartbeat.begin)
         print_findings(analysis)
         heartbeat.begin(WRITING)
         write_files(analysis, folder, path, config, about_file)

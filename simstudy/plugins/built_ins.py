@@ -69,10 +69,14 @@ TRAITS = {
         title="Quantile regression", corrections=(_BOTH_STARTS,), memory=30
     ),
     "rts_refined": Traits(title="RTS refined", memory=12),
-    "robust_factors": Traits(title="Robust factors"),
+    "robust_factors": Traits(
+        title="Robust factors",
+        corrections=("the rarer value of a series with two values was taken for an outlier",),
+    ),
     "select_n_factors": Traits(
         corrections=("on a narrow panel the count followed a last tiny eigenvalue",)
     ),
+    "edge": Traits(corrections=("clipped outliers drowned the weaker factors",)),
     **dict.fromkeys(("cc_error", "loading_error", "score_error", "trace_r2"), _OF_A_FIT),
     **dict.fromkeys(("counted", "miscount", "is_exact", "is_under", "is_over"), _OF_A_COUNT),
     "output": Traits(convention=PLAIN, reads_data=False, takes_any_answer=True),
@@ -80,6 +84,8 @@ TRAITS = {
 }
 # The built-ins that a rule calls, beside its own function.
 CALLED_BY_RULES = {"rank": ("huber_regression",)}
+# Rules with versions of their own. Such a word means the rule only beside its function's name.
+_VERSIONED_RULES = {"edge"}
 
 # Every function whose reference starts so is a built-in.
 HOMES = (
@@ -155,8 +161,10 @@ def traits_of(built_in: str | None) -> Traits:
 
 def raised_versions(words: Iterable[str]) -> dict[str, int]:
     """The versions above 1 of the built-ins among these words."""
-    named = sorted(TRAITS.keys() & set(words))
-    return {name: TRAITS[name].version for name in named if TRAITS[name].corrections}
+    named = TRAITS.keys() & set(words)
+    if "select_n_factors" not in named:
+        named -= _VERSIONED_RULES
+    return {name: TRAITS[name].version for name in sorted(named) if TRAITS[name].corrections}
 
 
 def present_home(module: str) -> str:

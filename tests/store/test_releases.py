@@ -53,7 +53,8 @@ def built_ins():
 @pytest.mark.parametrize(("kind", "name"), built_ins())
 def test_numbers_change_only_with_a_version(kind, name):
     function, found = outputs(kind, name)
-    entry = f"{name} {table.traits_of(function).version}"
+    n_own = len(table.traits_of(name).corrections) if kind == "rule" else 0
+    entry = f"{name} {table.traits_of(function).version + n_own}"
     advice = f"Add a correction to TRAITS['{function}'], and pin {found} under the new version."
     assert found == pytest.approx(PINNED.get(entry), rel=1e-5), advice
 

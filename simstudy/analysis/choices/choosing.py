@@ -27,12 +27,7 @@ class ChosenCount:
     doubt: str | None = None
 
 
-def choose_count(
-    values: pd.DataFrame,
-    settings: Settings,
-    counts: FactorCounts,
-    hidden: "pd.Series[float] | None",
-) -> ChosenCount:
+def choose_count(values: pd.DataFrame, settings: Settings, counts: FactorCounts) -> ChosenCount:
     wanted = settings.n_factors
     if isinstance(wanted, int):
         return ChosenCount(wanted)
@@ -40,39 +35,23 @@ def choose_count(
         rule = wanted.up_to(counts.limit)
         return ChosenCount(count_with(rule, values, seed=settings.seed), f"as {rule.label} counts")
     if wanted == BY_HIDDEN_ENTRIES:
-        assert hidden is not None
-        return _best_predicting(hidden, counts.limit)
-    count = counts.by_rule[wanted]
-    if settings.may_overrule_count and (larger := count_with_what_is_missed(hidden, count)):
-        return ChosenCount(larger)
-    return ChosenCount(count, f"as {wanted} counts", counts.doubts.get(wanted))
+        assert counts.hidden_errors is not None
+        return _best_predicting(counts.hidden_errors, counts.limit)
+    return ChosenCount(counts.by_rule[wanted], f"as {wanted} counts", counts.doubts.get(wanted))
 
 
 def clearly_better_count(hidden: "pd.Series[float]", count: int) -> int | None:
-    """The smallest count that predicts about as well as the best, if it clearly beats `count`."""
+    """The smallest count that predicts about as well as the best, if it clearly beats `count`.
+
+    It does so too if its further factors predict more than the first `count` do. Weak structure
+    always predicts a little, so a smaller gain is no reason to doubt a rule.
+    """
     if count not in hidden.dropna().index:
         return None
-    best = smallest_good_count(hidden)
-    if hidden[best] < (1 - _CLEARLY_BETTER) * hidden[count]:
-        return best
-    return count_with_what_is_missed(hidden, count)
-
-
-def count_with_what_is_missed(hidden: "pd.Series[float] | None", count: int) -> int | None:
-    """A larger count, if its further factors predict more than the first `count` do.
-
-    Weak structure always predicts a little, so a smaller gain is no reason to doubt a rule.
-    """
-    if hidden is None or count not in hidden.dropna().index:
-        return None
-    best = smallest_good_count(hidden)
+    best = int(hidden.index[hidden <= (1 + ABOUT_AS_GOOD) * hidden.min()][0])
     gained, missed = hidden[0] - hidden[count], hidden[count] - hidden[best]
-    return best if best > count and missed > max(gained, _LEAST_GAIN * hidden[0]) else None
-
-
-def smallest_good_count(hidden: "pd.Series[float]") -> int:
-    """The smallest count that predicts about as well as the best."""
-    return int(hidden.index[hidden <= (1 + ABOUT_AS_GOOD) * hidden.min()][0])
+    misses_most = best > count and missed > max(gained, _LEAST_GAIN * hidden[0])
+    return best if misses_most or missed > _CLEARLY_BETTER * hidden[count] else None
 
 
 def _best_predicting(hidden: "pd.Series[float]", limit: int) -> ChosenCount:

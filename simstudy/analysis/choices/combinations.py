@@ -17,8 +17,10 @@ from simstudy.base.arrays import Floats
 _NEARLY_ZERO = 5e-3
 _NOISE = 1e-2
 _CLEAR_GAP = 10
-# An eigenvalue below this stands for an exact relation, whatever follows it.
+# An eigenvalue below the first of these stands for an exact relation, if the next is above the
+# second. Those of an interpolated curve pass through both in small steps.
 _ROUNDING = 1e-12
+_CLEAR_OF_ROUNDING = 1e-8
 # Only the series that are observed in this share of the rows are searched.
 _FULL_ENOUGH = 0.9
 # With fewer rows for each series, chance alone gives small eigenvalues.
@@ -68,7 +70,7 @@ def _number_of_relations(ascending: Floats) -> int:
     values = ascending[: (len(ascending) + 1) // 2]
     own, following = values[:-1], values[1:]
     is_last = (own < _NEARLY_ZERO) & (following > np.maximum(_CLEAR_GAP * own, _NOISE))
-    is_last |= (own < _ROUNDING) & (following >= _ROUNDING)
+    is_last |= (own < _ROUNDING) & (following > _CLEAR_OF_ROUNDING)
     return int(np.flatnonzero(is_last)[-1]) + 1 if is_last.any() else 0
 
 

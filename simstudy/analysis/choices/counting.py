@@ -9,9 +9,17 @@ from simstudy.analysis.settings import AUTOMATIC_RULE
 from simstudy.base.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.counts.rules import RULES
+from simstudy.estimators.counts.search import Rule
 from simstudy.estimators.counts.selecting import count_factors
 from simstudy.estimators.counts.spectra import Matrix, Spectra
 
+FOR_NARROW_PANELS = "bic"
+FOR_CASES = "horn"
+# A panel is narrow below so many series, if it has so many rows for each.
+_NARROW_BELOW = 10
+_ROWS_PER_SERIES = 2
+# Horn's rule takes the correlations of many panels, each for up to so many multiplications.
+_HORN_MULTIPLICATIONS = 10**9
 # The rank rule needs a whole Huber fit, and around gaps several. On more entries than these, it
 # would keep the user waiting.
 _RANK_RULE_ENTRIES = 10**5
@@ -20,18 +28,22 @@ _RANK_RULE_ENTRIES_WITH_GAPS = 10**4
 
 @dataclass(frozen=True)
 class FactorCounts:
-    """Each rule's count of at most `limit`, and the two spectra as shares of their traces."""
+    """Each rule's count of at most `limit`, and the two spectra as shares of their traces.
+
+    `if_fading` is the larger count that `edge` offers where the factors fade out gradually.
+    `hidden_errors` are there if they were found beside the counts.
+    """
 
     by_rule: dict[str, int]
     limit: int
     kendall: Floats
     covariance: Floats
     doubts: dict[str, str]
+    if_fading: int | None = None
+    hidden_errors: "pd.Series[float] | None" = None
 
     def heading(self) -> str:
-        if "rank" in self.by_rule:
-            return f"Number of factors by each rule, of at most {self.limit}:"
-        return f"Number of factors by each rule but the slow rank, of at most {self.limit}:"
+        return f"Number of factors by each rule, of at most {self.limit}:"
 
 
 def factor_counts(
@@ -39,22 +51,24 @@ def factor_counts(
     max_factors: int | None,
     wanted: object = AUTOMATIC_RULE,
     block_size: int | None = None,
+    *,
+    has_time: bool = True,
+    is_quick: bool = False,
 ) -> FactorCounts:
-    """The count by each built-in rule. Only the `wanted` one is worth waiting for."""
+    """The count by the `wanted` rule, and by each other one that suits the panel and is quick."""
     spectra = Spectra(panel)
     quick_blocks = block_size
     # In a long panel the rules compare rows within blocks, unless that would change a count that
     # is asked for and takes only one pass over the pairs.
-    is_by_kendall = isinstance(wanted, str) and wanted in RULES and RULES[wanted].uses_kendall
+    is_by_kendall = isinstance(wanted, str) and _uses_kendall(wanted)
     needs_all_pairs = is_by_kendall and not spectra.has_gaps
     if block_size is None and not needs_all_pairs and len(panel) > LONG_PANEL:
         quick_blocks = QUICK_BLOCK_SIZE
-    rank_limit = _RANK_RULE_ENTRIES_WITH_GAPS if spectra.has_gaps else _RANK_RULE_ENTRIES
     counts = {}
-    for name, rule in RULES.items():
-        if name == "rank" and wanted != "rank" and panel.size > rank_limit:
+    for name in RULES:
+        if name != wanted and not _is_listed(name, spectra, has_time, is_quick):
             continue
-        blocks = quick_blocks if rule.uses_kendall else block_size
+        blocks = quick_blocks if _uses_kendall(name) else block_size
         try:
             counts[name] = count_factors(spectra, name, max_factors, block_size=blocks)
         except InputError:  # the panel is too small for this rule
@@ -69,4 +83,23 @@ def factor_counts(
         kendall=kendall / kendall.sum(),
         covariance=covariance / covariance.sum(),
         doubts={name: count.doubt for name, count in counts.items() if count.doubt},
+        if_fading=next((count.if_fading for count in counts.values() if count.if_fading), None),
     )
+
+
+def _uses_kendall(name: str) -> bool:
+    rule = RULES.get(name)
+    return isinstance(rule, Rule) and rule.uses_kendall
+
+
+def _is_listed(name: str, spectra: Spectra, has_time: bool, is_quick: bool) -> bool:
+    """Whether a rule that nobody asked for is worth its time."""
+    n, p = spectra.panel.shape
+    if name == "rank":
+        most = _RANK_RULE_ENTRIES_WITH_GAPS if spectra.has_gaps else _RANK_RULE_ENTRIES
+        return not is_quick and n * p <= most
+    if name == FOR_NARROW_PANELS:
+        return p < _NARROW_BELOW and n >= _ROWS_PER_SERIES * p
+    if name == FOR_CASES:  # shuffling would undo what a row has in common with the next
+        return not has_time and n * p * min(n, p) <= _HORN_MULTIPLICATIONS
+    return True

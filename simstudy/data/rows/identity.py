@@ -90,7 +90,7 @@ def _holds_ids(texts: list[str]) -> bool:
 
 
 def _counts_up(texts: list[str]) -> bool:
-    """Whether whole numbers rise, nearly always by 1. The other steps are rows that were deleted."""
+    """Whether whole numbers rise, mostly by 1. The other steps are rows that were deleted."""
     if len(texts) < _MIN_RUN or not all(map(_PLAIN_INTEGER.fullmatch, texts)):
         return False
     steps = np.diff(list(map(int, texts)))

@@ -32,8 +32,8 @@ _BLOCK_SIZE = 256
 _STRICT_MULTIPLE = 2.5
 # Noise that neighbours share can have an eigenvalue of nearly so many times that of chance.
 _BEYOND_SHARED_NOISE = 3
-# Factors that fade out are counted until they hold this share of what is beyond chance.
-_MOST = 0.8
+# Factors that fade out are counted at least until they hold this share of what is beyond chance.
+_MOST = 2 / 3
 
 
 class EdgeCount(NamedTuple):
@@ -89,6 +89,7 @@ class EvenPanel:
         """A larger count, if the eigenvalues after `count` exceed chance by more than those before.
 
         Factors that fade out gradually leave no clear gap, so Onatski's rule takes them for noise.
+        They are counted to the steepest fall among the counts that hold most of that excess.
         """
         eigenvalues = self.first_eigenvalues
         if len(eigenvalues) <= cap:
@@ -98,7 +99,10 @@ class EvenPanel:
         has_factors = count > 0 or eigenvalues[0] > _BEYOND_SHARED_NOISE * by_chance
         if not has_factors or excess[count:].sum() <= excess[:count].sum():
             return None
-        return 1 + int(np.argmax(np.cumsum(excess) >= _MOST * excess.sum()))
+        if count == 0 and eigenvalues[cap] > _BEYOND_SHARED_NOISE * by_chance:
+            return cap  # the gap lies beyond it
+        holds_most = np.cumsum(excess) >= _MOST * excess.sum()
+        return 1 + int(np.argmax(holds_most * eigenvalues[:cap] / eigenvalues[1 : cap + 1]))
 
     def _eigenvalues(self, fit: _RoughFit, scales: Floats) -> Floats:
         fills = np.clip(fit.fitted, -self._limits, self._limits)

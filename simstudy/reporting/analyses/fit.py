@@ -23,6 +23,7 @@ TABLE_FILES = (
     "scores.csv",
     "scores_se.csv",
     "series.csv",
+    "variance.csv",
     "filled.csv",
     "covariance.csv",
     "rotation.csv",
@@ -75,6 +76,7 @@ def write_analysis(
         write_csv(table, folder / f"{name}.csv")
     with house_style():
         sections: dict[str, list[Part]] = {
+            "Variance explained": _variance(analysis),
             "Loadings": _loadings(analysis, folder),
             "Rotation": _rotation(analysis),
             "Scores": [draw_scores(analysis, folder)] if _has_factors(analysis) else [],
@@ -97,6 +99,7 @@ def _tables(analysis: Analysis, with_covariance: bool) -> dict[str, pd.DataFrame
         "loadings": _with_labels(analysis.fit.loadings, "series"),
         "scores": _with_labels(analysis.fit.scores, row),
         "series": _with_labels(analysis.series, "series"),
+        "variance": _with_labels(findings.variance_table(analysis), "factor"),
         "filled": _with_labels(analysis.filled, row),
     }
     if analysis.errors is not None:
@@ -119,10 +122,19 @@ def _remove_earlier_files(folder: Path) -> None:
 
 def _lead(analysis: Analysis) -> list[Part]:
     parts: list[Part] = [Lead(findings.headline(analysis)), analysis.method]
+    parts += findings.second_opinion(analysis)
     parts += [Caution(f"Warning: {text}") for text in analysis.warnings]
     if _has_factors(analysis):
         parts += [Listing(findings.factors_table(analysis)), findings.SHARES_NOTE]
     return parts
+
+
+def _variance(analysis: Analysis) -> list[Part]:
+    if not _has_factors(analysis):
+        return []
+    table = 100 * findings.variance_table(analysis)
+    table = table.set_axis(["% of the variance", "cumulative %"], axis=1)
+    return [Listing(_with_labels(table, "factor"), 1)]
 
 
 def _loadings(analysis: Analysis, folder: Path) -> list[Part]:
@@ -161,7 +173,7 @@ def _outliers(analysis: Analysis) -> list[Part]:
 
 def _counts(analysis: Analysis, folder: Path) -> list[Part]:
     parts = counts_parts(analysis.counts)
-    if (hidden := analysis.hidden_errors) is not None:
+    if (hidden := analysis.counts.hidden_errors) is not None:
         parts += [findings.hidden_heading(hidden), Listing(hidden.to_frame().T)]
     return [*parts, draw_scree(analysis, folder)]
 

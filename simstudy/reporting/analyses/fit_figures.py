@@ -69,7 +69,7 @@ def draw_scores(analysis: Analysis, folder: Path) -> Picture:
 
 
 def draw_scree(analysis: Analysis, folder: Path) -> Picture:
-    counts, hidden = analysis.counts, analysis.hidden_errors
+    counts, hidden = analysis.counts, analysis.counts.hidden_errors
     figure, axes = panels(1 if hidden is None else 2, 2, 2.4)
     spectra = {"Kendall's tau matrix": counts.kendall, "Second moments": counts.covariance}
     for position, (label, shares) in enumerate(spectra.items()):

@@ -36,10 +36,13 @@ class Names:
 
 
 def row_places(index: "pd.Index[Any]") -> Any:
-    """Dates and numbers stand for themselves. Rows with other labels are counted from 1."""
+    """Dates and rising numbers stand for themselves. Rows with other labels are counted from 1."""
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
-    return index if index.dtype.kind in "Mif" else np.arange(1, len(index) + 1)
+    is_scale = index.dtype.kind == "M" or (
+        index.dtype.kind in "if" and index.is_monotonic_increasing
+    )
+    return index if is_scale else np.arange(1, len(index) + 1)
 
 
 def about_factors_left_out(n_factors: int) -> str:
