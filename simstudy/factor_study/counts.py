@@ -7,6 +7,7 @@ import numpy as np
 
 from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.counts.rules import RULES
+from simstudy.estimators.counts.search import Rule
 from simstudy.estimators.counts.selecting import search_cap
 from simstudy.plugins.spec import Spec
 
@@ -46,7 +47,7 @@ def _cap(rule: Spec, asked: float, cell: dict[str, Any]) -> float:
     if rule.built_in is None or np.isnan(side + asked):
         return asked
     known = RULES.get(str(rule.params.get("method")))
-    spare = known.spare_eigenvalues if known else 1
+    spare = known.spare_eigenvalues if isinstance(known, Rule) else 1
     return min(search_cap(int(asked), int(side)), float(side) - spare)
 
 

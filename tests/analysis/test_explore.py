@@ -1,5 +1,6 @@
 """`explore`, as a function and as a command."""
 
+import pickle
 import shlex
 from pathlib import Path
 
@@ -8,19 +9,19 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.analysis.choices import counting
 from simstudy.reporting.analyses import fit as report
-from tests.support import REAL_FILES, factor_panel, needs_real_files
+from tests.support import DATA, REAL_FILES, factor_panel, needs_real_files
 
 RETURNS = pd.DataFrame(factor_panel(150, 14, m=2) / 100, pd.date_range("2020", periods=150))
 RETURNS = RETURNS.add_prefix("s")
+CASES = DATA / "cases"
 PRICES = 50 * np.exp(RETURNS.cumsum())
 
 
-@pytest.fixture(autouse=True)
-def without_the_slow_rule(monkeypatch):
-    monkeypatch.setattr(counting, "_RANK_RULE_ENTRIES", 0)
-    monkeypatch.setattr(counting, "_RANK_RULE_ENTRIES_WITH_GAPS", 0)
+@pytest.fixture
+def without_figures(monkeypatch):
+    for figure in ("draw_loadings", "draw_scores", "draw_scree", "draw_gaps"):
+        monkeypatch.setattr(report, figure, lambda *_: "")
 
 
 def chosen(analysis):
@@ -60,17 +61,89 @@ def test_a_questionnaire_is_rotated():
     assert "rotate=varimax" in chosen(simstudy.explore(answers, max_factors=2))
 
 
-def test_hidden_entries_overrule_a_count_that_misses_most(monkeypatch):
-    count_factors = counting.count_factors
+@pytest.mark.parametrize("transform", ["log-returns", "differences"])
+def test_giving_the_transform_changes_no_other_choice(write, transform):
+    panel = PRICES if transform == "log-returns" else RETURNS.cumsum()
+    expected = chosen(simstudy.explore(panel))
+    assert {f"transform={transform}", "scale=none"} < expected
+    assert chosen(simstudy.explore(panel, transform=transform)) < expected
+    read = simstudy.read_panel(write("f.csv", panel.to_csv()), transform)
+    assert "scale=none" in chosen(simstudy.explore(read))
 
-    def finds_none(*arguments, **keys):
-        return count_factors(*arguments, **keys)._replace(value=0)
 
-    monkeypatch.setattr(counting, "count_factors", finds_none)
+def test_an_interpolated_yield_curve_that_stays_in_a_range():
+    rng, years = np.random.default_rng(0), np.arange(1, 41)
+    shapes = np.cos(np.outer(range(40), np.linspace(0, np.pi, 40))) * 0.3 ** np.arange(40)[:, None]
+    factors = rng.normal(size=(400, 40)) / 20
+    for day in range(1, 400):
+        factors[day] += 0.9 * factors[day - 1]
+    yields = pd.DataFrame(4 + factors @ shapes, pd.date_range("2020", periods=400), years)
+    analysis = simstudy.explore(yields)
+    assert {"transform=differences", "n_factors=3"} < chosen(analysis)
+    assert analysis.panel.shape == (399, 40)
+
+
+def test_sorted_cases_are_not_taken_for_time():
+    regions = simstudy.read_panel(CASES / "sorted_regions.csv")
+    for panel in (regions, regions.to_numpy()):
+        analysis = simstudy.explore(panel)
+        assert len(analysis.panel) == 60
+        assert "if they are periods, set transform=differences" in analysis.choices[0]
+        for summary in (analysis.summary(), simstudy.analyse(panel, 1, max_factors=1).summary()):
+            assert "price" not in summary
+            assert "trend" not in summary
+    assert len(simstudy.explore(regions, transform="differences").panel) == 59
+
+
+def test_a_frame_loses_its_total_and_correlations_are_refused():
+    regions = pd.read_csv(CASES / "total_row.csv", index_col=0)
+    analysis = simstudy.explore(regions, columns="party_[a-f]")
+    assert analysis.panel.equals(regions.iloc[:-1, :6].astype(float))
+    assert "Whole country" in analysis.notes[1]
+    with pytest.raises(simstudy.InputError, match="correlation matrix"):
+        simstudy.explore(regions.corr())
+
+
+def test_a_narrow_panel_is_counted_by_bic():
+    analysis = simstudy.explore(factor_panel(1000, 8))
+    assert "n_factors=bic" in chosen(analysis)
+    assert len(analysis.explained) == 3
+
+
+def test_more_factors_than_the_cap_are_not_taken_for_none():
+    analysis = simstudy.explore(factor_panel(300, 60, m=16))
+    assert (analysis.counts.by_rule["edge"], len(analysis.explained)) == (0, 8)
+    assert "max_factors" in analysis.choices[-1]
+
+
+def test_hidden_entries_wait_until_they_are_asked_for():
     analysis = simstudy.explore(RETURNS, max_factors=3)
-    assert "n_factors=2" in chosen(analysis)
-    assert analysis.fit.loadings.shape[1] == 2
-    assert simstudy.explore(RETURNS, "edge", max_factors=3).explained.empty
+    assert "hidden" not in analysis.summary()
+    assert pickle.loads(pickle.dumps(analysis)).hidden_errors.idxmin() == 2
+    assert len(simstudy.explore(RETURNS, "cv", max_factors=3).explained) == 2
+    assert "rank" in simstudy.explore(RETURNS[:30], "rank", max_factors=2).counts.by_rule
+
+
+@pytest.mark.usefixtures("without_figures")
+def test_the_files_carry_the_ids_the_variance_and_a_second_count(cli):
+    path = CASES / "numeric_ids.csv"
+    finished = cli("explore", path, "n_factors=1", "out=o")
+    advice = "Parallel analysis counts 2 factors, where this fit has 1. For that number, set "
+    assert advice + "n_factors=horn." in finished.out
+    assert advice in Path("o/index.html").read_text("utf-8")
+    assert "Parallel" not in cli("explore", path, "n_factors=horn", "out=o").out
+
+    table = pd.read_csv(path, index_col="respondent_id")
+    for name in ("scores", "scores_se", "filled"):
+        assert pd.read_csv(f"o/{name}.csv", index_col=0).index.identical(table.index)
+    scores, loadings = (
+        pd.read_csv(f"o/{name}.csv", index_col=0) for name in ("scores", "loadings")
+    )
+    assert scores.corrwith(table.filter(like="mood").sum(axis=1)).abs().max() > 0.95
+    series = pd.read_csv("o/series.csv", index_col=0)
+    z = (table - series["center"]) / series["scale"]
+    explained = 1 - ((z - scores @ loadings.T) ** 2).sum().sum() / (z**2).sum().sum()
+    assert pd.read_csv("o/variance.csv")["cumulative"].iloc[-1] == pytest.approx(explained)
 
 
 def test_noise_has_no_common_factor(cli, write):
@@ -84,9 +157,8 @@ def test_noise_has_no_common_factor(cli, write):
     np.testing.assert_allclose(covariance, np.diag(((noise - noise.median()) ** 2).mean()))
 
 
-def test_the_printed_command_repeats_the_answer(cli, write, monkeypatch):
-    for figure in ("draw_loadings", "draw_scores", "draw_scree", "draw_gaps"):
-        monkeypatch.setattr(report, figure, lambda *_: "")
+@pytest.mark.usefixtures("without_figures")
+def test_the_printed_command_repeats_the_answer(cli, write):
     prices = PRICES.assign(**{"it's $2, a copy": 2 * PRICES["s1"]})
     prices.iloc[:10, 3] = np.nan
     finished = cli("explore", write("my prices.csv", prices.to_csv()), "max_factors=3")
@@ -109,7 +181,13 @@ def test_bad_keys_are_refused(cli, write):
 
 @needs_real_files
 @pytest.mark.parametrize(
-    ("name", "counts"), [("bfi.csv", {5, 6}), ("jgb.csv", {3}), ("fred_md.csv", {4, 5, 6, 7, 8})]
+    ("name", "counts"),
+    [
+        ("bfi.csv", {5, 6}),
+        ("jgb.csv", {3}),
+        ("boe_glc.xlsx", {3}),
+        ("fred_md.csv", {4, 5, 6, 7, 8}),
+    ],
 )
 def test_real_files(name, counts):
     analysis = simstudy.explore(simstudy.read_panel(REAL_FILES / name))

@@ -158,3 +158,16 @@ def test_late_series_of_a_real_panel_are_predicted_better_than_by_their_medians(
     guesses = simstudy.robust_factors(shown, 3).fitted, np.nanmedian(shown, axis=0)
     ours, medians = (np.abs(y - guess)[is_hidden].mean() for guess in guesses)
     assert ours < 0.85 * medians
+
+
+def test_the_rarer_answer_of_a_binary_item_is_no_outlier():
+    rng = np.random.default_rng(0)
+    loadings, cuts = np.kron(np.eye(2), np.full((10, 1), 0.7)), np.linspace(-1.6, 1.6, 20)
+    leanings = rng.normal(size=(800, 2)) @ loadings.T + np.sqrt(0.51) * rng.normal(size=(800, 20))
+    answers = (leanings > cuts).astype(float)
+    fit = simstudy.robust_factors(answers, 2)
+    # By Stein's lemma, an answer's slope on a factor is its loading times the density at its cut.
+    slopes = loadings * np.exp(-(cuts[:, None] ** 2) / 2)
+    assert simstudy.subspace_distance(fit.loadings, slopes) < 0.2
+    assert not fit.set_aside.entries.any()
+    np.testing.assert_allclose(fit.transform(answers[:5]), fit.scores[:5], atol=1e-8)

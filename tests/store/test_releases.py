@@ -31,6 +31,8 @@ def outputs(kind, name):
     panels = [
         factor_panel(n, p, seed=n, df=df) for n, p, df in ((40, 30, 2), (12, 50, None), (60, 7, 3))
     ]
+    if name == "bic":  # it needs more rows than series
+        del panels[1]
     if kind == "rule":
         return plugin.name, [function(panel, **plugin.params) for panel in panels]
     if kind == "metric":

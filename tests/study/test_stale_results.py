@@ -179,6 +179,18 @@ def test_a_built_in_has_its_corrections_under_any_name():
     assert spec.former_key is None
 
 
+def test_a_correction_of_one_rule_reaches_only_what_calls_that_rule():
+    def by_edge(panel, max_factors):
+        return simstudy.select_n_factors(panel, "edge", max_factors)
+
+    def of_a_graph(panel, max_factors):
+        return len({"edge": panel})
+
+    rules = "edge", by_edge, "ed", of_a_graph
+    has_it = ["edge" in Catalogue().one("rule", rule).spec.versions for rule in rules]
+    assert has_it == [True, True, False, False]
+
+
 def test_a_class_with_a_cached_property():
     class Scaled:
         def __init__(self, by):

@@ -94,7 +94,7 @@ def _uses_kendall(name: str) -> bool:
 
 def _is_listed(name: str, spectra: Spectra, has_time: bool, is_quick: bool) -> bool:
     """Whether a rule that nobody asked for is worth its time."""
-    n, p = spectra.panel.shape
+    n, p = len(spectra.panel), len(spectra.panel.T)
     if name == "rank":
         most = _RANK_RULE_ENTRIES_WITH_GAPS if spectra.has_gaps else _RANK_RULE_ENTRIES
         return not is_quick and n * p <= most

@@ -97,6 +97,8 @@ def choose_n_factors(values: pd.DataFrame, counts: FactorCounts, has_time: bool)
             f"the rule {rule} counts {count}, but the factors fade out gradually, and so few would "
             "miss most of what the series have in common"
         )
+        if counts.if_fading == counts.limit:
+            reason += ". A larger max_factors may find more"
         return Choice("n_factors", counts.if_fading, reason)
     return Choice("n_factors", rule, "that rule sees past a dominant factor, and can find none")
 

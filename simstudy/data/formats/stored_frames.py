@@ -75,11 +75,11 @@ def _labels_that_name(path: Path, numbers: pd.DataFrame) -> "dict[str, pd.Series
             labelled = pd.read_stata(stream).select_dtypes("category")
     except ValueError:  # two values have one label, so these name nothing
         return {}
-    times = [name for name in numbers if numbers[name].dtype.kind == "M"]
-    times = (times or list(filter(DATE_NAME.fullmatch, numbers)))[:1]
+    times = [name for name in numbers.columns if numbers[name].dtype.kind == "M"]
+    times = (times or list(filter(DATE_NAME.fullmatch, numbers.columns)))[:1]
     if times and numbers[times[0]].is_unique:
         return {}
-    keys = [name for name in labelled if name not in times and labelled[name].notna().all()]
+    keys = [name for name in labelled.dropna(axis=1).columns if name not in times]
     for n_keys in range(1, min(len(keys), _MOST_KEYS if times else 1) + 1):
         if not numbers.duplicated([*times, *keys[:n_keys]]).any():
             return {name: labelled[name] for name in keys[:n_keys]}

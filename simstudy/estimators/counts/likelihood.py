@@ -33,11 +33,11 @@ def most_identified(n_series: int) -> int:
 
 def count_by_likelihood(panel: Floats, cap: int) -> int:
     """The count from 0 to `cap` with the lowest criterion, once wild entries are gaps."""
-    p = panel.shape[1]
-    if p > _MOST_SERIES:
+    n, p = panel.shape
+    if p > _MOST_SERIES or n <= p:
         raise InputError(
-            f"bic is for panels of up to {_MOST_SERIES} series, and this one has {p:,}. Use the "
-            "rule edge."
+            f"bic needs more rows than series, and at most {_MOST_SERIES} series. This panel has "
+            f"{n:,} rows and {p:,} series, so use the rule edge."
         )
     z = without_wild(in_robust_units(panel))
     correlations, n = _robust_correlations(z), _independent_rows(z)

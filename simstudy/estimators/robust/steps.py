@@ -12,6 +12,7 @@ from simstudy.estimators.numerics.regressions import nudged, outer_products
 from simstudy.estimators.robust.clusters import clustered_rows
 from simstudy.estimators.robust.model import Entries, Model, Posterior
 from simstudy.estimators.robust.scales import (
+    RawScales,
     ScalePrior,
     first_series_scales,
     median_row_scales,
@@ -51,7 +52,7 @@ def first_state(
     series_scales = first_series_scales(residuals, is_seen.sum(axis=0))
     residuals /= series_scales
     raw = median_row_scales(residuals, is_seen.sum(axis=1))
-    prior = raw.row_prior()
+    prior = _row_prior(raw, is_two_valued)
     row_scales = prior.shrink(*raw)
     model = Model(start.basis, start.levels, series_scales, is_two_valued)
     weights = tame.weights * model.weights(np.abs(residuals) / row_scales[:, None], is_seen)
@@ -122,8 +123,14 @@ def _with_new_scales(state: State, squares: Floats, inliers: Floats) -> State:
         state.row_prior.typical,
         m,
     )
-    prior = raw.row_prior()
+    prior = _row_prior(raw, state.model.is_two_valued)
     return State(replace(state.model, series_scales=new), prior.shrink(*raw), prior, state.weights)
+
+
+def _row_prior(raw: RawScales, is_two_valued: Flags | bool) -> ScalePrior:
+    """Among answers of yes or no, a row is no noisier for having the rarer ones."""
+    prior = raw.row_prior()
+    return prior._replace(spread=0.0) if np.all(is_two_valued) else prior
 
 
 def _standardised(state: State, posterior: Posterior) -> Model:

@@ -23,8 +23,15 @@ def test_it_is_mostly_right_where_counting_is_hard(design):
 
 
 def test_noise_of_any_tails_and_sizes_has_no_factor():
-    noise = contaminated(np.random.default_rng(0), 150, 70, 0, "cauchy errors")[0]
-    assert edge(noise * np.geomspace(1e-6, 1e6, 70) + 100) == 0
+    rng = np.random.default_rng(0)
+    panels = (contaminated(rng, 150, 70, 0, "cauchy errors")[0] for _ in range(20))
+    assert sum(edge(noise * np.geomspace(1e-6, 1e6, 70) + 100) > 0 for noise in panels) <= 1
+
+
+def test_many_wild_entries_drown_no_factor():
+    rng = np.random.default_rng(0)
+    counts = [edge(contaminated(rng, 200, 30, 3, wild_cells=0.12)[0]) for _ in range(10)]
+    assert counts.count(3) >= 9
 
 
 def test_constant_series_no_noise_and_two_series():
