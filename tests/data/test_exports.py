@@ -63,7 +63,7 @@ def test_worded_answers_stop_and_both_ways_out_work(cli, write):
     refused = cli("explore", CASES / "worded.csv")
     refused.assert_refused("10 columns hold worded answers", "'Strongly agree'", "Replace each")
     (key,) = shlex.split(re.search(r"set (\S+)\.$", refused.err)[1])
-    # The panel is told before the gaps are looked at, and so before this key is refused.
+    # The panel is told before so many factors are refused, which spares the figures.
     assert "120 rows × 3 series" in cli("fit", CASES / "worded.csv", key, "n_factors=9").out
     coded = (CASES / "worded.csv").read_text()
     for number, word in WORDS.items():
@@ -90,6 +90,11 @@ def test_sdmx():
         read_panel(CASES / "sdmx.csv", columns="Z*")
 
 
+def test_sdmx_with_its_columns_renamed_and_moved(write):
+    table = pd.read_csv(CASES / "sdmx.csv").rename(columns=str.lower).iloc[:, ::-1]
+    assert_is(read_panel(write("f.csv", table.to_csv(index=False))), read_panel(CASES / "sdmx.csv"))
+
+
 def test_yearly_sdmx_with_many_dimensions_and_their_labels(write):
     levels = [["F", "M"], ["Y15", "Y25"], ["AT", "NA"], [2019, 2020, 2021]]
     table = pd.MultiIndex.from_product(levels, names=["sex", "age", "geo", "TIME_PERIOD"])
@@ -101,7 +106,7 @@ def test_yearly_sdmx_with_many_dimensions_and_their_labels(write):
     expected = table.pivot(index="TIME_PERIOD", columns=["sex", "age", "geo"], values="OBS_VALUE")
     expected.columns = map(" ".join, expected.columns)
     expected.index = pd.to_datetime(expected.index.astype(str))
-    assert_is(read_panel(write("f.csv", table.assign(NOTE="x").to_csv(index=False))), expected)
+    assert_is(read_panel(write("f.csv", table.to_csv(index=False))), expected)
 
 
 def test_statas_labels_name_series_but_replace_no_answers():

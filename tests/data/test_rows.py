@@ -67,6 +67,7 @@ def test_ids_label_the_rows_in_the_files_order(name, keys):
         ("Nummer", 0, [*range(501, 511), *range(520, 530)]),
         ("ParticipantID", 10, range(900, 300, -30)),
         ("subject", 3, [f"{7 * number:04}" for number in range(20)]),
+        ("town", 10, [f"{letter}ton" for letter in "ABCDEFGHIJKLMNOPQRST"]),
         ("ResponseId", 5, [f"R_{number}x" for number in range(20)]),
     ],
 )

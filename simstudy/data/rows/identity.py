@@ -1,5 +1,6 @@
 """What labels the rows of a table without dates: the file's own ids, or else each row's place."""
 
+import itertools
 import re
 from typing import Any
 
@@ -22,6 +23,7 @@ _MOST_ID_COLUMNS = 3
 # In fewer rows, a series could rise by 1 each time.
 _MIN_RUN = 10
 _NEARLY_ALL = 0.9
+_LONGEST_NAME = 40
 # Only such a text comes out of a number as it went in. "007" stays text.
 _PLAIN_INTEGER = re.compile(r"0|[1-9]\d{0,17}")
 _WHOLE = re.compile(r"\d+(\.0+)?")
@@ -48,7 +50,9 @@ def row_labels(
     for column in leading_words:
         _refuse_unknown_dates(columns, column)
     named = [column for column in _named_as_ids(columns) if column in ids or column in words]
-    for column in (*named, *leading_words, *ids, *counters):
+    # Further right, only short words in every row are names, and not remarks.
+    names = (c for c in words if all(0 < len(text) <= _LONGEST_NAME for text in columns.texts(c)))
+    for column in itertools.chain(named, leading_words, ids, counters, names):
         labels = pd.Index(columns.texts(column), name=columns.header.names[column] or None)
         if labels.is_unique:
             columns.notes.append(

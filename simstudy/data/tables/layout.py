@@ -11,7 +11,7 @@ from simstudy.data.cells.dates import DATE
 from simstudy.data.cells.grid import Grid
 from simstudy.data.cells.kinds import Kind, Survey, survey
 from simstudy.data.cells.numbers import declared_gap_codes, matches, plainer
-from simstudy.data.exports.sdmx import with_sdmx_keys
+from simstudy.data.exports.sdmx import with_sdmx_periods
 from simstudy.data.exports.surveys import as_responses, with_short_names
 from simstudy.data.exports.worded import refuse_worded_answers
 from simstudy.data.options import Options
@@ -32,9 +32,10 @@ _NAMES_SUGGESTED = 200
 
 def read_table(grid: Grid, options: Options, remarks: Remarks) -> RawPanel:
     """The panel in a grid, with notes on what was skipped and a warning if that was much."""
-    options, of_sdmx = with_sdmx_keys(grid, options)
+    options, of_sdmx = with_sdmx_periods(grid, options)
     surveyed = survey(plainer(grid, remarks.notes), options.na_values, of_sdmx)
-    refuse_worded_answers(surveyed, options)
+    if not of_sdmx:
+        refuse_worded_answers(surveyed, options)
     surveyed, options, unread = _with_time_down(surveyed, options, remarks.notes)
     grid = surveyed.grid
     blocks = find_blocks(surveyed)

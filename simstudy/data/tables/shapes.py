@@ -7,7 +7,7 @@ import pandas as pd
 
 from simstudy.base.text import some_of
 from simstudy.data.cells.kinds import Kind
-from simstudy.data.exports.sdmx import sdmx_keys
+from simstudy.data.exports.sdmx import sdmx_keys, with_sdmx_field
 from simstudy.data.raw import Assembled
 from simstudy.data.rows.identity import id_columns, row_labels
 from simstudy.data.tables.columns import Columns
@@ -44,7 +44,8 @@ def assemble(columns: Columns) -> Assembled:
 
     if keys := _series_keys(columns, index, [c for c in words if c not in calendar], values):
         identifiers = [*keys, *columns.named(SERIES_KEY)]
-        assembled = from_long(columns, index, keys, [c for c in values if c not in identifiers])
+        fields = [column for column in values if column not in identifiers]
+        assembled = from_long(with_sdmx_field(columns), index, keys, fields)
         return assembled.with_labels([*counters, *in_index], [*calendar, *identifiers])
 
     if date_column is not None:
@@ -63,7 +64,7 @@ def _series_keys(
     columns: Columns, index: "pd.Index[Any]", words: list[int], values: list[int]
 ) -> list[int]:
     """The columns that name the series of a long table; none for a wide one."""
-    if keys := sdmx_keys(columns):
+    if keys := sdmx_keys(columns, words):
         return keys
     key = series_key(columns, index, words, values)
     return [] if key is None else with_second_key(columns, index, key, words)

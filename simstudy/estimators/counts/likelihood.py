@@ -57,7 +57,8 @@ def _independent_rows(z: Floats) -> float:
     is_seen = 1.0 - np.isnan(z)
     n = float(np.median(is_seen.T @ is_seen))
     complete = z[is_seen.all(axis=1)]
-    if len(complete) > 2 * z.shape[1]:
+    # Rows that repeat are patterns of answers, which look persistent once they are sorted.
+    if len(np.unique(complete, axis=0)) > max(2 * z.shape[1], len(complete) / 2):
         uncorrelated = np.linalg.qr(complete - complete.mean(axis=0)).Q
         persistence = np.median((uncorrelated[1:] * uncorrelated[:-1]).sum(axis=0))
         n *= float((1 - persistence**2) / (1 + persistence**2))

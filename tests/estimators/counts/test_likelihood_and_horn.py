@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 import simstudy
 from simstudy.estimators.counts import likelihood
@@ -45,6 +46,15 @@ def test_bic_counts_in_a_narrow_panel_with_wild_entries(n_factors):
     y = factor_panel(1000, 8, n_factors)
     y[np.random.default_rng(1).random(y.shape) < 0.05] = 30
     assert simstudy.select_n_factors(y, "bic") == n_factors
+
+
+def test_persistent_noise_is_no_factor_and_sorted_answers_lose_none():
+    rng = np.random.default_rng(0)
+    assert (
+        simstudy.select_n_factors(lfilter([1], [1, -0.95], rng.normal(size=(8, 900))).T, "bic") == 0
+    )
+    answers = 1.0 * (0.7 * rng.normal(size=(1000, 1)) + rng.normal(size=(1000, 5)) > 0)
+    assert simstudy.select_n_factors(answers[np.lexsort(answers.T)], "bic") == 1
 
 
 def test_fishers_iris_has_a_factor():
