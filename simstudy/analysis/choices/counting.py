@@ -1,5 +1,6 @@
 """Counting a panel's factors by every rule."""
 
+import math
 from dataclasses import dataclass
 
 import pandas as pd
@@ -18,6 +19,7 @@ FOR_CASES = "horn"
 # A panel is narrow below so many series, if it has so many rows for each.
 _NARROW_BELOW = 10
 _ROWS_PER_SERIES = 2
+_ROWS_FOR_LISTING = 2000
 # Horn's rule takes the correlations of many panels, each for up to so many multiplications.
 _HORN_MULTIPLICATIONS = 10**9
 # The rank rule needs a whole Huber fit, and around gaps several. On more entries than these, it
@@ -56,21 +58,22 @@ def factor_counts(
     is_quick: bool = False,
 ) -> FactorCounts:
     """The count by the `wanted` rule, and by each other one that suits the panel and is quick."""
-    spectra = Spectra(panel)
+    whole = Spectra(panel)
+    spectra = _thinned(panel) if is_quick and whole.has_gaps and len(panel) > LONG_PANEL else whole
     quick_blocks = block_size
     # In a long panel the rules compare rows within blocks, unless that would change a count that
     # is asked for and takes only one pass over the pairs.
-    is_by_kendall = isinstance(wanted, str) and _uses_kendall(wanted)
-    needs_all_pairs = is_by_kendall and not spectra.has_gaps
+    needs_all_pairs = isinstance(wanted, str) and _uses_kendall(wanted) and not whole.has_gaps
     if block_size is None and not needs_all_pairs and len(panel) > LONG_PANEL:
         quick_blocks = QUICK_BLOCK_SIZE
     counts = {}
     for name in RULES:
-        if name != wanted and not _is_listed(name, spectra, has_time, is_quick):
+        if name != wanted and not _is_listed(name, whole, has_time, is_quick):
             continue
+        own = whole if name in (wanted, FOR_NARROW_PANELS, FOR_CASES) else spectra
         blocks = quick_blocks if _uses_kendall(name) else block_size
         try:
-            counts[name] = count_factors(spectra, name, max_factors, block_size=blocks)
+            counts[name] = count_factors(own, name, max_factors, block_size=blocks)
         except InputError:  # the panel is too small for this rule
             if name in (wanted, AUTOMATIC_RULE):
                 raise
@@ -85,6 +88,11 @@ def factor_counts(
         doubts={name: count.doubt for name, count in counts.items() if count.doubt},
         if_fading=next((count.if_fading for count in counts.values() if count.if_fading), None),
     )
+
+
+def _thinned(panel: pd.DataFrame) -> Spectra:
+    """Evenly spaced rows, for the rules that are only listed. Each fills the gaps several times."""
+    return Spectra(panel.iloc[:: math.ceil(len(panel) / _ROWS_FOR_LISTING)])
 
 
 def _uses_kendall(name: str) -> bool:

@@ -24,13 +24,15 @@ def count_by_shuffling(panel: Floats, cap: int) -> int:
     series = np.ascontiguousarray((deviations / np.sqrt(np.nansum(deviations**2, axis=0))).T)
     is_seen = ~np.isnan(series)
     # Sorted, so that the shuffles do not depend on the order of the rows.
-    values = [np.sort(own[seen]) for own, seen in zip(series, is_seen, strict=True)]
+    values, is_whole = np.sort(series, axis=1), is_seen.all(axis=1)
 
     rng = np.random.Generator(np.random.PCG64(_SEED))
     n_shuffles = _SHUFFLES if panel.size < _LARGE_FROM else _SHUFFLES_IF_LARGE
     shuffled, by_chance = np.zeros(series.shape), []
     for _ in range(n_shuffles):
-        shuffled[is_seen] = np.concatenate([rng.permutation(own) for own in values])
+        shuffled[is_whole] = rng.permuted(values[is_whole], axis=1)
+        for own in np.flatnonzero(~is_whole):  # sorting has put the gaps last
+            shuffled[own, is_seen[own]] = rng.permutation(values[own, : is_seen[own].sum()])
         by_chance.append(_leading_eigenvalues(shuffled, cap))
     thresholds = np.sort(by_chance, axis=0)[-((n_shuffles + 1) // _ONE_IN)]
 
