@@ -28,7 +28,7 @@ _NEGATIVE_R2 = -0.1
 # A fill is out of range if it lies beyond the observed values by this share of their range.
 _BEYOND_RANGE = 0.5
 # Counts with this skewness are better compared in logarithms, if they reach beyond a rating scale.
-_SKEWED = 2
+_SKEWED = 1
 _HIGHEST_RATING = 10
 # A fit can be trusted with up to this share of wild entries. Ordinary panels have far fewer.
 _MANY_WILD = 0.2

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from simstudy.analysis.choices.trends import move_as_in_time
+from simstudy.analysis.choices.trends import Kind, kind_of, move_as_in_time
 from simstudy.analysis.preparing import without_attrs
 from simstudy.base.text import label_text
 from simstudy.config.schema import as_list
@@ -57,6 +57,12 @@ class Given:
     @property
     def has_fred_codes(self) -> bool:
         return bool(self.frame.attrs.get("has_fred_codes"))
+
+    def about_order(self) -> list[str]:
+        """What to do if cases that look ordered are periods after all."""
+        if self.has_time or self.transform != "none" or kind_of(self.values) is Kind.STEADY:
+            return []
+        return ["The rows look ordered; if they are periods, set transform=differences"]
 
     def warnings(self) -> list[str]:
         """Those of `read_panel`, or for a panel from elsewhere its checks that still apply."""

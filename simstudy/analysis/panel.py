@@ -147,7 +147,9 @@ def say_nothing(step: str) -> None:
 
 
 def analyse_with(given: Given, settings: Settings, progress: Progress) -> Analysis:
-    return fitted_analysis(counted_panel(given, settings, progress), settings, progress)
+    counted = counted_panel(given, settings, progress)
+    counted.notes.extend(f"{sentence}." for sentence in given.about_order())
+    return fitted_analysis(counted, settings, progress)
 
 
 def counted_panel(

@@ -88,8 +88,8 @@ def test_sorted_cases_are_not_taken_for_time():
     for panel in (regions, regions.to_numpy()):
         analysis = simstudy.explore(panel)
         assert len(analysis.panel) == 60
-        assert "if they are periods, set transform=differences" in analysis.choices[0]
         for summary in (analysis.summary(), simstudy.analyse(panel, 1, max_factors=1).summary()):
+            assert "if they are periods, set transform=differences." in summary
             assert "price" not in summary
             assert "trend" not in summary
     assert len(simstudy.explore(regions, transform="differences").panel) == 59

@@ -78,6 +78,15 @@ def test_ids_of_other_forms(write, heading, position, ids):
     assert_rows(panel, np.log1p(ITEMS[:20]).set_axis(ids))
 
 
+def test_ids_in_stored_frames():
+    from_one = ITEMS.set_axis(pd.RangeIndex(1, 121))
+    from_one.to_parquet("f.parquet")
+    assert_rows(read_panel("f.parquet"), from_one)
+    long_ids = ITEMS.set_axis(pd.Index(10.0**11 + 7 * np.arange(120), name="pid"))
+    long_ids.to_stata("f.dta")
+    assert_rows(read_panel("f.dta"), long_ids)
+
+
 def test_a_named_id_beats_row_numbers_and_a_repeated_one_is_no_series(write):
     table = ITEMS[:40].assign(hh_id=np.arange(40) // 2 + 70)
     assert_rows(read_panel(write("f.csv", table.to_csv(index=False))), ITEMS[:40])

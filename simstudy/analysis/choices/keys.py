@@ -49,12 +49,10 @@ def choose_transform(given: Given) -> Choice:
         return Choice("transform", "none", reason)
     if given.has_fred_codes:
         return Choice("transform", "fred", "the file has a FRED code for each series")
-    kind = kind_of(given.values)
     if not given.has_time:
         reason = "nothing shows that the rows follow one another in time"
-        if kind is not Kind.STEADY:
-            reason += ". They do look ordered; if they are periods, set transform=differences"
-        return Choice("transform", "none", reason)
+        return Choice("transform", "none", ". ".join([reason, *given.about_order()]))
+    kind = kind_of(given.values)
     if kind in TRANSFORM_FOR:
         return Choice("transform", TRANSFORM_FOR[kind], f"the series look like {kind.value}")
     if kind is Kind.TRENDS:

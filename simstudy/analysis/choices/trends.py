@@ -27,8 +27,8 @@ _PERSISTENT = 0.4
 # Along a curve, neighbours differ by under this share of what any two series do, in mean square.
 _SMOOTH = 0.35
 _FEWEST_ON_A_CURVE = 5
-# In a sorted table, noise gives one change of rank and the next a correlation of -0.5. In a walk
-# they have none. It takes so many rows to tell which is nearer.
+# Noise gives one change and the next a correlation of -0.5, and a walk none. It takes so many rows
+# to tell which is nearer.
 _BETWEEN_NOISE_AND_WALK = -0.25
 _FEWEST_STEPS = 30
 _MATURITY = re.compile(r"\d\s*(m|mo|months?|y|yrs?|years?)\b", re.IGNORECASE)
@@ -130,13 +130,20 @@ def _are_yields(levels: pd.DataFrame, changes: pd.DataFrame) -> bool:
     """Rates by maturity, as their names or their order show."""
     if levels.abs().max().max() > _HIGHEST_RATE:
         return False
-    is_named = np.mean([bool(_MATURITY.search(str(name))) for name in levels.columns]) >= _MOST
-    return (is_named or lie_on_a_curve(changes)) and _are_unpredictable(changes)
+    # A fitted curve has errors of its own, which the next day's change undoes in part.
+    are_steps = _BETWEEN_NOISE_AND_WALK < _typical_correlation(changes) < _MOST_CORRELATION
+    return bool(are_steps and (_are_named_by_maturity(levels) or lie_on_a_curve(changes)))
+
+
+def _are_named_by_maturity(levels: pd.DataFrame) -> bool:
+    return bool(np.mean([bool(_MATURITY.search(str(name))) for name in levels.columns]) >= _MOST)
 
 
 def _are_rates(levels: pd.DataFrame, changes: pd.DataFrame) -> bool:
     if levels.abs().max().max() > _HIGHEST_RATE:
         return False
+    if _are_named_by_maturity(levels):
+        return True
     z = changes / changes.std()
     with_average = (z.mul(z.mean(axis=1), axis=0)).mean()
     return bool(with_average.median() > _CORRELATION_OF_RATES)

@@ -49,7 +49,7 @@ class Section5:
 
 
 def make_plan(config: EmpiricalConfig, estimators: list[Plugin]) -> Plan:
-    if config.transform in ("fred", "differences", "log"):
+    if config.transform in ("fred", "differences", "log", "log1p"):
         raise InputError(
             f"transform={config.transform} gives no returns to invest. Use `simstudy fit` "
             "for such data."

@@ -28,6 +28,7 @@ _TRANSPORT_ZERO = 16.0**-65
 _TRANSPORT_RECORD_BYTES = 80
 # So many columns may name the series of a long table together, as country and sex do.
 _MOST_KEYS = 2
+_EXACT_BELOW = 2**53
 
 
 def read_stored_frame(path: Path, format_name: str) -> Grid:
@@ -145,7 +146,7 @@ def _as_grid(frame: pd.DataFrame) -> Grid:
     headers: list[Any] = [name if n_levels > 1 else (name,) for name in frame.columns]
     columns = [frame.iloc[:, position] for position in range(frame.shape[1])]
     index = frame.index
-    if not isinstance(index, pd.RangeIndex) or index.name is not None:
+    if not index.equals(pd.RangeIndex(len(index))) or index.name is not None:
         headers[:0] = [(name or "",) + ("",) * (n_levels - 1) for name in index.names]
         columns[:0] = [index.get_level_values(i).to_series() for i in range(index.nlevels)]
     if not columns or not len(frame):
@@ -165,12 +166,18 @@ def _as_grid(frame: pd.DataFrame) -> Grid:
     )
 
 
+def _are_whole(values: "pd.Series[float]") -> bool:
+    return bool((values.abs() < _EXACT_BELOW).all() and (values % 1 == 0).all())
+
+
 def _column_texts(column: "pd.Series[Any]") -> pa.Array:
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.start_time
     if column.dtype.kind in "fiu":
         # Through float64, so that a float32 keeps its value and not its shortest spelling.
         values = pa.array(column.astype(float) if column.dtype.kind == "f" else column)
+        if column.dtype.kind == "f" and _are_whole(column.dropna()):
+            values = pc.cast(values, pa.int64())  # a long id would get an exponent
         return pc.cast(values, pa.large_string()).fill_null("")
     codes, uniques = pd.factorize(column if column.dtype != object else column.map(str, "ignore"))
     texts = pa.array([*map(cell_text, uniques), ""], pa.large_string())
