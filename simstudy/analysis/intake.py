@@ -88,7 +88,11 @@ class Given:
             frame = frame.drop(columns=names)
         if patterns := list(map(str, as_list("columns", columns, may_be_empty=True))):
             frame = frame.loc[:, matching(list(map(label_text, frame.columns)), patterns, notes)]
-        return replace(self, frame=frame, notes=tuple(notes))
+        if frame is self.frame:
+            return self
+        # A column that only counted the rows may have hidden that the others are walks.
+        has_time = self.has_time or self.of(frame).has_time
+        return replace(self, frame=frame, has_time=has_time, notes=tuple(notes))
 
     def without_total(self) -> Self:
         notes = list(self.notes)

@@ -37,6 +37,11 @@ def test_prices_are_fitted_as_returns():
     np.testing.assert_allclose(fitted, expected, atol=1e-8)
 
 
+def test_prices_without_dates_show_time_by_their_walks():
+    undated = PRICES.reset_index(drop=True).assign(number=range(150))
+    assert "transform=log-returns" in chosen(simstudy.explore(undated, drop=["number"]))
+
+
 def test_keys_that_are_given_win():
     keys = {"transform": "differences", "drop": ["s0"], "scale": "none", "max_factors": 1}
     analysis = simstudy.explore(PRICES, 1, "pca", **keys)
