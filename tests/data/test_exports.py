@@ -110,9 +110,10 @@ def test_yearly_sdmx_with_many_dimensions_and_their_labels(write):
 
 
 def test_statas_labels_name_series_but_replace_no_answers():
-    labels = dict.fromkeys(ITEMS.columns[:6], WORDS) | {"sleep_5": {1: "low", 2: "low"}}
-    ITEMS.astype(int).to_stata("f.dta", write_index=False, value_labels=labels)
-    assert_rows(read_panel("f.dta"), ITEMS)
+    for last in ({1: "low", 5: "high"}, {1: "low", 2: "low"}):
+        labels = dict.fromkeys(ITEMS.columns[:6], WORDS) | {"sleep_5": last}
+        ITEMS.astype(int).to_stata("f.dta", write_index=False, value_labels=labels)
+        assert_rows(read_panel("f.dta"), ITEMS)
     long = RATES.set_axis([40, 56], axis=1).stack().rename_axis(["date", "country"])
     countries = {"country": {40: "AT", 56: "BE"}}
     long.rename("rate").reset_index().to_stata("g.dta", write_index=False, value_labels=countries)

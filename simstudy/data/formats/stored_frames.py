@@ -3,7 +3,6 @@
 import importlib
 import re
 import struct
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -32,7 +31,12 @@ _EXACT_BELOW = 2**53
 
 
 def read_stored_frame(path: Path, format_name: str) -> Grid:
-    return _as_grid(stored_frame(path, format_name))
+    """A panel's cells, with the numbers of Stata's labelled answers."""
+    frame = stored_frame(path, format_name)
+    if format_name == "Stata" and not (labelled := frame.select_dtypes("category")).empty:
+        numbers = _stata(path, with_labels=False)
+        frame = numbers.assign(**_labels_that_name(labelled, numbers))
+    return _as_grid(frame)
 
 
 def stored_frame(path: Path, format_name: str) -> pd.DataFrame:
@@ -56,26 +60,25 @@ def _parquet(path: Path) -> pd.DataFrame:
         return pd.read_parquet(stream)
 
 
-def _stata(path: Path) -> pd.DataFrame:
+def _stata(path: Path, with_labels: bool = True) -> pd.DataFrame:
     reader: Any
     with path.open("rb") as stream, pd.read_stata(stream, iterator=True) as reader:
         n_columns = len(reader.variable_labels())  # this reads the header, and no more
         check_cells(reader._nobs, n_columns)  # pandas has no public count of the rows
-        frame: pd.DataFrame = reader.read(convert_categoricals=False)
-        has_labels = bool(reader.value_labels())
-    return frame.assign(**_labels_that_name(path, frame)) if has_labels else frame
+        try:
+            frame: pd.DataFrame = reader.read(convert_categoricals=with_labels)
+        except ValueError:  # pandas refuses two values with one label
+            if not with_labels:
+                raise
+            return _stata(path, with_labels=False)
+    return frame
 
 
-def _labels_that_name(path: Path, numbers: pd.DataFrame) -> "dict[str, pd.Series[Any]]":
+def _labels_that_name(labelled: pd.DataFrame, numbers: pd.DataFrame) -> "dict[str, pd.Series[Any]]":
     """The value labels that name a Stata file's rows, or the series of its long table.
 
     Any others stand for answers, and it is the numbers beneath them that are analysed.
     """
-    try:
-        with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
-            labelled = pd.read_stata(stream).select_dtypes("category")
-    except ValueError:  # two values have one label, so these name nothing
-        return {}
     times = [name for name in numbers.columns if numbers[name].dtype.kind == "M"]
     times = (times or list(filter(DATE_NAME.fullmatch, numbers.columns)))[:1]
     if times and numbers[times[0]].is_unique:
