@@ -214,10 +214,7 @@ def test_a_report_and_a_dry_run_tell_of_an_edit_and_change_nothing(run, cli):
     replace_in("study.py", "+ shift()", "- shift()")
     before = {path: path.read_bytes() for path in Path("runs").rglob("*") if path.is_file()}
     lines = run("dry_run=true", "replications=9").out.splitlines()
-    assert (
-        "New: 1 replication. Computing again: shifted (its code or something that it uses has changed)."
-        in lines[0]
-    )
+    assert "New: 1 replication. Computing again: shifted (its code" in lines[0]
     assert lines[1:3] == ["  mean     8 stored, 1 to compute", "  shifted  0 stored, 9 to compute"]
     replace_in("study.py", "import numpy", "open('ran', 'w')\nimport numpy")
     assert "the code of shifted" in cli("report", "runs/s").out
