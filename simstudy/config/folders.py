@@ -1,6 +1,7 @@
 """The YAML files of the package and of the user, seen as one config folder."""
 
-from functools import lru_cache
+import copy
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -82,9 +83,14 @@ class ConfigFolders:
 
 def package_defaults(command: str) -> dict[str, Any]:
     """A command's keys as shipped. A user's copy of the file may be older, and lack some."""
-    values: dict[str, Any] = yaml.safe_load((OWN_FOLDER / f"{command}.yaml").read_bytes())
+    values: dict[str, Any] = copy.deepcopy(_shipped(command))
     shared = package_defaults("reading") if "reading" in values.pop("defaults", []) else {}
     return shared | values
+
+
+@cache
+def _shipped(command: str) -> Any:
+    return yaml.safe_load((OWN_FOLDER / f"{command}.yaml").read_bytes())
 
 
 @lru_cache(maxsize=256)

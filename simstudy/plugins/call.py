@@ -5,7 +5,7 @@ import random
 import time
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import AbstractContextManager, chdir, contextmanager
+from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext
 from contextvars import copy_context
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from simstudy.plugins.watching.watch import WATCH
 
 # Gives a call's generator, as it is after so many children have been spawned from it.
 Stream = Callable[[int], np.random.Generator]
+_NO_MODULES = nullcontext()
 
 
 class Call:
@@ -46,7 +47,7 @@ class Call:
 
     def held(self) -> AbstractContextManager[None]:
         """Keeps the plugin's modules in place for a series of calls, which is faster."""
-        return self.importer
+        return _NO_MODULES if self._is_trusted else self.importer
 
     def __call__(
         self,

@@ -153,6 +153,15 @@ def test_a_run_of_the_release_of_format_3_opens_reports_and_resumes(cli):
     assert "nothing to compute" in resume(cli, "format_3-released").err
 
 
+@pytest.mark.usefixtures("stored_runs")
+def test_a_run_of_format_4_opens_reports_and_resumes(cli):
+    estimates = simstudy.load_run("format_4").estimates
+    assert (len(estimates), estimates["estimate"].count()) == (20, 18)
+    assert "Empirical SE" in cli("report", "format_4").out
+    assert "nothing to compute" in resume(cli, "format_4").err
+    assert "18 stored answers to score" in resume(cli, "format_4", "metrics=released.py:covers").err
+
+
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the key covers the byte code")
 def test_a_callable_keeps_the_key_of_the_first_release():
     scope = {"__name__": "__main__"}

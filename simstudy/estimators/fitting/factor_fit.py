@@ -134,6 +134,9 @@ class FactorFit(Generic[Table]):
 
     def __post_init__(self: "FactorFit") -> None:
         levels = self.levels
+        if levels is None and type(self.loadings) is np.ndarray:  # the usual case, made quick
+            object.__setattr__(self, "levels", np.zeros(self.loadings.shape[:1]))
+            return
         # Zeros are made anew, since `dataclasses.replace` may have changed the number of series.
         if levels is None or not np.asarray(levels).any():
             levels = np.zeros(np.shape(self.loadings)[:1])

@@ -16,7 +16,7 @@ from simstudy.study.planning.design import Study
 from simstudy.study.rounds.replication import Task
 
 _BATCH_SECONDS = 0.4
-_MAX_BATCH = 2000
+_MAX_BATCH = 4000
 # What a task lacks: the fit, or else only the scoring of its stored answer; and then each metric.
 _FIT, _ONLY_SCORES, _FIRST_METRIC = range(3)
 

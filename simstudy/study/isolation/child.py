@@ -38,7 +38,7 @@ Send = Callable[[object], None]
 # Results are sent so often. A crash loses those that are not, and they are computed again.
 _SENDING_SECONDS = 0.1
 # In so short a time no model draws enough to fill the memory.
-_ROUND_SECONDS = 0.01
+_ROUND_SECONDS = 0.02
 
 
 def serve(parent_id: int, board_file: str) -> None:
