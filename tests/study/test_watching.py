@@ -286,3 +286,27 @@ def read(x):
         write(top / "copy" / name, text)
     news, values = run_in("copy")
     assert ("../add.sh, ../code/k.txt, ../k have changed" in news, values) == (True, {22})
+
+
+THREADED = """
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+PARTS = [Path(f"part{number}.txt") for number in range(40)]
+
+def sample(rng):
+    return {"x": rng.normal(size=3)}
+
+def total(x):
+    with ThreadPoolExecutor(8) as pool:
+        return sum(pool.map(lambda path: float(path.read_text()), PARTS))
+"""
+
+
+def test_what_the_threads_of_a_plugin_read_at_the_same_time_is_all_seen(cli, write):
+    write("study.py", THREADED)
+    for number in range(40):
+        write(f"part{number}.txt", "1")
+    cli("run", *KEYS, "estimators=[study.py:total]", "metrics=[{output:estimate}]")
+    reads = json.loads(Path("runs/s/manifest.json").read_text())["reads"]
+    assert all(f"part{number}.txt" in json.dumps(reads) for number in range(40))

@@ -14,8 +14,13 @@ import numpy as np
 
 from simstudy.plugins.source.sources import SourceFile, import_root, is_users_file
 
-# The importers that have been entered. The last is that of the code which is running.
-ENTERED: list["SourceImporter"] = []
+_ENTERED: list["SourceImporter"] = []
+
+
+def running_importer() -> "SourceImporter | None":
+    """That of the plugin whose code is running. Any thread may ask."""
+    last = _ENTERED[-1:]
+    return last[0] if last else None
 
 
 class SourceImporter:
@@ -42,10 +47,10 @@ class SourceImporter:
         sys.meta_path.insert(0, self)
         self._search_path, sys.path = sys.path, self._added + sys.path + self.roots
         self.is_entered = True
-        ENTERED.append(self)
+        _ENTERED.append(self)
 
     def __exit__(self, *_: object) -> None:
-        ENTERED.remove(self)
+        _ENTERED.remove(self)
         self.is_entered = False
         usual = self._search_path + self.roots
         self._added = [entry for entry in dict.fromkeys(sys.path) if entry not in usual]

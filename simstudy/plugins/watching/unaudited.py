@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.plugins.source.importer import ENTERED
+from simstudy.plugins.source.importer import running_importer
 from simstudy.plugins.watching.frames import is_asked_by_user
 from simstudy.plugins.watching.watch import WATCH
 
@@ -117,11 +117,11 @@ def _seeded_on_import(default_rng: Callable[..., Any]) -> Any:
 
     @wraps(default_rng)
     def watched(seed: Any = None) -> Any:
-        if seed is None and ENTERED and is_asked_by_user(sys._getframe()):
-            if ENTERED[-1].n_importing:
+        if seed is None and (importer := running_importer()) and is_asked_by_user(sys._getframe()):
+            if importer.n_importing:
                 seed = np.random.randint(2**31, size=_SEED_WORDS)  # noqa: NPY002
             else:
-                WATCH.record(ENTERED[-1]).draws_unseeded = True
+                WATCH.record(importer).draws_unseeded = True
         return default_rng(seed)
 
     watched.__module__ = np.random.__name__  # under which a pickle finds it

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -14,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.base.text import some_of
-from simstudy.plugins.source.importer import ENTERED, SourceImporter
+from simstudy.plugins.source.importer import SourceImporter, running_importer
 from simstudy.plugins.spec import relative
 from simstudy.plugins.watching.frames import is_asked_by_user, is_needed, is_of_library
 from simstudy.plugins.watching.reads import Read, ReadKind, digest_at, digest_of_variable
@@ -55,6 +56,14 @@ class Record:
     draws_unseeded: bool = False
     starts_programs: bool = False
 
+    def forget_most_written(self) -> None:
+        """Keeps those that were also read, and the first of those that still exist."""
+        written = self.written.copy()
+        kept = {name for _, name in list(self.inputs)}
+        kept.update([name for name, path in written.items() if path.exists()][:_MOST_WRITTEN])
+        for name in written.keys() - kept:
+            del self.written[name]
+
     def remarks(self) -> Iterator[str]:
         """What its author may take for an input, and is not watched."""
         if self.rewritten:
@@ -63,12 +72,19 @@ class Record:
                 "study ran, and is taken for a log or a cache. If it is an input, list it in "
                 "`depends`."
             )
-        for kind, pattern in self.inputs:
-            if kind == "listing" and any(fnmatchcase(name, pattern) for name in self.written):
+        written = list(self.written)  # copied, as a plugin's threads may still add to them
+        for kind, pattern in list(self.inputs):
+            if kind == "listing" and any(fnmatchcase(name, pattern) for name in written):
                 yield (
                     f"lists {pattern} and writes there too, so a file that you add there will not "
                     "be noticed. Let it write elsewhere."
                 )
+
+
+class _Thread(threading.local):
+    """`importer` is that of the plugin whose event is being handled in this thread, if one is."""
+
+    importer: SourceImporter | None = None
 
 
 class Watch:
@@ -80,7 +96,7 @@ class Watch:
         self.call_began = 0
         self.has_seen_writing = False
         self._records: dict[SourceImporter, Record] = {}
-        self._is_busy = False
+        self._thread = _Thread()
         self._handlers: dict[str, Callable[..., None]] = {
             "open": self._opened,
             "sqlite3.connect": self._connected,
@@ -124,21 +140,26 @@ class Watch:
                 from_code = relative(own.path, Path(importer.roots[0])) if importer.roots else None
                 read = replace(read, whole=own.path.as_posix(), from_code=from_code)
             yield from (replace(read, digest=digest) for digest in own.digests)
-        known = {name for _, name in record.inputs}
-        there = [name for name, path in record.written.items() if path.exists()][:_MOST_WRITTEN]
-        record.written = {n: path for n, path in record.written.items() if n in known or n in there}
-        yield from (Read(key, "written", name) for name in record.written)
+        record.forget_most_written()
+        yield from (Read(key, "written", name) for name in list(record.written))
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "os.chdir":
             self.n_moves += 1
-        elif ENTERED and event in self._handlers and not self._is_busy:
-            self._is_busy = True  # the watch opens files itself
+        # The watch opens files itself, and must not hear that.
+        elif event in self._handlers and self._thread.importer is None:
+            self._thread.importer = running_importer()
             try:
                 with suppress(OSError, TypeError, ValueError):  # the call will fail in its own way
-                    self._handlers[event](*arguments)
+                    if self._thread.importer:
+                        self._handlers[event](*arguments)
             finally:
-                self._is_busy = False
+                self._thread.importer = None
+
+    @property
+    def _importer(self) -> SourceImporter:
+        assert self._thread.importer
+        return self._thread.importer
 
     def _opened(self, path: Any, mode: object, flags: int) -> None:
         if flags & _WRITING:
@@ -153,7 +174,7 @@ class Watch:
 
     def _started(self, program: Any, arguments: Any, folder: Any, environment: Any) -> None:
         """The files that a program is given, such as a script."""
-        self.has_seen_writing = self.record(ENTERED[-1]).starts_programs = True
+        self.has_seen_writing = self.record(self._importer).starts_programs = True
         given = [arguments] if isinstance(arguments, str | bytes | os.PathLike) else arguments
         texts = list(map(os.fsdecode, given))
         for word in {*texts, *(own for text in texts for own in _BETWEEN_WORDS.split(text))}:
@@ -174,11 +195,11 @@ class Watch:
             self._add("listing", Path(folder or "", os.fsdecode(pattern)))
 
     def _looked_up(self, name: str) -> None:
-        inputs, caller = self.record(ENTERED[-1]).inputs, sys._getframe(2)
+        inputs, caller = self.record(self._importer).inputs, sys._getframe(2)
         if (
             ("variable", name) not in inputs
             and is_asked_by_user(caller)
-            and is_needed(caller, ENTERED[-1])
+            and is_needed(caller, self._importer)
         ):
             digest = digest_of_variable(name, self._environment)
             inputs["variable", name] = _Input(Path(), None, [digest])
@@ -186,7 +207,7 @@ class Watch:
     def _wrote(self, given: Any) -> None:
         if not isinstance(given, int) and not is_of_library(str(path := _absolute(given))):
             self.has_seen_writing = True
-            self.record(ENTERED[-1]).written[self._name(path)] = path
+            self.record(self._importer).written[self._name(path)] = path
 
     def _read(self, given: Any, may_be_written: bool = False) -> None:
         if isinstance(given, int):
@@ -194,7 +215,7 @@ class Watch:
         path = Path(os.fsdecode(given))
         if path.suffix == ".pyc" and path.parent.name == "__pycache__":
             path = Path(source_from_cache(str(path)))
-        is_in_the_key = any(_absolute(path) == Path(file.path) for file in ENTERED[-1].files)
+        is_in_the_key = any(_absolute(path) == Path(file.path) for file in self._importer.files)
         if not is_in_the_key and not path.is_dir():
             self._add("module" if path.suffix == ".py" else "file", path, may_be_written)
 
@@ -209,7 +230,7 @@ class Watch:
             self._read(name)
 
     def _add(self, kind: ReadKind, given: Path, may_be_written: bool = False) -> None:
-        path, record = _absolute(given), self.record(ENTERED[-1])
+        path, record = _absolute(given), self.record(self._importer)
         if is_of_library(str(path)) or (name := self._name(path)) in record.written:
             return
         if (kind, name) in record.inputs:
@@ -218,7 +239,7 @@ class Watch:
         is_new = kind == "file" and self._is_from_this_call(path)
         if is_new and record.starts_programs:  # it is a program's answer
             self._wrote(path)
-        elif is_needed(sys._getframe(), ENTERED[-1]):
+        elif is_needed(sys._getframe(), self._importer):
             was_relative = not given.is_absolute() and Path.cwd() == self._folder
             stamp, digests = _stamp(kind, path), [digest_at(kind, path)]
             record.inputs[kind, name] = _Input(
