@@ -9,7 +9,7 @@ from benchmarks.study import study_seconds
 
 # Rows, series, replications, and the most that the ratio should be.
 _SIZES = [(20, 10, 8000, 2.5), (100, 50, 2000, 1.3)]
-_ROUNDS = 5
+_ROUNDS = 15
 
 
 def model(rng, n, p, n_factors):
@@ -43,7 +43,9 @@ def run() -> None:
         keys += [f"metrics=[{__file__}:metric]", f"sizes=[{p},{n}]", "n_jobs=1"]
         keys += [f"replications={replications + 1}"]
         pairs = [(study_seconds(*keys), loop_seconds(n, p, replications)) for _ in range(_ROUNDS)]
-        ours, loop = np.median(pairs, axis=0) / replications
+        # The machine's speed changes between rounds, so take the round with the median ratio.
+        pairs.sort(key=lambda pair: pair[0] / pair[1])
+        ours, loop = np.divide(pairs[_ROUNDS // 2], replications)
         show_ratio(
             f"a replication of one's own / a for loop, {n} × {p}", ours, loop, at_most=at_most
         )

@@ -73,8 +73,8 @@ def _run(order: Order, board: Board, send: Send) -> None:
     if order.is_timed:
         _announce_imports(board)
     batch = replace(pickling.loads(order.batch), replications=order.replications)
-    _spare_the_collector()
     with replicating(batch, TriedAttempts(board, order.lost, batch.is_on_trial)) as replicator:
+        _spare_the_collector()  # only now, when the plugins' own libraries are loaded
         for plugin in batch.plugins:
             if plugin.spec.reference is None:
                 publish_definitions(plugin.code.load().function)
