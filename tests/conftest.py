@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from dataclasses import dataclass
@@ -5,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from matplotlib.figure import Figure
 
 from simstudy.cli.main import main
 from simstudy.study.execution.worker import one_blas_thread
@@ -52,6 +54,19 @@ def with_signals_heard():
         ):
             if signal.getsignal(number) == signal.SIG_IGN:
                 signal.signal(number, handler)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def with_libraries_frozen():
+    """The collector of garbage would otherwise search all that is imported, again and again."""
+    gc.freeze()
+
+
+@pytest.fixture
+def unrendered_figures(monkeypatch):
+    """Figures are built, but their files stay empty. Rendering takes most of a report's time."""
+    monkeypatch.setattr(Figure, "get_layout_engine", lambda figure: None)
+    monkeypatch.setattr(Figure, "savefig", lambda figure, stream, **options: None)
 
 
 @pytest.fixture(autouse=True)

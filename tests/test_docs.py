@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
 import simstudy
 from simstudy.cli.main import main
@@ -48,19 +47,14 @@ def simstudy_arguments(line):
     """The arguments of a line's simstudy command; None for a make target that runs another."""
     words = shlex.split(line, comments=True)
     if words[0] == "make":
-        dry_run = ["make", "--dry-run", "--no-print-directory", *words[1:], "SIMSTUDY=simstudy"]
+        # The ARGS of `make test` would be handed down, unless they are emptied first.
+        dry_run = ["make", "--dry-run", "--no-print-directory", "ARGS=", *words[1:]]
+        dry_run.append("SIMSTUDY=simstudy")
         recipe = subprocess.run(dry_run, cwd=ROOT, capture_output=True, text=True, check=True)
         words = shlex.split(recipe.stdout.splitlines()[-1])
         return words[1:] if words[0] == "simstudy" else None
     assert words[0] == "simstudy"
     return words[1:]
-
-
-@pytest.fixture
-def unrendered_figures(monkeypatch):
-    """Rendering would take half of these tests' time, and the tests of the reports cover it."""
-    monkeypatch.setattr(Figure, "get_layout_engine", lambda figure: None)
-    monkeypatch.setattr(Figure, "savefig", lambda figure, stream, **options: None)
 
 
 @needs_program("make")
@@ -121,6 +115,7 @@ def test_help_explains_every_key(command, schema, capsys):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.usefixtures("unrendered_figures")
 def test_a_public_name_is_described_with_an_example_that_runs(name):
     module, _, attribute = name.rpartition(".")
     if module.endswith("sklearn"):

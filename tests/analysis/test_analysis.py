@@ -84,6 +84,7 @@ def test_varimax_finds_simple_structure_and_keeps_the_fit():
     assert rotated.explained["share"].is_monotonic_decreasing
 
 
+@pytest.mark.usefixtures("unrendered_figures")
 def test_any_rule_chooses_the_count(cli, write):
     def one_below_the_cap(panel, max_factors):
         return max_factors - 1
@@ -154,6 +155,7 @@ def test_names_that_the_font_lacks_get_a_key():
     assert "#2 is 乙指数." in Path("o/index.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("unrendered_figures")
 def test_blocks_are_suggested_and_used(cli, write, monkeypatch):
     monkeypatch.setattr(fit_command, "_PATIENCE_SECONDS", 0)
     path = write("f.csv", PANEL.to_csv())

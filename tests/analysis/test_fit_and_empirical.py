@@ -49,11 +49,13 @@ def test_fit(cli, prices):
     assert "Warning" not in finished.err
 
 
+@pytest.mark.usefixtures("unrendered_figures")
 def test_fit_warns_of_a_series_in_other_units(cli, write):
     path = write("f.csv", RETURNS.assign(s3=1000 * RETURNS["s3"]).to_csv())
     assert "s3 will dominate" in cli("fit", path, "max_factors=2").err
 
 
+@pytest.mark.usefixtures("unrendered_figures")
 def test_fit_warns_of_price_levels_and_takes_plugins(cli, prices):
     plugin = f"estimator={ROOT / 'examples' / 'winsorised.py'}:winsorised_pca"
     finished = cli("fit", prices, plugin, "n_factors=4")
@@ -183,6 +185,7 @@ def test_section_5_on_the_sp100(cli):
     assert ((ours["distance"] - theirs).abs() <= 0.0005 + 3 * np.sqrt(2) * ours["mcse"]).all()
 
 
+@pytest.mark.usefixtures("unrendered_figures")
 def test_the_example_prices(cli):
     pytest.importorskip("skfolio")
     finished = cli("empirical", *QUICK)
@@ -217,6 +220,7 @@ def test_the_unit_root_p_values_agree_with_statsmodels():
     np.testing.assert_allclose(dickey_fuller_p_values(statistics), expected)
 
 
+@pytest.mark.usefixtures("unrendered_figures")
 def test_only_listed_shares_are_held(cli, write):
     returns = RETURNS.copy()
     returns.iloc[:45, 2] = returns.iloc[60:, 3] = np.nan

@@ -87,6 +87,7 @@ def test_a_series_without_a_fred_code_is_left_out_by_name():
     assert_is(read_panel(path, "fred"), expected)
 
 
+@pytest.mark.usefixtures("unrendered_figures")
 def test_names_and_dates_are_printed_for_a_plain_file(cli, write):
     out = cli("fit", write("f.csv", PANEL.to_csv()), "n_factors=1").out
     assert "40 rows × 4 series, 2020-01-13 to 2020-02-21." in out

@@ -175,10 +175,16 @@ def test_a_broken_plugin_is_reported_before_the_run(run_small, write, entry, phr
     ],
 )
 def test_a_wrong_result_is_a_failure(run_small, name, phrase):
-    finished = run_small(f"estimators=[rts,mine.py:{name}]", "report.figures=[boxplots,cost,rates]")
+    finished = run_small(f"estimators=[rts,mine.py:{name}]")
     assert finished.status == 1
     assert phrase in finished.out
     assert simstudy.load_results("runs/s").query("estimator == 'rts'")["error"].isna().all()
+
+
+def test_figures_are_drawn_though_a_method_always_fails(run_small):
+    finished = run_small("estimators=[rts,mine.py:nothing]", "report.figures=[boxplots,cost,rates]")
+    assert finished.status == 1
+    assert Path("reports/s/boxplot_cc_error.png").stat().st_size > 0
 
 
 def test_failures_are_marked_and_can_be_replayed(run_small, cli):

@@ -75,6 +75,7 @@ def test_reading_in_blocks_changes_nothing(run_small, cli, monkeypatch):
     assert_same(pd.read_parquet("reports/s/summary.parquet"), whole[1])
 
 
+@pytest.mark.usefixtures("unrendered_figures")
 def test_keys_and_columns_may_come_and_go(run_small, cli):
     run_small()
     before = numbers("runs/s")

@@ -138,6 +138,7 @@ def test_outliers_and_gaps_have_their_shares():
         assert (np.diff(is_gap * 1, axis=0) <= 0).all() == (pattern == "late")
 
 
+@pytest.mark.usefixtures("unrendered_figures")
 def test_cells_move_together(run_small):
     cells = "cells=[{n_factors:1,theta:1},{n_factors:2,theta:2}]"
     run_small(cells, "report.x=theta")
