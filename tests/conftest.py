@@ -58,7 +58,7 @@ def with_signals_heard():
 
 @pytest.fixture(autouse=True, scope="session")
 def with_libraries_frozen():
-    """The collector of garbage would otherwise search all that is imported, again and again."""
+    """Keeps the garbage collector from searching the imported libraries again and again."""
     gc.freeze()
 
 

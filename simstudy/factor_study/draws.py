@@ -138,10 +138,10 @@ def are_plain_matrices(values: tuple[Any, ...], *shapes: tuple[int, ...]) -> boo
     """Whether they are finite floats of these shapes. That is usual, and needs no other check."""
     if len(values) != len(shapes):
         return False
-    for position, value in enumerate(values):
-        if type(value) is not np.ndarray or value.shape != shapes[position]:
+    for value, shape in zip(values, shapes, strict=True):
+        if type(value) is not np.ndarray or value.shape != shape or value.dtype is not _FLOAT:
             return False
-        if value.dtype is not _FLOAT or not 0.0 < np.vdot(value, value) < math.inf:
+        if not 0 < np.vdot(value, value) < math.inf:
             return False
     return True
 

@@ -174,8 +174,9 @@ def test_a_broken_plugin_is_reported_before_the_run(run_small, write, entry, phr
         ("three", "got 3 items"),
     ],
 )
+@pytest.mark.usefixtures("unrendered_figures")
 def test_a_wrong_result_is_a_failure(run_small, name, phrase):
-    finished = run_small(f"estimators=[rts,mine.py:{name}]")
+    finished = run_small(f"estimators=[rts,mine.py:{name}]", "report.figures=[boxplots,cost,rates]")
     assert finished.status == 1
     assert phrase in finished.out
     assert simstudy.load_results("runs/s").query("estimator == 'rts'")["error"].isna().all()

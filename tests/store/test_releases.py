@@ -126,8 +126,7 @@ def test_the_rules_of_an_earlier_format_get_their_measures(cli):
     assert table.set_index(["distribution", "rule"])["exact"].to_dict() == exact.to_dict()
 
 
-@pytest.mark.usefixtures("stored_runs")
-@pytest.mark.usefixtures("unrendered_figures")
+@pytest.mark.usefixtures("stored_runs", "unrendered_figures")
 def test_a_shard_of_format_2_keeps_its_share(cli):
     assert "Only" not in cli("report", "format_2-shard-1-of-3").out
     assert "nothing to compute" in resume(cli, "format_2-shard-1-of-3").err
