@@ -15,7 +15,7 @@ from simstudy.config.folders import ConfigFolders
 from simstudy.errors import InputError
 from simstudy.plugins.source.code import forget_loaded_code
 from simstudy.reporting.chart_data import one_by_one
-from simstudy.reporting.progress import ProgressReporter
+from simstudy.reporting.progress import Heartbeat, ProgressReporter
 from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.studies.options import check_report_options
 from simstudy.reporting.studies.published.comparison import verdict
@@ -115,8 +115,9 @@ def plan(
     plain = keywords | dict.fromkeys(from_python, FROM_PYTHON)
     planned = []
     for composed in compose_jobs(arguments, folders, plain):
-        job = settled_job(composed, folders, from_python)
-        study = design_study(job, folders, from_python)
+        with Heartbeat("importing and checking the study's code"):
+            job = settled_job(composed, folders, from_python)
+            study = design_study(job, folders, from_python)
         published = find_published(study.config.published, folders.search_path())
         origin = Origin(_command_line(job, config_dir, keywords), published)
         manifest = describe_study(study, origin)

@@ -15,22 +15,29 @@ from simstudy.base.text import counted
 
 _FIRST_LINE_SECONDS = 5.0
 _LONGEST_SILENCE_SECONDS = 600.0
+_FIRST_WAIT_SECONDS = 30.0
 
 
 class ProgressReporter:
+    """Shows how far a study has come, and says so when it has long made no progress."""
+
     def __init__(self, name: str) -> None:
         self._name, self._noun = name, "fit"
         self._bar: Progress | None = None
         self._started = self._last_line = time.monotonic()
         self._work = self._work_done = 0.0
         self._n_missing = self._n_done = 0
+        self._last_result, self._patience = self._started, _FIRST_WAIT_SECONDS
+        self._ended = threading.Event()
 
     def __enter__(self) -> Self:
+        threading.Thread(target=self._tell_of_waiting, daemon=True).start()
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
+        self._ended.set()
         if self._bar is not None:
             self._bar.stop()
         if kind is None and self._n_done:
@@ -60,6 +67,7 @@ class ProgressReporter:
             self._bar.start()
 
     def advance(self, n_results: int, work: float) -> None:
+        self._last_result = time.monotonic()
         self._n_done += n_results
         self._work_done += work
         if self._bar is not None:
@@ -73,6 +81,17 @@ class ProgressReporter:
             self.note(
                 f"{self._name}: {self._n_done:,} of {self._n_missing:,} {self._noun}s, {left} left"
             )
+
+    def _tell_of_waiting(self) -> None:
+        """Each time after twice as long, so that a study of slow fits is not told again."""
+        while not self._ended.wait(_FIRST_WAIT_SECONDS / 30):
+            if (waited := time.monotonic() - self._last_result) > self._patience:
+                self._patience *= 2
+                self.note(
+                    f"{self._name}: no result for {timedelta(seconds=round(waited))}. If no call "
+                    "should take so long, press Ctrl-C, which keeps what is stored, and add "
+                    "timeout=SECONDS."
+                )
 
 
 class Heartbeat:

@@ -27,6 +27,8 @@ from simstudy.plugins.source.sources import (
 )
 
 _IDLE_STEPS = ("NOP", "EXTENDED_ARG")
+# From Python 3.14 on, these functions make a class's annotations. They compute no result.
+_ANNOTATORS = ("__annotate__", "__annotate_func__")
 
 
 def pickled_code(function: Function) -> tuple[Code, Fingerprint, Fingerprint]:
@@ -212,6 +214,8 @@ def _data_digest(value: Any) -> object:
 
 def _matters(name: str, member: object) -> bool:
     """Whether a member is the user's, rather than Python's own bookkeeping."""
+    if name in _ANNOTATORS:
+        return False
     if name.startswith("__") or name == "_abc_impl":
         return isinstance(member, FunctionType)
     return type(member).__name__ not in ("member_descriptor", "_tuplegetter")

@@ -2,6 +2,7 @@
 
 import random
 import sys
+import threading
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -33,6 +34,7 @@ class SourceImporter:
         self.files = tuple(files)
         self.is_entered = False
         self.n_importing = 0
+        self._searching_threads: set[int] = set()
         self._files: dict[str, SourceFile | None] = {file.module: file for file in files}
         self._loaded: dict[str, ModuleType] = {}
         # For the processes that a plugin starts itself, which have to import from the disk.
@@ -62,8 +64,14 @@ class SourceImporter:
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name not in self._files:
-            self._take_over(name, path)
+        """It imports nothing, and leaves to Python whatever a path hook of another's imports."""
+        thread = threading.get_ident()
+        if name not in self._files and thread not in self._searching_threads:
+            self._searching_threads.add(thread)
+            try:
+                self._take_over(name, path)
+            finally:
+                self._searching_threads.remove(thread)
         if (file := self._files.get(name)) is None:
             return None
         return spec_from_file_location(name, file.path, loader=_Loader(file, self))

@@ -19,7 +19,8 @@ from simstudy.plugins.built_ins import FIRST_RELEASE
 
 IMPORTING_FUNCTIONS = frozenset(["import_module", "__import__"])
 _MODULE_NAME = re.compile(r"[\w-]{1,200}(\.[\w-]{1,200})*")
-_PACKAGE = Path(__file__).parents[2]
+# Worked out now: `sysconfig` imports on first use, and an import finder must import nothing.
+LIBRARY_FOLDERS = Path(__file__).resolve().parents[2], Path(sysconfig.get_path("stdlib")).resolve()
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,7 @@ def is_users_file(path: str | None) -> bool:
         return False
     file = Path(path).resolve()
     installed = {"site-packages", "dist-packages"} & set(file.parts)
-    libraries = (_PACKAGE.resolve(), Path(sysconfig.get_path("stdlib")).resolve())
-    return not installed and not any(file.is_relative_to(folder) for folder in libraries)
+    return not installed and not any(file.is_relative_to(folder) for folder in LIBRARY_FOLDERS)
 
 
 def import_root(module: str, path: Path) -> Path:

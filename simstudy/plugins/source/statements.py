@@ -101,7 +101,9 @@ def _one_name_each(node: ast.stmt) -> list[ast.stmt]:
 
 def _statement(node: ast.stmt, module: str, package: str) -> Statement:
     text = ast.unparse(node)
-    binds, reads = _global_names(symtable.symtable(text, module, "exec"))
+    binds, reads = _global_names(_symbols(text, module))
+    # Python adds names of its own to the table, and other ones in each version.
+    binds = {name for name in binds if name in text}
     if isinstance(node, ast.With):  # many statements may call their file `f`
         reads -= {ast.unparse(item.optional_vars) for item in node.items if item.optional_vars}
     imports = tuple(_imports(node, package))
@@ -121,6 +123,24 @@ def _statement(node: ast.stmt, module: str, package: str) -> Statement:
         is_action=is_special or any(_is_effect(own) or _rebinds(own) for own in on_import),
         is_constant=len(binds) == 1 and _is_constant(node, reads),
     )
+
+
+def _symbols(text: str, module: str) -> symtable.SymbolTable:
+    """From Python 3.12 on, the table of a comprehension is merged into that of its function, and
+    some reads are lost in that. A generator expression still has a table of its own."""
+    tree = _AsGenerators().visit(ast.parse(text))
+    return symtable.symtable(ast.unparse(tree), module, "exec")
+
+
+class _AsGenerators(ast.NodeTransformer):
+    def generic_visit(self, node: ast.AST) -> ast.AST:
+        node = super().generic_visit(node)
+        if isinstance(node, ast.ListComp | ast.SetComp):
+            return ast.GeneratorExp(node.elt, node.generators)
+        if isinstance(node, ast.DictComp):
+            pair = ast.Tuple([part for part in (node.key, node.value) if part], ast.Load())
+            return ast.GeneratorExp(pair, node.generators)
+        return node
 
 
 def _global_names(table: symtable.SymbolTable, is_top: bool = True) -> tuple[set[str], set[str]]:

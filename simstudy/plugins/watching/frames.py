@@ -1,19 +1,30 @@
 """Telling from the call stack on whose behalf something is read."""
 
+import os
 import site
 import sys
-import sysconfig
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from types import FrameType
 
 from simstudy.config.places import OWN_FOLDER
 from simstudy.plugins.source.importer import SourceImporter
+from simstudy.plugins.source.sources import LIBRARY_FOLDERS
 
 _PACKAGE = Path(__file__).parents[2]
 # A plugin's frames end where these call it.
 _CALLERS = tuple(str(_PACKAGE / "plugins" / name) for name in ("call.py", "source/code.py"))
 _OF_THE_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib", "/run")
+# Worked out now, since the audit hook must import nothing.
+_FOLDERS_OF_OTHERS = [
+    *LIBRARY_FOLDERS,
+    _PACKAGE,
+    OWN_FOLDER,
+    Path(os.__file__).parent,
+    *map(Path, site.getsitepackages()),
+    *(Path(folder) for folder in _OF_THE_SYSTEM if not Path.cwd().is_relative_to(folder)),
+    *(Path(entry) for entry in sys.path if entry.endswith(".zip")),
+]
 # Modules that only pass a request on, so that it counts as their caller's.
 _GO_BETWEENS = ("os", "collections.abc", "_collections_abc", "pathlib", "glob", __package__)
 
@@ -45,18 +56,10 @@ def is_of_library(path: str) -> bool:
         return path.startswith("<frozen")
     file = Path(path).absolute()
     is_installed = not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
-    return is_installed or any(file.is_relative_to(folder) for folder in _library_folders())
+    return is_installed or any(file.is_relative_to(folder) for folder in _FOLDERS_OF_OTHERS)
 
 
 def _only_passes_on(frame: FrameType) -> bool:
     module = str(frame.f_globals.get("__name__"))
     is_inside = any(module == own or module.startswith(f"{own}.") for own in _GO_BETWEENS)
     return is_inside or frame.f_code.co_name == "expandvars"
-
-
-@cache
-def _library_folders() -> list[Path]:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages()]
-    folders += [own for own in _OF_THE_SYSTEM if not Path.cwd().is_relative_to(own)]
-    folders += [entry for entry in sys.path if entry.endswith(".zip")]
-    return [_PACKAGE, OWN_FOLDER, *map(Path, folders)]

@@ -1,5 +1,6 @@
 """The watch on a process that runs a user's code. Python's audit events tell it most."""
 
+import ast
 import glob
 import os
 import re
@@ -117,6 +118,7 @@ class Watch:
         """For the rest of the process, so only in one that is the study's own."""
         self._folder, self._environment = Path.cwd(), dict(os.environ)
         self.is_on, self.call_began = True, time.time_ns()
+        ast.unparse(ast.Pass())  # it imports on first use, which the hook must not
         sys.addaudithook(self._hear)
 
     def record(self, importer: SourceImporter) -> Record:

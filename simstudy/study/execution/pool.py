@@ -11,7 +11,7 @@ from typing import Any
 from simstudy.config.schema import RunConfig
 from simstudy.errors import InputError, check_choice, check_positive
 from simstudy.study.isolation.supervisor import close_children
-from simstudy.study.isolation.watchdog import follow_parent, worker_environment
+from simstudy.study.isolation.watchdog import set_up_worker, worker_environment
 from simstudy.study.planning.design import Study
 from simstudy.study.planning.limits import available_memory, check_draws_fit
 
@@ -88,7 +88,7 @@ class LocalPool(Pool):
 
         self._executor = self._executor or loky.ProcessPoolExecutor(
             self._n_workers,
-            initializer=follow_parent,
+            initializer=set_up_worker,
             initargs=(os.getpid(),),
             env=worker_environment(),
         )

@@ -30,7 +30,7 @@ from simstudy.study.execution.worker import (
 from simstudy.study.isolation.board import Board
 from simstudy.study.isolation.messages import Finished, Lost, Order
 from simstudy.study.isolation.trials import TriedAttempts
-from simstudy.study.isolation.watchdog import follow_parent
+from simstudy.study.isolation.watchdog import set_up_worker
 from simstudy.study.rounds.replication import Replicator
 
 Send = Callable[[object], None]
@@ -42,7 +42,9 @@ _ROUND_SECONDS = 0.02
 
 
 def serve(parent_id: int, board_file: str) -> None:
-    follow_parent(parent_id)
+    # On POSIX a shell ends this process with its parent. So no thread of ours runs beside the
+    # user's code, to be heard by the watch or caught by a fork.
+    set_up_worker(None if os.name == "posix" else parent_id)
     board = Board(Path(board_file))
     WATCH.start()
     watch_the_unaudited()

@@ -28,6 +28,8 @@ _FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP", "SIGINT")
 _TICK_SECONDS = 0.05
 # Imports do not count against `timeout`, as each new child has to repeat them; but they must end.
 _LONGEST_IMPORT_SECONDS = 600.0
+# A child that is in no call, and has not used the processor for so long, is stuck.
+_LONGEST_STANDSTILL_SECONDS = 120.0
 
 
 class CancelledError(Exception):
@@ -62,7 +64,7 @@ class ChildProcess:
 
     def receive(self, timeout: float | None, cancelled: threading.Event) -> Any:
         """The child's next message, or `Lost` if it dies or a call outlasts `timeout`."""
-        clock = _CallClock(self.board)
+        clock = _Clock(self.board, self._process.pid)
         while not cancelled.is_set():
             try:
                 message = self._messages.get(timeout=_TICK_SECONDS)
@@ -70,6 +72,10 @@ class ChildProcess:
                 # Its end may go unheard, since a process that it started can hold the pipe open.
                 if self._process.poll() is not None and self._messages.empty():
                     return self._crash()
+                clock.tick()
+                if clock.standstill > _LONGEST_STANDSTILL_SECONDS:
+                    cause = f"it has stood still for {_LONGEST_STANDSTILL_SECONDS:g} seconds."
+                    return Lost(cause, may_be_innocent=False)
                 if timeout is not None and clock.has_passed(timeout):
                     cause = f"Timeout: the call was stopped after timeout={timeout:g} seconds."
                     return Lost(cause, may_be_innocent=False)
@@ -110,28 +116,45 @@ class ChildProcess:
         self._messages.put(None)
 
 
-class _CallClock:
-    """How long the present call has run. It counts only the time that this process was awake,
-    so that Ctrl-Z, a suspended job or a closed laptop cause no timeout."""
+class _Clock:
+    """How long the present call has run, or the child has stood still outside any call.
 
-    def __init__(self, board: Board) -> None:
-        self._board = board
+    It counts only the time that this process was awake, so that Ctrl-Z, a suspended job or a
+    closed laptop cause no timeout.
+    """
+
+    def __init__(self, board: Board, process_id: int) -> None:
+        self._board, self._process_id = board, process_id
         self._number = board.read().number
         self._last_look = time.monotonic()
-        self._running = self._importing = 0.0
+        self._running = self._importing = self._work = self.standstill = 0.0
 
-    def has_passed(self, timeout: float) -> bool:
+    def tick(self) -> None:
         now, notice = time.monotonic(), self._board.read()
         awake = min(now - self._last_look, 4 * _TICK_SECONDS)
         self._last_look = now
-        if notice.number != self._number or notice.step is None:
+        if notice.number != self._number:
             self._number = notice.number
-            self._running = self._importing = 0.0
+            self._running = self._importing = self.standstill = 0.0
+        elif notice.step is None:
+            self.standstill = 0.0 if self._has_worked() else self.standstill + awake
         elif notice.is_importing:
             self._importing += awake
         else:
             self._running += awake
+
+    def has_passed(self, timeout: float) -> bool:
         return self._running > timeout or self._importing > timeout + _LONGEST_IMPORT_SECONDS
+
+    def _has_worked(self) -> bool:
+        """Since the last look. A program that it waits for, such as a compiler, counts too."""
+        before = self._work
+        with suppress(psutil.Error):
+            process = psutil.Process(self._process_id)
+            started = process.children(recursive=True) if self.standstill > 1 else []
+            self._work = sum(process.cpu_times()[:2])
+            return self._work != before or any(p.status() == psutil.STATUS_RUNNING for p in started)
+        return True
 
 
 def _start_undertaker(group: int) -> "subprocess.Popen[bytes] | None":

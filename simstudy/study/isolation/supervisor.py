@@ -48,7 +48,10 @@ def run_isolated(
         if loss.may_be_innocent and step not in suspects:
             suspects.add(step)
         elif step is None:
-            raise RunStoppedError(f"a worker could not load the study's code: {loss.cause}")
+            raise RunStoppedError(
+                f"a worker could not load the study's code: {loss.cause} See what the top of your "
+                "file does, since each worker runs it."
+            )
         else:
             lost[step] = loss.cause
         n_done = sum(result.n_done for result in results)

@@ -1,4 +1,4 @@
-"""Runs first in a local worker, so that it never outlives the command."""
+"""Setting up a worker's process, so that it repeats and never outlives the command."""
 
 import os
 import signal
@@ -7,8 +7,6 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-
-import psutil
 
 _THREADS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _SAFE_PATH = "PYTHONSAFEPATH"
@@ -31,16 +29,19 @@ def libraries_first(search_path: list[str]) -> list[str]:
     return list(dict.fromkeys([*standard, *(entry or str(Path.cwd()) for entry in search_path)]))
 
 
-def follow_parent(parent_id: int) -> None:
-    """Leave Ctrl-C to the parent, and exit when it is gone, even by `kill -9`."""
+def set_up_worker(parent_id: int | None) -> None:
+    """Leave Ctrl-C to the parent. With its id, exit when it is gone, even by `kill -9`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.path[:] = libraries_first(sys.path)
     if os.environ.get(_SAFE_PATH) == _UNTIL_STARTED:  # a plugin's own scripts need their siblings
         del os.environ[_SAFE_PATH]
-    threading.Thread(target=_exit_after, args=(parent_id,), daemon=True).start()
+    if parent_id is not None:
+        threading.Thread(target=_exit_after, args=(parent_id,), daemon=True).start()
 
 
 def _exit_after(parent_id: int) -> None:
+    import psutil  # most children of workers have no use for it
+
     with suppress(psutil.NoSuchProcess):
         parent = psutil.Process(parent_id)
         while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
