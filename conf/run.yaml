@@ -18,7 +18,7 @@ seed: 0
 n_jobs: -1
 # Whether to compute stored failures again, as after installing a missing library.
 retry_failures: false
-# Whether to compute a few stored results of your own code again before they are reused.
+# Whether a fresh process checks some results of your own code, both stored and new ones.
 recheck: true
 # Files and environment variables that your code reads and that have no bearing on its results.
 unwatched: []

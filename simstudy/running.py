@@ -3,6 +3,7 @@
 import itertools
 import shlex
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,8 +22,8 @@ from simstudy.reporting.studies.options import check_report_options
 from simstudy.reporting.studies.published.comparison import verdict
 from simstudy.reporting.studies.published.matching import match_published
 from simstudy.reporting.studies.published.reading import find_published
-from simstudy.reporting.studies.report import write_report
-from simstudy.reporting.studies.terminal import print_findings
+from simstudy.reporting.studies.report import write_figures, write_files
+from simstudy.reporting.studies.terminal import print_remarks, print_tables
 from simstudy.store.lock import locked
 from simstudy.store.studies import latest_study
 from simstudy.study.execution.pool import Pool, check_pool, open_pool
@@ -158,29 +159,35 @@ def run_all(planned: list[Planned]) -> Finished:
 
 
 def _preview(study: Study, origin: Origin, pool: Pool) -> None:
-    news = Runner(study, origin, pool, ProgressReporter(study.name)).preview()
-    say(news.line(pool.n_workers()), *news.by_method())
-    is_rechecked = study.config.recheck and study.runs_users_code and news.before is not None
-    recheck = " A real run first rechecks a few stored results, and may find more." * is_rechecked
-    say(f"This was a dry run: nothing was computed or written.{recheck}")
+    planned = Runner(study, origin, pool, ProgressReporter(study.name)).plan()
+    say(planned.line(pool.n_workers()), *planned.by_method())
+    is_checked = study.config.recheck and study.runs_users_code and planned.before is not None
+    check = " A real run first checks some stored results, and may find more." * is_checked
+    say(f"This was a dry run: nothing was computed or written.{check}")
 
 
 def _run_and_report(study: Study, origin: Origin, pool: Pool) -> Findings:
-    latest_study(
-        study.folder
-    )  # a run of a newer format is refused before anything in it is touched
+    # A run of a newer format is refused before anything in it is touched.
+    latest_study(study.folder)
     pool.check(study)
     # Held through the report, which another command could otherwise mix with its own study.
     with locked(study.folder) as lock:
         with ProgressReporter(study.name) as progress:
-            stored = Runner(study, origin, pool, progress).run(lock)
-        findings = Findings(stored, study.config.report)
+            runner = Runner(study, origin, pool, progress)
+            findings = Findings(runner.run(lock), study.config.report)
+        folder, draw = _report_folder(study), pool.run_each if pool.is_local else one_by_one
+        if not study.shard:
+            with suppress(BrokenPipeError):  # under `| head`, the report is written all the same
+                print_tables(findings)
+        checked = runner.start_checking_new_results(lock)
+        pictures = [] if study.shard else write_figures(findings, folder, draw)
+        with Heartbeat("checking the results in a fresh process"):
+            findings.add_unrepeatable(checked().manifest.unrepeatable)
         if study.shard:
             _say_how_to_merge(study, study.shard, findings)
             return findings
-        draw = pool.run_each if pool.is_local else one_by_one
-        write_report(findings, _report_folder(study), draw)
-    print_findings(findings, _report_folder(study))
+        write_files(findings, folder, pictures)
+    print_remarks(findings, folder)
     return findings
 
 

@@ -9,11 +9,13 @@ import sys
 import tempfile
 from contextlib import chdir
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import simstudy
+from simstudy import running
 from simstudy.cli.main import main
 from simstudy.config.folders import ConfigFolders
 from tests.support import DATA, ROOT
@@ -83,12 +85,21 @@ def with_callables():
     }
 
 
-def digest(items):
-    """A user's code has had a finer key since, and its run records the released one beside it."""
-    keys = (
-        own["key"] if own.get("is_built_in") else own["former_key"] or own["key"] for own in items
-    )
-    return hashlib.sha256(" ".join(keys).encode()).hexdigest()[:20]
+def released_keys(study):
+    """Those of the first releases. A user's code has had finer keys since."""
+
+    def key(plugin):
+        return plugin.earlier_keys[-1] if plugin.runs_users_code else plugin.key
+
+    parts = {
+        "cells": [cell.key_with(list(map(key, cell.keyed))) for cell in study.cells],
+        "methods": map(key, study.methods),
+        "metrics": map(key, study.metrics),
+    }
+    return {
+        name: hashlib.sha256(" ".join(keys).encode()).hexdigest()[:20]
+        for name, keys in parts.items()
+    }
 
 
 def first_draw(run, manifest):
@@ -109,12 +120,14 @@ def observed(name):
         keys |= {"scenario": name, "config_dir": EXAMPLES, "shard": f"1/{SHARDS[name]}"}
     else:
         keys |= with_callables()[name] | {"shard": "1/1"}
-    summary = simstudy.run(**keys)
+    with mock.patch("simstudy.running.run_all", wraps=running.run_all) as run_all:
+        summary = simstudy.run(**keys, recheck=False)
+    (planned,) = run_all.call_args.args
     (run,) = Path("runs").iterdir()
     manifest = json.loads((run / "manifest.json").read_text())
     values = summary["value" if "value" in summary else "mean"].dropna()
     return {
-        "keys": {part: digest(manifest[part]) for part in ("cells", "methods", "metrics")},
+        "keys": released_keys(planned[0].study),
         "draw": first_draw(run, manifest) if name in SHARDS else [],
         "values": values.tolist(),
     }

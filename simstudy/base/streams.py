@@ -9,6 +9,8 @@ BIT_GENERATOR = np.random.PCG64
 MAX_SEED = 2**63 - 1
 # The last step in the path of a model's stream. Stored runs rest on the word.
 MODELS_STREAM = "panel"
+# In place of a replication's number, in the path of a stream that all replications of a cell share.
+WHOLE_CELL = "cell"
 # In the key of every cell, unless the cell draws from the built-in generator and that has changed.
 FIRST_STREAM_VERSION = "0a7bc7e56a0b3abc2a0f"
 

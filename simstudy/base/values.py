@@ -120,12 +120,18 @@ def copied(value: Any) -> Any:
         return value
     if kind is dict:
         return _copied_entries(value) if value else {}
+    if kind is list:
+        return [copied(item) for item in value]
+    if kind is tuple:
+        return tuple([copied(item) for item in value])
     if kind is Values:
         return Values(value._entries, value._source, value._derived, value._read)
     if kind in _OWN_RECORDS or _is_own_record(kind):
         twin = object.__new__(kind)
         object.__setattr__(twin, "__dict__", _copied_entries(value.__dict__))
         return twin
+    if is_frame(value) or is_series(value):
+        return value.copy()
     return copy.deepcopy(value, {id(shared): shared for shared in GLOBAL_GENERATORS})
 
 

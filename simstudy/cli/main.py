@@ -53,6 +53,12 @@ _COMMANDS = {
         "give bias, coverage and the other measures of estimates made anywhere",
         ["estimates.csv estimate=b se=se truth=0.5 method=method by=[n] replication=dataset"],
     ),
+    "verify": _Command(
+        "verify",
+        "RUN [KEY=VALUE ...]",
+        "make stored replications again, and say whether they come out the same",
+        ["runs/A", "runs/A all=true"],
+    ),
     "replay": _Command(
         "replay",
         "RUN [KEY=VALUE ...]",
@@ -113,7 +119,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except RunStoppedError as error:
         return _fail(f"stopped: {error} {_STORED_IS_KEPT}", STOPPED)
     except KeyboardInterrupt:
-        if arguments and arguments[0] in (*_ANALYSES, "performance"):
+        if arguments and arguments[0] in (*_ANALYSES, "performance", "verify"):
             return _fail("interrupted.", INTERRUPTED)
         return _fail(f"interrupted. {_STORED_IS_KEPT}", INTERRUPTED)
     except BrokenPipeError:  # as under `| head`
@@ -167,7 +173,7 @@ def _parser(name: str) -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("arguments", nargs="*", help=argparse.SUPPRESS)
-    if name not in ("report", "performance", "replay", "merge"):
+    if name not in ("report", "performance", "replay", "merge", "verify"):
         parser.add_argument(
             "--config-dir", "-cd", metavar="DIR", help="a folder of your YAML files"
         )

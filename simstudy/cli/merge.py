@@ -13,6 +13,7 @@ from simstudy.cli.arguments import split_path
 from simstudy.config.compose import from_plain, single_values
 from simstudy.config.schema import MergeConfig
 from simstudy.errors import InputError
+from simstudy.reporting.studies.repeatability import about_mixed_versions
 from simstudy.store.blocks import damage_note, open_run
 from simstudy.store.commands import checked_command
 from simstudy.store.merge import merge_runs
@@ -44,6 +45,7 @@ def command(options: Namespace) -> int:
         *(damage_note(path) for run in runs for path in sorted(run.damaged)),
         f"Merged {counted(len(runs), 'run')} into {merged.folder}: {n_stored:,} of "
         f"{merged.n_expected():,} results.",
+        *about_mixed_versions(manifest),
     )
     if n_missing := merged.n_expected() - n_stored:
         where = f", of shard {some_of(sorted(unfinished), 20)} of {count}" * bool(unfinished)

@@ -19,8 +19,7 @@ from simstudy.reporting.studies.notebook import findings_with
 from simstudy.reporting.studies.performance.from_file import EstimatesFile, described
 from simstudy.reporting.studies.performance.keys import REPORTING_KEYS
 from simstudy.reporting.studies.published.reading import find_published
-from simstudy.reporting.studies.report import write_report
-from simstudy.reporting.studies.terminal import print_findings
+from simstudy.reporting.studies.report import report
 
 _COLUMN_KEYS = ("se", "truth", "df", "interval", "method", "by", "term", "replication")
 _READING_KEYS = ("sheet", "delimiter", "decimal", "encoding", "na_values")
@@ -42,8 +41,7 @@ def command(options: Namespace) -> int:
         findings = findings_with(run, given)
     except InputError as error:  # this command has those keys at its top
         raise InputError(str(error).removeprefix("performance.")) from None
-    write_report(findings, target)
-    print_findings(findings, target)
+    report(findings, target)
     return int(findings.incidents.some_method_never_succeeded)
 
 

@@ -15,11 +15,11 @@ from simstudy.cli.arguments import required_path
 from simstudy.errors import InputError
 from simstudy.plugins.plugin import Plugin
 from simstudy.store.blocks import open_run
-from simstudy.store.outcome import each_row, holds_values, metric_of
+from simstudy.store.outcome import holds_values, metric_of
 from simstudy.study.draws import Draw
 from simstudy.study.execution.worker import one_blas_thread
 from simstudy.study.replay import Replay
-from simstudy.study.rounds.attempts import Attempts
+from simstudy.study.replication.attempts import Attempts
 
 
 def command(options: Namespace) -> int:
@@ -32,16 +32,13 @@ def command(options: Namespace) -> int:
     run = open_run(folder, int(study) if str(study).isdecimal() else study)
     replay, loud = Replay(run, keys, {}, lambda text: say(f"Note: {text}")), _Loud()
     with one_blas_thread():
-        drawn = replay.fit([], loud)[1].drawn
-        if drawn.error:
-            return 1
-        if target is not None:
-            _save(drawn.value, target)
-        for task in map(replay.task, replay.methods):
-            replicator, fitted = replay.fit([task], loud)
-            row = next(each_row(replicator.score([fitted])[0]))
+        tasks = list(map(replay.task, replay.methods))
+        if target is not None and (draw := replay.replicate([], loud).draw):  # before any crash
+            _save(draw, target)
+        made = None if loud.has_failed else replay.replicate(tasks, loud)
+        for task, row in zip(tasks, made.rows, strict=True) if made and made.draw else ():
             shown = "does not apply" if row.get("skipped") else _shown(row, task.metrics)
-            say(f"{task.method.label}: {shown or 'failed'}")
+            say(f"{task.method.spec.full_label}: {shown or 'failed'}")
     return int(loud.has_failed)
 
 

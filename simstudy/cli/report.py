@@ -10,8 +10,7 @@ from simstudy.config.compose import single_values
 from simstudy.config.schema import ReportCommandConfig
 from simstudy.reporting.studies.notebook import findings_with
 from simstudy.reporting.studies.published.reading import find_published
-from simstudy.reporting.studies.report import write_report
-from simstudy.reporting.studies.terminal import print_findings
+from simstudy.reporting.studies.report import report
 from simstudy.store.blocks import open_run
 from simstudy.study.resuming.outdated import outdated_note
 
@@ -30,6 +29,5 @@ def command(options: Namespace) -> int:
     target = user_path(given.get("reports_dir", "reports")) / folder.resolve().name
     check_writable_folder("reports_dir", target)
     findings = findings_with(stored, given)
-    write_report(findings, target)
-    print_findings(findings, target)
+    report(findings, target)
     return 0

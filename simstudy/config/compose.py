@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, is_dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -250,17 +251,14 @@ def _with_defaults(values: dict[str, Any], defaults: dict[str, Any]) -> dict[str
 
 
 def _compose(primary: str, overrides: list[str], folders: ConfigFolders, where: str) -> DictConfig:
+    """Hydra composes the files, and the keys are then set as its `++KEY=VALUE` sets them."""
+    choices = tuple(override for override in overrides if not override.startswith("++"))
     try:
-        with (
-            _callers_hydra_kept(),
-            tempfile.TemporaryDirectory() as merged,
-            warnings.catch_warnings(),
-        ):
-            warnings.simplefilter("ignore")  # Hydra's advice on `_self_` and on its own upgrades
-            folders.copy_into(Path(merged))
-            Path(merged, f"{_BARE}.yaml").write_text(_BARE_TEXT)
-            with hydra.initialize_config_dir(config_dir=merged, version_base=None):
-                composed = hydra.compose(primary, overrides)
+        composed = OmegaConf.create(_composed_files(primary, choices, folders.merged_tree()))
+        for override in overrides:
+            if override.startswith("++"):
+                key, _, value = override.removeprefix("++").partition("=")
+                OmegaConf.update(composed, key, plain_value(value), merge=True, force_add=True)
         if primary == _BARE:
             return composed
         values = cast(dict[str, Any], OmegaConf.to_container(composed))
@@ -268,6 +266,22 @@ def _compose(primary: str, overrides: list[str], folders: ConfigFolders, where: 
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
         cause = " ".join(str(error).split("\n\n")[0].split())
         raise InputError(f"the config{where} cannot be composed: {cause}") from None
+
+
+@lru_cache(maxsize=64)
+def _composed_files(
+    primary: str, choices: tuple[str, ...], tree: tuple[tuple[str, str], ...]
+) -> dict[str, Any]:
+    """This takes Hydra a tenth of a second, and the studies of a sweep share it."""
+    with _callers_hydra_kept(), tempfile.TemporaryDirectory() as merged, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Hydra's advice on `_self_` and on its own upgrades
+        for name, text in (*tree, (f"{_BARE}.yaml", _BARE_TEXT)):
+            Path(merged, name).parent.mkdir(exist_ok=True)
+            Path(merged, name).write_text(text, "utf-8")
+        with hydra.initialize_config_dir(config_dir=merged, version_base=None):
+            return cast(
+                dict[str, Any], OmegaConf.to_container(hydra.compose(primary, list(choices)))
+            )
 
 
 @contextmanager

@@ -73,12 +73,13 @@ class ConfigFolders:
             raise InputError(f"{path} must hold lines of the form 'key: value'.")
         return {str(key): value for key, value in content.items()}
 
-    def copy_into(self, folder: Path) -> None:
-        """Write the merged tree, in UTF-8, for Hydra to compose from."""
-        for group in ("", "scenario", "parallel"):
-            (folder / group).mkdir(exist_ok=True)
-            for name in self.names(group):
-                (folder / group / f"{name}.yaml").write_text(self.text(group, name), "utf-8")
+    def merged_tree(self) -> tuple[tuple[str, str], ...]:
+        """The path and the text of each file that Hydra may compose from."""
+        groups = "", "scenario", "parallel"
+        files = ((group, name) for group in groups for name in self.names(group))
+        return tuple(
+            (str(Path(group, f"{name}.yaml")), self.text(group, name)) for group, name in files
+        )
 
 
 def package_defaults(command: str) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass, is_dataclass
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -91,6 +92,7 @@ def _is_quoted(value: str) -> bool:
     return value[:1] in "'\"" and _parse(value) is not None
 
 
+@lru_cache(maxsize=1024)
 def _parse(value: str) -> Override | None:
     try:
         return OverridesParser.create().parse_overrides([f"key={value}"])[0]

@@ -88,6 +88,13 @@ class PerformanceCommandConfig(PerformanceConfig):
 
 
 @dataclass
+class VerifyConfig:
+    seconds: float
+    all: bool
+    study: int | None
+
+
+@dataclass
 class MergeConfig:
     out: str | None
 

@@ -37,9 +37,6 @@ class _FitAnswer(Answer):
         extras = self.fit.extras if isinstance(self.fit.extras, Mapping) else {}
         return {**extras, "fit": self.essence()}
 
-    def stands_alone(self) -> bool:
-        return not self.fit.extras
-
 
 def answer_of(method: Call, stream: Stream, draw: FactorDraw, inputs: dict[str, int]) -> Answer:
     """Call a method, and check what it returns."""

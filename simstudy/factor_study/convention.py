@@ -1,7 +1,7 @@
 """The convention of factor studies: tuples, sizes, distributions, `Truth` and rules."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from simstudy.base.arrays import Flags, Floats
@@ -64,12 +64,12 @@ class FactorConvention(Convention):
                 checked_binding(part, leading, offered)
         sizes = [cell.size for cell in cells]
         return [
-            own if counts.as_at_first(own.spec, sizes) else own.described(former_key=None)
+            own if counts.as_at_first(own.spec, sizes) else replace(own, earlier_keys=())
             for own in methods
         ]
 
-    def drawer(self, cell: Cell) -> Drawer:
-        return FactorDrawer(cell)
+    def drawer(self, cell: Cell, calls: list[Call]) -> Drawer:
+        return FactorDrawer(cell, calls)
 
     def as_draw(self, returned: Any, cell: Cell) -> Draw:
         return as_factor_draw(returned, cell, self)

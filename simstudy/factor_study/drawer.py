@@ -7,15 +7,15 @@ import numpy as np
 from simstudy.base.values import copied
 from simstudy.factor_study.draws import checked_draw
 from simstudy.plugins.built_ins import LEADING
-from simstudy.plugins.call import Stream
+from simstudy.plugins.call import Call, Stream
 from simstudy.study.cell import Cell
 from simstudy.study.convention import Drawer
 from simstudy.study.draws import Draw
 
 
 class FactorDrawer(Drawer):
-    def __init__(self, cell: Cell) -> None:
-        super().__init__(cell)
+    def __init__(self, cell: Cell, calls: list[Call]) -> None:
+        super().__init__(cell, calls)
 
         # A plain function, since a model gets copies, and a method's copy has a copy of its object.
         def law(rng: np.random.Generator, n: int, p: int, n_factors: int) -> Any:
@@ -30,7 +30,7 @@ class FactorDrawer(Drawer):
         returned = self.calls[0](stream, self._leading, self.cell.size, self._inputs)
         draw = self.cell.convention.as_draw(returned, self.cell)
         if self._from_users_law is not None:  # the model's own draws would hide that it repeats
-            draw.witness = self._from_users_law
+            draw.digest_source = self._from_users_law
         return draw
 
     def _law(self, rng: np.random.Generator, n: int, p: int, n_factors: int) -> Any:
@@ -43,5 +43,4 @@ class FactorDrawer(Drawer):
 
     def _call_law(self, rng: np.random.Generator, *size: int) -> Any:
         law, leading = self.calls[1], LEADING["distribution"]
-        law.seeds_global_generators = True  # spawning from `rng` cannot be left out
         return law(lambda _: rng, leading, dict(zip(leading[1:], size, strict=True)))

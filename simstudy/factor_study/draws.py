@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.base.arrays import Floats
 from simstudy.base.text import listed, some_of
-from simstudy.base.values import Values, copied
+from simstudy.base.values import Values
 from simstudy.errors import CannotCallError, InputError
 from simstudy.estimators.counts.spectra import Spectra
 from simstudy.estimators.numerics.panels import owned_matrix
@@ -39,7 +39,7 @@ class FactorDraw(Draw):
             self.offered["n_factors"] = np.shape(values["loadings"])[1]
         self.is_positional, self._truth = truth is not None, truth
         if truth is not None:
-            self.truth, self.witness = truth, truth.panel
+            self.truth, self.digest_source = truth, truth.panel
 
     def derived(self) -> dict[str, Callable[[Values], Any]]:
         return super().derived() | {
@@ -63,21 +63,6 @@ class FactorDraw(Draw):
                 )
             self._truth = _checked_truth([self.values[name] for name in FACTOR_PARTS], self.params)
         return self._truth
-
-    def detach(self) -> None:
-        if not self.is_positional:  # or else its three arrays are copies already
-            super().detach()
-        elif self.truth.extras:
-            self.truth.extras = copied(self.truth.extras)
-            self.offered.update(
-                {n: v for n, v in self.truth.extras.items() if n not in FACTOR_PARTS}
-            )
-
-    def discard_data(self) -> None:
-        """Free the memory of a built-in model's panel, once nothing is going to read it."""
-        self.factor_truth().panel = _NO_PANEL
-        self.values = self.offered = self.witness = self.params
-        vars(self).pop("spectra", None)
 
     def _n_factors(self) -> int:
         if "n_factors" not in self.offered:

@@ -20,17 +20,26 @@ from simstudy.plugins.built_ins import (
     raised_versions,
     traits_of,
 )
-from simstudy.plugins.keys import Ingredients, code_digest, plugin_keys
+from simstudy.plugins.keys import (
+    Ingredients,
+    code_digest,
+    key_of_format_1,
+    key_of_format_4,
+    plugin_identity,
+    plugin_key,
+)
 from simstudy.plugins.metric_options import OPTIONS
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import Found
-from simstudy.plugins.source.callables import digest_of_value, pickled_code
+from simstudy.plugins.source.callables import described, digest_of_value
 from simstudy.plugins.source.reach import own_generators
-from simstudy.plugins.source.sources import Fingerprint, import_root, words_in
+from simstudy.plugins.source.sources import Fingerprint, words_in, words_in_values
 from simstudy.plugins.spec import Kind, Spec, plain
 
 # Parameters that the study fills, each with the key that steers it.
 _GIVEN_BY_THE_STUDY = {"rng": "seed"}
+# As text, each of these is true in Python.
+_WORDS_FOR_FALSE = ("false", "f", "no", "n", "off", "0")
 
 
 def build_plugin(
@@ -53,6 +62,7 @@ def build_plugin(
     if found.is_built_in and kind == "distribution":  # t with df=3 and with df=3.0 are one cell
         params = {name: float(value) for name, value in params.items()}
 
+    found = found.mentioning(words_in_values(params))
     ingredients = Ingredients(
         kind=kind,
         function=found.name,
@@ -63,20 +73,17 @@ def build_plugin(
         versions=raised_versions(_words(found, found.fingerprint, params)),
         depends=list(depends.values()),
         inputs={name: v.key if isinstance(v, Plugin) else v for name, v in inputs.items()},
-        keeps_generators=not found.is_built_in
-        and bool(own_generators(found.function) or own_generators(params)),
+        keeps_generators=not found.is_built_in and bool(own_generators(found.function, params)),
         describe=digest_of_value,
     )
-    keys = plugin_keys(ingredients)
     spec = Spec(
         kind=kind,
         label=label,
         function=found.name,
         params=plain(params),
         reference=found.reference,
-        root=_root(found),
-        key=keys.key,
-        former_key=keys.former_key or _former_key(ingredients, found, inputs, keys.key),
+        root=str(found.code.root) if found.reference and found.code.files else None,
+        key=plugin_key(ingredients),
         fingerprint=None
         if found.is_built_in
         else code_digest(found.fingerprint.digest, ingredients.depends),
@@ -88,24 +95,28 @@ def build_plugin(
         depends=[str(path) for path in depends],
     )
     code = replace(found.code, depends=tuple(depends.values()))
-    return Plugin(spec, code, found.signature, keys.identity, params, inputs, depends)
+    identity, earlier_keys = plugin_identity(ingredients), _earlier_keys(ingredients, found, inputs)
+    return Plugin(spec, code, found.signature, identity, params, inputs, depends, earlier_keys)
 
 
-def _former_key(
-    ingredients: Ingredients, found: Found, inputs: dict[str, int | Plugin], key: str
-) -> str | None:
-    """Where formats 1 to 3 filed its results, if that was elsewhere."""
+def _earlier_keys(
+    ingredients: Ingredients, found: Found, inputs: dict[str, int | Plugin]
+) -> tuple[str, ...]:
+    """Where earlier releases filed its results, if that was elsewhere. A user's code had one key
+    in format 4, and another in formats 1 to 3."""
     helpers = {name: v for name, v in inputs.items() if isinstance(v, Plugin) and v.runs_users_code}
-    if found.former == found.fingerprint and not helpers:
-        return None
-    former = replace(
-        ingredients,
-        source=found.former.in_keys,
-        versions=raised_versions(_words(found, found.former, ingredients.params)),
-        inputs=ingredients.inputs | {n: v.spec.former_key or v.key for n, v in helpers.items()},
-    )
-    former_key = plugin_keys(former).key
-    return None if former_key == key else former_key
+    if found.is_built_in and not helpers:
+        return tuple(filter(None, [key_of_format_1(ingredients)]))
+    keys = []
+    for position, fingerprint in enumerate(found.earlier):
+        earlier = replace(
+            ingredients,
+            source=fingerprint.in_keys,
+            versions=raised_versions(_words(found, fingerprint, ingredients.params)),
+            inputs=ingredients.inputs | {n: v.earlier_keys[position] for n, v in helpers.items()},
+        )
+        keys.append(key_of_format_4(earlier))
+    return tuple(keys)
 
 
 def _taken_inputs(
@@ -129,6 +140,12 @@ def _check_parameters(kind: Kind, found: Found, params: dict[str, Any], label: s
         if name in steered:
             raise InputError(
                 f"{label}: {name} is given by the study, and cannot be set. Use {steered[name]}."
+            )
+        is_flag = isinstance(signature.defaults.get(name), bool)
+        if is_flag and isinstance(value, str) and value.lower() in _WORDS_FOR_FALSE:
+            raise InputError(
+                f"{label}: {name}='{value}' is text, which Python takes for true, and its default "
+                "is a truth value. Write false, without quotes."
             )
         if name in usual:
             check_integer(name, value, 1)
@@ -158,7 +175,7 @@ def _words(found: Found, fingerprint: Fingerprint, params: dict[str, Any]) -> se
         words.update(CALLED_BY_RULES.get(str(params.get("method")), ()))
     for value in params.values():
         if callable(value):
-            words |= pickled_code(value)[1].words
+            words |= described(value).fingerprint.words
         elif words and isinstance(value, str | list | dict):
             words |= words_in(repr(value))
     return words
@@ -176,10 +193,3 @@ def _depends(label: str, names: Any, found: Found, folders: Sequence[Path]) -> d
             )
         digests[path] = digest_of_files(path)
     return digests
-
-
-def _root(found: Found) -> str | None:
-    if not (found.reference and found.code.files):
-        return None
-    main = found.code.files[0]
-    return str(import_root(main.module, Path(main.path)))

@@ -34,8 +34,6 @@ class Traits:
         The convention that a study with this function needs.
     takes_any_answer : bool
         False for a metric that needs a factor fit.
-    reads_data : bool
-        False for a metric that lets a worker discard each panel early, which is faster.
     keeps_infinity : bool
         True for a metric whose infinite values are stored as they are, and are no failure.
     """
@@ -46,7 +44,6 @@ class Traits:
     memory: int = 8
     convention: str = FACTORS
     takes_any_answer: bool = False
-    reads_data: bool = True
     keeps_infinity: bool = False
 
     @property
@@ -57,8 +54,7 @@ class Traits:
 OF_USERS_CODE = Traits(is_trusted=False, convention=PLAIN, takes_any_answer=True)
 
 _BOTH_STARTS = "from PCA alone the fit could stop in a local minimum"
-_OF_A_FIT = Traits(reads_data=False)
-_OF_A_COUNT = Traits(reads_data=False, takes_any_answer=True)
+_OF_A_COUNT = Traits(takes_any_answer=True)
 # By function. One that is not listed has the defaults.
 TRAITS = {
     "rts": Traits(title="RTS"),
@@ -77,9 +73,8 @@ TRAITS = {
         corrections=("on a narrow panel the count followed a last tiny eigenvalue",)
     ),
     "edge": Traits(corrections=("clipped outliers drowned the weaker factors",)),
-    **dict.fromkeys(("cc_error", "loading_error", "score_error", "trace_r2"), _OF_A_FIT),
     **dict.fromkeys(("counted", "miscount", "is_exact", "is_under", "is_over"), _OF_A_COUNT),
-    "output": Traits(convention=PLAIN, reads_data=False, takes_any_answer=True),
+    "output": Traits(convention=PLAIN, takes_any_answer=True),
     "estimates": Traits(convention=PLAIN, takes_any_answer=True, keeps_infinity=True),
 }
 # The built-ins that a rule calls, beside its own function.

@@ -5,7 +5,7 @@ import random
 import time
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext
+from contextlib import chdir, contextmanager
 from contextvars import copy_context
 from pathlib import Path
 from typing import Any
@@ -13,41 +13,82 @@ from typing import Any
 import numpy as np
 
 from simstudy.base.text import some_of
-from simstudy.base.values import copied
+from simstudy.base.values import GLOBAL_GENERATORS, copied
 from simstudy.errors import CannotCallError, suggestion
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.signature import Binding
-from simstudy.plugins.source.reach import own_generators, reseed
+from simstudy.plugins.source.code import Loaded
+from simstudy.plugins.source.reach import mentions, own_generators, reseed
+from simstudy.plugins.source.sources import words_in_values
 from simstudy.plugins.spec import config_key
 from simstudy.plugins.watching.watch import WATCH
 
 # Gives a call's generator, as it is after so many children have been spawned from it.
 Stream = Callable[[int], np.random.Generator]
-_NO_MODULES = nullcontext()
+# Gives the generator that starts the same in every replication of a cell.
+CellStream = Callable[[], np.random.Generator]
+# Beside a call that takes longer, seeding costs nothing worth saving.
+_QUICK_NANOSECONDS = 2_000_000
+
+
+class NeedsSeeding(BaseException):
+    """A call has drawn from a global generator that was not seeded for it. Make it again."""
+
+
+class _GlobalGenerators:
+    """Seeds NumPy's and Python's generators, and tells by twins of them if they were used."""
+
+    def __init__(self) -> None:
+        self._twins = np.random.RandomState(), random.Random()
+        self.are_in_step = False
+
+    def seed(self, seed: int, with_twins: bool = True) -> None:
+        for generator in (*GLOBAL_GENERATORS, *(self._twins if with_twins else ())):
+            generator.seed(seed)
+        self.are_in_step = with_twins
+
+    def were_used(self) -> bool:
+        (numpys, pythons), twins = GLOBAL_GENERATORS, self._twins
+        is_same = numpys.random() == twins[0].random() and pythons.random() == twins[1].random()
+        self.are_in_step = is_same
+        return not is_same
+
+
+_GLOBALS = _GlobalGenerators()
 
 
 class Call:
-    """A plugin with its arguments and guards worked out once, and again only if other names are
-    offered to it. `remarks` gathers what its author should know."""
+    """A plugin that is ready to be called, with its arguments and guards worked out once.
 
-    def __init__(self, plugin: Plugin) -> None:
+    Seeding the global generators takes longer than a quick function does. With `may_skip_seeding`
+    it is left out for a function that has never used them, and a call that uses them after all
+    raises `NeedsSeeding`. `remarks` gathers what the plugin's author should know.
+    """
+
+    def __init__(
+        self,
+        plugin: Plugin,
+        loaded: Loaded | None = None,
+        cell_stream: CellStream | None = None,
+        may_skip_seeding: bool = False,
+    ) -> None:
         self.plugin, self.traits = plugin, plugin.traits
-        self._is_trusted = self.traits.is_trusted
-        self.function, self.importer = plugin.code.load()
+        self.loaded = loaded or plugin.code.load()
         self.remarks: set[str] = set()
-        self.seeds_global_generators = True
+        self._is_trusted, self._cell_stream = self.traits.is_trusted, cell_stream
         self._params, self._generators = plugin.params, []
         if not self._is_trusted:
             # The function's own copy, whose generators are seeded with the others.
-            self._params = copied(plugin.params)
-            self._generators = own_generators(self.function) + own_generators(self._params)
+            self._params, function = copied(plugin.params), self.loaded.function
+            mentioned = [own.value for own in mentions(function, words_in_values(self._params))]
+            self._generators = own_generators(function, self._params)
+            self._generators += [g for g in own_generators(mentioned) if g not in self._generators]
+        self._may_skip_seeding = may_skip_seeding and not self._generators
+        self._was_quick = True
         self._folder = Path.cwd().as_posix()
         self._leading: tuple[str, ...] | None = None
         self._offered: Collection[str] = ()
-
-    def held(self) -> AbstractContextManager[None]:
-        """Keeps the plugin's modules in place for a series of calls, which is faster."""
-        return _NO_MODULES if self._is_trusted else self.importer
+        _GLOBALS.are_in_step = False
 
     def __call__(
         self,
@@ -66,28 +107,45 @@ class Call:
         values = {**offered, **self._params, **inputs} if inputs else {**offered, **self._params}
         if self._is_trusted:
             values["rng"] = stream(0) if self._takes_rng else None
+            positional = map(values.__getitem__, self._binding.positional)
+            return self.loaded.function(*positional, **{n: values[n] for n in self._binding.named})
+        uses_globals = self.loaded.uses_global_generators
+        is_on_watch = self._may_skip_seeding and self._was_quick and not uses_globals
+        is_seeded = not is_on_watch or uses_globals is None
+        if is_seeded:
+            values["rng"] = self._seeded(stream, is_on_watch)
         else:
-            if self.seeds_global_generators or self._generators:
-                values["rng"] = self._seeded(stream)
-            elif self._takes_rng:
-                values["rng"] = stream(1)
-            for name in self._to_copy:  # only now, as a parameter may be a generator
-                values[name] = copied(values[name])
+            values["rng"] = stream(1) if self._takes_rng else None
+            if not _GLOBALS.are_in_step:
+                _GLOBALS.seed(0)
+        try:
+            return self._guarded(values, stream)
+        finally:
+            if is_on_watch:
+                self.loaded.uses_global_generators = _GLOBALS.were_used()
+                if self.loaded.uses_global_generators and not is_seeded:
+                    raise NeedsSeeding
+
+    def _guarded(self, values: dict[str, Any], stream: Stream) -> Any:
+        for name in self._to_copy:  # only after seeding, as a parameter may be a generator
+            values[name] = copied(values[name])
+        if self._takes_cell_rng:
+            values["cell_rng"] = self._cell_stream() if self._cell_stream else stream(0)
         positional = map(values.__getitem__, self._binding.positional)
         named = {name: values[name] for name in self._binding.named} if self._binding.named else {}
-        if self._is_trusted:
-            return self.function(*positional, **named)
-
         # Looking for a change afterwards costs a tenth of setting everything back unasked.
         filters, show, n_moves = warnings.filters[:], warnings.showwarning, WATCH.n_moves
-        WATCH.call_began = time.time_ns()
+        loaded = self.loaded
+        began = WATCH.begin_call(loaded)
         try:
             context = copy_context()  # in which NumPy keeps its settings
-            if self.importer.is_entered:
-                return context.run(self.function, *positional, **named)
-            with self.importer:
-                return context.run(self.function, *positional, **named)
+            if loaded.importer.is_entered:
+                return context.run(loaded.function, *positional, **named)
+            with loaded.importer:
+                return context.run(loaded.function, *positional, **named)
         finally:
+            WATCH.end_call()
+            self._was_quick = time.time_ns() - began < _QUICK_NANOSECONDS
             warnings.showwarning = show
             if warnings.filters != filters:
                 warnings.resetwarnings()
@@ -95,13 +153,11 @@ class Call:
             if WATCH.n_moves != n_moves or not WATCH.is_on:
                 os.chdir(self._folder)
 
-    def _seeded(self, stream: Stream) -> np.random.Generator:
+    def _seeded(self, stream: Stream, with_twins: bool) -> np.random.Generator:
         """The function's generator. The seeds of all others come from its first child."""
         rng = stream(0)
         seeds = rng.spawn(1)[0]
-        seed = int(seeds.integers(2**32))
-        np.random.seed(seed)  # noqa: NPY002
-        random.seed(seed)
+        _GLOBALS.seed(int(seeds.integers(2**32)), with_twins)
         for generator in self._generators:
             reseed(generator, int(seeds.integers(2**63)))
         return rng
@@ -112,7 +168,10 @@ class Call:
         self._binding = binding = checked_binding(self.plugin, leading, offered, inputs)
         names = dict.fromkeys((*binding.positional, *binding.named))
         self._takes_rng = "rng" in names
-        self._to_copy = [name for name in names if name != "rng"]
+        # A parameter that was set, or a value of the model's, may have that name too.
+        self._takes_cell_rng = "cell_rng" in names.keys() - {*offered, *self._params}
+        given = ["rng", "cell_rng"] if self._takes_cell_rng else ["rng"]
+        self._to_copy = [name for name in names if name not in given]
         self._leading, self._offered = leading, set(offered)
         if not self._is_trusted:
             self.remarks.update(_about_hidden(self.plugin, leading, n) for n in binding.hidden)

@@ -7,7 +7,7 @@ source draws the same numbers. A key files results, and covers the source too.
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from simstudy.base.streams import short_digest
 from simstudy.plugins.spec import Kind
@@ -41,24 +41,36 @@ class Ingredients:
     describe: Callable[[Any], str]
 
 
-class Keys(NamedTuple):
-    identity: str
-    key: str
-    former_key: str | None
+def plugin_identity(parts: Ingredients) -> str:
+    return _identity(parts, _telling_parameters(parts))
 
 
-def plugin_keys(parts: Ingredients) -> Keys:
-    telling = _telling_parameters(parts)
-    identity = _identity(parts, telling)
+def plugin_key(parts: Ingredients) -> str:
+    """A user's function draws the same for 100 as for 100.0, but may answer otherwise."""
+    if parts.is_built_in:
+        return key_of_format_4(parts)
+    types = {
+        name: _number_type(value)
+        for name, value in sorted(parts.params.items())
+        if _number_type(value) and not _is_default(value, parts.defaults.get(name, ...))
+    }
+    return short_digest(key_of_format_4(parts), "types", types)
+
+
+def key_of_format_4(parts: Ingredients) -> str:
+    """The key of formats 2 to 4, which a built-in still has."""
     additions = _added_after_the_first_release(parts)
-    key = short_digest(identity, parts.source, *additions)
-    if not parts.is_built_in:
-        return Keys(identity, key, None)
-    if parts.kind == "metric" and not (telling or additions):
-        key = parts.function  # the name of its column in the first format
-    former_key = short_digest(_identity(parts, parts.params), parts.source)
-    has_same_numbers = additions in ([], [_SMALL_SIZE_CORRECTION])
-    return Keys(identity, key, former_key if has_same_numbers and former_key != key else None)
+    is_built_in_metric = parts.is_built_in and parts.kind == "metric"
+    if is_built_in_metric and not (_telling_parameters(parts) or additions):
+        return parts.function  # the name of its column in the first format
+    return short_digest(plugin_identity(parts), parts.source, *additions)
+
+
+def key_of_format_1(parts: Ingredients) -> str | None:
+    """A built-in's first key, if that was another and its numbers are still the same."""
+    key = short_digest(_identity(parts, parts.params), parts.source)
+    has_same_numbers = _added_after_the_first_release(parts) in ([], [_SMALL_SIZE_CORRECTION])
+    return key if has_same_numbers and key != plugin_key(parts) else None
 
 
 def edition_key(first_key: str, edition: int) -> str:
@@ -70,12 +82,20 @@ def code_digest(source: str, depends: list[str]) -> str:
     return short_digest(source, *depends)
 
 
+def _number_type(value: object) -> str | None:
+    return next((kind.__name__ for kind in (bool, int, float) if isinstance(value, kind)), None)
+
+
+def _is_default(number: object, default: object) -> bool:
+    return _number_type(number) == _number_type(default) and number == default
+
+
 def _identity(parts: Ingredients, params: dict[str, Any]) -> str:
     return short_digest(parts.function, json.dumps(params, sort_keys=True, default=parts.describe))
 
 
 def _telling_parameters(parts: Ingredients) -> dict[str, Any]:
-    """So that a new parameter at its default changes no key, and neither does 2 for 2.0."""
+    """So that a new parameter at its default changes no stream, and neither does 2 for 2.0."""
     if parts.kind in _STREAMS_AS_TYPED and not parts.is_built_in:
         return parts.params
     telling = {}

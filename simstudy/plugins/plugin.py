@@ -19,6 +19,7 @@ class Plugin:
 
     `params` and `inputs` are the very objects, where the spec has them as plain data. `identity`
     seeds its random streams, and `depends` has the digests of the other files that it reads.
+    `earlier_keys` are those under which earlier releases filed the same results.
     """
 
     spec: Spec
@@ -28,6 +29,7 @@ class Plugin:
     params: dict[str, Any]
     inputs: dict[str, "int | Plugin"] = field(default_factory=dict)
     depends: dict[Path, str] = field(default_factory=dict)
+    earlier_keys: tuple[str, ...] = ()
 
     @property
     def kind(self) -> Kind:
@@ -80,4 +82,4 @@ class Plugin:
             return self
         first_key = self.spec.first_key or self.key
         key = edition_key(first_key, edition)
-        return self.described(key=key, first_key=first_key, edition=edition, former_key=None)
+        return self.described(key=key, first_key=first_key, edition=edition)

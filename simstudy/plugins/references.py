@@ -3,7 +3,7 @@
 import sys
 import traceback
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
 from importlib.util import find_spec
@@ -14,11 +14,12 @@ from simstudy.errors import InputError, describe_exception, suggestion
 from simstudy.plugins.built_ins import HOME_OF_DRAWS, HOMES, first_home, present_home
 from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.signature import Signature
-from simstudy.plugins.source.callables import pickled_code
+from simstudy.plugins.source.callables import DescribedCallable, described
 from simstudy.plugins.source.code import Code, Function
-from simstudy.plugins.source.fingerprints import fingerprint_by_reach
+from simstudy.plugins.source.fingerprints import reach_of
 from simstudy.plugins.source.sources import (
     Fingerprint,
+    SourceFile,
     collect_sources,
     fingerprint_of_package,
     fingerprint_of_sources,
@@ -32,14 +33,38 @@ _FILE_MODULE = "_simstudy_plugin"
 
 @dataclass(frozen=True)
 class Found:
-    """`former` is the fingerprint that earlier releases gave it, which covered whole files."""
+    """A function, with its code and fingerprint.
+
+    `earlier` are the fingerprints that format 4 and formats 1 to 3 gave it. Keys do not hold the
+    name of a file, so `files_in_keys` has its files with the first one under a fixed name.
+    """
 
     name: str
     code: Code
     function: Function
     reference: str | None
     fingerprint: Fingerprint
-    former: Fingerprint
+    earlier: tuple[Fingerprint, Fingerprint]
+    files_in_keys: tuple[SourceFile, ...] = ()
+    _described: dict[frozenset[str], DescribedCallable] = field(default_factory=dict)
+
+    def mentioning(self, words: frozenset[str]) -> "Found":
+        """With all that it reaches if its parameters hold these words."""
+        if not words:
+            return self
+        if self.code.given:
+            if words not in self._described:  # many cells have the same words
+                self._described[words] = described(self.code.given.function, words)
+            code, fingerprint, _ = self._described[words]
+            return replace(self, code=code, fingerprint=fingerprint)
+        if not self.files_in_keys:
+            return self
+        reach = reach_of(self.files_in_keys, self.code.entry.rpartition(":")[2], words)
+        return replace(
+            self,
+            code=replace(self.code, unreached=reach.unreached),
+            fingerprint=reach.fingerprint._replace(name=self.fingerprint.name),
+        )
 
     @cached_property
     def signature(self) -> Signature:
@@ -58,15 +83,15 @@ def find_code(target: str | Function, folders: Sequence[Path]) -> Found:
     place = present_home(place)
     try:
         with process_state_kept():
-            code, reference, fingerprint, former = _code_at(place, attribute, folders)
-            function = code.load().function
+            found = _found_at(place, attribute, folders)
     except InputError:
         raise
     except (Exception, SystemExit) as error:
         raise InputError(_import_failure(target, attribute, error)) from None
-    if not callable(function):
-        raise InputError(f"{target} is not a function: it is of type {type(function).__name__}.")
-    return Found(attribute.rpartition(".")[2], code, function, reference, fingerprint, former)
+    if not callable(found.function):
+        kind = type(found.function).__name__
+        raise InputError(f"{target} is not a function: it is of type {kind}.")
+    return found
 
 
 def callable_name(function: Function) -> str:
@@ -80,19 +105,42 @@ def _find_callable(function: Function) -> Found:
     if module.startswith(HOMES) and getattr(sys.modules[module], name, None) is function:
         return find_code(f"{module}:{name}", [])
     try:
-        code, fingerprint, former = pickled_code(function)
+        code, fingerprint, earlier = described(function)
     except Exception as error:
         raise InputError(
             f"{name} cannot be sent to workers ({describe_exception(error)}). Create open files, "
             "locks and connections inside the function, or name it as file.py:function."
         ) from None
-    return Found(name, code, function, None, fingerprint, former)
+    return Found(name, code, function, None, fingerprint, earlier)
 
 
-def _code_at(
-    place: str, attribute: str, folders: Sequence[Path]
-) -> tuple[Code, str, Fingerprint, Fingerprint]:
-    """The code, the reference that finds it again, its fingerprint and its former one."""
+def _found_at(place: str, attribute: str, folders: Sequence[Path]) -> Found:
+    module, reference, path = _located(place, attribute, folders)
+    files = () if path is None else collect_sources(module, path)
+    if files:
+        fingerprint, unreached = reach_of(files, attribute)
+        of_format_4 = reach_of(files, attribute, as_in_format_4=True).fingerprint
+        fingerprints = [fingerprint, of_format_4, fingerprint_of_sources(files)]
+        main, *others = files
+        # Under its own name, the processes that it starts can import it.
+        if module == _FILE_MODULE and _is_free(Path(main.path), [file.module for file in others]):
+            main = replace(main, module=Path(main.path).stem)
+        code = Code(f"{main.module}:{attribute}", (main, *others), unreached)
+    else:
+        import_module(place)
+        digest, words, _ = fingerprint_of_package(place.split(".")[0])
+        code = Code(reference, installed=digest)
+        if place.split(".")[0] == "simstudy":  # under any of its names, a built-in has its version
+            words = frozenset([attribute])
+        fingerprints = [Fingerprint("" if place.startswith(HOME_OF_DRAWS) else digest, words)] * 3
+    in_keys = f"{first_home(module)}:{attribute}"
+    present, earlier, earliest = (own._replace(name=in_keys) for own in fingerprints)
+    name, function = attribute.rpartition(".")[2], code.load().function
+    return Found(name, code, function, reference, present, (earlier, earliest), files)
+
+
+def _located(place: str, attribute: str, folders: Sequence[Path]) -> tuple[str, str, Path | None]:
+    """The module's name in keys, the reference that finds it again, and any file of the user's."""
     is_python = place.lower().endswith(".py")
     path = find_file(place, folders)
     if not is_python and (place.endswith(".R") or (path and path.suffix and path.is_file())):
@@ -106,29 +154,8 @@ def _code_at(
             near = [file.name for file in visible_files(folder, "*.py")]
             hint = suggestion(Path(place).name, near) if near else "Give its path from here."
             raise InputError(f"there is no file {place} in {folder.resolve()}. {hint}")
-        module, reference = _FILE_MODULE, f"{path}:{attribute}"
-    else:
-        module, reference, path = place, f"{place}:{attribute}", _module_file(place, folders)
-
-    if path is None:
-        import_module(place)
-        digest, words, _ = fingerprint_of_package(place.split(".")[0])
-        code = Code(reference, installed=digest)
-        if place.split(".")[0] == "simstudy":  # under any of its names, a built-in has its version
-            words = frozenset([attribute])
-        if place.startswith(HOME_OF_DRAWS):
-            digest = ""
-        fingerprint = former = Fingerprint(digest, words)
-    else:
-        files = collect_sources(module, path)
-        former = fingerprint_of_sources(files)
-        fingerprint, (main, *others) = fingerprint_by_reach(files, attribute)
-        # Under its own name, the processes that it starts can import it.
-        if module == _FILE_MODULE and _is_free(path, [file.module for file in others]):
-            main = replace(main, module=path.stem)
-        code = Code(f"{main.module}:{attribute}", (main, *others))
-    name = f"{first_home(module)}:{attribute}"
-    return code, reference, fingerprint._replace(name=name), former._replace(name=name)
+        return _FILE_MODULE, f"{path}:{attribute}", path
+    return place, f"{place}:{attribute}", _module_file(place, folders)
 
 
 def users_file(place: str, folders: Sequence[Path]) -> tuple[str, Path] | None:

@@ -11,7 +11,7 @@ from simstudy.plugins.source.code import Function
 _Parameter = inspect.Parameter
 _BY_POSITION = (_Parameter.POSITIONAL_ONLY, _Parameter.POSITIONAL_OR_KEYWORD)
 # These are given to any function that names them, with or without a default.
-GIVEN_IF_NAMED = ("rng",)
+GIVEN_IF_NAMED = ("rng", "cell_rng")
 
 
 class Binding(NamedTuple):

@@ -35,8 +35,6 @@ class Spec:
         The folder from which the user's module is imported.
     key : str
         Files its results. It covers the source and the parameters, but not the label.
-    former_key : str or None
-        Where an earlier release filed the same numbers, if that was elsewhere.
     fingerprint : str or None
         A digest of a user's code and of the files in `depends`.
     edition : int
@@ -64,7 +62,6 @@ class Spec:
     key: str
     is_built_in: bool
     has_own_label: bool
-    former_key: str | None = None
     fingerprint: str | None = None
     edition: int = 0
     first_key: str | None = None

@@ -1,5 +1,6 @@
 """`simstudy.load_run`: a stored run as an object."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
@@ -16,10 +17,11 @@ from simstudy.reporting.studies.notebook import ResultTable, RunReport
 from simstudy.store.answer_frame import answer_frame
 from simstudy.store.blocks import StoredRun, open_run
 from simstudy.store.results import load_results
+from simstudy.study.checking.verify import Verification, verify
 from simstudy.study.execution.worker import one_blas_thread
 from simstudy.study.replay import Replay
+from simstudy.study.replication.attempts import Attempts
 from simstudy.study.resuming.outdated import outdated_note
-from simstudy.study.rounds.attempts import Attempts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +46,8 @@ class Replayed(NamedTuple):
 
 
 class Run:
-    """A stored run, as `load_run` gives it. Only `replay` runs any of the study's code."""
+    """A stored run, as `load_run` gives it. Only `replay` and `verify` run any of the study's
+    code."""
 
     def __init__(self, stored: StoredRun, study: int | None) -> None:
         self._stored, self._study, self._report = stored, study, RunReport(stored)
@@ -128,14 +131,35 @@ class Run:
         with process_state_kept(), one_blas_thread():
             keys = keys | {"replication": replication}
             replay = Replay(self._stored, keys, _by_name(functions), _warn_of_change)
-            replicator, fitted = replay.fit(list(map(replay.task, replay.methods)), _Raising())
-            replicator.score([fitted])
+            made = replay.replicate(list(map(replay.task, replay.methods)), _Raising())
         answers = {}
-        for method, attempt in zip(replay.methods, fitted.fits, strict=True):
-            fit = attempt.value.fit
-            named = dict(entries_of(fit)) if isinstance(fit, Values) else fit
-            answers[method.full_label] = None if attempt.value.is_skipped else named
-        return Replayed(dict(fitted.drawn.value.values), answers)
+        for method, answer in zip(replay.methods, made.answers, strict=True):
+            fit = None if answer is None or answer.is_skipped else answer.fit
+            answers[method.full_label] = dict(entries_of(fit)) if isinstance(fit, Values) else fit
+        return Replayed(dict(made.draw.values if made.draw else {}), answers)
+
+    def verify(
+        self, functions: Functions | None = None, *, seconds: float = 60, all: bool = False
+    ) -> Verification:
+        """Make stored replications again in a fresh process, and compare them with the run's.
+
+        This runs the code that the run names, and changes nothing in the run.
+
+        Parameters
+        ----------
+        functions : list or dict of callables, optional
+            The functions that the study was given from Python, as for `replay`.
+        seconds : float, default 60
+            The time to spend. The fits are spread over the cells and methods.
+        all : bool, default False
+            Compare every stored fit, however long that takes.
+
+        Returns
+        -------
+        Verification
+            It prints as `simstudy verify` does.
+        """
+        return verify(self._stored, _by_name(functions), math.inf if all else seconds)
 
     def __repr__(self) -> str:
         manifest = self._stored.manifest

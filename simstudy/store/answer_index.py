@@ -8,7 +8,7 @@ import pyarrow as pa
 from simstudy.base.arrays import Indices
 from simstudy.store.answers import StoredAnswer
 from simstudy.store.blocks import StoredRun
-from simstudy.store.parts import ANSWER_COLUMNS, locate_rows, number_keys, stored_tables
+from simstudy.store.parts import ANSWER_COLUMNS, locate_rows, stored_tables
 
 _COLUMNS = pa.schema([*ANSWER_COLUMNS.items(), ("draw", pa.int64())])
 
@@ -19,8 +19,8 @@ class AnswerIndex:
 
     def __init__(self, run: StoredRun) -> None:
         manifest = run.manifest
-        cells = number_keys((cell.key, cell.former_key) for cell in manifest.cells)
-        methods = number_keys((method.key, method.former_key) for method in manifest.methods)
+        cells = manifest.positions(manifest.cells)
+        methods = manifest.positions(manifest.methods)
         rows = np.full((len(manifest.cells), len(manifest.methods), manifest.replications), -1)
         tables, n_rows = [_COLUMNS.empty_table()], 0
         for table in stored_tables(run.folder, run.damaged.add, with_answers=True):

@@ -19,7 +19,6 @@ from simstudy.store.estimates import Estimates
 from simstudy.store.manifest import Manifest, read_manifest
 from simstudy.store.outcome import (
     FAILURE,
-    FIT_CHECK,
     IN_THE_MODEL,
     PART,
     READ_NON_FINITE,
@@ -33,7 +32,6 @@ from simstudy.store.parts import (
     ROW_KEYS,
     locate_rows,
     most_columns,
-    number_keys,
     stored_tables,
 )
 from simstudy.store.studies import study_file
@@ -61,13 +59,13 @@ class StoredRun:
         """The rows of results, oldest first."""
         return stored_tables(self.folder, self.damaged.add)
 
-    def blocks(self, with_checks: bool = False) -> Iterator["Block"]:
+    def blocks(self) -> Iterator["Block"]:
         n_cells = len(self.manifest.cells)
         per_cell = self.manifest.replications * len(self.manifest.methods)
         width = max(1, most_columns(self.folder) / _USUAL_COLUMNS)
         step = max(1, int(_RESULTS_PER_BLOCK / (per_cell * width)))
         for start in range(0, n_cells, step):
-            yield Block(self, range(start, min(start + step, n_cells)), with_checks)
+            yield Block(self, range(start, min(start + step, n_cells)))
 
 
 def open_run(run: str | Path, study: int | None = None) -> StoredRun:
@@ -87,9 +85,8 @@ class Block:
     when a metric is added: a success then counts, and each column has its latest value.
     """
 
-    def __init__(self, run: StoredRun, cells: range, with_checks: bool = False) -> None:
-        self._with_checks = with_checks
-        self.cells, self._manifest = cells, run.manifest
+    def __init__(self, run: StoredRun, cells: range) -> None:
+        self.cells, self.manifest = cells, run.manifest
         manifest = run.manifest
         self._shape = len(cells), len(manifest.methods), manifest.replications
         self.is_stored: Flags = np.zeros(self._shape, bool)
@@ -97,12 +94,8 @@ class Block:
         self._is_measured = {metric.key: np.zeros(self._shape, bool) for metric in manifest.metrics}
         self._columns: dict[str, NDArray[Any]] = {}
         self._texts: dict[str, int] = {}
-        self._keys = {metric.former_key: metric.key for metric in manifest.metrics}
-
-        cell_numbers = number_keys(
-            (manifest.cells[at].key, manifest.cells[at].former_key) for at in cells
-        )
-        method_numbers = number_keys((m.key, m.former_key) for m in manifest.methods)
+        cell_numbers = manifest.positions(manifest.cells[at] for at in cells)
+        method_numbers = manifest.positions(manifest.methods)
         for table in run.tables():
             self._add(*locate_rows(table, cell_numbers, method_numbers, manifest.replications))
         self._share_results(
@@ -119,12 +112,6 @@ class Block:
 
     def numbers(self, column: str) -> Floats:
         return self._columns.get(column, np.broadcast_to(np.nan, self._shape))
-
-    def checks(self) -> dict[str, Floats]:
-        """The checksums of each of a method's outputs, by column, if the block has read them."""
-        return {
-            name: own for name, own in self._columns.items() if name.startswith(FIT_CHECK + PART)
-        }
 
     def failures(self) -> Indices:
         """The messages of the fits that failed."""
@@ -152,15 +139,15 @@ class Block:
 
     def estimates(self) -> Estimates | None:
         """None in a study without `performance`."""
-        performance = self._manifest.performance
+        performance = self.manifest.performance
         if performance is None:
             return None
-        metric = next(own for own in self._manifest.metrics if own.key == performance.metric)
+        metric = next(own for own in self.manifest.metrics if own.key == performance.metric)
         return Estimates.from_parts(self.parts(metric), performance.roles, self._shape)
 
     def reordered_terms(self) -> list[str]:
         """The terms that were matched with a truth by position, and at several within one cell."""
-        performance, terms = self._manifest.performance, []
+        performance, terms = self.manifest.performance, []
         prefix = f"{performance and performance.metric}{PART}{POSITION}{PART}"
         for name, places in self._columns.items():
             if not name.startswith(prefix):
@@ -188,6 +175,10 @@ class Block:
         """The messages of the metric's own failures, unless it has succeeded since."""
         return self._messages(metric.key + FAILURE) * ~self.is_measured(metric)
 
+    def has_own_failure(self, metric: Spec, place: tuple[int, int]) -> bool:
+        """Whether the metric has ever failed in this cell and method."""
+        return bool(self._messages(metric.key + FAILURE)[place].any())
+
     def failed_refits(self, metric: Spec) -> Indices:
         """The messages of fits that had succeeded, and failed when made again for this metric."""
         if "error" not in self._columns:
@@ -202,7 +193,7 @@ class Block:
         """The number of warnings from the fit and the study's metrics, and the first of them."""
         counts = np.nan_to_num(self.numbers("warnings"))
         messages = self._messages("warning") * (counts > 0)
-        for metric in {metric.key: metric for metric in self._manifest.metrics}.values():
+        for metric in {metric.key: metric for metric in self.manifest.metrics}.values():
             if metric.key + WARNING in self._columns:
                 counts = counts + np.nan_to_num(self.numbers(metric.key + WARNINGS))
                 prefixed = [0, *(self._code(f"in {metric.label}: {t}") for t in [*self._texts])]
@@ -215,7 +206,7 @@ class Block:
         return is_true
 
     def _applies(self, metric: Spec) -> Flags:
-        return np.array([[metric.measures(method.kind)] for method in self._manifest.methods])
+        return np.array([[metric.measures(method.kind)] for method in self.manifest.methods])
 
     def _messages(self, column: str) -> Indices:
         return self._columns.get(column, np.broadcast_to(np.int32(0), self._shape))
@@ -227,7 +218,7 @@ class Block:
         if not len(table):
             return
         if is_of_earlier_format(table):
-            table = upgraded_rows(table, self._manifest.metrics, *self._about_rows(places))
+            table = upgraded_rows(table, self.manifest.metrics, *self._about_rows(places))
         flat = np.ravel_multi_index(places, self._shape)
         succeeded = flat
         if "error" in table.column_names:
@@ -238,9 +229,8 @@ class Block:
             self._columns["error"].reshape(-1)[succeeded] = 0
         for stored_name, column in zip(table.column_names, table.columns, strict=True):
             key = metric_of(stored_name)
-            name = self._keys.get(key, key) + stored_name.removeprefix(key)
+            name = self.manifest.aliases.get(key, key) + stored_name.removeprefix(key)
             is_wanted = name in COLUMNS or metric_of(name) in self._is_measured
-            is_wanted |= self._with_checks and key == FIT_CHECK
             if is_wanted and name not in ROW_KEYS and column.null_count < len(column):
                 self._add_column(name, column.drop_null(), flat[column.is_valid().to_numpy()])
 
@@ -260,7 +250,7 @@ class Block:
 
     def _about_rows(self, places: tuple[Indices, Indices, Indices]) -> tuple[Floats, Flags]:
         """For rows of an earlier format: the model's n_factors, and whether a rule gave them."""
-        manifest = self._manifest
+        manifest = self.manifest
         counts = [manifest.cells[cell].model.get("n_factors", np.nan) for cell in self.cells]
         is_rule = [method.kind == "rule" for method in manifest.methods]
         return np.array(counts, dtype=float)[places[0]], np.array(is_rule)[places[1]]

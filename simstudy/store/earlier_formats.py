@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from simstudy.base.arrays import Flags, Floats
 from simstudy.plugins.built_ins import COUNT_METRICS, PAPERS_MODEL
 from simstudy.plugins.spec import Spec
+from simstudy.plugins.watching.watch import SCRIPTS
 from simstudy.store.outcome import WARNING, WARNINGS
 
 Content = dict[str, Any]
@@ -25,6 +26,8 @@ _MODEL_DEFAULTS = {
 }  # fmt: skip
 # Every result file of format 3 or later has this column.
 _NEWER_COLUMN = "fit_check"
+_NOT_REPEATABLE = "is not repeatable"
+_LIBRARIES = {"python": "Python", "numpy": "numpy", "scipy": "scipy"}
 _OF_A_METRIC = r"(?s)^in (?P<label>.*?): (?P<text>\w+: .*)$"
 
 
@@ -33,6 +36,8 @@ def upgraded_manifest(content: Content) -> Content:
         content = _from_format_1(content)
     if content["format_version"] <= 2:
         content = _from_format_2(content)
+    if content["format_version"] <= 4:
+        content = _from_format_4(content)
     return content
 
 
@@ -120,6 +125,38 @@ def _from_format_2(content: Content) -> Content:
             for number, cell in enumerate(content["cells"])
         ],
     }
+
+
+def _from_format_4(content: Content) -> Content:
+    """Format 4 had a former key beside each key, and named no library but in its history."""
+    specs = [content["model"], *content["distributions"], *content["methods"], *content["metrics"]]
+    keyed = [*specs, *content["cells"]]
+    remarks, outputs = content.get("remarks", []), dict(content.get("unsteady", {}))
+    for remark in remarks:
+        if remark["text"].startswith(_NOT_REPEATABLE):
+            outputs.setdefault(remark["keys"][0], ["*"])
+    latest = content["history"][-1] if content["history"] else {}
+    pins = [f"{name}=={latest[key]}" for key, name in _LIBRARIES.items() if key in latest]
+    return content | {
+        "has_earlier_keys": True,
+        "aliases": {item["former_key"]: item["key"] for item in keyed if item.get("former_key")},
+        "remarks": [remark for remark in remarks if not remark["text"].startswith(_NOT_REPEATABLE)],
+        "reads": _with_scripts_as_inputs(content.get("reads", [])),
+        "unrepeatable": [
+            {"key": key, "outputs": names, "cause": "chance"} for key, names in outputs.items()
+        ],
+        "libraries": [
+            {"model": content["model"]["key"], "method": method["key"], "versions": pins}
+            for method in content["methods"]
+        ],
+    }
+
+
+def _with_scripts_as_inputs(reads: list[Content]) -> list[Content]:
+    """Format 4 took a script for a log if it was saved while the study ran."""
+    read = {entry["name"] for entry in reads if entry["kind"] != "written"}
+    scripts = {name for name in read if name.lower().endswith(SCRIPTS)}
+    return [e for e in reads if e["kind"] != "written" or e["name"] not in scripts]
 
 
 def _with_inputs(method: Content) -> Content:

@@ -1,13 +1,12 @@
 """A study as its run records it. A run may be somebody else's, so all of it is checked as data."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, get_args, get_origin
 
 from simstudy.base.console import without_controls
-from simstudy.base.text import some_of
 from simstudy.errors import InputError, describe_exception
 from simstudy.plugins.built_ins import SIZE
 from simstudy.plugins.keys import edition_key
@@ -16,10 +15,10 @@ from simstudy.plugins.watching.reads import Read
 from simstudy.store.earlier_formats import upgraded_manifest
 from simstudy.store.shards import share_of
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # The name of an entry of `cells`, as a column.
 DESIGN = "design"
-NOT_REPEATABLE = "is not repeatable"
+ANY_OUTPUT = "*"
 # A run may be somebody else's, and claim any edition.
 _MOST_EDITIONS = 1000
 
@@ -36,7 +35,6 @@ class StoredCell:
     model: dict[str, Any]
     setting: dict[str, Any]
     turn: int = 0
-    former_key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,47 @@ class Remark:
 
     keys: list[str]
     text: str
+
+
+@dataclass(frozen=True)
+class Unrepeatable:
+    """Outputs of a plugin that can differ between two calls with the same arguments and seeds.
+
+    The `cause` is "chance" if two fresh processes differ, as they do in a time, and "state" if the
+    result depends on the calls before it. `ANY_OUTPUT` stands for all its outputs.
+    """
+
+    key: str
+    outputs: list[str]
+    cause: Literal["chance", "state"]
+
+
+@dataclass(frozen=True)
+class Libraries:
+    """What was imported while a method was fitted to a model's draws, each as NAME==VERSION."""
+
+    model: str
+    method: str
+    versions: list[str]
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The digests of the user's code, and the libraries, with which the results are known to
+    hold."""
+
+    code: list[str]
+    versions: list[str]
+
+
+@dataclass(frozen=True)
+class Observations:
+    """What has been found out about a study's plugins by calling them."""
+
+    remarks: list[Remark] = field(default_factory=list)
+    reads: list[Read] = field(default_factory=list)
+    unrepeatable: list[Unrepeatable] = field(default_factory=list)
+    libraries: list[Libraries] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -65,7 +104,9 @@ class Manifest:
     `history` has the time, command and versions of each command that added to the run.
     `published` has a file's name and text. `shard` is [K, N]. `cautions` are warnings about the
     keys that were given. `reads` are what the plugins have read and written, of which the patterns
-    in `unwatched` do not count. `unsteady` has, by key, the outputs that do not repeat.
+    in `unwatched` do not count. `aliases` has today's key for each one under which an earlier
+    release filed results. A study that `has_earlier_keys` still goes by those. The
+    `parameters_as_text` were objects that JSON cannot hold.
     """
 
     name: str
@@ -87,7 +128,12 @@ class Manifest:
     remarks: list[Remark] = field(default_factory=list)
     reads: list[Read] = field(default_factory=list)
     unwatched: list[str] = field(default_factory=list)
-    unsteady: dict[str, list[str]] = field(default_factory=dict)
+    unrepeatable: list[Unrepeatable] = field(default_factory=list)
+    libraries: list[Libraries] = field(default_factory=list)
+    checked: Checked | None = None
+    aliases: dict[str, str] = field(default_factory=dict)
+    has_earlier_keys: bool = False
+    parameters_as_text: list[str] = field(default_factory=list)
     performance: Performance | None = None
 
     @property
@@ -118,43 +164,83 @@ class Manifest:
         """The replications of a cell that this study is to hold."""
         return share_of(self.cells[cell].turn, self.replications, self.shard)
 
+    @property
+    def observations(self) -> Observations:
+        return Observations(self.remarks, self.reads, self.unrepeatable, self.libraries)
+
+    def versions(self) -> dict[str, list[str]]:
+        """The versions of each library that made the results. More than one is a mixture."""
+        versions: dict[str, list[str]] = {}
+        for pin in sorted({pin for used in self.libraries for pin in used.versions}, key=str.lower):
+            name, _, version = pin.partition("==")
+            versions.setdefault(name, []).append(version)
+        return versions
+
+    def positions(self, items: Iterable[Spec | StoredCell]) -> dict[str, int]:
+        """The position of the first item with each key, also under the key's aliases."""
+        first: dict[str, int] = {}
+        for position, item in enumerate(items):
+            first.setdefault(item.key, position)
+        return {old: first[key] for old, key in self.aliases.items() if key in first} | first
+
     def differences(self, other: "Manifest") -> list[str]:
         """What makes its results another study's; the rest is how they are shown."""
+        aliases = other.aliases | self.aliases
+
+        def keys(items: Sequence[Spec | StoredCell]) -> list[str]:
+            return [aliases.get(item.key, item.key) for item in items]
+
         parts = {
             "numbers of replications": self.replications == other.replications,
-            "cells": _have_same_keys(self.cells, other.cells),
-            "estimators or rules": _have_same_keys(self.methods, other.methods),
-            "metrics": _have_same_keys(self.metrics, other.metrics),
+            "cells": keys(self.cells) == keys(other.cells),
+            "estimators or rules": keys(self.methods) == keys(other.methods),
+            "metrics": keys(self.metrics) == keys(other.metrics),
         }
         return [name for name, is_same in parts.items() if not is_same]
 
-    def knowing(
-        self, remarks: list[Remark], reads: list[Read], unsteady: dict[str, list[str]]
-    ) -> Self:
-        """With whatever of these concerns this study."""
+    def knowing(self, found: Observations) -> Self:
+        """With those of the observations that concern this study."""
         keys = {spec.key for spec in self.specs}
-        outputs = {
-            key: sorted({*self.unsteady.get(key, ()), *unsteady.get(key, ())})
-            for key in sorted({*self.unsteady, *unsteady} & keys)
-        }
+        remarks = {repr(r): r for r in (*self.remarks, *found.remarks) if keys.issuperset(r.keys)}
+        outputs: dict[tuple[str, Any], set[str]] = {}
+        for known in (*self.unrepeatable, *found.unrepeatable):
+            if known.key in keys:
+                outputs.setdefault((known.key, known.cause), set()).update(known.outputs)
+        versions: dict[tuple[str, str], set[str]] = {}
+        for used in (*self.libraries, *found.libraries):
+            if used.model in keys and used.method in keys:
+                versions.setdefault((used.model, used.method), set()).update(used.versions)
         return replace(
             self,
-            remarks=self._remarks_with(remarks, outputs),
-            reads=self._reads_with(reads),
-            unsteady=outputs,
+            remarks=[remark for remark in remarks.values() if remark.keys],
+            reads=self._reads_with(found.reads),
+            unrepeatable=[Unrepeatable(k, sorted(names), c) for (k, c), names in outputs.items()],
+            libraries=[Libraries(*pair, sorted(pins)) for pair, pins in versions.items()],
         )
 
-    def _remarks_with(self, others: list[Remark], unsteady: dict[str, list[str]]) -> list[Remark]:
-        """Under the present keys. All of a plugin's unsteady outputs are named in one."""
-        keys = {spec.former_key: spec.key for spec in self.specs}
-        keys |= {spec.key: spec.key for spec in self.specs}
-        remarks = []
-        for own in (*self.remarks, *others):
-            if own.keys and all(key in keys for key in own.keys):
-                is_replaced = keys[own.keys[0]] in unsteady and own.text.startswith(NOT_REPEATABLE)
-                remarks += [] if is_replaced else [Remark([keys[k] for k in own.keys], own.text)]
-        remarks += [Remark([key], _about_unsteady(names)) for key, names in unsteady.items()]
-        return list({repr(own): own for own in remarks}.values())
+    def with_keys(self, aliases: Mapping[str, str]) -> Self:
+        """With each key that has an alias replaced by that."""
+
+        def new(key: str) -> str:
+            return aliases.get(key, key)
+
+        def renamed(spec: Spec) -> Spec:
+            return replace(
+                spec, key=new(spec.key), first_key=spec.first_key and new(spec.first_key)
+            )
+
+        return replace(
+            self,
+            model=renamed(self.model),
+            distributions=list(map(renamed, self.distributions)),
+            methods=list(map(renamed, self.methods)),
+            metrics=list(map(renamed, self.metrics)),
+            cells=[replace(cell, key=new(cell.key)) for cell in self.cells],
+            remarks=[replace(remark, keys=list(map(new, remark.keys))) for remark in self.remarks],
+            reads=[replace(read, key=new(read.key)) for read in self.reads],
+            unrepeatable=[replace(known, key=new(known.key)) for known in self.unrepeatable],
+            libraries=[Libraries(new(u.model), new(u.method), u.versions) for u in self.libraries],
+        )
 
     def _reads_with(self, others: list[Read]) -> list[Read]:
         keys = {spec.key for spec in self.specs}
@@ -188,22 +274,6 @@ class Manifest:
     def to_json(self) -> str:
         content = {"format_version": FORMAT_VERSION} | asdict(self)
         return json.dumps(content, indent=1, default=repr) + "\n"
-
-
-def _have_same_keys(own: Sequence[Spec | StoredCell], others: Sequence[Spec | StoredCell]) -> bool:
-    return len(own) == len(others) and all(
-        one.key in (other.key, other.former_key) or one.former_key == other.key
-        for one, other in zip(own, others, strict=True)
-    )
-
-
-def _about_unsteady(outputs: list[str]) -> str:
-    return (
-        f"{NOT_REPEATABLE}: its {some_of(outputs)} can differ between two equal calls. Its results "
-        "are kept, but a fresh run would not give the same. That is as it should be for a time. "
-        "Otherwise draw random numbers from a parameter `rng`, and carry nothing over from one "
-        "call to the next."
-    )
 
 
 def read_manifest(path: Path) -> Manifest:
@@ -258,8 +328,8 @@ def _check(manifest: Manifest) -> None:
         raise ValueError("it has no cells, methods or replications")
     if not isinstance(manifest.model.options.get("unset", {}), dict):
         raise ValueError("its model is not described")
-    if not all(isinstance(name, str) for names in manifest.unsteady.values() for name in names):
-        raise ValueError("its unsteady outputs are not named")
+    if not all(isinstance(key, str) for key in manifest.aliases.values()):
+        raise ValueError("its aliases are not keys")
     if manifest.performance and all(
         own.key != manifest.performance.metric for own in manifest.metrics
     ):

@@ -10,6 +10,7 @@ from simstudy.plugins.watching.reads import in_conflict, inputs_among
 from simstudy.store.blocks import StoredRun, open_run
 from simstudy.store.commands import with_keys
 from simstudy.store.lock import locked
+from simstudy.store.manifest import Manifest
 from simstudy.store.parts import RESULTS, part_files, part_name, read_part
 from simstudy.store.studies import config_text, latest_study, record_study
 
@@ -18,9 +19,7 @@ def merge_runs(folders: list[Path], out: Path) -> list[StoredRun]:
     """Copy the runs' results into `out`, and return the runs. They are only read."""
     runs = [open_run(folder) for folder in folders]
     # A study of the present format knows the keys of the earlier ones, but they do not know its.
-    first, *others = sorted(
-        runs, key=lambda run: not any(s.fingerprint for s in run.manifest.specs)
-    )
+    first, *others = sorted(runs, key=lambda run: _age(run.manifest))
     for run in runs:
         if out.resolve().is_relative_to(run.folder.resolve()):
             raise InputError(f"out={out} would write into {run.folder}. Give a new folder.")
@@ -43,7 +42,9 @@ def merge_runs(folders: list[Path], out: Path) -> list[StoredRun]:
         entries = (e for m in (before, *(r.manifest for r in runs)) if m for e in m.history)
         manifest = first.manifest.moved(first.folder, out)
         for other in (run.manifest.moved(run.folder, out) for run in others):
-            manifest = manifest.knowing(other.remarks, other.reads, other.unsteady)
+            manifest = manifest.knowing(other.with_keys(manifest.aliases).observations)
+            if other.checked != manifest.checked:
+                manifest = replace(manifest, checked=None)
         command = with_keys(manifest.command, shard=None, name=out.name, runs_dir=str(out.parent))
         history = list({repr(entry): entry for entry in entries}.values())
         manifest = replace(manifest, name=out.name, command=command, history=history, shard=None)
@@ -52,6 +53,11 @@ def merge_runs(folders: list[Path], out: Path) -> list[StoredRun]:
         config = config and "".join(line for line in lines if not line.startswith("shard:"))
         record_study(out, manifest, config)
     return runs
+
+
+def _age(manifest: Manifest) -> tuple[bool, bool]:
+    """What sorts a study of format 5 before one of format 4, and that before earlier ones."""
+    return manifest.has_earlier_keys, not any(spec.fingerprint for spec in manifest.specs)
 
 
 def _check_inputs(runs: list[StoredRun], only_under_one_key: bool = False) -> None:

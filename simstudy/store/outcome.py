@@ -12,13 +12,16 @@ WARNING = "?"
 WARNINGS = "#"
 READ_NON_FINITE = "~"
 _KEY = re.compile(r"[^.!?#~]*")
-# The column of an answer's checksum. Those of its single outputs are FIT_CHECK.NAME.
+# FIT_CHECK.NAME has the checksum of an output that is not stored. In formats 3 and 4, some rows
+# have one of the whole answer in FIT_CHECK.
 FIT_CHECK = "fit_check"
 # The start of a message that is the model's, and not the method's.
 IN_THE_MODEL = "in the model: "
 
 # Columns of one length, by name. A row is a method's result in one replication.
 Rows = dict[str, list[Any]]
+# One row's values, by their columns.
+Row = dict[str, Any]
 
 
 def joined(lots: Iterable[Rows]) -> Rows:
@@ -35,7 +38,13 @@ def joined(lots: Iterable[Rows]) -> Rows:
     return rows
 
 
-def each_row(rows: Rows) -> Iterator[dict[str, Any]]:
+def as_columns(rows: list[Row]) -> Rows:
+    """With None where a row lacks a column."""
+    names = dict.fromkeys(name for layout in dict.fromkeys(map(tuple, rows)) for name in layout)
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
+def each_row(rows: Rows) -> Iterator[Row]:
     """Each row's values that are not None."""
     for values in zip(*rows.values(), strict=True):
         yield {name: value for name, value in zip(rows, values, strict=True) if value is not None}

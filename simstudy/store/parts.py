@@ -29,7 +29,7 @@ COLUMNS = {
     "warnings": pa.int64(),
     "warning": pa.string(),
     "error": pa.string(),
-    # Of a user's code: a digest that tells equal draws, and in some replications checksums.
+    # Of a user's code: a digest that tells equal draws, and a checksum that bears rounding.
     "draw": pa.int64(),
     "draw_check": pa.float64(),
     "fit_check": pa.float64(),
@@ -101,15 +101,6 @@ def locate_rows(
     replication = table["replication"].to_numpy()
     wanted = (cell >= 0) & (method >= 0) & (replication >= 0) & (replication < replications)
     return table.filter(wanted), (cell[wanted], method[wanted], replication[wanted])
-
-
-def number_keys(keys: Iterable[tuple[str, str | None]]) -> dict[str, int]:
-    """The position at which each key first stands. Its former key has the same."""
-    numbers: dict[str, int] = {}
-    formers = {}
-    for position, (key, former) in enumerate(keys):
-        formers[former or key] = numbers.setdefault(key, position)
-    return formers | numbers
 
 
 class ResultWriter:

@@ -12,6 +12,8 @@ from simstudy.store.manifest import Manifest, read_manifest
 MANIFEST = "manifest.json"
 CONFIG = "config.yaml"
 EARLIER = "studies"
+# The manifest alone knows which inputs made the results, so it has a copy.
+_COPY = Path(EARLIER, "latest.json")
 _SHARD = re.compile(r"(.*)-shard-\d+-of-(\d+)")
 
 
@@ -34,12 +36,17 @@ def study_file(folder: Path, study: int | None) -> Path:
 
 
 def latest_study(folder: Path) -> Manifest | None:
-    return read_manifest(folder / MANIFEST) if (folder / MANIFEST).exists() else None
+    """The study to resume. The manifest's copy stands in for one that was deleted."""
+    if (folder / MANIFEST).exists():
+        return read_manifest(folder / MANIFEST)
+    with suppress(InputError, OSError):
+        return read_manifest(folder / _COPY)
+    return None
 
 
 def known_studies(folder: Path) -> list[Manifest]:
     """For a shard the latest study of each other shard, and then the run's own readable ones."""
-    files = [*_earlier(folder), folder / MANIFEST]
+    files = [*_earlier(folder), _latest_file(folder)]
     if shard := _SHARD.fullmatch(folder.name):
         others = folder.parent.glob(f"{glob.escape(shard[1])}-shard-*-of-{shard[2]}/{MANIFEST}")
         files[:0] = sorted(file for file in others if file.parent != folder)
@@ -64,7 +71,7 @@ def record_study(folder: Path, manifest: Manifest, config: str | None) -> None:
     before = latest_study(folder)
     if before is not None and (before.differences(manifest) or before.shard != manifest.shard):
         earlier = _earlier(folder)
-        content = (folder / MANIFEST).read_bytes()
+        content = _latest_file(folder).read_bytes()
         if not earlier or earlier[-1].read_bytes() != content:  # equal after a crash just here
             path = folder / EARLIER / f"{int(earlier[-1].stem) + 1 if earlier else 0}.json"
             path.parent.mkdir(exist_ok=True)
@@ -74,7 +81,14 @@ def record_study(folder: Path, manifest: Manifest, config: str | None) -> None:
                 stream.write(content)
     if config is not None:
         write_text(folder / CONFIG, config)
-    write_text(folder / MANIFEST, manifest.to_json())
+    text = manifest.to_json()
+    write_text(folder / MANIFEST, text)
+    (folder / EARLIER).mkdir(exist_ok=True)
+    write_text(folder / _COPY, text)
+
+
+def _latest_file(folder: Path) -> Path:
+    return folder / MANIFEST if (folder / MANIFEST).exists() else folder / _COPY
 
 
 def _earlier(folder: Path) -> list[Path]:

@@ -1,12 +1,11 @@
 """A cell: a model with all its parameters, from which replications are drawn."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from simstudy.base.streams import MODELS_STREAM, short_digest, stream
-from simstudy.plugins.call import Stream
+from simstudy.base.streams import MODELS_STREAM, WHOLE_CELL, short_digest, stream
+from simstudy.plugins.call import CellStream, Stream
 from simstudy.plugins.plugin import Plugin
 from simstudy.study.convention import Convention
 
@@ -44,7 +43,7 @@ class Cell:
         return self.key_with([plugin.key for plugin in self.keyed])
 
     def key_with(self, keys: list[str]) -> str:
-        """If the plugins that draw had these keys."""
+        """The cell's result key, computed from the given plugin keys."""
         return short_digest(self.identity, self.seed, *keys, self.convention.version(self))
 
     @property
@@ -57,11 +56,6 @@ class Cell:
             self.seed, self.identity, replication, purpose, n_spawned=n_spawned
         )
 
-    def streams(self, replications: Iterable[int], n_spawned: int) -> dict[int, Stream]:
-        """The model's streams, with their generators made ahead: that is faster in one loop."""
-        return {number: _made_ahead(self.stream(number), n_spawned) for number in replications}
-
-
-def _made_ahead(own: Stream, n_spawned: int) -> Stream:
-    ready = {n_spawned: own(n_spawned)}
-    return lambda wanted: ready.pop(wanted, None) or own(wanted)
+    def whole_stream(self, purpose: str = MODELS_STREAM) -> CellStream:
+        """What a function gets as `cell_rng`."""
+        return lambda: stream(self.seed, self.identity, WHOLE_CELL, purpose)

@@ -23,9 +23,8 @@ if TYPE_CHECKING:
 class Drawer:
     """A cell's model, ready to be called. `calls` are all that a draw makes."""
 
-    def __init__(self, cell: "Cell") -> None:
-        self.cell = cell
-        self.calls = [Call(plugin) for plugin in cell.plugins]
+    def __init__(self, cell: "Cell", calls: list[Call]) -> None:
+        self.cell, self.calls = cell, calls
 
     def draw(self, stream: Stream) -> Draw:
         return self.cell.convention.as_draw(self.calls[0](stream, (), {}), self.cell)
@@ -56,8 +55,8 @@ class Convention:
         """Refuse what could not be called. What a user's model offers, only a draw tells."""
         return methods
 
-    def drawer(self, cell: "Cell") -> Drawer:
-        return Drawer(cell)
+    def drawer(self, cell: "Cell", calls: list[Call]) -> Drawer:
+        return Drawer(cell, calls)
 
     def as_draw(self, returned: Any, cell: "Cell") -> Draw:
         is_plain = isinstance(returned, Mapping) and NAMES_OF_FACTORS.isdisjoint(returned)

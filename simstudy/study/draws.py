@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 # A float holds every whole number up to this one.
 MOST_ITERATIONS = 2**53
-_SMALL = 10_000
 # In a frame with a row for each term, this column names them, if the index does not.
 _TERM = "term"
 
@@ -25,8 +24,8 @@ _TERM = "term"
 class Draw:
     """One replication's values, and the `convention` that knows what to do with them.
 
-    `offered` is all that a function can ask for by name. `witness` is what would be the same in
-    every replication if a user's code ignored its `rng`.
+    `offered` is all that a function can ask for by name. `digest_source` is what would be the same
+    in every replication if a user's code ignored its `rng`.
     """
 
     def __init__(
@@ -34,7 +33,7 @@ class Draw:
     ) -> None:
         self.values, self.params, self.convention = values, params, convention
         self.offered = {**params, **values}
-        self.witness: Any = values
+        self.digest_source: Any = values
 
     @cached_property
     def truth(self) -> Any:
@@ -44,28 +43,6 @@ class Draw:
     def derived(self) -> dict[str, Callable[[Values], Any]]:
         """The attributes that `truth` has beside the model's values."""
         return {"params": lambda _: copied(self.params)}
-
-    def essence(self) -> Mapping[str, Any]:
-        """The values by which to tell this draw from another."""
-        return self.values
-
-    def outputs(self) -> Mapping[str, Any]:
-        return self.values
-
-    def stands_alone(self) -> bool:
-        """Whether it is quick to copy, and can refer to nothing that a later draw changes."""
-        return all(map(_is_small_and_plain, self.values.values()))
-
-    def detach(self) -> None:
-        """Make the draw safe from the model's next call, which may reuse its arrays."""
-        is_its_witness = self.witness is self.values
-        self.values = copied(dict(self.values))
-        self.offered.update(self.values)
-        if is_its_witness:
-            self.witness = self.values
-
-    def discard_data(self) -> None:
-        """Free the memory of what only the methods read, if that is known."""
 
 
 class Answer(NamedTuple):
@@ -82,22 +59,12 @@ class Answer(NamedTuple):
         return Answer(noting(self.fit, read)) if type(self.fit) is Values else self
 
     def essence(self) -> Any:
-        """The numbers by which to tell this answer from another."""
+        """The numbers of which formats 3 and 4 stored one checksum."""
         return entries_of(self.fit)
 
     def outputs(self) -> Mapping[str, Any]:
         """Its parts by name, of which some may repeat and others not."""
         return entries_of(self.fit)
-
-    def stands_alone(self) -> bool:
-        """Whether the method's next call cannot change it."""
-        return True
-
-
-def _is_small_and_plain(value: Any) -> bool:
-    if type(value) is np.ndarray:
-        return value.size <= _SMALL and not value.dtype.hasobject
-    return isinstance(value, float | int | np.number | np.bool_)
 
 
 # The answer of a method that raised `DoesNotApply`.
@@ -111,7 +78,7 @@ def named_answer(returned: Any) -> Answer | None:
         return None
     iterations, converged = entries.get("iterations"), entries.get("converged")
     return Answer(
-        Values(copied(entries), "the method"),
+        Values(entries, "the method"),
         iterations=checked_iterations(iterations) if is_number(iterations) else None,
         converged=None if converged is None else _has_converged(converged),
     )

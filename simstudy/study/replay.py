@@ -2,8 +2,6 @@
 
 import keyword
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,20 +9,16 @@ import numpy as np
 from simstudy.base.console import command_line
 from simstudy.base.text import short_number, some_of
 from simstudy.errors import InputError, check_choice, check_integer
-from simstudy.plugins.building import build_plugin
 from simstudy.plugins.built_ins import SIDES
-from simstudy.plugins.plugin import Plugin
-from simstudy.plugins.references import find_code
-from simstudy.plugins.source.code import Function, forget_loaded_code
+from simstudy.plugins.source.code import Function
 from simstudy.plugins.spec import METHOD_KINDS, Spec, plain
 from simstudy.store.blocks import StoredRun
 from simstudy.store.manifest import Manifest, StoredCell
 from simstudy.store.studies import MANIFEST
-from simstudy.study.cell import Cell
-from simstudy.study.convention import convention_for
-from simstudy.study.rounds.attempts import Attempts
-from simstudy.study.rounds.replication import Replicator, Task
-from simstudy.study.rounds.scoring import Fitted
+from simstudy.study.replication.attempts import Attempts
+from simstudy.study.replication.replicator import Replication, Replicator, Task
+from simstudy.study.restoring import Restorer
+from simstudy.study.study_code import program_of
 
 _OWN_KEYS = ("replication", "estimator", "save", "study", "functions")
 
@@ -43,8 +37,8 @@ class Replay:
         functions: Mapping[str, Function],
         say: Callable[[str], None],
     ) -> None:
-        forget_loaded_code()
-        self._run, self._functions, self._say = run, functions, say
+        self._run, self._say = run, say
+        self._restorer = Restorer(run, functions, self._hint)
         manifest, texts = run.manifest, {key: _as_text(value) for key, value in keys.items()}
         number = texts.pop("replication", "0")
         self.replication = check_integer(
@@ -55,68 +49,26 @@ class Replay:
         )
         self.methods = _pick_methods(manifest, texts)
         self._stored = _pick_cell(manifest, {k.removeprefix("model."): v for k, v in texts.items()})
-        self.cell = self._cell({key.removeprefix("model."): value for key, value in keys.items()})
-        if self.cell.key != self._stored.key and self._former_cell_key() != self._stored.key:
+        # A run has only the text of a parameter such as an array, so the very one may be given.
+        named = {key.removeprefix("model."): value for key, value in keys.items()}
+        given = {n: v for n, v in named.items() if n in self._stored.model and not _is_json(v)}
+        self._cell = self._restorer.cell(self._stored, given)
+        self._restorer.plugin(manifest.model)
+        if self._restorer.changed:
             say("the code that draws has changed, so the draw may not be the stored one.")
 
     def task(self, stored: Spec) -> Task:
         """A method with its metrics, less those that were callables and are not given."""
-        method = self._plugin(stored)
-        if stored.key not in (method.key, method.spec.former_key):
-            self._say(f"the code of {method.label} has changed; this is the present code.")
+        method = self._restorer.plugin(stored)
+        if stored.label in self._restorer.changed:
+            self._say(f"the code of {stored.full_label} has changed; this is the present code.")
         metrics = [own for own in self._run.manifest.metrics if own.measures(stored.kind)]
-        known = [own for own in metrics if own.reference or self._given(own)]
-        return Task(method, tuple(map(self._plugin, known)), {})
+        known = filter(self._restorer.can_restore, metrics)
+        return Task(method, tuple(map(self._restorer.plugin, known)), {})
 
-    def fit(self, tasks: list[Task], attempts: Attempts) -> tuple[Replicator, Fitted]:
-        replicator = Replicator(self.cell, tasks, attempts)
-        streams = {self.replication: self.cell.stream(self.replication)}
-        return replicator, replicator.draw_and_fit(streams)[0]
-
-    def _cell(self, keys: Mapping[str, Any]) -> Cell:
-        manifest, stored = self._run.manifest, self._stored
-        convention = convention_for(manifest.specs, manifest.has_sizes)
-        form = convention.form(manifest.model.built_in is None, manifest.has_sizes)
-        # A run has only the text of a parameter such as an array, so the very one may be given.
-        given = {n: v for n, v in keys.items() if n in stored.model and not _is_json(v)}
-        params = dict(form.settled(stored.model | given))
-        size = {name: params.pop(name) for name in form.size_names}
-        model = self._plugin(manifest.model, params, form.leading)
-        laws = [law for law in manifest.distributions if law.full_label == stored.distribution]
-        law = self._plugin(laws[0]) if laws else None
-        return Cell(model, size, law, manifest.seed, stored.setting, convention)
-
-    def _former_cell_key(self) -> str:
-        users = [own for own in self.cell.keyed if own.runs_users_code]
-        keys = [(own in users and own.spec.former_key) or own.key for own in self.cell.keyed]
-        return self.cell.key_with(keys)
-
-    def _given(self, spec: Spec) -> Function | None:
-        return self._functions.get(spec.label) or self._functions.get(spec.function)
-
-    def _plugin(
-        self,
-        spec: Spec,
-        params: dict[str, Any] | None = None,
-        leading: tuple[str, ...] | None = None,
-    ) -> Plugin:
-        """The plugin with its present code. `params` stand in for those of the spec."""
-        folder = self._run.folder.resolve()
-        folders = [folder, folder / (spec.root or ""), Path()]
-        target = spec.reference or self._given(spec)
-        if target is None:
-            raise InputError(
-                f"the {spec.kind} {spec.label} was a Python callable, and a run stores no code. "
-                f"Give it again, from Python: {self._hint()}"
-            )
-        given = dict(spec.params if params is None else params)
-        if spec.depends:
-            given["depends"] = spec.depends
-        for name, value in spec.inputs.items():
-            given[name] = self._plugin(value) if isinstance(value, Spec) else value
-        found = replace(find_code(target, folders), name=spec.function)  # which seeds its stream
-        plugin = build_plugin(spec.kind, found, given, spec.full_label, folders, leading)
-        return plugin.at_edition(spec.edition)
+    def replicate(self, tasks: list[Task], attempts: Attempts) -> Replication:
+        program = program_of([self._cell], (plugin for task in tasks for plugin in task.plugins))
+        return Replicator(self._cell, tasks, program, attempts).replicate(self.replication)
 
     def _hint(self) -> str:
         return _python_call(self._run, self._stored, self.replication, self.methods)

@@ -89,9 +89,9 @@ FIRST_DRAW = TELLING_EDITS[-1]
 
 
 def answer(plugin):
-    function, importer = plugin.code.load()
-    with importer:
-        return repr(function(1.5))
+    loaded = plugin.code.load()
+    with loaded.importer:
+        return repr(loaded.function(1.5))
 
 
 @pytest.mark.parametrize("edit", IDLE_EDITS)

@@ -166,7 +166,7 @@ def test_a_run_of_format_4_opens_reports_and_resumes(cli):
 def test_a_callable_keeps_the_key_of_the_first_release():
     scope = {"__name__": "__main__"}
     exec("import simstudy\ndef f(y, m):\n    return simstudy.pca(2 * y, m)", scope)
-    assert Catalogue().one("estimator", scope["f"]).spec.former_key == "d252970622d14f0ce849"
+    assert Catalogue().one("estimator", scope["f"]).earlier_keys[-1] == "d252970622d14f0ce849"
 
 
 def test_a_raised_version_recomputes_just_what_calls_it(write, monkeypatch):

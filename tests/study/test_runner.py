@@ -155,7 +155,7 @@ def test_a_damaged_manifest_costs_no_results(run_small):
 def test_the_run_describes_itself(run_small):
     run_small("seed=5")
     manifest = json.loads(Path("runs/s/manifest.json").read_text())
-    assert (manifest["format_version"], manifest["seed"]) == (4, 5)
+    assert (manifest["format_version"], manifest["seed"]) == (5, 5)
     assert manifest["history"][0]["numpy"] == np.__version__
     assert manifest["history"][0]["bit_generator"] == "PCG64"
     assert "seed: 5" in Path("runs/s/config.yaml").read_text()

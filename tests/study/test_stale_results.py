@@ -9,7 +9,7 @@ import pytest
 
 import simstudy
 from simstudy.plugins.lookup import Catalogue
-from simstudy.study.resuming import recheck
+from simstudy.study.checking import uses
 from tests.support import SMALL, assert_same, numbers
 
 # The watch does not see a variable that is taken from a copy of the environment.
@@ -77,8 +77,7 @@ def test_a_changed_variable_is_noticed(stored, run_small, monkeypatch, variable,
 
 
 def test_a_change_to_one_of_many_cells_is_noticed(run_small, write, monkeypatch):
-    monkeypatch.setattr(recheck, "_MOST_CELLS", 1)
-    monkeypatch.setattr(recheck, "_SECONDS", 60)
+    monkeypatch.setattr(uses, "_QUICK_SECONDS", 60)
     write(
         "rows.py",
         "import os\nf = lambda x: x\n"
@@ -174,9 +173,11 @@ def test_a_folder_in_depends(write, run_small):
 
 
 def test_a_built_in_has_its_corrections_under_any_name():
-    spec = Catalogue().one("estimator", "simstudy:huber_regression").spec
-    assert spec.versions == Catalogue().one("estimator", "huber_regression").spec.versions != {}
-    assert spec.former_key is None
+    plugin = Catalogue().one("estimator", "simstudy:huber_regression")
+    assert (
+        plugin.spec.versions == Catalogue().one("estimator", "huber_regression").spec.versions != {}
+    )
+    assert plugin.earlier_keys[0] == plugin.earlier_keys[1]  # both have the correction
 
 
 def test_a_correction_of_one_rule_reaches_only_what_calls_that_rule():

@@ -244,7 +244,7 @@ def test_an_output_that_does_not_repeat_is_named_once_and_the_study_resumes(
     keys += ("metrics=[{output:estimate},{output:heads}]", "replications=40")
     first = run(*keys)
     assert first.out.count("timed is not repeatable: its time can differ") == 1
-    assert "rare is not repeatable: its estimate" in first.out
+    assert "rare is not repeatable: its results" in first.out
     assert "nothing to compute" in run(*keys).err
     monkeypatch.setenv("OWN_UNSEEN", "1")  # its other outputs are still rechecked
     assert "Computing again: timed (stored results no longer" in run(*keys).err

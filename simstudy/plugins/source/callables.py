@@ -4,18 +4,20 @@ import dis
 import hashlib
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property, partial
 from importlib import import_module
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy.base.streams import short_digest
 from simstudy.plugins.built_ins import FIRST_RELEASE, first_home
 from simstudy.plugins.source import pickling
-from simstudy.plugins.source.code import Code, Function
-from simstudy.plugins.source.fingerprints import fingerprint_by_reach
-from simstudy.plugins.source.reach import GENERATORS, named_globals, nested_code
+from simstudy.plugins.source.code import Code, Function, Given
+from simstudy.plugins.source.fingerprints import reach_of
+from simstudy.plugins.source.reach import GENERATORS, mentions, named_globals, nested_code
 from simstudy.plugins.source.sources import (
     IMPORTING_FUNCTIONS,
     Fingerprint,
@@ -31,14 +33,36 @@ _IDLE_STEPS = ("NOP", "EXTENDED_ARG")
 _ANNOTATORS = ("__annotate__", "__annotate_func__")
 
 
-def pickled_code(function: Function) -> tuple[Code, Fingerprint, Fingerprint]:
-    """The code, its fingerprint, and the fingerprint that earlier releases gave it."""
-    description = _Description()
-    former = description.digest(function)
-    payload = pickling.dumps(function, description.users_modules)
-    words = frozenset(description.words if "simstudy" in description.words else ())
-    code = Code(payload, tuple(description.files.values()))
-    return code, Fingerprint(_WithoutProse().digest(function), words), Fingerprint(former, words)
+class DescribedCallable(NamedTuple):
+    """A callable's code, its fingerprint, and those that format 4 and formats 1 to 3 gave it."""
+
+    code: Code
+    fingerprint: Fingerprint
+    earlier: tuple[Fingerprint, Fingerprint]
+
+
+def described(function: Function, mentioned: frozenset[str] = frozenset()) -> DescribedCallable:
+    """Describe a callable. `mentioned` are the words in its parameters."""
+    with_prose, description = _Description(), _WithoutProse()
+    earliest = with_prose.digest(function)
+    earlier = _WithoutProse(as_in_format_4=True).digest(function)
+    parts = [description.digest(function)]
+    pickling.dumps(function, description.users_modules)  # to refuse now what cannot travel
+    travelling = []
+    for mention in mentions(function, mentioned):
+        with suppress(Exception):  # the word may only happen to name an open file, say
+            digest = description.digest(mention.value)
+            pickling.dumps(mention.value, description.users_modules)
+            parts += [mention.name, digest]
+            travelling.append(mention)
+    given = Given(function, travelling, description.users_modules)
+    code = Code(f"<callable {id(function)}>", tuple(description.files.values()), given=given)
+    words = with_prose.simstudy_words()
+    return DescribedCallable(
+        code,
+        Fingerprint(short_digest(*parts), description.simstudy_words()),
+        (Fingerprint(earlier, words), Fingerprint(earliest, words)),
+    )
 
 
 def digest_of_value(value: object) -> str:
@@ -58,6 +82,10 @@ class _Description:
         self.words: set[str] = set()
         # The values being described, and the code that has been; both can recur.
         self._met: dict[int, object] = {}
+
+    def simstudy_words(self) -> frozenset[str]:
+        """Its words if it uses simstudy: they tell which built-ins it calls."""
+        return frozenset(self.words if "simstudy" in self.words else ())
 
     def digest(self, value: Any) -> str:
         if id(value) in self._met:
@@ -173,6 +201,10 @@ class _Description:
 class _WithoutProse(_Description):
     """The same, but blind to docstrings, comments and layout."""
 
+    def __init__(self, as_in_format_4: bool = False) -> None:
+        super().__init__()
+        self._as_in_format_4 = as_in_format_4
+
     def _code(self, code: CodeType) -> object:
         steps = [step for step in dis.get_instructions(code) if step.opname not in _IDLE_STEPS]
         # A step's argument is a position among the constants, of which the docstring is one.
@@ -184,7 +216,7 @@ class _WithoutProse(_Description):
         return [step.opname for step in steps], arguments, self.digest(names)
 
     def _sources(self, files: tuple[SourceFile, ...]) -> Fingerprint:
-        return fingerprint_by_reach(files, "*")[0]
+        return reach_of(files, "*", as_in_format_4=self._as_in_format_4).fingerprint
 
 
 def _imported_inside(function: CodeType) -> Iterator[str]:

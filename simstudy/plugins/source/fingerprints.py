@@ -7,9 +7,10 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
 
-from simstudy.plugins.source.sources import Fingerprint, SourceFile, fingerprint_of_sources
+from simstudy.plugins.source.sources import Fingerprint, Line, SourceFile, fingerprint_of_sources
 from simstudy.plugins.source.statements import Import, Statement, statements_of
 
 # With these, code can reach what it does not name.
@@ -30,33 +31,48 @@ _MOST_STATEMENTS = 2000
 Name = tuple[str, str]
 
 
-def fingerprint_by_reach(
-    files: Sequence[SourceFile], attribute: str
-) -> tuple[Fingerprint, tuple[SourceFile, ...]]:
-    """Of a function in the first file. The files come back marked with what it does not reach."""
+class Reach(NamedTuple):
+    """A function's fingerprint, and the lines of its files that have no bearing on it."""
+
+    fingerprint: Fingerprint
+    unreached: frozenset[Line] = frozenset()
+
+
+@lru_cache(maxsize=256)
+def reach_of(
+    files: tuple[SourceFile, ...],
+    attribute: str,
+    mentioned: frozenset[str] = frozenset(),
+    as_in_format_4: bool = False,
+) -> Reach:
+    """Follow a function of the first file. `mentioned` are the words in its parameters."""
     try:
-        is_small = sum(len(statements_of(file)) for file in files) <= _MOST_STATEMENTS
+        statements = {file.module: statements_of(file, as_in_format_4) for file in files}
     except (SyntaxError, ValueError, RecursionError):  # reported when the file is imported
-        return fingerprint_of_sources(files), tuple(files)
-    program = _Program(files if is_small else [])
-    reached = program.needed_by((files[0].module, attribute.partition(".")[0]))
+        return Reach(fingerprint_of_sources(files))
+    is_small = sum(map(len, statements.values())) <= _MOST_STATEMENTS
+    modules = _Modules(statements if is_small else {})
+    reached = modules.needed_by((files[0].module, attribute.partition(".")[0]), mentioned)
     if not reached or any(map(_may_reach_anything, reached)):
-        return fingerprint_of_sources(files), tuple(files)
-    lines = [f"{own.module}\0{own.text}" for own in program.statements if own in reached]
+        return Reach(fingerprint_of_sources(files))
+    lines = [f"{own.module}\0{own.in_keys}" for own in modules.statements if own in reached]
     if _are_in_any_order(reached):
         lines.sort()
     words = frozenset().union(*(own.words for own in reached))
     digest = hashlib.sha256("\0".join(lines).encode(errors="backslashreplace")).hexdigest()
-    marked = tuple(replace(f, unreached=program.unreached_lines(f.module, reached)) for f in files)
-    return Fingerprint(digest, words if "simstudy" in words else frozenset()), marked
+    unreached = frozenset(
+        (file.path, line)
+        for file in files
+        for line in modules.unreached_lines(file.module, reached)
+    )
+    return Reach(Fingerprint(digest, words if "simstudy" in words else frozenset()), unreached)
 
 
-class _Program:
+class _Modules:
     """A user's files, as statements."""
 
-    def __init__(self, files: Sequence[SourceFile]) -> None:
-        by_module = sorted(files, key=lambda file: file.module)
-        self._modules = {file.module: statements_of(file) for file in by_module}
+    def __init__(self, statements: dict[str, tuple[Statement, ...]]) -> None:
+        self._modules = dict(sorted(statements.items()))
         self.statements = [own for module in self._modules.values() for own in module]
         self._binding: dict[Name, list[Statement]] = {}
         for own in self.statements:
@@ -72,11 +88,12 @@ class _Program:
             name for own in self.statements for name, attribute in own.uses if attribute
         }
 
-    def needed_by(self, name: Name) -> set[Statement]:
+    def needed_by(self, name: Name, mentioned: frozenset[str]) -> set[Statement]:
         """The statements that define a name, and those that may change what these use."""
         needed = self._follow([(name, None)])
         if not needed:
             return needed
+        needed |= self._follow([((module, w), None) for module in self._modules for w in mentioned])
         if any(own.words & _UNPICKLE for own in needed):
             needed |= self._with_uses(s for s in self.statements if s.text.count("class "))
         needed |= self._with_uses(own for own in self.statements if own.is_action)

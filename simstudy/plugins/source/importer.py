@@ -1,4 +1,4 @@
-"""Importing a user's files from memory, so that each plugin has modules of its own."""
+"""Importing a user's files from memory, so that every worker runs the code that was hashed."""
 
 import random
 import sys
@@ -15,14 +15,6 @@ import numpy as np
 
 from simstudy.plugins.source.sources import SourceFile, import_root, is_users_file
 
-_ENTERED: list["SourceImporter"] = []
-
-
-def running_importer() -> "SourceImporter | None":
-    """That of the plugin whose code is running. Any thread may ask."""
-    last = _ENTERED[-1:]
-    return last[0] if last else None
-
 
 class SourceImporter:
     """Inside `with`, imports these files from memory, apart from other modules of their names.
@@ -33,13 +25,13 @@ class SourceImporter:
     def __init__(self, files: Sequence[SourceFile]) -> None:
         self.files = tuple(files)
         self.is_entered = False
-        self.n_importing = 0
+        self._n_importing = 0
         self._searching_threads: set[int] = set()
         self._files: dict[str, SourceFile | None] = {file.module: file for file in files}
         self._loaded: dict[str, ModuleType] = {}
         # For the processes that a plugin starts itself, which have to import from the disk.
         self.roots = list({str(import_root(f.module, Path(f.path))): None for f in files})
-        # What the plugin adds to the path it will need again, and no other plugin should find.
+        # What the code adds to the path, it will need again.
         self._added: list[str] = []
         self._seeds_itself = any(b".seed(" in file.content for file in files)
 
@@ -49,10 +41,8 @@ class SourceImporter:
         sys.meta_path.insert(0, self)
         self._search_path, sys.path = sys.path, self._added + sys.path + self.roots
         self.is_entered = True
-        _ENTERED.append(self)
 
     def __exit__(self, *_: object) -> None:
-        _ENTERED.remove(self)
         self.is_entered = False
         usual = self._search_path + self.roots
         self._added = [entry for entry in dict.fromkeys(sys.path) if entry not in usual]
@@ -80,17 +70,17 @@ class SourceImporter:
     def importing(self, file: SourceFile) -> Iterator[None]:
         """Seeds the global generators alike in every process, and by the file's name: it then
         draws the same whoever imports it. Code that seeds them itself keeps its own sequence."""
-        is_seeded = not (self._seeds_itself and self.n_importing)
+        is_seeded = not (self._seeds_itself and self._n_importing)
         states = np.random.get_state(), random.getstate()  # noqa: NPY002
         if is_seeded:
             seed = zlib.crc32(Path(file.path).name.encode(errors="replace"))
             np.random.seed(seed)  # noqa: NPY002
             random.seed(seed)
-        self.n_importing += 1
+        self._n_importing += 1
         try:
             yield
         finally:
-            self.n_importing -= 1
+            self._n_importing -= 1
             if is_seeded:
                 np.random.set_state(states[0])  # noqa: NPY002
                 random.setstate(states[1])

@@ -5,6 +5,7 @@ import pickle
 import sys
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
+from types import CellType, FunctionType
 from typing import Any
 
 import cloudpickle
@@ -41,6 +42,10 @@ def is_users_module(name: str | None) -> bool:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream)
+        self._cells: dict[int, CellType] = {}
+
     def persistent_id(self, value: Any) -> int | None:
         return next((at for at, own in enumerate(GLOBAL_GENERATORS) if own is value), None)
 
@@ -50,12 +55,26 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return _cached, (value.__wrapped__, value.cache_parameters())
         if type(value) is cached_property:  # before Python 3.12 it holds a lock
             return cached_property, (value.func,), {"attrname": value.attrname}
-        return super().reducer_override(value)
+        reduced = super().reducer_override(value)
+        if type(value) is FunctionType and value.__closure__ and reduced is not NotImplemented:
+            return self._with_shared_cells(reduced, value.__closure__)
+        return reduced
+
+    def _with_shared_cells(self, reduced: Any, closure: tuple[CellType, ...]) -> Any:
+        """cloudpickle gives each function cells of its own, so a `nonlocal` would come apart."""
+        make, arguments, *rest = reduced
+        shared = tuple(self._cells.setdefault(id(cell), CellType()) for cell in closure)
+        arguments = tuple(shared if _is_closure(argument) else argument for argument in arguments)
+        return make, arguments, *rest
 
 
 class _Unpickler(pickle.Unpickler):
     def persistent_load(self, position: int) -> Any:
         return GLOBAL_GENERATORS[position]
+
+
+def _is_closure(value: object) -> bool:
+    return isinstance(value, tuple) and bool(value) and isinstance(value[0], CellType)
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:

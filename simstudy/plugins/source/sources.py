@@ -18,19 +18,23 @@ from simstudy.base.files import visible_files
 from simstudy.plugins.built_ins import FIRST_RELEASE
 
 IMPORTING_FUNCTIONS = frozenset(["import_module", "__import__"])
+_DEEPEST_TEXT = 4
 _MODULE_NAME = re.compile(r"[\w-]{1,200}(\.[\w-]{1,200})*")
 # Worked out now: `sysconfig` imports on first use, and an import finder must import nothing.
 LIBRARY_FOLDERS = Path(__file__).resolve().parents[2], Path(sysconfig.get_path("stdlib")).resolve()
 
 
+# A file's path, and the number of a line in it.
+Line = tuple[str, int]
+
+
 @dataclass(frozen=True)
 class SourceFile:
-    """`unreached` are the lines of the statements that have no bearing on one plugin."""
+    """A module of the user's, as it was when the study began."""
 
     module: str
     path: str
     content: bytes
-    unreached: frozenset[int] = frozenset()
 
 
 def is_users_file(path: str | None) -> bool:
@@ -109,6 +113,16 @@ class Fingerprint(NamedTuple):
 
 def words_in(text: str) -> frozenset[str]:
     return frozenset(re.findall(r"\w+", text))
+
+
+def words_in_values(value: object, depth: int = 0) -> frozenset[str]:
+    """The words in a text, or in the texts that a list or a dict holds."""
+    if isinstance(value, str):
+        return words_in(value)
+    if not isinstance(value, list | tuple | set | dict) or depth > _DEEPEST_TEXT:
+        return frozenset()
+    items = value.values() if isinstance(value, dict) else value
+    return frozenset().union(*(words_in_values(item, depth + 1) for item in items))
 
 
 def fingerprint_of_sources(files: Sequence[SourceFile]) -> Fingerprint:

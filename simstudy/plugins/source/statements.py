@@ -10,11 +10,12 @@ from functools import lru_cache
 from importlib.util import resolve_name
 from typing import NamedTuple
 
+from simstudy.base.streams import short_digest
 from simstudy.plugins.source.sources import SourceFile, words_in
 
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 _RUN_AS_A_SCRIPT = "__name__ == '__main__'"
-# Text such as "y ~ bs(x, df=DF)" or "x > @CUT" may be evaluated among its caller's names.
+# Format 4 followed only the words of texts with one of these.
 _SIGN_OF_A_FORMULA = re.compile(r"[~@(+*<>=]")
 # A path that is made of nothing else can be shared, since nobody can change it.
 _OF_A_PATH = {"Path", "pathlib", "__file__"}
@@ -36,10 +37,13 @@ class Statement:
     ----------
     text : str
         Its code, without comments, docstrings or layout.
+    in_keys : str
+        The same, in a form that is alike in every version of Python.
     binds : frozenset of str
         The module's names that it gives a value.
     uses : frozenset of (str, str or None)
-        The module's names that it reads, each with the attribute that it takes, or None.
+        The module's names that it reads, each with the attribute that it takes, or None. A word in
+        a text counts, since a formula such as "y ~ helper(x)" is evaluated among those names.
     acts_on : frozenset of str
         The names through which it makes a call for its effect, or sets an item or attribute.
     called_on_import : frozenset of str
@@ -53,6 +57,7 @@ class Statement:
     module: str
     lines: range
     text: str
+    in_keys: str
     binds: frozenset[str]
     uses: frozenset[tuple[str, str | None]]
     imports: tuple[Import, ...]
@@ -64,7 +69,7 @@ class Statement:
 
 
 @lru_cache(maxsize=256)
-def statements_of(file: SourceFile) -> tuple[Statement, ...]:
+def statements_of(file: SourceFile, as_in_format_4: bool = False) -> tuple[Statement, ...]:
     """Raises SyntaxError or ValueError if the file is not Python."""
     is_package = file.path.endswith("__init__.py")
     package = file.module if is_package else file.module.rpartition(".")[0]
@@ -72,7 +77,7 @@ def statements_of(file: SourceFile) -> tuple[Statement, ...]:
     for node in without_docstrings(ast.parse(file.content)).body:
         is_script = isinstance(node, ast.If) and ast.unparse(node.test) == _RUN_AS_A_SCRIPT
         for part in node.orelse if is_script else _one_name_each(node):  # type: ignore[attr-defined]
-            statements.append(_statement(part, file.module, package))
+            statements.append(_statement(part, file.module, package, as_in_format_4))
     return tuple(statements)
 
 
@@ -84,6 +89,26 @@ def without_docstrings(tree: ast.Module) -> ast.Module:
             if not body and node is not tree:
                 body.append(ast.Pass())
     return tree
+
+
+def digest_without_comments(content: bytes) -> str:
+    """A digest of a module's code, which is blind to comments, docstrings and layout."""
+    try:
+        return short_digest(ascii(_shape(without_docstrings(ast.parse(content)))))
+    except (SyntaxError, ValueError, RecursionError):
+        return short_digest(content)
+
+
+def _shape(node: object) -> object:
+    """A syntax tree as lists. Its empty fields are left out, since each Python adds some."""
+    if isinstance(node, list):
+        return [_shape(item) for item in node]
+    if isinstance(node, ast.Constant):
+        return repr(node.value)
+    if not isinstance(node, ast.AST):
+        return node
+    filled = [(name, _shape(value)) for name, value in ast.iter_fields(node) if value]
+    return [type(node).__name__, *filled]
 
 
 def _is_lone_constant(node: ast.AST) -> bool:
@@ -99,7 +124,7 @@ def _one_name_each(node: ast.stmt) -> list[ast.stmt]:
     return [node]
 
 
-def _statement(node: ast.stmt, module: str, package: str) -> Statement:
+def _statement(node: ast.stmt, module: str, package: str, as_in_format_4: bool) -> Statement:
     text = ast.unparse(node)
     binds, reads = _global_names(_symbols(text, module))
     # Python adds names of its own to the table, and other ones in each version.
@@ -107,6 +132,7 @@ def _statement(node: ast.stmt, module: str, package: str) -> Statement:
     if isinstance(node, ast.With):  # many statements may call their file `f`
         reads -= {ast.unparse(item.optional_vars) for item in node.items if item.optional_vars}
     imports = tuple(_imports(node, package))
+    mentioned = _words_in_formulas(node) if as_in_format_4 else _words_in_texts(node)
     on_import = list(_run_on_import(node))
     is_special = any(own.name == "*" or own.module == "__future__" for own in imports)
     first_line = min(own.lineno for own in (node, *getattr(node, "decorator_list", ())))
@@ -114,8 +140,9 @@ def _statement(node: ast.stmt, module: str, package: str) -> Statement:
         module=module,
         lines=range(first_line, (node.end_lineno or first_line) + 1),
         text=text,
+        in_keys=text if as_in_format_4 else repr(_shape(node)),
         binds=frozenset(binds),
-        uses=frozenset(_uses(node, reads)),
+        uses=frozenset([*_uses(node, reads), *((word, None) for word in mentioned)]),
         imports=imports,
         words=words_in(text),
         acts_on=frozenset(reads & {_root(own) for own in ast.walk(node) if _is_effect(own)}),
@@ -167,13 +194,33 @@ def _uses(node: ast.stmt, reads: set[str]) -> Iterator[tuple[str, str | None]]:
     for own in nodes:
         if isinstance(own, ast.Name) and own.id in reads:
             yield own.id, attributes.get(id(own))
-    messages = {id(own) for top in nodes if isinstance(top, ast.Raise) for own in ast.walk(top)}
-    constants = (n.value for n in nodes if isinstance(n, ast.Constant) and id(n) not in messages)
-    texts = [value for value in constants if isinstance(value, str)]
+
+
+def _texts(node: ast.stmt) -> list[ast.Constant]:
+    """The strings in a statement, but for the messages of its errors."""
+    raising = (inner for inner in ast.walk(node) if isinstance(inner, ast.Raise))
+    messages = {id(part) for statement in raising for part in ast.walk(statement)}
+    constants = (inner for inner in ast.walk(node) if isinstance(inner, ast.Constant))
+    return [text for text in constants if isinstance(text.value, str) and id(text) not in messages]
+
+
+def _words_in_texts(node: ast.stmt) -> set[str]:
+    """A one-word key of a dict, as in {"estimate": b}, names a value and not a thing to use."""
+    keys = {
+        id(key) for inner in ast.walk(node) if isinstance(inner, ast.Dict) for key in inner.keys
+    }
+    words = _words_in_formulas(node)
+    for text in _texts(node):
+        if not (id(text) in keys and str(text.value).isidentifier()):
+            words |= words_in(str(text.value))
+    return words
+
+
+def _words_in_formulas(node: ast.stmt) -> set[str]:
+    texts = [str(text.value) for text in _texts(node)]
     is_put_together = any("~" in text for text in texts)  # of pieces that are single names
-    for text in texts:
-        if is_put_together or _SIGN_OF_A_FORMULA.search(text):
-            yield from ((word, None) for word in words_in(text))
+    formulas = (text for text in texts if is_put_together or _SIGN_OF_A_FORMULA.search(text))
+    return {word for formula in formulas for word in words_in(formula)}
 
 
 def _imports(node: ast.stmt, package: str) -> Iterator[Import]:

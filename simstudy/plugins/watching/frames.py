@@ -5,10 +5,10 @@ import site
 import sys
 from functools import lru_cache
 from pathlib import Path
-from types import FrameType
+from types import CodeType, FrameType
+from typing import NamedTuple
 
 from simstudy.config.places import OWN_FOLDER
-from simstudy.plugins.source.importer import SourceImporter
 from simstudy.plugins.source.sources import LIBRARY_FOLDERS
 
 _PACKAGE = Path(__file__).parents[2]
@@ -29,17 +29,27 @@ _FOLDERS_OF_OTHERS = [
 _GO_BETWEENS = ("os", "collections.abc", "_collections_abc", "pathlib", "glob", __package__)
 
 
-def is_needed(frame: FrameType | None, importer: SourceImporter) -> bool:
-    """False while a library is imported, or a statement runs that the plugin does not reach."""
-    unreached = {file.path: file.unreached for file in importer.files}
+class Frame(NamedTuple):
+    """A place in the user's code from which something was read."""
+
+    code: CodeType
+    line: int
+
+    @property
+    def is_import(self) -> bool:
+        return self.code.co_name == "<module>"
+
+
+def users_frames(frame: FrameType | None) -> tuple[Frame, ...] | None:
+    """The user's frames, innermost first. None if a library reads while it is imported."""
+    frames: list[Frame] = []
     while frame and frame.f_code.co_filename not in _CALLERS:
-        file, is_top = frame.f_code.co_filename, frame.f_code.co_name == "<module>"
-        if file in unreached and frame.f_lineno not in unreached[file]:
-            return True
-        if is_top:
-            return file not in unreached and not is_of_library(file)
+        if not is_of_library(frame.f_code.co_filename):
+            frames.append(Frame(frame.f_code, frame.f_lineno))
+        elif frame.f_code.co_name == "<module>" and not frames:
+            return None
         frame = frame.f_back
-    return True
+    return tuple(frames)
 
 
 def is_asked_by_user(frame: FrameType | None) -> bool:

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.plugins.source.importer import running_importer
-from simstudy.plugins.watching.frames import is_asked_by_user
+from simstudy.plugins.watching.frames import is_asked_by_user, users_frames
 from simstudy.plugins.watching.watch import WATCH
 
+_FORMS_OF_POLARS = "avro csv delta excel ipc ipc_stream json lines ndjson ods parquet".split()
 # By module, the functions that open a file in compiled code. Its path is among their arguments.
 _READERS = {
     "pyarrow": ("memory_map", "input_stream"),
@@ -24,17 +24,22 @@ _READERS = {
     "pyarrow.feather": ("read_table", "read_feather"),
     "pyarrow.ipc": ("open_file", "open_stream"),
     "pyarrow.json": ("read_json",),
+    "pyarrow.orc": ("ORCFile.__init__",),
     "pyarrow.parquet": (
         "read_table",
         "read_pandas",
         "ParquetFile.__init__",
         "ParquetDataset.__init__",
     ),
-    "polars": tuple(
-        f"{verb}_{form}"
-        for verb in ("read", "scan")
-        for form in ("csv", "parquet", "ipc", "ndjson")
+    "polars": (
+        *(f"{verb}_{form}" for verb in ("read", "scan") for form in _FORMS_OF_POLARS),
+        *("read_parquet_schema", "read_parquet_metadata", "read_ipc_schema"),
     ),
+    "python_calamine": ("load_workbook",),
+    "pyreadstat": ("read_sav", "read_dta", "read_sas7bdat", "read_xport", "read_por"),
+    "pyreadr": ("read_r",),
+    "tables": ("File.__init__",),  # behind pandas.read_hdf and pandas.HDFStore
+    "xarray": ("open_dataset", "open_dataarray", "load_dataset", "load_dataarray"),
     "h5py": ("File.__init__",),
 }
 _SEED_WORDS = 4
@@ -117,11 +122,11 @@ def _seeded_on_import(default_rng: Callable[..., Any]) -> Any:
 
     @wraps(default_rng)
     def watched(seed: Any = None) -> Any:
-        if seed is None and (importer := running_importer()) and is_asked_by_user(sys._getframe()):
-            if importer.n_importing:
+        if seed is None and WATCH.caller is not None and is_asked_by_user(sys._getframe()):
+            if any(frame.is_import for frame in users_frames(sys._getframe()) or ()):
                 seed = np.random.randint(2**31, size=_SEED_WORDS)  # noqa: NPY002
             else:
-                WATCH.record(importer).draws_unseeded = True
+                WATCH.unseeded.add(WATCH.caller)
         return default_rng(seed)
 
     watched.__module__ = np.random.__name__  # under which a pickle finds it

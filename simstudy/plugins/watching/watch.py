@@ -9,16 +9,15 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from importlib.util import source_from_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from simstudy.base.text import some_of
-from simstudy.plugins.source.importer import SourceImporter, running_importer
 from simstudy.plugins.spec import relative
-from simstudy.plugins.watching.frames import is_asked_by_user, is_needed, is_of_library
+from simstudy.plugins.watching.frames import Frame, is_asked_by_user, is_of_library, users_frames
 from simstudy.plugins.watching.reads import Read, ReadKind, digest_at, digest_of_variable
 
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
@@ -31,72 +30,83 @@ _BETWEEN_WORDS = re.compile(r"""[\s=<>|;&,()"']+""")
 _DATABASES = (".h5", ".hdf5")
 
 
+# What a program is given with such an ending is code, and no log.
+SCRIPTS = (".r", ".py", ".sh", ".jl", ".m", ".do", ".sas", ".stan", ".jags", ".bug", ".pl", ".js")
+# Stands for the caller while the study's files are imported.
+IMPORTING = object()
+
+
+class Site(NamedTuple):
+    """Where something was read or written: in a call of which function, and from which lines."""
+
+    caller: object
+    frames: tuple[Frame, ...]
+
+
 @dataclass
 class _Input:
-    """`digests` has a second entry once it has changed. It `may_be_written` by the code if that
-    opened it for both reading and writing or named it to a program, or if the file is as new as
-    the call. It `was_relative` if it was named from the working folder."""
+    """Something that was read.
+
+    Attributes
+    ----------
+    digests : list of str
+        It has a second entry once the input has changed.
+    sites : set of Site
+        Where it was read.
+    may_be_written : bool
+        Whether the code opened it for both reading and writing, or it is as new as the call.
+    may_be_an_output : bool
+        Whether it was named to a program, and has not yet been seen to outlast a call unchanged.
+    was_relative : bool
+        Whether it was named from the working folder.
+    """
 
     path: Path
     stamp: object
     digests: list[str]
+    sites: set[Site]
     may_be_written: bool = False
+    may_be_an_output: bool = False
     was_relative: bool = True
 
 
-@dataclass
-class Record:
-    """What one plugin's code has done since it was imported: it may have kept what it read.
+# Tells if what was read at a site bears on a plugin. The flag says that it is a module.
+Bearing = Callable[[Site, bool], bool]
 
-    `rewritten` are files that were taken for inputs until they changed under the code's hands.
-    """
 
-    inputs: dict[tuple[ReadKind, str], _Input] = field(default_factory=dict)
-    written: dict[str, Path] = field(default_factory=dict)
-    rewritten: set[str] = field(default_factory=set)
-    draws_unseeded: bool = False
-    starts_programs: bool = False
+class _Written(NamedTuple):
+    """A file that the code wrote. If it `is_guessed`, it only changed under the code's hands."""
 
-    def forget_most_written(self) -> None:
-        """Keeps those that were also read, and the first of those that still exist."""
-        written = self.written.copy()
-        kept = {name for _, name in list(self.inputs)}
-        kept.update([name for name, path in written.items() if path.exists()][:_MOST_WRITTEN])
-        for name in written.keys() - kept:
-            del self.written[name]
-
-    def remarks(self) -> Iterator[str]:
-        """What its author may take for an input, and is not watched."""
-        if self.rewritten:
-            yield (
-                f"may have written to {some_of(sorted(self.rewritten))}, which changed while the "
-                "study ran, and is taken for a log or a cache. If it is an input, list it in "
-                "`depends`."
-            )
-        written = list(self.written)  # copied, as a plugin's threads may still add to them
-        for kind, pattern in list(self.inputs):
-            if kind == "listing" and any(fnmatchcase(name, pattern) for name in written):
-                yield (
-                    f"lists {pattern} and writes there too, so a file that you add there will not "
-                    "be noticed. Let it write elsewhere."
-                )
+    path: Path
+    sites: set[Site]
+    is_guessed: bool = False
 
 
 class _Thread(threading.local):
-    """`importer` is that of the plugin whose event is being handled in this thread, if one is."""
+    """`caller` is the one whose event is being handled in this thread, if one is."""
 
-    importer: SourceImporter | None = None
+    caller: object = None
 
 
 class Watch:
-    """`n_moves` counts the changes of the working directory. `call_began` is in nanoseconds."""
+    """All that the user's code has read and written in this process, since it may keep that.
+
+    `caller` stands for the function that is being called. `n_moves` counts the changes of the
+    working directory, and `unseeded` are the callers that have made a generator without a seed.
+    `files_in_keys` are the study's own Python files, which need no watching.
+    """
 
     def __init__(self) -> None:
         self.is_on = False
         self.n_moves = 0
-        self.call_began = 0
-        self.has_seen_writing = False
-        self._records: dict[SourceImporter, Record] = {}
+        self.caller: object = None
+        self.unseeded: set[object] = set()
+        self.files_in_keys: set[Path] = set()
+        self._outer_callers: list[object] = []
+        self._call_began = 0
+        self._inputs: dict[tuple[ReadKind, str], _Input] = {}
+        self._written: dict[str, _Written] = {}
+        self._starting_programs: set[object] = set()
         self._thread = _Thread()
         self._handlers: dict[str, Callable[..., None]] = {
             "open": self._opened,
@@ -117,51 +127,92 @@ class Watch:
     def start(self) -> None:
         """For the rest of the process, so only in one that is the study's own."""
         self._folder, self._environment = Path.cwd(), dict(os.environ)
-        self.is_on, self.call_began = True, time.time_ns()
+        self.is_on = True
         ast.unparse(ast.Pass())  # it imports on first use, which the hook must not
         sys.addaudithook(self._hear)
 
-    def record(self, importer: SourceImporter) -> Record:
-        return self._records.setdefault(importer, Record())
+    def begin_call(self, caller: object) -> int:
+        """Say whose code runs from now on, and return the time in nanoseconds."""
+        self._outer_callers.append(self.caller)  # a model calls its distribution
+        self.caller, self._call_began = caller, time.time_ns()
+        return self._call_began
 
-    def reads(self, importer: SourceImporter, key: str) -> Iterator[Read]:
-        """All that is recorded of a plugin. An input that has changed comes with both digests."""
-        record = self.record(importer)
-        for (kind, name), own in list(record.inputs.items()):
-            if kind != "variable" and (stamp := _stamp(kind, own.path)) != own.stamp:
-                own.stamp = stamp
-                own.digests = list(dict.fromkeys([*own.digests, digest_at(kind, own.path)]))
-            if len(own.digests) > 1 and own.may_be_written and name not in record.written:
-                record.written[name] = own.path
-                if not own.path.exists():  # a scratch file
-                    del record.inputs[kind, name]
-                    continue
-                record.rewritten.add(name)
-            read = Read(key, kind, name)
-            if not own.was_relative:
-                from_code = relative(own.path, Path(importer.roots[0])) if importer.roots else None
-                read = replace(read, whole=own.path.as_posix(), from_code=from_code)
-            yield from (replace(read, digest=digest) for digest in own.digests)
-        record.forget_most_written()
-        yield from (Read(key, "written", name) for name in list(record.written))
+    def end_call(self) -> None:
+        self.caller = self._outer_callers.pop()
+
+    def look_for_changes(self) -> None:
+        """Call this between calls, before `reads`."""
+        for (kind, name), read in list(self._inputs.items()):  # a plugin's threads may add to them
+            if kind != "variable" and (stamp := _stamp(kind, read.path)) != read.stamp:
+                read.stamp = stamp
+                read.digests = list(dict.fromkeys([*read.digests, digest_at(kind, read.path)]))
+            is_ours = read.may_be_written or read.may_be_an_output
+            if len(read.digests) > 1 and is_ours and name not in self._written:
+                self._written[name] = _Written(read.path, read.sites, read.path.exists())
+                if not read.path.exists():  # a scratch file
+                    del self._inputs[kind, name]
+            read.may_be_an_output = False
+        self._forget_most_written()
+
+    def reads(self, key: str, bears: Bearing, root: Path | None) -> Iterator[Read]:
+        """What is recorded of the plugin with this key, whose code is in the folder `root`.
+
+        An input that has changed comes with both digests.
+        """
+        for (kind, name), found in list(self._inputs.items()):
+            if any(bears(site, kind == "module") for site in list(found.sites)):
+                read = Read(key, kind, name)
+                if not found.was_relative:
+                    from_code = relative(found.path, root) if root else None
+                    read = replace(read, whole=found.path.as_posix(), from_code=from_code)
+                yield from (replace(read, digest=digest) for digest in found.digests)
+        yield from (Read(key, "written", name) for name in self._written_by(bears))
+
+    def remarks(self, bears: Bearing) -> Iterator[str]:
+        """What a plugin's author may take for an input, and is not watched."""
+        written = self._written_by(bears)
+        if guessed := [name for name, file in written.items() if file.is_guessed]:
+            yield (
+                f"may have written to {some_of(sorted(guessed))}, which changed while the study "
+                "ran, and is taken for a log or a cache. If it is an input, list it in `depends`."
+            )
+        for kind, pattern in list(self._inputs):
+            if kind == "listing" and any(fnmatchcase(name, pattern) for name in written):
+                yield (
+                    f"lists {pattern} and writes there too, so a file that you add there will not "
+                    "be noticed. Let it write elsewhere."
+                )
+
+    def _written_by(self, bears: Bearing) -> dict[str, _Written]:
+        files = list(self._written.items())
+        return {name: f for name, f in files if any(bears(site, False) for site in list(f.sites))}
+
+    def _forget_most_written(self) -> None:
+        """Keep those that were also read, and the first of those that still exist."""
+        written = self._written.copy()
+        kept = {name for _, name in list(self._inputs)}
+        kept.update([name for name, file in written.items() if file.path.exists()][:_MOST_WRITTEN])
+        for name in written.keys() - kept:
+            del self._written[name]
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+        """Python may hold its import lock, so this imports nothing and takes no lock."""
         if event == "os.chdir":
             self.n_moves += 1
         # The watch opens files itself, and must not hear that.
-        elif event in self._handlers and self._thread.importer is None:
-            self._thread.importer = running_importer()
+        elif event in self._handlers and self._thread.caller is None:
+            self._thread.caller = self.caller
             try:
                 with suppress(OSError, TypeError, ValueError):  # the call will fail in its own way
-                    if self._thread.importer:
+                    if self._thread.caller is not None:
                         self._handlers[event](*arguments)
             finally:
-                self._thread.importer = None
+                self._thread.caller = None
 
-    @property
-    def _importer(self) -> SourceImporter:
-        assert self._thread.importer
-        return self._thread.importer
+    def _site(self) -> Site | None:
+        """None if a library reads for itself."""
+        frames = users_frames(sys._getframe())
+        return None if frames is None else Site(self._thread.caller, frames)
 
     def _opened(self, path: Any, mode: object, flags: int) -> None:
         if flags & _WRITING:
@@ -176,12 +227,12 @@ class Watch:
 
     def _started(self, program: Any, arguments: Any, folder: Any, environment: Any) -> None:
         """The files that a program is given, such as a script."""
-        self.has_seen_writing = self.record(self._importer).starts_programs = True
+        self._starting_programs.add(self._thread.caller)
         given = [arguments] if isinstance(arguments, str | bytes | os.PathLike) else arguments
         texts = list(map(os.fsdecode, given))
         for word in {*texts, *(own for text in texts for own in _BETWEEN_WORDS.split(text))}:
             if os.path.isfile(path := Path(folder or "", word)) and word != sys.executable:  # noqa: PTH113
-                self._read(path, may_be_written=True)
+                self._read(path, may_be_an_output=path.suffix.lower() not in SCRIPTS)
 
     def _renamed(self, source: Any, target: Any, *_: object) -> None:
         self._wrote(target)
@@ -197,29 +248,25 @@ class Watch:
             self._add("listing", Path(folder or "", os.fsdecode(pattern)))
 
     def _looked_up(self, name: str) -> None:
-        inputs, caller = self.record(self._importer).inputs, sys._getframe(2)
-        if (
-            ("variable", name) not in inputs
-            and is_asked_by_user(caller)
-            and is_needed(caller, self._importer)
-        ):
-            digest = digest_of_variable(name, self._environment)
-            inputs["variable", name] = _Input(Path(), None, [digest])
+        if is_asked_by_user(sys._getframe(2)) and (site := self._site()):
+            if ("variable", name) not in self._inputs:
+                digest = digest_of_variable(name, self._environment)
+                self._inputs["variable", name] = _Input(Path(), None, [digest], set())
+            self._inputs["variable", name].sites.add(site)
 
     def _wrote(self, given: Any) -> None:
         if not isinstance(given, int) and not is_of_library(str(path := _absolute(given))):
-            self.has_seen_writing = True
-            self.record(self._importer).written[self._name(path)] = path
+            site = self._site() or Site(self._thread.caller, ())
+            self._written.setdefault(self._name(path), _Written(path, set())).sites.add(site)
 
-    def _read(self, given: Any, may_be_written: bool = False) -> None:
+    def _read(self, given: Any, **doubts: bool) -> None:
         if isinstance(given, int):
             return
         path = Path(os.fsdecode(given))
         if path.suffix == ".pyc" and path.parent.name == "__pycache__":
             path = Path(source_from_cache(str(path)))
-        is_in_the_key = any(_absolute(path) == Path(file.path) for file in self._importer.files)
-        if not is_in_the_key and not path.is_dir():
-            self._add("module" if path.suffix == ".py" else "file", path, may_be_written)
+        if _absolute(path) not in self.files_in_keys and not path.is_dir():
+            self._add("module" if path.suffix == ".py" else "file", path, **doubts)
 
     def _read_dataset(self, path: Path) -> None:
         """A file, a pattern of files, or a folder with all that is in it."""
@@ -231,28 +278,35 @@ class Watch:
         for name in glob.glob(str(pattern), recursive=True):  # noqa: PTH207
             self._read(name)
 
-    def _add(self, kind: ReadKind, given: Path, may_be_written: bool = False) -> None:
-        path, record = _absolute(given), self.record(self._importer)
-        if is_of_library(str(path)) or (name := self._name(path)) in record.written:
+    def _add(
+        self,
+        kind: ReadKind,
+        given: Path,
+        may_be_written: bool = False,
+        may_be_an_output: bool = False,
+    ) -> None:
+        path = _absolute(given)
+        if is_of_library(str(path)) or (name := self._name(path)) in self._written:
             return
-        if (kind, name) in record.inputs:
-            record.inputs[kind, name].may_be_written |= may_be_written
+        if (site := self._site()) is None:
             return
-        is_new = kind == "file" and self._is_from_this_call(path)
-        if is_new and record.starts_programs:  # it is a program's answer
-            self._wrote(path)
-        elif is_needed(sys._getframe(), self._importer):
-            was_relative = not given.is_absolute() and Path.cwd() == self._folder
+        if (kind, name) not in self._inputs:
+            is_data = kind == "file" and path.suffix.lower() not in SCRIPTS
+            is_new = is_data and self._is_from_this_call(path)
+            if is_new and self._thread.caller in self._starting_programs:  # a program's answer
+                self._wrote(path)
+                return
             stamp, digests = _stamp(kind, path), [digest_at(kind, path)]
-            record.inputs[kind, name] = _Input(
-                path, stamp, digests, may_be_written or is_new, was_relative
-            )
-            self.has_seen_writing |= is_new
+            was_relative = not given.is_absolute() and Path.cwd() == self._folder
+            found = _Input(path, stamp, digests, set(), is_new, may_be_an_output, was_relative)
+            self._inputs.setdefault((kind, name), found)
+        self._inputs[kind, name].sites.add(site)
+        self._inputs[kind, name].may_be_written |= may_be_written
 
     def _is_from_this_call(self, path: Path) -> bool:
         with suppress(OSError):
             written = path.stat().st_mtime_ns
-            return self.call_began - _CLOCK_STEP_NS <= written <= time.time_ns() + _CLOCK_STEP_NS
+            return self._call_began - _CLOCK_STEP_NS <= written <= time.time_ns() + _CLOCK_STEP_NS
         return False
 
     def _name(self, path: Path) -> str:

@@ -26,6 +26,7 @@ from simstudy.reporting.studies.view import View
 from simstudy.reporting.table import Table
 from simstudy.store.blocks import StoredRun
 from simstudy.store.columns import Parameters
+from simstudy.store.manifest import Unrepeatable
 
 _FITS_COLUMNS = [
     "cell", "method", "measure", "value", "spread", "mcse", "replications", "failures", "warnings",
@@ -80,6 +81,12 @@ class Findings:
     @cached_property
     def tables(self) -> dict[Kind, list[Table]]:
         return {kind: Layout(view).results() for kind, view in self.views.items()}
+
+    def add_unrepeatable(self, found: list[Unrepeatable]) -> None:
+        """Take in what the check has found since the tables were first made."""
+        if found != self.incidents.unrepeatable:
+            self.incidents.unrepeatable = found
+            vars(self).pop("tables", None)
 
     def charts(self) -> list[Chart]:
         """`about_figures` then says what they leave out."""

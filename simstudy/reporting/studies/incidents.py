@@ -1,5 +1,6 @@
 """Failures, warnings and whatever else should make a reader doubt a value, in words."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from simstudy.base.summaries import Summary
 from simstudy.base.text import counted, some_of
 from simstudy.plugins.spec import Spec
 from simstudy.reporting.studies.counting import Counting
+from simstudy.reporting.studies.repeatability import about_mixed_versions, about_unrepeatable
 from simstudy.store.blocks import Block, StoredRun, damage_note
 from simstudy.store.commands import checked_command
 from simstudy.store.outcome import IN_THE_MODEL
@@ -62,6 +64,7 @@ class Incidents:
         self._has_no_value = False
         self._about_estimates: list[str] = []
         self.notes: list[str] = []
+        self.unrepeatable = run.manifest.unrepeatable
 
     def add(self, counting: Counting) -> None:
         block = counting.block
@@ -128,6 +131,8 @@ class Incidents:
         lines = [damage_note(path) for path in sorted(self._run.damaged)]
         cautions = *self._manifest.cautions, *self._about_values()
         lines += [f"Warning: {text}" for text in cautions]
+        lines += about_mixed_versions(self._manifest)
+        lines += dict.fromkeys(about_unrepeatable(self._manifest, self.unrepeatable))
         lines += self._remarks() + self.notes
         lines += self._about_model()
         for number, method in enumerate(self._manifest.methods):
@@ -191,8 +196,25 @@ class Incidents:
             count = counted(sum(own.failures for own in failures), "replication")
             yield (
                 f"The model failed in {count} of {counted(len(failures), 'cell')}, where no "
-                f"method was called. First: {failures[0].message}"
+                "method was called. First: "
+                f"{failures[0].message}{self._about_decimals(failures[0])}"
             )
+
+    def _about_decimals(self, failure: _Failure) -> str:
+        """YAML reads 1e2 as a decimal number, which cannot stand for a size or a count."""
+        values = dict(self._manifest.cells[failure.cell].model)
+        if failure.method != THE_MODEL:
+            values |= self._manifest.methods[failure.method].params
+        whole = {n: v for n, v in values.items() if isinstance(v, float) and v.is_integer()}
+        if not re.search(r"(?i)^(Type|Index)Error.*(integer|float)", failure.message or ""):
+            return ""
+        stop = "" if str(failure.message).endswith(".") else "."
+        named = {n: v for n, v in whole.items() if str(v) in str(failure.message)} or whole
+        return "".join(
+            f"{stop} Note that {name}={value} is no integer, and neither is a number written like "
+            f"1e2. If it is a count, write {int(value)}."
+            for name, value in sorted(named.items(), key=lambda item: -abs(item[1]))[:1]
+        )
 
     def _ordered_failures(self) -> list[_Failure]:
         return sorted(self._failures, key=lambda own: (bool(own.metric), own.cell, own.method))
@@ -242,7 +264,7 @@ class Incidents:
             line = f"{subject} failed in {sum(own.failures for own in failures):,} {of_all}"
             if not metric and record.n_hopeless_cells:
                 line += f", and never succeeded in {counted(record.n_hopeless_cells, 'cell')}"
-            yield f"{line}. First: {failures[0].message}"
+            yield f"{line}. First: {failures[0].message}{self._about_decimals(failures[0])}"
         if record.n_warnings:
             count = counted(record.n_warnings, "warning")
             yield f"{label} gave {count}. First: {record.first_warning}"

@@ -50,7 +50,9 @@ def write_study_page(findings: Findings, pictures: list[Picture], path: Path) ->
     sections["To reproduce"] = [Code(manifest.command)] if is_file else _command(manifest)
     if not is_file and (config := config_text(run.folder, run.file)):
         sections["To reproduce"] += ["Every key, as resolved:", Code(config)]
-    sections["Versions"] = [
+    versions = [f"{name} {listed(own)}" for name, own in manifest.versions().items()]
+    sections["Versions"] = [f"The results were computed with {listed(versions)}."] * bool(versions)
+    sections["Versions"] += [
         Code("\n".join(f"{key}: {value}" for key, value in entry.items()))
         for entry in manifest.history
     ]

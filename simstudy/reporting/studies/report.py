@@ -1,16 +1,19 @@
 """Everything that is written about a study, from its stored results alone."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from simstudy.base.files import replacing, write_text
 from simstudy.plugins.spec import Kind
-from simstudy.reporting.chart_data import Runner, draw_charts, one_by_one
+from simstudy.reporting.chart_data import Picture, Runner, draw_charts, one_by_one
 from simstudy.reporting.latex.floats import notes_to_latex, tables_to_latex, usual_label
 from simstudy.reporting.studies.figures.catalogue import FIGURES
 from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.studies.page import write_study_page
+from simstudy.reporting.studies.repeatability import requirements
+from simstudy.reporting.studies.terminal import print_remarks, print_tables
 
 # Each file's content, or None where this study has no such file.
 Files = dict[str, pd.DataFrame | str | None]
@@ -19,10 +22,16 @@ Files = dict[str, pd.DataFrame | str | None]
 _UNLISTED_FIGURES = ("rates", "cost", "figure1", "boxplot_*_error", "boxplot_*_error_[0-9]")
 
 
-def write_report(findings: Findings, folder: Path, run: Runner = one_by_one) -> None:
+def report(findings: Findings, folder: Path) -> None:
+    """Print the tables, write the whole report, and print what else there is to say."""
+    with suppress(BrokenPipeError):  # under `| head`, the report is written all the same
+        print_tables(findings)
+    write_files(findings, folder, write_figures(findings, folder))
+    print_remarks(findings, folder)
+
+
+def write_files(findings: Findings, folder: Path, pictures: list[Picture]) -> None:
     """Files that this study lacks are removed: left from an earlier one, they would mislead."""
-    folder.mkdir(parents=True, exist_ok=True)
-    # The folder for a file of estimates is the user's choice, and may hold their own figure1.pdf.
     is_run = not findings.summary.is_file
     for file, content in (_files(findings) | (_files_of_run(findings) if is_run else {})).items():
         if isinstance(content, pd.DataFrame):
@@ -32,12 +41,18 @@ def write_report(findings: Findings, folder: Path, run: Runner = one_by_one) -> 
             write_text(folder / file, content)
         else:
             (folder / file).unlink(missing_ok=True)
+    write_study_page(findings, pictures, folder / "index.html")
+
+
+def write_figures(findings: Findings, folder: Path, run: Runner = one_by_one) -> list[Picture]:
+    folder.mkdir(parents=True, exist_ok=True)
     charts = findings.charts()
-    for pattern in _UNLISTED_FIGURES if is_run else ():
+    # The folder for a file of estimates is the user's choice, and may hold their own figure1.pdf.
+    for pattern in () if findings.summary.is_file else _UNLISTED_FIGURES:
         for path in folder.glob(f"{pattern}.p[dn][fg]"):
             if path.stem not in {chart.name for chart in charts}:
                 path.unlink()
-    write_study_page(findings, draw_charts(charts, folder, run), folder / "index.html")
+    return draw_charts(charts, folder, run)
 
 
 def latex_of(findings: Findings, kind: Kind) -> str:
@@ -59,6 +74,7 @@ def _files(findings: Findings) -> Files:
 def _files_of_run(findings: Findings) -> Files:
     has_rules = "rule" in findings.run.manifest.kinds
     files = _latex_files(findings, "rule", "factor_counts")
+    files["requirements.txt"] = requirements(findings.run.manifest)
     files["differences.parquet"] = findings.differences_frame()
     files["factor_counts.parquet"] = findings.counts_frame() if has_rules else None
     frames = {listing.about.file: listing.frame for listing in findings.listings}

@@ -14,7 +14,7 @@ _MOST_TABLES = 20
 _MOST_DIFFERING = 20
 
 
-def print_findings(findings: Findings, report_folder: Path) -> None:
+def print_tables(findings: Findings) -> None:
     for tables in findings.tables.values():
         for table in tables[:_MOST_TABLES]:
             say("", table_text(table))
@@ -23,6 +23,9 @@ def print_findings(findings: Findings, report_folder: Path) -> None:
     for listing in findings.listings:
         if len(listing.frame):
             say("", frame_text(listing.shown(), 3))
+
+
+def print_remarks(findings: Findings, report_folder: Path) -> None:
     verdict = [*findings.verdict, *_differing(findings)]
     for lines in (findings.about_figures, verdict, findings.incidents.lines()):
         if lines:

@@ -74,7 +74,10 @@ class DaskPool(Pool):
             raise BrokenProcessPool(str(error)) from None
 
     def ask(self, work: Callable[..., Any], *arguments: Any) -> Any:
-        return self.result(self._start(work, *arguments))
+        try:
+            return self.result(self._start(work, *arguments))
+        except BrokenProcessPool as error:
+            raise RunStoppedError(f"the cluster's workers keep dying ({error}).") from None
 
     def _start(self, work: Callable[..., Any], *arguments: Any) -> Any:
         # As one callable, so that Dask looks for no futures or keys among the arguments.

@@ -7,6 +7,7 @@ from typing import Any
 
 from simstudy.errors import RunStoppedError
 from simstudy.plugins.source import pickling
+from simstudy.plugins.source.code import Program
 from simstudy.study.execution.pool import Pool
 from simstudy.study.execution.schedule import Piece, Schedule
 from simstudy.study.execution.worker import Batch, BatchResult, run_batch
@@ -27,7 +28,9 @@ def finished_batches(
         piece = None
         try:
             while len(under_way) < pool.capacity() and (piece := schedule.take()):
-                future = _submit(schedule.batch(piece), pool, timeout, isolates_all)
+                future = _submit(
+                    schedule.batch(piece), schedule.program, pool, timeout, isolates_all
+                )
                 under_way[future], piece = piece, None
             if not under_way:
                 return
@@ -54,8 +57,12 @@ def finished_batches(
             pool.close()
 
 
-def _submit(batch: Batch, pool: Pool, timeout: float | None, is_isolated: bool) -> Any:
+def _submit(
+    batch: Batch, program: Program, pool: Pool, timeout: float | None, is_isolated: bool
+) -> Any:
     if is_isolated or any(plugin.runs_users_code for plugin in batch.plugins):
         payload = pickling.dumps(batch)
-        return pool.submit(run_isolated, payload, batch.replications, timeout, pool.command)
+        return pool.submit(
+            run_isolated, program, payload, batch.replications, timeout, pool.command
+        )
     return pool.submit(run_batch, batch)

@@ -2,15 +2,16 @@
 
 import os
 import queue
+import threading
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 from simstudy.config.schema import RunConfig
 from simstudy.errors import InputError, check_choice, check_positive
-from simstudy.study.isolation.supervisor import close_children
+from simstudy.study.isolation.supervisor import CANCELLED, close_children
 from simstudy.study.isolation.watchdog import set_up_worker, worker_environment
 from simstudy.study.planning.design import Study
 from simstudy.study.planning.limits import available_memory, check_draws_fit
@@ -27,6 +28,8 @@ class Pool:
     def __init__(self) -> None:
         self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.command = uuid.uuid4().hex
+        self._threads: list[threading.Thread] = []
+        self._is_left = threading.Event()
 
     def n_workers(self) -> int:
         return 1
@@ -47,8 +50,33 @@ class Pool:
         return future.result()
 
     def ask(self, work: Callable[..., Any], *arguments: Any) -> Any:
-        """The answer to a quick question, from where the batches run."""
+        """Do work where the batches run, and wait for its result."""
         return work(*arguments)
+
+    def beside(self, work: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+        """Start work in a thread of this process, and return a function that awaits its result.
+
+        A child process that it waits for is ended when the pool is left.
+        """
+        future: Future[Any] = Future()
+
+        def run() -> None:
+            CANCELLED.set(self._is_left)
+            try:
+                future.set_result(work(*arguments))
+            except BaseException as error:
+                future.set_exception(error)
+
+        self._threads.append(threading.Thread(target=run, daemon=True))
+        self._threads[-1].start()
+        return future.result
+
+    def leave(self) -> None:
+        """End all its work for good."""
+        self._is_left.set()
+        for thread in self._threads:
+            thread.join()
+        self.close()
 
     def run_each(self, work: Callable[..., Any], calls: list[tuple[Any, ...]]) -> None:
         for future in [self._start(work, *arguments) for arguments in calls]:
@@ -119,8 +147,11 @@ def open_pool(config: RunConfig) -> Iterator[Pool]:
     parallel = config.parallel
     if parallel.backend == "local":
         n_workers = _local_workers(config)
-        with closing(LocalPool(n_workers) if n_workers > 1 else Pool()) as pool:
+        pool = LocalPool(n_workers) if n_workers > 1 else Pool()
+        try:
             yield pool
+        finally:
+            pool.leave()
         return
     try:
         from simstudy.study.execution.dask_cluster import connect

@@ -10,18 +10,15 @@ import numpy as np
 from simstudy.base.arrays import Flags
 from simstudy.store.answer_index import AnswerIndex
 from simstudy.store.blocks import Block, StoredRun
-from simstudy.store.manifest import NOT_REPEATABLE
 from simstudy.study.execution.worker import Batch, BatchResult, own_versions
 from simstudy.study.planning.design import Study
-from simstudy.study.rounds.replication import Task
+from simstudy.study.replication.replicator import Task
+from simstudy.study.study_code import TaskNumbers
 
 _BATCH_SECONDS = 0.4
 _MAX_BATCH = 4000
 # What a task lacks: the fit, or else only the scoring of its stored answer; and then each metric.
 _FIT, _ONLY_SCORES, _FIRST_METRIC = range(3)
-
-# The numbers of a method and of some of its metrics.
-TaskNumbers = tuple[int, tuple[int, ...]]
 
 
 class Piece(NamedTuple):
@@ -75,8 +72,8 @@ def find_missing(study: Study, run: StoredRun) -> Missing:
     tasks = study.tasks()
     pieces: list[Piece] = []
     unanswered = {}
-    unsteady = {own.keys[0] for own in manifest.remarks if own.text.startswith(NOT_REPEATABLE)}
-    repeats = unsteady.isdisjoint(spec.key for spec in (manifest.model, *manifest.distributions))
+    drawing = {spec.key for spec in (manifest.model, *manifest.distributions)}
+    repeats = drawing.isdisjoint(known.key for known in manifest.unrepeatable)
     for block in run.blocks():
         lacks = _lacks(study, tasks, block, block.has_answer() & repeats)
         for (method, _), flags in zip(tasks, lacks, strict=True):
@@ -144,9 +141,8 @@ class Schedule:
         study: Study,
         pieces: Iterable[Piece],
         answers: AnswerIndex | None = None,
-        is_on_trial: bool = False,
     ) -> None:
-        self._study, self._answers, self._is_on_trial = study, answers, is_on_trial
+        self._study, self._answers, self.program = study, answers, study.program
         by_cell: dict[int, deque[Piece]] = {}
         for piece in pieces:
             by_cell.setdefault(piece.cell, deque()).append(piece)
@@ -194,7 +190,6 @@ class Schedule:
             piece.replications,
             own_versions(study.convention),
             study.config.store_outputs,
-            self._is_on_trial,
         )
 
     def hand_back(self, piece: Piece, result: BatchResult | None = None) -> None:

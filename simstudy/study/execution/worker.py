@@ -19,12 +19,13 @@ from simstudy.errors import RunStoppedError, describe_exception
 from simstudy.plugins.built_ins import TRAITS, raised_versions
 from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.plugin import Plugin
-from simstudy.store.outcome import Rows, joined
+from simstudy.plugins.source.code import Program
+from simstudy.store.outcome import Row, Rows, as_columns
 from simstudy.study.cell import Cell
 from simstudy.study.convention import Convention
-from simstudy.study.rounds.attempts import Attempts
-from simstudy.study.rounds.noticed import Noticed
-from simstudy.study.rounds.replication import Replicator, Task
+from simstudy.study.replication.attempts import Attempts
+from simstudy.study.replication.diagnostics import WorkerDiagnostics
+from simstudy.study.replication.replicator import Replicator, Task
 
 # A batch that turns out slow is cut short, so that its work is stored; the rest comes again.
 MAX_BATCH_SECONDS = 2.0
@@ -34,14 +35,14 @@ _ONE_BATCH_AT_A_TIME = threading.RLock()
 
 @dataclass(frozen=True)
 class Batch:
-    """With `is_on_trial`, each call is made many times, to find the outputs that do not repeat."""
+    """Replications of one cell, with the tasks that they need."""
 
     cell: Cell
     tasks: tuple[Task, ...]
     replications: Sequence[int]
     versions: tuple[object, ...]
     store_outputs: int
-    is_on_trial: bool
+    is_check: bool = False
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -54,36 +55,36 @@ class BatchResult(NamedTuple):
     rows: Rows
     n_done: int
     seconds: float
-    noticed: Noticed
+    diagnostics: WorkerDiagnostics
 
 
 def run_batch(batch: Batch) -> BatchResult:
-    """A batch of built-ins: seed, then draw and fit, then score.
+    """Run a batch of built-ins in this process."""
+    with replicating(batch, None, Attempts()) as replicator:
+        return next(results_of(replicator, batch.replications, MAX_BATCH_SECONDS))
 
-    Each draw pushes the small steps' code out of the processor's cache, so they run faster in
-    loops of their own, where no metric needs the data kept.
-    """
-    needs_data = any(metric.traits.reads_data for task in batch.tasks for metric in task.metrics)
-    with replicating(batch, Attempts()) as replicator:
-        start = time.perf_counter()
-        lots: list[Rows] = []
-        waiting, n_done = [], 0
-        for replication, stream in batch.cell.streams(batch.replications, n_spawned=0).items():
-            (fitted,) = replicator.draw_and_fit({replication: stream})
-            if needs_data or fitted.drawn.error:
-                lots += replicator.score([fitted])
-            else:
-                fitted.drawn.value.discard_data()
-                waiting.append(fitted)
-            n_done += 1
-            if time.perf_counter() - start > MAX_BATCH_SECONDS:
-                break
-        rows = joined([*lots, *replicator.score(waiting)])
-        return BatchResult(rows, n_done, time.perf_counter() - start, replicator.noticed())
+
+def results_of(
+    replicator: Replicator, replications: Sequence[int], every_seconds: float
+) -> Iterator[BatchResult]:
+    """Make the replications, and give their results so often, until the batch's time is up."""
+    rows: list[Row] = []
+    n_done = 0
+    began = last_given = time.perf_counter()
+    for position, replication in enumerate(replications, start=1):
+        rows += replicator.replicate(replication).rows
+        n_done += 1
+        now = time.perf_counter()
+        is_last = position == len(replications) or now - began > MAX_BATCH_SECONDS
+        if is_last or now - last_given > every_seconds:
+            yield BatchResult(as_columns(rows), n_done, now - last_given, replicator.diagnostics())
+            rows, n_done, last_given = [], 0, time.perf_counter()
+        if is_last:
+            return
 
 
 @contextmanager
-def replicating(batch: Batch, attempts: Attempts) -> Iterator[Replicator]:
+def replicating(batch: Batch, program: Program | None, attempts: Attempts) -> Iterator[Replicator]:
     """The batch's code, loaded, in a process that is set up for it."""
     with _ONE_BATCH_AT_A_TIME, process_state_kept():
         _keep_freed_memory()
@@ -91,7 +92,9 @@ def replicating(batch: Batch, attempts: Attempts) -> Iterator[Replicator]:
             if batch.versions != own_versions(batch.cell.convention):
                 raise ImportError("it draws other random numbers, or has other built-in estimators")
             with process_state_kept():
-                replicator = Replicator(batch.cell, batch.tasks, attempts, batch.store_outputs)
+                replicator = Replicator(
+                    batch.cell, batch.tasks, program, attempts, batch.store_outputs, batch.is_check
+                )
         except Exception as error:
             raise RunStoppedError(
                 f"a worker cannot run the study: {describe_exception(error)}. Workers need the "

@@ -8,7 +8,7 @@ import struct
 from pathlib import Path
 from typing import NamedTuple
 
-from simstudy.study.rounds.attempts import NONE, Step
+from simstudy.study.replication.attempts import NONE, Step
 
 _LAYOUT = struct.Struct("qqqq")
 _IMPORTING_AT = _LAYOUT.size

@@ -7,38 +7,33 @@ import os
 import pickle
 import sys
 import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
-from simstudy.errors import InputError, RunStoppedError, describe_exception
+from simstudy.errors import CannotCallError, InputError, RunStoppedError, describe_exception
 from simstudy.plugins.source import pickling
 from simstudy.plugins.source.reach import publish_definitions
 from simstudy.plugins.watching.unaudited import watch_the_unaudited
 from simstudy.plugins.watching.watch import WATCH
-from simstudy.store.outcome import Rows, joined
 from simstudy.study.execution.worker import (
-    MAX_BATCH_SECONDS,
-    BatchResult,
     check_dependencies,
     replicating,
+    results_of,
 )
 from simstudy.study.isolation.board import Board
 from simstudy.study.isolation.messages import Finished, Lost, Order
-from simstudy.study.isolation.trials import TriedAttempts
 from simstudy.study.isolation.watchdog import set_up_worker
-from simstudy.study.rounds.replication import Replicator
+from simstudy.study.replication.attempts import Attempts
+from simstudy.study.replication.diagnostics import mark_engines_imports
 
 Send = Callable[[object], None]
 
 # Results are sent so often. A crash loses those that are not, and they are computed again.
 _SENDING_SECONDS = 0.1
-# In so short a time no model draws enough to fill the memory.
-_ROUND_SECONDS = 0.02
 
 
 def serve(parent_id: int, board_file: str) -> None:
@@ -48,6 +43,7 @@ def serve(parent_id: int, board_file: str) -> None:
     board = Board(Path(board_file))
     WATCH.start()
     watch_the_unaudited()
+    mark_engines_imports()
     with suppress(OSError):  # where an open file can go, a killed command leaves none
         Path(board_file).unlink()
     # The pipes move aside, so that a plugin can print, and start programs that do.
@@ -71,49 +67,28 @@ def serve(parent_id: int, board_file: str) -> None:
             send(Lost(describe_exception(error), may_be_innocent=True))
 
 
+class _ChildsAttempts(Attempts):
+    fatal = (CannotCallError, MemoryError)
+
+
 def _run(order: Order, board: Board, send: Send) -> None:
     if order.is_timed:
         _announce_imports(board)
     batch = replace(pickling.loads(order.batch), replications=order.replications)
-    with replicating(batch, TriedAttempts(board, order.lost, batch.is_on_trial)) as replicator:
+    with replicating(
+        batch, order.program, _ChildsAttempts(board.announce, order.lost)
+    ) as replicator:
         _spare_the_collector()  # only now, when the plugins' own libraries are loaded
+        loaded = order.program.loaded()
         for plugin in batch.plugins:
             if plugin.spec.reference is None:
-                publish_definitions(plugin.code.load().function)
-        lots: list[Rows] = []
-        n_unsent = 0
-        began = last_sent = time.perf_counter()
-        for n_done, rows, is_final in _rounds(replicator, batch.replications):
-            lots += rows
-            n_unsent += n_done
-            now = time.perf_counter()
-            is_last = is_final or now - began > MAX_BATCH_SECONDS
-            if is_last or now - last_sent > _SENDING_SECONDS:
+                publish_definitions(loaded[plugin.code.place].function)
+        # Entering it once is faster than entering it for each call.
+        with next((own.importer for own in loaded.values()), nullcontext()):
+            for result in results_of(replicator, batch.replications, _SENDING_SECONDS):
                 board.clear()
                 check_dependencies(batch)
-                send(BatchResult(joined(lots), n_unsent, now - last_sent, replicator.noticed()))
-                lots, n_unsent, last_sent = [], 0, now
-            if is_last:
-                return
-
-
-def _rounds(replicator: Replicator, rest: Sequence[int]) -> Iterator[tuple[int, list[Rows], bool]]:
-    """Each round's number of replications, its rows, and whether it is the final one.
-
-    A round has one replication, unless the last showed that they are quick and stand alone.
-    They do not if the code writes files, through which a model may hand on its draw.
-    """
-    size = 1
-    while rest:
-        start = time.perf_counter()
-        fitted = replicator.draw_and_fit(replicator.cell.streams(rest[:size], n_spawned=1))
-        rows, rest = replicator.score(fitted), rest[size:]
-        size = max(1, int(len(fitted) * _ROUND_SECONDS / (time.perf_counter() - start)))
-        if WATCH.has_seen_writing or not all(
-            own.value and own.value.stands_alone() for own in (fitted[-1].drawn, *fitted[-1].fits)
-        ):
-            size = 1
-        yield len(fitted), rows, not rest
+                send(result)
 
 
 @cache

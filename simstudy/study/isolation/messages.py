@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from simstudy.study.rounds.attempts import Step
+from simstudy.plugins.source.code import Program
+from simstudy.study.replication.attempts import Step
 
 
 class Order(NamedTuple):
     """A pickled batch. `lost` has the calls that ended an earlier child, each with the cause."""
 
+    program: Program
     batch: bytes
     replications: Sequence[int]
     lost: dict[Step, str]

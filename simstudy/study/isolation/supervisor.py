@@ -1,7 +1,9 @@
 """Seeing a batch through, with a new child whenever a call costs one its life."""
 
+import math
 import threading
 import time
+import uuid
 from collections.abc import Sequence
 from contextvars import ContextVar
 from functools import reduce
@@ -9,12 +11,13 @@ from operator import or_
 from typing import NamedTuple
 
 from simstudy.errors import RunStoppedError
+from simstudy.plugins.source.code import Program
 from simstudy.store.outcome import joined
 from simstudy.study.execution.worker import BatchResult
 from simstudy.study.isolation.messages import Finished, Lost, Order
 from simstudy.study.isolation.process import ChildProcess
-from simstudy.study.rounds.attempts import Step
-from simstudy.study.rounds.noticed import Noticed
+from simstudy.study.replication.attempts import Step
+from simstudy.study.replication.diagnostics import WorkerDiagnostics
 
 # A back end sets the event when nobody waits for the present batch any more.
 CANCELLED: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)
@@ -33,7 +36,7 @@ _IDLE_LOCK = threading.Lock()
 
 
 def run_isolated(
-    batch: bytes, replications: Sequence[int], timeout: float | None, command: str
+    program: Program, batch: bytes, replications: Sequence[int], timeout: float | None, command: str
 ) -> BatchResult:
     """A pickled batch, up to the end of the first replication in which a call is lost.
 
@@ -43,7 +46,8 @@ def run_isolated(
     lost: dict[Step, str] = {}
     suspects: set[Step | None] = set()
     child, rest = _idle_child(command) or ChildProcess(), replications
-    while ending := _serve(child, Order(batch, rest, lost, timeout is not None), timeout, results):
+    order = Order(program, batch, rest, lost, timeout is not None)
+    while ending := _serve(child, order._replace(replications=rest), timeout, results):
         loss, step = ending
         if loss.may_be_innocent and step not in suspects:
             suspects.add(step)
@@ -59,12 +63,38 @@ def run_isolated(
         child, rest = ChildProcess(), replications[n_done:stop]
     with _IDLE_LOCK:
         _IDLE.append(_Idle(command, child, time.monotonic()))
+    return _together(results)
+
+
+def _together(results: list[BatchResult]) -> BatchResult:
     return BatchResult(
         rows=joined(result.rows for result in results),
         n_done=sum(result.n_done for result in results),
         seconds=sum(result.seconds for result in results),
-        noticed=reduce(or_, (result.noticed for result in results), Noticed()),
+        diagnostics=reduce(or_, (result.diagnostics for result in results), WorkerDiagnostics()),
     )
+
+
+def run_afresh(
+    program: Program, jobs: list[tuple[bytes, Sequence[int]]], timeout: float | None, seconds: float
+) -> list[BatchResult]:
+    """Run pickled batches in one new process, until they are done or the seconds are spent.
+
+    The time that the process takes to start does not count. The last result may be partial.
+    """
+    command, results, deadline = uuid.uuid4().hex, list[BatchResult](), math.inf
+    try:
+        for batch, replications in jobs:
+            parts: list[BatchResult] = []
+            while replications and time.monotonic() < deadline:
+                parts.append(run_isolated(program, batch, replications, timeout, command))
+                replications = replications[parts[-1].n_done :]
+                deadline = min(deadline, time.monotonic() - parts[-1].seconds + seconds)
+            if parts:
+                results.append(_together(parts))
+    finally:
+        close_children(command)
+    return results
 
 
 def close_children(command: str) -> None:

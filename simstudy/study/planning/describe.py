@@ -2,7 +2,6 @@
 
 import platform
 import subprocess
-import sys
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import simstudy
-from simstudy.base.streams import BIT_GENERATOR, short_digest
+from simstudy.base.streams import BIT_GENERATOR
 from simstudy.plugins.spec import plain
 from simstudy.store.manifest import Manifest, Performance, StoredCell
 from simstudy.study.planning.design import Study
@@ -56,8 +55,21 @@ def describe_study(study: Study, origin: Origin) -> Manifest:
         shard=study.shard,
         cautions=study.cautions,
         performance=_performance(study),
+        parameters_as_text=_parameters_as_text(study),
     )
     return manifest.moved(Path(), study.folder)
+
+
+def _parameters_as_text(study: Study) -> list[str]:
+    plugins = [*(cell.model for cell in study.cells), *study.plugins]
+    params = ((plugin, name, value) for plugin in plugins for name, value in plugin.params.items())
+    return sorted(
+        {
+            f"{plugin.label}'s {name}"
+            for plugin, name, value in params
+            if not isinstance(value, str) and isinstance(plugin.spec.params[name], str)
+        }
+    )
 
 
 def _performance(study: Study) -> Performance | None:
@@ -65,14 +77,6 @@ def _performance(study: Study) -> Performance | None:
         return None
     keys = plain(asdict(study.config.performance))
     return Performance(gatherer.key, list(gatherer.params["roles"]), keys)
-
-
-def installed_libraries() -> str:
-    """A digest of their names and versions."""
-    folders = (Path(entry) for entry in sys.path if entry)
-    return short_digest(
-        *sorted({found.name for own in folders for found in own.glob("*.dist-info")})
-    )
 
 
 def history_entry(study: Study, command: str) -> dict[str, str]:
@@ -86,7 +90,6 @@ def history_entry(study: Study, command: str) -> dict[str, str]:
         "scipy": version("scipy"),
         "blas": f"{blas.get('name')} {blas.get('version')}",
         "platform": f"{platform.system()} {platform.machine()}",
-        "libraries": installed_libraries(),
         "bit_generator": BIT_GENERATOR.__name__,
         "stream_version": study.convention.version(study.cells[0]),
     }

@@ -17,7 +17,6 @@ from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.spec import METHOD_KINDS, Kind, config_key
 from simstudy.study.cell import Cell
-from simstudy.study.convention import Convention
 from simstudy.study.model_form import ModelForm
 from simstudy.study.planning.grid import build_cells
 from simstudy.study.planning.model_choice import ModelChoice
@@ -25,23 +24,19 @@ from simstudy.study.planning.performance import gathering_metric
 from simstudy.study.planning.plain import without_idle_defaults
 from simstudy.study.planning.run_names import about_name, checked_shard, run_name
 from simstudy.study.planning.unused_keys import about_unused_keys, check_settings
+from simstudy.study.study_code import StudyCode, program_of
 
 LISTED_KINDS: tuple[Kind, ...] = ("distribution", *METHOD_KINDS, "metric")
 
 
 @dataclass(frozen=True)
-class Study:
-    """`model` stands for the model as a whole, and each cell has it with its own parameters.
-    `cautions` are warnings about the keys that were given."""
+class Study(StudyCode):
+    """A study that is ready to run. `cautions` are warnings about the keys that were given."""
 
     name: str
     scenario: str
     config: RunConfig
-    model: Plugin
     form: ModelForm
-    cells: list[Cell]
-    methods: list[Plugin]
-    metrics: list[Plugin]
     shard: list[int] | None
     cautions: list[str]
 
@@ -50,37 +45,12 @@ class Study:
         return user_path(self.config.runs_dir) / self.name
 
     @property
-    def convention(self) -> Convention:
-        return self.cells[0].convention
-
-    @property
-    def distributions(self) -> list[Plugin]:
-        laws = (cell.distribution for cell in self.cells if cell.distribution)
-        return list({law.spec.full_label: law for law in laws}.values())
-
-    @property
     def gatherer(self) -> Plugin | None:
         """The metric that gathers what the performance measures are made of."""
         return None if self.config.performance.estimate is None else self.metrics[-1]
 
-    @property
-    def plugins(self) -> list[Plugin]:
-        return [self.model, *self.distributions, *self.methods, *self.metrics]
-
-    @property
-    def runs_users_code(self) -> bool:
-        return any(plugin.runs_users_code for plugin in self.plugins)
-
     def n_entries(self, cell: Cell) -> int:
         return self.form.n_entries(cell.parameters)
-
-    def tasks(self) -> list[tuple[int, tuple[int, ...]]]:
-        """The number of each distinct method, with those of the distinct metrics for it."""
-        metrics = [(number, self.metrics[number].spec) for number in _distinct(self.metrics)]
-        return [
-            (method, tuple(n for n, spec in metrics if spec.measures(self.methods[method].kind)))
-            for method in _distinct(self.methods)
-        ]
 
     def at_editions(self, editions: dict[str, int]) -> Self:
         """With each plugin at the edition that is given for its first key."""
@@ -142,8 +112,19 @@ def design_study(
     methods = choice.convention.checked_methods(cells, methods, metrics)
     cautions += about_unused_keys(job, choice, cells, methods)
     model = choice.plugin({}).described(options={"unset": choice.form.unset()})
+    program = program_of(cells, [*methods, *metrics])
     return Study(
-        name, job.scenario, config, model, choice.form, cells, methods, metrics, shard, cautions
+        model,
+        cells,
+        methods,
+        metrics,
+        program,
+        name,
+        job.scenario,
+        config,
+        choice.form,
+        shard,
+        cautions,
     )
 
 
@@ -185,11 +166,3 @@ def _metrics(catalogue: Catalogue, methods: list[Plugin], gatherer: Plugin | Non
         metric = Catalogue().one("metric", {"function": entry["function"], "label": entry["label"]})
         metrics.append(metric.described(options=entry["options"]))
     return [*metrics, gatherer] if gatherer else metrics
-
-
-def _distinct(plugins: list[Plugin]) -> list[int]:
-    """The position of the first plugin with each key."""
-    first: dict[str, int] = {}
-    for number, plugin in enumerate(plugins):
-        first.setdefault(plugin.key, number)
-    return list(first.values())

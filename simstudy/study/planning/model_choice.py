@@ -12,7 +12,7 @@ from simstudy.plugins.call import checked_binding
 from simstudy.plugins.lookup import Catalogue, grid_values
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import Found
-from simstudy.plugins.signature import Signature
+from simstudy.plugins.signature import GIVEN_IF_NAMED, Signature
 from simstudy.study.convention import convention_for
 
 Axes = dict[str, list[Any]]
@@ -21,7 +21,8 @@ Axes = dict[str, list[Any]]
 class ModelChoice:
     """`values` has a value or a list for each parameter. `ignored` are keys of the paper's model
     that have no effect, and that this model does not take. `others` are the study's methods and
-    metrics, which have a say in its `convention`."""
+    metrics, which have a say in its `convention`. `repeating` are the grids that have a value
+    twice."""
 
     def __init__(
         self, job: Job, catalogue: Catalogue, from_python: Any, others: list[Plugin]
@@ -32,6 +33,7 @@ class ModelChoice:
         self._folders = catalogue.folders.search_path()
         self._found, inherited = catalogue.follow("model", target)
         self._label = model_label(target, self._found)
+        self.repeating: Axes = {}
         self._built: dict[str, Plugin] = {}
         signature, has_sizes = self._found.signature, job.config.sizes is not None
         is_own_model = not self._found.is_built_in
@@ -53,7 +55,7 @@ class ModelChoice:
         defaults = {n: v for n, v in signature.defaults.items() if n in own}
         if self.takes_distribution:
             defaults.pop("distribution", None)
-        defaults.pop("rng", None)
+        defaults = {name: v for name, v in defaults.items() if name not in GIVEN_IF_NAMED}
         first = {name: chosen[name] for name in self.form.size_names if name in chosen}
         usual = {name: value for name, value in first.items() if name not in typed}
         self.values = (
@@ -72,6 +74,8 @@ class ModelChoice:
             listed = [point for item in listed for point in grid_values(key, item) or [item]]
             checked = [self.form.checked(name, item) for item in listed]
             axes[name] = list({repr(item): item for item in checked}.values())
+            if len(axes[name]) < len(checked) and self._found.reference != PAPERS_MODEL:
+                self.repeating[name] = listed
         return axes
 
     def plugin(self, params: dict[str, Any]) -> Plugin:

@@ -6,7 +6,7 @@ from typing import Any
 from simstudy.config.compose import Job
 from simstudy.plugins.built_ins import LEADING, SIDES
 from simstudy.plugins.lookup import Catalogue
-from simstudy.plugins.signature import Signature
+from simstudy.plugins.signature import GIVEN_IF_NAMED, Signature
 from simstudy.study.planning.model_choice import given_model, model_label, names_in_cells
 
 
@@ -40,7 +40,7 @@ def _has_no_sizes(signature: Signature, configured: set[str], job: Job) -> bool:
     if set(leading) <= set(signature.names):
         return False
     is_clear = job.config.performance.estimate is not None or not configured.isdisjoint(SIDES)
-    needs_nothing_else = signature.required <= {*configured, "rng", "distribution"}
+    needs_nothing_else = signature.required <= {*configured, *GIVEN_IF_NAMED, "distribution"}
     return not signature.takes_by_position(leading, configured) or (is_clear and needs_nothing_else)
 
 

@@ -14,6 +14,12 @@ from simstudy.study.planning.model_choice import ModelChoice
 _GRID_OF_A_COMMAND = re.compile(r"range\(.*\)|[-+\d. ]+(,[-+\d. ]+)+")
 
 
+_MISSPELT = {
+    **dict.fromkeys(("false", "False", "FALSE"), "a truth value, write false"),
+    **dict.fromkeys(("None", "NULL", "null"), "Python's None, write null"),
+}
+
+
 def about_unused_keys(
     job: Job, choice: ModelChoice, cells: list[Cell], methods: list[Plugin]
 ) -> Iterator[str]:
@@ -21,10 +27,18 @@ def about_unused_keys(
         if key in job.command_keys | job.file_keys:
             yield f"{key} has no effect, since {reason}."
     yield from _about_overruled_defaults(job, choice, cells[0].model)
+    for name, values in choice.repeating.items():
+        listed = ",".join(map(str, values))
+        yield (
+            f"model.{name}=[{listed}] is a grid, with a cell for each distinct value. To give the "
+            f"model one vector, write model.{name}=[[{listed}]]."
+        )
     settings = [cells[0].model.params, *(method.params for method in methods)]
     for name, value in (item for setting in settings for item in setting.items()):
         if isinstance(value, str) and _GRID_OF_A_COMMAND.fullmatch(value):
             yield f"{name} is the text '{value}', and no grid. In YAML, list the values in [ ]."
+        if isinstance(value, str) and value in _MISSPELT:
+            yield f"{name} is the text '{value}'. If you mean {_MISSPELT[value]}, without quotes."
 
 
 def _about_overruled_defaults(job: Job, choice: ModelChoice, model: Plugin) -> Iterator[str]:

@@ -9,8 +9,8 @@ from simstudy.base.files import digest_of_files
 from simstudy.base.text import some_of
 from simstudy.plugins.keys import code_digest
 from simstudy.plugins.references import users_file
-from simstudy.plugins.source.fingerprints import fingerprint_by_reach
-from simstudy.plugins.source.sources import collect_sources
+from simstudy.plugins.source.fingerprints import reach_of
+from simstudy.plugins.source.sources import collect_sources, words_in_values
 from simstudy.plugins.spec import Spec
 from simstudy.plugins.watching.reads import ABSENT, inputs_among, present_digests
 from simstudy.store.blocks import StoredRun
@@ -45,7 +45,11 @@ def _has_changed(spec: Spec, run: StoredRun) -> bool:
         started = datetime.fromisoformat(str(run.manifest.history[-1]["started"]))
         return path.stat().st_mtime > started.timestamp() + 1
     attribute = str(spec.reference).rpartition(":")[2]
-    digest = fingerprint_by_reach(collect_sources(module, path), attribute)[0].digest
+    is_earlier = run.manifest.has_earlier_keys
+    words = frozenset() if is_earlier else words_in_values(spec.params)
+    digest = reach_of(
+        collect_sources(module, path), attribute, words, is_earlier
+    ).fingerprint.digest
     depends = [run.folder.resolve() / name for name in spec.depends]
     if not all(own.is_file() or own.is_dir() for own in depends):
         return True

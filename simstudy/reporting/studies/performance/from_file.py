@@ -33,7 +33,7 @@ class EstimatesFile(StoredRun):
     def n_expected(self) -> int:
         return 0
 
-    def blocks(self, with_checks: bool = False) -> Iterator[Block]:
+    def blocks(self) -> Iterator[Block]:
         return iter(())
 
 

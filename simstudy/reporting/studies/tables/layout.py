@@ -12,6 +12,7 @@ from simstudy.base.summaries import Z, find_summary
 from simstudy.base.text import counted
 from simstudy.reporting.maths import marked
 from simstudy.reporting.studies.measures import Measure
+from simstudy.reporting.studies.repeatability import note_on_state
 from simstudy.reporting.studies.tables import notes
 from simstudy.reporting.studies.tables.arranging import Part, Words, arranged
 from simstudy.reporting.studies.tables.dimensions import Dimensions, Place
@@ -66,6 +67,7 @@ class Layout:
                 notes.about_bold(measures, bool(is_eligible(rows).all())) if is_bold else "",
                 notes.about_dagger(view, rows),
                 *notes.about_faults(view, rows),
+                note_on_state(view.manifest, view.summary.incidents.unrepeatable),
             ]
             is_mixed = len(set(inside.values())) > 1
             hints = {heading: HINTS[text] for heading, text in inside.items() if is_mixed}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from simstudy.base.text import counted, listed, some_of
 from simstudy.plugins.built_ins import TRAITS
@@ -13,13 +14,18 @@ _MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
-class News:
-    """`before` is the run's latest study. `reasons` has, by first key, why an edition changed."""
+class RunPlan:
+    """What a command is going to compute.
+
+    `before` is the run's latest study. `reasons` has, by first key, why an edition changed.
+    `damaged` are the result files that could not be read.
+    """
 
     manifest: Manifest
     before: Manifest | None
     missing: Missing
     reasons: dict[str, str]
+    damaged: set[Path]
 
     def line(self, n_workers: int) -> str:
         name, n_results, n_fits = self.manifest.name, self.missing.n_results, self.missing.n_fits()
@@ -52,6 +58,7 @@ class News:
 
     def _changes(self) -> Iterator[str]:
         if self.before is None:
+            yield from (f"Computing again, as {why}." for why in set(self.reasons.values()))
             return
         earlier = {(spec.kind, spec.full_label): spec for spec in self.before.specs}
         again: dict[str, list[str]] = {}
@@ -89,12 +96,12 @@ class News:
     def _why_again(self, spec: Spec, was: Spec, before: Manifest) -> str | None:
         if reason := self.reasons.get(spec.first_key or spec.key):
             return reason
-        is_same_code = (was.first_key or was.key) in (spec.first_key or spec.key, spec.former_key)
-        if is_same_code or was.key == spec.former_key or (spec.kind == "model" and spec.built_in):
+        is_same_code = (was.first_key or was.key) == (spec.first_key or spec.key)
+        if is_same_code or (spec.kind == "model" and spec.built_in):
             return None
         for name, version in spec.versions.items():
             if version != was.versions.get(name):
                 return f"corrected, as {TRAITS[name].corrections[-1]}"
-        if was.values() != spec.values():
+        if repr(was.values()) != repr(spec.values()):
             return "its parameters have changed"
         return "its code or something that it uses has changed"

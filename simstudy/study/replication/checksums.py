@@ -24,13 +24,16 @@ def checksum(value: Any) -> float:
     return _weighted_sum(_arrays(value))
 
 
-def draw_digest(value: Any) -> int | None:
-    """None if two honest draws of such values could well be equal, as two of a count can."""
-    arrays = _arrays(value)
+def draw_checks(values: Any, digest_source: Any) -> tuple[float, int | None]:
+    """A draw's checksum, and its digest. That is None if two honest draws of such values could
+    well be equal, as two of a count can."""
+    arrays = _arrays(digest_source)
+    total = _weighted_sum(arrays)
+    of_values = total if values is digest_source else checksum(values)
     for numbers in arrays:
         if numbers.size >= _MANY_ENTRIES or (numbers.size > 1 and _has_fraction(numbers)):
-            return hash(_weighted_sum(arrays)) % (1 << _DIGEST_BITS)
-    return None
+            return of_values, hash(total) % (1 << _DIGEST_BITS)
+    return of_values, None
 
 
 def agree(first: float, second: float, negligible: float = 0.0) -> bool:
@@ -46,6 +49,11 @@ def _has_fraction(numbers: Floats) -> bool:
 def _weighted_sum(arrays: list[Floats]) -> float:
     total = 0.0
     for position, numbers in enumerate(arrays):
+        weight = _WEIGHTS.item(position % _MOST_ENTRIES)
+        if numbers.size == 1:  # NumPy takes ten times as long over one number
+            size = abs(float(numbers.item()))
+            total += size * _WEIGHTS.item(0) * weight if math.isfinite(size) else 0.0
+            continue
         flat = numbers.ravel()
         if flat.size > _MOST_ENTRIES:
             flat = flat[:: -(-flat.size // _MOST_ENTRIES) | 1]
@@ -53,7 +61,7 @@ def _weighted_sum(arrays: list[Floats]) -> float:
         part = float(sizes.dot(_WEIGHTS[: len(sizes)]))
         if not math.isfinite(part):
             part = float(np.where(np.isfinite(sizes), sizes, 0).dot(_WEIGHTS[: len(sizes)]))
-        total += part * _WEIGHTS.item(position % _MOST_ENTRIES)
+        total += part * weight
     return total
 
 
@@ -66,5 +74,7 @@ def _arrays(value: Any, depth: int = 0) -> list[Floats]:
         items = value[:_MANY_ENTRIES] if isinstance(value, list | tuple) else value.values()
         return [numbers for item in items for numbers in _arrays(item, depth + 1)]
     if is_frame(value):
+        if (numbers := value.to_numpy()).dtype.kind in "iuf":  # much faster, if all are numbers
+            return _arrays(numbers)
         return _arrays(value.select_dtypes("number").to_numpy(dtype=float, na_value=np.nan))
     return _arrays(np.asarray(value)) if is_series(value) else []

@@ -1,0 +1,238 @@
+"""Making stored replications again in a fresh process, and finding out why any of them differ."""
+
+import itertools
+import re
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from simstudy.plugins.source import pickling
+from simstudy.store.blocks import StoredRun
+from simstudy.store.manifest import ANY_OUTPUT, Unrepeatable
+from simstudy.store.outcome import Row, each_row, metric_of
+from simstudy.store.parts import locate_rows, stored_tables
+from simstudy.study.checking.comparing import Comparer, Difference, ResultId
+from simstudy.study.checking.sampling import Job, Sample
+from simstudy.study.execution.pool import Pool
+from simstudy.study.execution.worker import Batch, own_versions
+from simstudy.study.isolation.supervisor import run_afresh
+from simstudy.study.replication.diagnostics import MODEL, WorkerDiagnostics
+from simstudy.study.replication.replicator import Task
+from simstudy.study.study_code import StudyCode
+
+# What one fresh process is given at most, which bounds the memory that a check takes.
+_MOST_JOBS, _MOST_RESULTS = 1000, 50_000
+# Another process is not worth starting for less time than this.
+_LEAST_SECONDS = 1.0
+_MOST_EXAMPLES = 8
+# A yes or no that comes by chance may be the same many times over.
+_MOST_REPEATS, _REPEATING_SECONDS = 300, 0.3
+# A coarse clock may show the same in two processes, and yet depends on no state of the user's.
+_NAME_OF_A_TIME = re.compile(
+    r"(?i)(^|[._])(time|timing|runtime|seconds?|secs?|elapsed|duration)($|[._])"
+)
+
+
+@dataclass
+class CheckResult:
+    """What a check has found.
+
+    Attributes
+    ----------
+    n_stored, n_compared : int
+        The fits that the run holds, and those of them that were compared.
+    cells : set of int
+        The cells of those.
+    differences : list of Difference
+        Those that chance does not explain.
+    unrepeatable : list of Unrepeatable
+        The outputs that turned out to differ between equal calls.
+    libraries : set of str
+        What the fresh process imported, each as NAME==VERSION.
+    """
+
+    n_stored: int
+    n_compared: int = 0
+    cells: set[int] = field(default_factory=set)
+    differences: list[Difference] = field(default_factory=list)
+    unrepeatable: list[Unrepeatable] = field(default_factory=list)
+    libraries: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class Check:
+    """Compares a run's results with those of the plain loop.
+
+    Attributes
+    ----------
+    store_outputs, timeout
+        As the study's keys of those names.
+    minds_mended_failures : bool
+        Whether a stored failure that now succeeds is a difference.
+    minds_state : bool
+        Whether a function that is known to depend on earlier calls is compared all the same.
+    """
+
+    study: StudyCode
+    run: StoredRun
+    pool: Pool
+    store_outputs: int
+    timeout: float | None = None
+    minds_mended_failures: bool = True
+    minds_state: bool = False
+
+    def compare(self, sample: Sample, seconds: float) -> CheckResult:
+        """Compare as much of the sample as the time allows, and at least its first job."""
+        found, jobs = CheckResult(sample.n_stored), sample.jobs()
+        deadline = time.monotonic() + seconds
+        while chunk := list(_next_chunk(jobs)):
+            rows, diagnostics = self._made_afresh(chunk, seconds)
+            found.libraries |= diagnostics.libraries
+            keys = (self.study.model.key if key == MODEL else key for key in diagnostics.unseeded)
+            found.unrepeatable += [Unrepeatable(key, [ANY_OUTPUT], "chance") for key in keys]
+            self._compare_rows(dict(rows), found)
+            if (seconds := deadline - time.monotonic()) < _LEAST_SECONDS:
+                break
+        return found
+
+    def _compare_rows(self, fresh: dict[ResultId, Row], found: CheckResult) -> None:
+        stored = _stored_rows(self.run, fresh)
+        while True:
+            comparer = self._comparer(found)
+            differences = [
+                difference
+                for result in fresh
+                if result in stored
+                for difference in comparer.differences(result, stored[result], fresh[result])
+            ]
+            # Each output that is passed over may show a difference that it has hidden.
+            explained = self._unrepeatable_behind(differences, fresh, comparer)
+            if not (new := [known for known in explained if known not in found.unrepeatable]):
+                break
+            found.unrepeatable += new
+        compared = [result for result in stored if comparer.can_compare(result, fresh[result])]
+        found.differences += differences
+        found.n_compared += len(compared)
+        found.cells.update(result.cell for result in compared)
+
+    def _comparer(self, found: CheckResult) -> Comparer:
+        known = [*self.run.manifest.unrepeatable, *found.unrepeatable]
+        passed_over = [own for own in known if own.cause == "chance" or not self.minds_state]
+        return Comparer(self.study, passed_over, self.minds_mended_failures)
+
+    def _unrepeatable_behind(
+        self, differences: list[Difference], fresh: dict[ResultId, Row], comparer: Comparer
+    ) -> list[Unrepeatable]:
+        """Repeat examples of the differences, to see if a fresh process differs even from itself.
+
+        Two processes that make the same calls in the same order can differ by chance alone.
+        """
+        if not differences:
+            return []
+        jobs = self._repeats_of(differences, fresh)
+        second, _ = self._made_afresh(jobs)
+        varying = _outputs(comparer, ((result, fresh.get(result), row) for result, row in second))
+        if not varying:
+            return []
+        third, _ = self._made_afresh(jobs)
+        pairs = (
+            (result, row, other) for (result, row), (_, other) in zip(second, third, strict=True)
+        )
+        by_chance = _outputs(comparer, pairs)
+        return [
+            Unrepeatable(key, [name], "chance" if (key, name) in by_chance else cause_by_name(name))
+            for key, name in sorted(varying | by_chance)
+        ]
+
+    def _repeats_of(self, differences: list[Difference], fresh: dict[ResultId, Row]) -> list[Job]:
+        first = {(own.key, own.output): own.result for own in reversed(differences)}
+        draws = list({(result.cell, result.replication): 0 for result in reversed(first.values())})
+        draws, jobs = draws[:_MOST_EXAMPLES], []
+        for cell, replication in draws:
+            rows = {t: fresh.get(ResultId(cell, t[0], replication)) for t in self.study.tasks()}
+            seconds = sum(row.get("seconds", 0) for row in rows.values() if row) + 1e-3
+            count = int(np.clip(_REPEATING_SECONDS / len(draws) / seconds, 1, _MOST_REPEATS))
+            tasks = tuple(task for task, row in rows.items() if row)
+            jobs.append(Job(cell, tasks, [replication] * count))
+        return jobs
+
+    def _made_afresh(
+        self, jobs: list[Job], seconds: float = float("inf")
+    ) -> tuple[list[tuple[ResultId, Row]], WorkerDiagnostics]:
+        payloads = {job[:2]: b"" for job in jobs}
+        for cell, tasks in payloads:
+            payloads[cell, tasks] = pickling.dumps(self._batch(Job(cell, tasks, ())))
+        work = [(payloads[job[:2]], job.replications) for job in jobs]
+        results = self.pool.ask(run_afresh, self.study.program, work, self.timeout, seconds)
+        rows, diagnostics = [], WorkerDiagnostics()
+        for job, result in zip(jobs, results, strict=False):
+            diagnostics |= result.diagnostics
+            for row, (method, _) in zip(each_row(result.rows), itertools.cycle(job.tasks)):
+                rows.append((ResultId(job.cell, method, row["replication"]), row))
+        return rows, diagnostics
+
+    def _batch(self, job: Job) -> Batch:
+        study = self.study
+        tasks = tuple(
+            Task(study.methods[method], tuple(study.metrics[number] for number in metrics), {})
+            for method, metrics in job.tasks
+        )
+        versions = own_versions(study.convention)
+        return Batch(study.cells[job.cell], tasks, (), versions, self.store_outputs, is_check=True)
+
+
+def is_name_of_a_time(name: str) -> bool:
+    return bool(_NAME_OF_A_TIME.search(name))
+
+
+def cause_by_name(output: str) -> Literal["chance", "state"]:
+    """Why an output differs, where two fresh processes agree in it."""
+    return "chance" if is_name_of_a_time(output) else "state"
+
+
+def _outputs(
+    comparer: Comparer, pairs: Iterable[tuple[ResultId, Row | None, Row]]
+) -> set[tuple[str, str]]:
+    """The plugins' outputs that differ in any of these pairs of rows."""
+    found = (comparer.differences(result, one, other) for result, one, other in pairs if one)
+    return {(difference.key, difference.output) for each in found for difference in each}
+
+
+def _next_chunk(jobs: Iterator[Job]) -> Iterator[Job]:
+    n_results = 0
+    for job in itertools.islice(jobs, _MOST_JOBS):
+        yield job
+        if (n_results := n_results + len(job.tasks) * len(job.replications)) > _MOST_RESULTS:
+            return
+
+
+def _stored_rows(run: StoredRun, wanted: Iterable[ResultId]) -> dict[ResultId, Row]:
+    """Each result's latest values. It has an error only if it has never succeeded."""
+    manifest, ids = run.manifest, np.array(list(wanted), dtype=np.intp).reshape(-1, 3)
+    shape = len(manifest.cells), len(manifest.methods), manifest.replications
+    positions = manifest.positions(manifest.cells), manifest.positions(manifest.methods)
+    rows: dict[ResultId, Row] = {}
+    succeeded = set()
+    for table in stored_tables(run.folder, run.damaged.add, with_answers=True):
+        table, places = locate_rows(table, *positions, manifest.replications)
+        is_wanted = np.isin(np.ravel_multi_index(places, shape), np.ravel_multi_index(ids.T, shape))
+        results = np.column_stack(places)[is_wanted].tolist()
+        columns = _with_present_keys(table.filter(is_wanted), manifest.aliases).to_pydict()
+        for result, row in zip(map(ResultId._make, results), each_row(columns), strict=True):
+            rows.setdefault(result, {}).update(row)
+            if "error" not in row:
+                succeeded.add(result)
+    for result in succeeded:
+        rows[result].pop("error", None)
+    return rows
+
+
+def _with_present_keys(table: pa.Table, aliases: dict[str, str]) -> pa.Table:
+    keys = ((metric_of(name), name) for name in table.column_names)
+    return table.rename_columns(
+        [aliases.get(key, key) + name.removeprefix(key) for key, name in keys]
+    )

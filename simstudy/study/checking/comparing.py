@@ -1,0 +1,204 @@
+"""Comparing two rows of one result, and telling which function made them differ."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from simstudy.plugins.plugin import Plugin
+from simstudy.store.answers import ABSENT, entries_in
+from simstudy.store.manifest import ANY_OUTPUT, Unrepeatable
+from simstudy.store.outcome import FAILURE, FIT_CHECK, IN_THE_MODEL, PART, Row
+from simstudy.study.replication.checksums import agree
+from simstudy.study.replication.replicator import NAMES_READ
+from simstudy.study.study_code import StudyCode
+
+# In place of the name of an output.
+FAILED, DRAW, WHOLE_ANSWER = "failure", "draw", "answer"
+# These failures say nothing about the numbers.
+_INCONCLUSIVE = ("Timeout: ", "MemoryError: ")
+_ABOUT_THE_FIT = ("skipped", "converged", "factor_count")
+# A value that should be 0 is rounding and nothing else.
+_NEGLIGIBLE = 1e-10
+
+
+class ResultId(NamedTuple):
+    """Which result a row holds, by the numbers of its cell, method and replication."""
+
+    cell: int
+    method: int
+    replication: int
+
+
+class Difference(NamedTuple):
+    """An output of the plugin with this `key` that was `stored` otherwise than it is `now`."""
+
+    result: ResultId
+    key: str
+    output: str
+    stored: Any
+    now: Any
+
+
+class Comparer:
+    """Compares rows, but for the outputs that are `passed_over`.
+
+    Unless it `minds_mended_failures`, a stored failure that now succeeds is no difference.
+    """
+
+    def __init__(
+        self, study: StudyCode, passed_over: Iterable[Unrepeatable], minds_mended_failures: bool
+    ) -> None:
+        self._study, self._minds_mended_failures = study, minds_mended_failures
+        self._metrics = dict(study.tasks())
+        self._passed_over: dict[str, set[str]] = {}
+        for known in passed_over:
+            outputs = known.outputs if known.cause == "chance" else [ANY_OUTPUT]
+            self._passed_over.setdefault(known.key, set()).update(outputs)
+
+    def can_compare(self, result: ResultId, now: Row) -> bool:
+        if any(plugin.key in self._passed_over for plugin in self._drawing(result)):
+            return False
+        method = self._study.methods[result.method]
+        is_passed_over = ANY_OUTPUT in self._passed_over.get(method.key, ())
+        return not is_passed_over and not _is_inconclusive(now.get("error"))
+
+    def differences(self, result: ResultId, stored: Row, now: Row) -> list[Difference]:
+        """Those of the first function that differs, since the later ones follow from it."""
+        if not self.can_compare(result, now):
+            return []
+        drawing = [plugin for plugin in self._drawing(result) if plugin.runs_users_code]
+        method = self._study.methods[result.method]
+        if found := list(self._of_draw(stored, now)):
+            return _blamed(result, drawing or [method], found)
+        passed_over = self._passed_over.get(method.key, set())
+        found = [
+            own for own in self._of_method(stored, now, passed_over) if own[0] not in passed_over
+        ]
+        differences = _blamed(result, [method], found)
+        if not found and "error" not in stored and "error" not in now:
+            differences = list(self._of_metrics(result, stored, now, passed_over))
+        # Earlier releases stored too little to tell that the draw is the same.
+        is_same_draw = "draw_check" in stored or stored.get("draw", -1) == now.get("draw")
+        if differences and not is_same_draw and not _model_error(stored):
+            differences += _blamed(result, drawing, [(DRAW, None, None)])
+        return differences
+
+    def _drawing(self, result: ResultId) -> list[Plugin]:
+        law = self._study.cells[result.cell].distribution
+        return [self._study.model, law] if law else [self._study.model]
+
+    def _of_draw(self, stored: Row, now: Row) -> Iterator[tuple[str, Any, Any]]:
+        if self._fail_otherwise(_model_error(stored), _model_error(now)):
+            yield FAILED, _model_error(stored), _model_error(now)
+        elif _differ(stored.get("draw_check"), now.get("draw_check")):
+            yield DRAW, stored["draw_check"], now["draw_check"]
+
+    def _of_method(
+        self, stored: Row, now: Row, passed_over: set[str]
+    ) -> Iterator[tuple[str, Any, Any]]:
+        if "error" in stored or "error" in now:
+            if self._fail_otherwise(stored.get("error"), now.get("error")):
+                yield FAILED, stored.get("error"), now.get("error")
+            return
+        before, after = _numbers_in(stored), _numbers_in(now)
+        for name in before.keys() & after.keys():
+            if before[name].keys() != after[name].keys():
+                yield name, list(before[name]), list(after[name])
+            elif terms := [t for t in before[name] if _differ(before[name][t], after[name][t])]:
+                yield name, before[name][terms[0]], after[name][terms[0]]
+        if "answer_layout" in stored and "answer_layout" in now:
+            yield from ((name, None, None) for name in _names_in(stored) ^ _names_in(now))
+        for column in stored:
+            name = column.removeprefix(FIT_CHECK + PART)
+            is_compared = column in _ABOUT_THE_FIT or (name != column and name not in before)
+            if is_compared and _differ(stored[column], now.get(column)):
+                yield name, stored[column], now[column]
+        has_parts = any(column.startswith(FIT_CHECK + PART) for column in stored)
+        if not (has_parts or passed_over) and _differ(stored.get(FIT_CHECK), now.get(FIT_CHECK)):
+            yield WHOLE_ANSWER, stored[FIT_CHECK], now[FIT_CHECK]
+
+    def _of_metrics(
+        self, result: ResultId, stored: Row, now: Row, unrepeatable: set[str]
+    ) -> Iterator[Difference]:
+        """`unrepeatable` are outputs of the method, with which a metric may rightly differ."""
+        method = self._study.methods[result.method]
+        for metric in (self._study.metrics[number] for number in self._metrics[result.method]):
+            names_read = now.get(metric.key + NAMES_READ)
+            if unrepeatable and (names_read is None or names_read & unrepeatable):
+                continue
+            passed_over = self._passed_over.get(metric.key, set())
+            found = [
+                own for own in self._of_metric(metric.key, stored, now) if own[0] not in passed_over
+            ]
+            if found and ANY_OUTPUT not in passed_over:
+                yield from _blamed(result, [metric], found)
+                if not _vouches_for(stored, names_read):
+                    yield Difference(result, method.key, WHOLE_ANSWER, None, None)
+
+    def _of_metric(self, key: str, stored: Row, now: Row) -> Iterator[tuple[str, Any, Any]]:
+        before, after = _values_of(key, stored), _values_of(key, now)
+        failures = None if before else stored.get(key + FAILURE), now.get(key + FAILURE)
+        if not (before or failures[0]) or not (after or failures[1]):  # it is still to be computed
+            return
+        if any(failures):
+            if self._fail_otherwise(*failures) and not _is_inconclusive(failures[1]):
+                yield FAILED, *failures
+            return
+        for name in before.keys() | after.keys():
+            values = before.get(name, float("nan")), after.get(name, float("nan"))
+            if _differ(*values):
+                yield name, *values
+
+    def _fail_otherwise(self, stored: str | None, now: str | None) -> bool:
+        if stored is None:
+            return now is not None
+        return now is None and self._minds_mended_failures
+
+
+def _blamed(
+    result: ResultId, plugins: list[Plugin], found: list[tuple[str, Any, Any]]
+) -> list[Difference]:
+    return [Difference(result, plugin.key, *output) for plugin in plugins for output in found]
+
+
+def _differ(stored: float | None, now: float | None) -> bool:
+    return stored is not None and now is not None and not agree(stored, now, _NEGLIGIBLE)
+
+
+def _is_inconclusive(error: str | None) -> bool:
+    return error is not None and any(cause in error for cause in _INCONCLUSIVE)
+
+
+def _model_error(row: Row) -> str | None:
+    error: str = row.get("error", "")
+    return error.removeprefix(IN_THE_MODEL) if error.startswith(IN_THE_MODEL) else None
+
+
+def _numbers_in(row: Row) -> dict[str, dict[str, float]]:
+    """The stored part of an answer, by name and term."""
+    entries = entries_in(row["answer_layout"]) if "answer_layout" in row else []
+    return {
+        entry.name: dict(zip(entry.terms, row["answer"][start:], strict=False))
+        for start, entry in entries
+        if entry.form != ABSENT
+    }
+
+
+def _names_in(row: Row) -> set[str]:
+    return {entry.name for _, entry in entries_in(row["answer_layout"])}
+
+
+def _values_of(key: str, row: Row) -> dict[str, float]:
+    """A metric's values, by their names."""
+    columns = (column for column in row if column.partition(PART)[0] == key)
+    return {column.partition(PART)[2] or "value": row[column] for column in columns}
+
+
+def _vouches_for(stored: Row, names_read: set[str] | None) -> bool:
+    """Whether a row holds enough of the answer to tell that a metric was given the same.
+
+    The checksum of what is not made of numbers, such as a function, is 0.
+    """
+    if names_read is None:
+        return bool(stored.get(FIT_CHECK) or stored.get(f"{FIT_CHECK}{PART}fit"))
+    numbers = _numbers_in(stored)
+    return all(name in numbers or stored.get(FIT_CHECK + PART + name) for name in names_read)

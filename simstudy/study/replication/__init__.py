@@ -1,0 +1,1 @@
+"""Inside a worker: drawing, fitting and scoring one replication after another."""

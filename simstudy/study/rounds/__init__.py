@@ -1,1 +1,0 @@
-"""Inside a worker: drawing, fitting and scoring a few replications at a time."""
