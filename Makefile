@@ -2,16 +2,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# With CONSTRAINTS= the libraries are the newest ones.
+CONSTRAINTS ?= constraints.txt
 # Python compiles each module when it is first imported, unless it may not keep the result.
 COMPILE := $(if $(PYTHONDONTWRITEBYTECODE),--compile,--no-compile)
-INSTALL := $(BIN)/python -m pip install --quiet $(COMPILE) --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet $(COMPILE) --disable-pip-version-check $(CONSTRAINTS:%=--constraint %)
 SIMSTUDY := $(BIN)/python -m simstudy
 # Recipes use $(value ARGS), which keeps a $ in the arguments as typed.
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league bai-ng caner-han
-.PHONY: bai-ng-2006 breitung-eickmeier morris coverage own-study explore fit empirical test lint docs bench install install-all
+.PHONY: bai-ng-2006 breitung-eickmeier morris coverage own-study explore fit empirical test test-pythons lint docs bench install install-all
 
 help: ## Show this list
 	@grep -E '^[A-Za-z0-9-]+:.*## ' Makefile | awk -F ':.*## ' '{printf "  make %-19s %s\n", $$1, $$2}'
@@ -70,8 +72,11 @@ empirical: $(VENV)/.has-$(if $(DATA),core,example-data) ## Section 5 on DATA=pri
 	@$(SIMSTUDY) empirical $(if $(DATA),"$(DATA)") $(value ARGS)
 
 test: $(VENV)/.has-test $(VENV)/.has-dask $(VENV)/.has-sklearn ## Run the tests
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(value ARGS)
+	@$(BIN)/python -m compileall -q simstudy  # or else each process that a test starts might do it
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 5 --dist worksteal $(value ARGS)
 
+test-pythons: ## Test on every Python that we claim, or on those in VERSIONS="3.12 3.13"
+	@.ci/test-pythons $(VERSIONS)
 lint: $(VENV)/.has-lint $(VENV)/.has-dask ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

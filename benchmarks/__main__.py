@@ -9,8 +9,8 @@ from importlib import import_module
 os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 USUAL = (
-    "fits gaps robust_speed hidden study own_study simdesign answers command large start_up "
-    "reading scaling waiting "
+    "fits gaps robust_speed hidden study own_study typical_studies simdesign answers command "
+    "large start_up reading scaling waiting "
 ).split()
 ALL = (
     USUAL

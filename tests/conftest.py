@@ -4,11 +4,13 @@ import signal
 from dataclasses import dataclass
 from pathlib import Path
 
+import joblib
 import pytest
 from hypothesis import HealthCheck, settings
 from matplotlib.figure import Figure
 
 from simstudy.cli.main import main
+from simstudy.reporting.studies import report
 from simstudy.study.execution.worker import one_blas_thread
 from tests.support import SMALL
 
@@ -21,6 +23,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+ENGINE = ("config", "plugins", "store", "study")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Many tests wait for other processes, so one more worker than cores keeps the machine busy."""
+    return joblib.cpu_count() + 1
 
 
 @dataclass
@@ -67,6 +76,15 @@ def unrendered_figures(monkeypatch):
     """Figures are built, but their files stay empty. Rendering takes most of a report's time."""
     monkeypatch.setattr(Figure, "get_layout_engine", lambda figure: None)
     monkeypatch.setattr(Figure, "savefig", lambda figure, stream, **options: None)
+
+
+@pytest.fixture(autouse=True)
+def only_the_report_that_is_looked_at(request, monkeypatch):
+    """The tests of the engine get no page and no pictures, unless they are marked as wanting
+    them."""
+    if request.path.parent.name in ENGINE and not request.node.get_closest_marker("whole_report"):
+        monkeypatch.setattr(report, "write_study_page", lambda *_: None)
+        monkeypatch.setattr(report, "draw_charts", lambda *_: [])
 
 
 @pytest.fixture(autouse=True)

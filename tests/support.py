@@ -26,6 +26,7 @@ SMALL = (
     "distributions=[gaussian,t1]",
     "n_jobs=1",
     "report.figures=[]",
+    "recheck=false",  # it starts another process; the tests that look at it turn it on
 )
 needs_real_files = pytest.mark.skipif(not REAL_FILES.is_dir(), reason="no real data files")
 

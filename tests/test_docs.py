@@ -23,6 +23,7 @@ from simstudy.config.schema import (
     PerformanceCommandConfig,
     ReportCommandConfig,
     RunConfig,
+    VerifyConfig,
     key_types,
 )
 from simstudy.generator.parameters import DEFAULTS
@@ -32,11 +33,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 SCHEMAS = {"run": RunConfig, "report": ReportCommandConfig, "merge": MergeConfig}
 SCHEMAS |= {"fit": FitConfig, "explore": FitConfig, "empirical": EmpiricalConfig}
-SCHEMAS |= {"performance": PerformanceCommandConfig}
+SCHEMAS |= {"performance": PerformanceCommandConfig, "verify": VerifyConfig}
 PUBLIC = [f"simstudy.{name}" for name in simstudy.__all__]
 PUBLIC += ["simstudy.sklearn.RobustFactorModel", "simstudy.sklearn.RobustFactorCovariance"]
 SMALLER = {
-    "run": ["replications=2", "n_jobs=1", "report.figures=[]"],
+    "run": ["replications=2", "n_jobs=1", "report.figures=[]", "recheck=false"],
     "empirical": ["replications=2"],
 }
 # The papers' own tests run these studies, so here their commands are only composed.

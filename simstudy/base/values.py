@@ -20,6 +20,7 @@ GLOBAL_GENERATORS: tuple[Any, ...] = (np.random.random.__self__, random.random._
 _IMMUTABLE = {type(None), bool, int, float, complex, str, bytes, np.float64, np.int64, FunctionType}
 # The dataclasses of this package that have been met. They hold nothing but their attributes.
 _OWN_RECORDS: set[type] = set()
+PLAIN_NUMBERS = {float, bool, int, np.float64, np.bool_, np.int64}
 _NAMES_SHOWN = 20
 
 
@@ -55,13 +56,13 @@ class Values:
         self._read = set() if read is None else read
 
     def __getattr__(self, name: str) -> Any:
-        if "_entries" not in vars(self):  # while it is being unpickled
+        if name == "_entries":  # while it is being unpickled
             raise AttributeError(name)
         if name in self._entries:
             self._read.add(name)
-            if self._entries[name] is NOT_STORED:
+            if (value := self._entries[name]) is NOT_STORED:
                 raise NotStoredError(name)
-            value = copied(self._entries[name])
+            value = value if type(value) in _IMMUTABLE else copied(value)
         elif name in self._derived:
             value = self._derived[name](self)
         else:
@@ -95,7 +96,7 @@ def read_unstored(values: Values, read: set[str]) -> str | None:
 
 
 def read_non_finite(values: Values, read: set[str]) -> bool:
-    return any(_has_non_finite(values._entries[name]) for name in read)
+    return any(map(_has_non_finite, map(values._entries.__getitem__, read)))
 
 
 def _has_non_finite(value: Any) -> bool:
@@ -114,6 +115,8 @@ def _has_non_finite(value: Any) -> bool:
 def copied(value: Any) -> Any:
     """A deep copy. The usual kinds of value take a tenth of the time of `copy.deepcopy`."""
     kind = type(value)
+    if kind is Values:
+        return Values(value._entries, value._source, value._derived, value._read)
     if kind is np.ndarray and not value.dtype.hasobject:
         return value.copy("K")
     if kind in _IMMUTABLE:
@@ -124,8 +127,6 @@ def copied(value: Any) -> Any:
         return [copied(item) for item in value]
     if kind is tuple:
         return tuple([copied(item) for item in value])
-    if kind is Values:
-        return Values(value._entries, value._source, value._derived, value._read)
     if kind in _OWN_RECORDS or _is_own_record(kind):
         twin = object.__new__(kind)
         object.__setattr__(twin, "__dict__", _copied_entries(value.__dict__))
@@ -168,7 +169,9 @@ def as_scalar(number: Any) -> Any:
 
 def as_number(value: Any) -> float:
     """A metric's value. NaN says that it does not apply, but infinity is a failure."""
-    if not isinstance(value, float):
+    if type(value) in PLAIN_NUMBERS:
+        value = float(value)
+    else:
         if isinstance(value, Mapping):
             raise InputError("expected a number or a dict of numbers; got an empty or nested dict.")
         if not is_number(value):

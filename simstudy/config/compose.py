@@ -22,7 +22,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.config.folders import ConfigFolders, package_defaults
-from simstudy.config.overrides import Setting, parse_setting, plain_value, quoted
+from simstudy.config.overrides import Setting, check_ranges, parse_setting, plain_value, quoted
 from simstudy.config.places import OWN_FOLDER
 from simstudy.config.schema import MAPPING_KEYS, OpenKeys, RunConfig, key_types, unknown_key
 from simstudy.config.yaml_text import escaped, holds_prose
@@ -75,6 +75,7 @@ def compose_jobs(
     `keywords` are top-level keys with plain values, which win over the arguments. A value of
     `FROM_PYTHON` only says that the key is given.
     """
+    check_ranges(arguments)
     parsed = [(text, parse_setting(text, RunConfig, tuple(_RUN_GROUPS))) for text in arguments]
     latest = {setting.key: (text, setting) for text, setting in parsed}
     sweeps = [setting for _, setting in latest.values() if len(setting.values) > 1]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, is_dataclass
 from decimal import Decimal
 from functools import lru_cache
@@ -17,7 +18,9 @@ from simstudy.errors import InputError
 GRID = "grid"
 # Marks values that were typed with commas. Only the plugin can tell if they are a grid.
 COMMAS = "_commas"
+MAX_CELLS = 100_000
 _MAX_SWEEP = 10_000
+_RANGE = re.compile(r"range\([^()]*\)")
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|(?<![\w./-])range\s*\([^()]*\)|[\[\]{}()]""")
 _PIECE = re.compile(r"""\s*'[^']*'\s*|\s*"[^"]*"\s*|[\[\]{},]|(?:\$\{[^}]*\}|[^\[\]{},])+""")
 _PLAIN = re.compile(r"""\s*(?:[A-Za-z0-9_.+-]*|'.*'|".*")\s*""")
@@ -76,6 +79,24 @@ def parse_setting(argument: str, schema: Any, groups: tuple[str, ...] = ()) -> S
         return Setting(key, values)
     listed = f"[{','.join(values)}]"
     return Setting(key, (f"{{{COMMAS}:{listed}}}" if is_open and group != "model" else listed,))
+
+
+def check_number_of_cells(n_cells: int) -> None:
+    if n_cells > MAX_CELLS:
+        raise InputError(
+            f"the grid has {n_cells:,} cells, and at most {MAX_CELLS:,} are allowed. Shorten the "
+            "lists: every list multiplies the number of cells."
+        )
+
+
+def check_ranges(arguments: Iterable[str]) -> None:
+    """Refuse too large a grid at once. Hydra takes a millisecond for each of its values."""
+    ranges = {}
+    for argument in arguments:
+        key, _, value = argument.lstrip("+").partition("=")
+        is_range = key.startswith("model.") and _RANGE.fullmatch(value)
+        ranges[key] = len(_range_values(argument, value)) if is_range else 1
+    check_number_of_cells(math.prod(ranges.values()))
 
 
 def plain_value(value: str) -> Any:

@@ -29,6 +29,7 @@ Stream = Callable[[int], np.random.Generator]
 CellStream = Callable[[], np.random.Generator]
 # Beside a call that takes longer, seeding costs nothing worth saving.
 _QUICK_NANOSECONDS = 2_000_000
+_AHEAD = 128
 
 
 class NeedsSeeding(BaseException):
@@ -40,16 +41,20 @@ class _GlobalGenerators:
 
     def __init__(self) -> None:
         self._twins = np.random.RandomState(), random.Random()
+        self._next_of_numpy: list[float] = []
         self.are_in_step = False
 
     def seed(self, seed: int, with_twins: bool = True) -> None:
         for generator in (*GLOBAL_GENERATORS, *(self._twins if with_twins else ())):
             generator.seed(seed)
-        self.are_in_step = with_twins
+        self.are_in_step, self._next_of_numpy = with_twins, []
 
     def were_used(self) -> bool:
         (numpys, pythons), twins = GLOBAL_GENERATORS, self._twins
-        is_same = numpys.random() == twins[0].random() and pythons.random() == twins[1].random()
+        self._next_of_numpy = self._next_of_numpy or twins[0].random(_AHEAD).tolist()[::-1]
+        is_same = (
+            numpys.random() == self._next_of_numpy.pop() and pythons.random() == twins[1].random()
+        )
         self.are_in_step = is_same
         return not is_same
 
@@ -72,7 +77,7 @@ class Call:
         cell_stream: CellStream | None = None,
         may_skip_seeding: bool = False,
     ) -> None:
-        self.plugin, self.traits = plugin, plugin.traits
+        self.plugin, self.key, self.traits = plugin, plugin.key, plugin.traits
         self.loaded = loaded or plugin.code.load()
         self.remarks: set[str] = set()
         self._is_trusted, self._cell_stream = self.traits.is_trusted, cell_stream

@@ -167,7 +167,7 @@ def _about_series(
 
 
 def _is_exact(number: Any) -> bool:
-    return not isinstance(number, int | np.integer) or abs(int(number)) <= _LARGEST_EXACT
+    return not isinstance(number, (int, np.integer)) or abs(int(number)) <= _LARGEST_EXACT
 
 
 def _value(entry: Entry, numbers: Sequence[float]) -> Any:

@@ -119,6 +119,7 @@ class ResultWriter:
         if not self._buffer:
             return
         columns = joined(self._buffer)
+        columns = dict.fromkeys(COLUMNS, [None] * len(columns["replication"])) | columns
         table = pa.table(columns, schema=_schema(columns))
         path = self._write(table)
         self._buffer = []

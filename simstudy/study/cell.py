@@ -1,5 +1,6 @@
 """A cell: a model with all its parameters, from which replications are drawn."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,8 @@ from simstudy.base.streams import MODELS_STREAM, WHOLE_CELL, short_digest, strea
 from simstudy.plugins.call import CellStream, Stream
 from simstudy.plugins.plugin import Plugin
 from simstudy.study.convention import Convention
+
+_MOST_AHEAD = 64
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,19 @@ class Cell:
             self.seed, self.identity, replication, purpose, n_spawned=n_spawned
         )
 
+    def streams(self, replications: Sequence[int]) -> Iterator[tuple[int, Stream]]:
+        """The model's streams. Their generators are made ahead, which is twice as fast."""
+        n_spawned = int(self.model.runs_users_code)  # as most calls ask for them
+        start, size = 0, 1
+        while some := replications[start : start + size]:
+            yield from [(number, _made_ahead(self.stream(number), n_spawned)) for number in some]
+            start, size = start + size, min(2 * size, _MOST_AHEAD)
+
     def whole_stream(self, purpose: str = MODELS_STREAM) -> CellStream:
         """What a function gets as `cell_rng`."""
         return lambda: stream(self.seed, self.identity, WHOLE_CELL, purpose)
+
+
+def _made_ahead(own: Stream, n_spawned: int) -> Stream:
+    ready = {n_spawned: own(n_spawned)}
+    return lambda wanted: ready.pop(wanted, None) or own(wanted)

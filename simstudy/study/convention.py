@@ -59,7 +59,7 @@ class Convention:
         return Drawer(cell, calls)
 
     def as_draw(self, returned: Any, cell: "Cell") -> Draw:
-        is_plain = isinstance(returned, Mapping) and NAMES_OF_FACTORS.isdisjoint(returned)
+        is_plain = isinstance(returned, (dict, Mapping)) and NAMES_OF_FACTORS.isdisjoint(returned)
         if is_plain and NAMES_OF_FACTORS.isdisjoint(cell.parameters):
             return Draw(checked_names(returned), cell.parameters, self)
         return find_convention(FACTORS).as_draw(returned, cell)

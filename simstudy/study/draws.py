@@ -79,7 +79,9 @@ def named_answer(returned: Any) -> Answer | None:
     iterations, converged = entries.get("iterations"), entries.get("converged")
     return Answer(
         Values(entries, "the method"),
-        iterations=checked_iterations(iterations) if is_number(iterations) else None,
+        iterations=checked_iterations(iterations)
+        if iterations is not None and is_number(iterations)
+        else None,
         converged=None if converged is None else _has_converged(converged),
     )
 
@@ -94,7 +96,7 @@ def checked_iterations(iterations: Any) -> int | None:
 
 
 def _entries(returned: Any) -> dict[str, Any] | None:
-    if isinstance(returned, dict | Mapping):
+    if isinstance(returned, (dict, Mapping)):
         return dict(returned)
     if is_number(returned):
         return {"value": as_scalar(returned)}

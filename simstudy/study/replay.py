@@ -68,7 +68,7 @@ class Replay:
 
     def replicate(self, tasks: list[Task], attempts: Attempts) -> Replication:
         program = program_of([self._cell], (plugin for task in tasks for plugin in task.plugins))
-        return Replicator(self._cell, tasks, program, attempts).replicate(self.replication)
+        return next(Replicator(self._cell, tasks, program, attempts).replicate([self.replication]))
 
     def _hint(self) -> str:
         return _python_call(self._run, self._stored, self.replication, self.methods)

@@ -154,6 +154,7 @@ def test_sweeps(cli, flags):
     assert {path.name for path in Path("runs").iterdir()} == {"A", "B", "s-seed=1", "s-seed=2"}
 
 
+@pytest.mark.whole_report
 def test_paths_with_spaces_and_accents(run_small, cli, write):
     write("mes données (1)/été.py", "from simstudy import pca as fit")
     arguments = "runs_dir=mes données/r, 1", "reports_dir=l'été", "name=1.10"

@@ -125,6 +125,8 @@ def test_through_any_edits_one_key_has_one_answer(edits):
         "'y ~ other(x)'",
         "'x > @other'",
         "'I(x**other)'",
+        "'other'",
+        "f'{x} other'",
     ],
 )
 def test_what_is_reached_through_text_counts(line):
@@ -133,6 +135,66 @@ def test_what_is_reached_through_text_counts(line):
         for k in (1, 2)
     ]
     assert keys[0] != keys[1]
+
+
+def test_the_order_of_two_assignments_to_one_name_is_in_the_key():
+    keys = {
+        plugin_of({"study.py": f"A = {first}\nA = {second}\ndef fit(x): return A"}).key
+        for first, second in ((1, 2), (2, 1))
+    }
+    assert len(keys) == 2
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "global CUT; return [min(value, CUT) for value in x]",
+        "return [CUT for CUT in x], CUT",
+        "return {value: CUT for value in x}",
+        "return [[CUT for _ in x] for _ in x]",
+    ],
+)
+def test_a_global_that_a_comprehension_reads_is_in_the_key(body):
+    keys = {plugin_of({"study.py": f"CUT = {k}\ndef fit(x): {body}"}).key for k in (1, 2)}
+    assert len(keys) == 2
+
+
+def test_a_key_is_the_same_in_every_version_of_python():
+    """The text has what `ast.unparse` writes otherwise, or `symtable` lists otherwise, in some."""
+    text = """
+import dataclasses
+LIMIT: float = 2.0
+@dataclasses.dataclass
+class Answer:
+    value: float = LIMIT
+def fit(x: "Answer"):
+    return [f"{x!r:>{LIMIT}} {y['a']} '" for y, _ in x], Answer()
+"""
+    assert plugin_of({"study.py": text}).key == "075e5778bdc63f48f32c"
+
+
+@pytest.mark.parametrize("formula", ["y ~ other(x)", "other", ["y ~ 1", {"of": "x > @other"}]])
+@pytest.mark.parametrize("is_callable", [False, True])
+def test_what_a_parameter_names_counts(formula, is_callable):
+    def key(number, **params):
+        text, scope = f"def other(x): return {number}\ndef fit(x, formula=0): return x", {}
+        exec(text, scope)
+        Path("study.py").write_text(text)
+        forget_loaded_code()
+        function = scope["fit"] if is_callable else "study.py:fit"
+        return Catalogue().one("estimator", {"function": function, **params}).key
+
+    assert key(1, formula=formula) != key(2, formula=formula)
+    assert key(1, formula="y ~ x") == key(2, formula="y ~ x")
+
+
+def test_a_whole_number_and_its_decimal_share_a_stream_but_no_key():
+    Path("study.py").write_text("def fit(fit, truth, k=3): return k")
+    entries = [{"function": "study.py:fit", "k": k} for k in (100, 100.0, 3, 3.0)]
+    whole, decimal, default, decimal_default = (Catalogue().one("metric", e) for e in entries)
+    assert (whole.identity, default.identity) == (decimal.identity, decimal_default.identity)
+    assert len({whole.key, decimal.key, default.key, decimal_default.key}) == 4
+    assert default.key == Catalogue().one("metric", "study.py:fit").key
 
 
 def test_a_callables_docstring_is_in_no_key():

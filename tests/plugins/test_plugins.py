@@ -182,6 +182,7 @@ def test_a_wrong_result_is_a_failure(run_small, name, phrase):
     assert simstudy.load_results("runs/s").query("estimator == 'rts'")["error"].isna().all()
 
 
+@pytest.mark.whole_report
 def test_figures_are_drawn_though_a_method_always_fails(run_small):
     finished = run_small("estimators=[rts,mine.py:nothing]", "report.figures=[boxplots,cost,rates]")
     assert finished.status == 1

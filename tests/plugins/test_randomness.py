@@ -93,10 +93,11 @@ for jobs in (1, 2, 2):
     np.random.random()
     given = {{"function": report, "source": {{"grid": {SOURCES}}}, "given": Holder.rng}}
     simstudy.run(*{SMALL}, "replications=30", f"name={{jobs}}", f"n_jobs={{jobs}}",
-                 estimators=[given], distributions=[scipy_law], metrics=[drawn])
+                 recheck=jobs == 2, estimators=[given], distributions=[scipy_law], metrics=[drawn])
 """
     done = subprocess.run([sys.executable, "-c", DRAWING + call], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert "Warning" not in done.stdout
     assert done.stderr.count("nothing to compute") == 1
     assert_distinct_and_alike()
 
@@ -117,13 +118,17 @@ def test_plugins_in_a_file(run_small, write):
     assert_distinct_and_alike()
 
 
-@pytest.mark.parametrize("name", ["unseeded", "remembers"])
-def test_a_plugin_that_cannot_repeat_runs_and_is_marked(run_small, write, name):
+@pytest.mark.parametrize(
+    ("name", "fault"),
+    [("unseeded", "is not repeatable"), ("remembers", "depends on earlier calls")],
+)
+@pytest.mark.whole_report
+def test_a_plugin_that_cannot_repeat_runs_and_is_marked(run_small, write, name, fault):
     write("drawing.py", DRAWING)
-    first = run_small(f"estimators=[rts,drawing.py:{name}]")
-    mark = f"Warning: the estimator {name} is not repeatable"
+    first = run_small(f"estimators=[rts,drawing.py:{name}]", "recheck=true")
+    mark = f"Warning: the estimator {name} {fault}"
     assert (first.status, len(numbers("runs/s"))) == (0, 24)
-    again = run_small(f"estimators=[rts,drawing.py:{name}]")
+    again = run_small(f"estimators=[rts,drawing.py:{name}]", "recheck=true")
     assert "nothing to compute" in again.err
     assert mark in first.out
     assert mark in again.out

@@ -162,6 +162,21 @@ def test_a_run_of_format_4_opens_reports_and_resumes(cli):
     assert "18 stored answers to score" in resume(cli, "format_4", "metrics=released.py:covers").err
 
 
+@pytest.mark.usefixtures("stored_runs")
+def test_a_run_of_format_5_opens_reports_and_resumes(cli):
+    estimates = simstudy.load_run("format_5").estimates
+    assert (len(estimates), estimates["estimate"].count()) == (20, 18)
+    assert "Empirical SE" in cli("report", "format_5").out
+    assert "nothing to compute" in resume(cli, "format_5").err
+
+
+@pytest.mark.usefixtures("stored_runs")
+def test_an_earlier_key_is_not_taken_over_where_a_number_has_another_type(cli):
+    assert (
+        "10 fits to compute" in resume(cli, "format_4", "model.size=[4,16.0]", "dry_run=true").out
+    )
+
+
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the key covers the byte code")
 def test_a_callable_keeps_the_key_of_the_first_release():
     scope = {"__name__": "__main__"}

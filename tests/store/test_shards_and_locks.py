@@ -49,7 +49,7 @@ def test_the_lock_is_held_while_the_report_is_written(run_small, monkeypatch):
             pass
         refusals.append(str(refusal.value))
 
-    monkeypatch.setattr(running, "write_report", intrude)
+    monkeypatch.setattr(running, "write_files", intrude)
     run_small()
     assert "another simstudy process" in refusals[0]
 

@@ -39,6 +39,7 @@ def interrupt_after(monkeypatch, n_batches):
     monkeypatch.setattr(dispatch, "run_batch", run_batch)
 
 
+@pytest.mark.whole_report
 def test_every_study_is_kept(run_small, cli, monkeypatch):
     run_small()
     run_small("report.digits=3")
@@ -90,6 +91,7 @@ def test_keys_and_columns_may_come_and_go(run_small, cli):
     assert "nothing to compute" in run_small().err
 
 
+@pytest.mark.whole_report
 def test_stored_values_are_data(run_small, cli, monkeypatch, write):
     run_small()
     monkeypatch.setenv("SECRET", "hunter2")

@@ -52,6 +52,7 @@ def largest(fit, truth):
 """
 KEYS = ("model.function=study.py:line", "model.n=[2,12]", "estimators=study.py:ols", "n_jobs=1")
 KEYS += ("replications=6", "report.figures=[]", "store_outputs=10", "name=s")
+KEYS = ("recheck=false", *KEYS)  # the check would call the methods too
 PERFORMANCE = "performance={estimate:b,se:se,df:df,truth:beta}"
 
 
@@ -179,6 +180,31 @@ def test_what_would_not_come_back_exactly_is_not_stored(value):
         "a": NOT_STORED,
         "b": 2,
     }
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        pd.Series([1.0, 2.0], pd.Index(np.array(["b", "a"]), dtype=object)),
+        pd.Series([1.0, 2.0], pd.Index([np.str_("b"), np.str_("a")], dtype=object)),
+        pd.Series([1.0, 2.0], pd.Index([7, 3], dtype="int32")),
+        pd.Series([1.0, 2.0], pd.RangeIndex(4, 0, -2, name="k")),
+        dict(zip(np.array(["b", "a"]), [1.0, 2.0], strict=True)),
+        dict(zip(np.array([7, 3]), [1.0, 2.0], strict=True)),
+    ],
+)
+def test_labels_come_back_in_their_order_and_with_their_types(value):
+    found = decoded(StoredAnswer(*encoded({"a": value}, 4), None))["a"]
+    assert [(type(label), label) for label in found.keys()] == [  # noqa: SIM118
+        (type(label), label)
+        for label in value.keys()  # noqa: SIM118
+    ]
+    if isinstance(value, pd.Series):
+        pd.testing.assert_series_equal(found, value, check_index_type=True)
+
+
+def test_a_vector_that_is_too_long_to_store_is_mentioned_once(run):
+    assert run(PERFORMANCE).err.count("The 'residuals' of ols has over 10 entries") == 1
 
 
 @dataclass

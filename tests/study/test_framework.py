@@ -92,7 +92,7 @@ def test_a_model_gets_its_own_defaults_and_grids(run_small, cli):
     assert "given.weight=4.0" in cli("replay", "runs/s", "weights=[4]").out
     run_small(*study, "model.theta=1,2")
     assert list(summary().query("metric == 'given.theta'")["value"]) == [1, 2]
-    assert "nothing to compute" in run_small(*study, "model.theta=2.0", "model.rho=0.5").err
+    assert "nothing to compute" in run_small(*study, "model.theta=2", "model.rho=0.5").err
 
 
 def test_a_models_faults_are_named(run_small):
@@ -148,6 +148,7 @@ def test_cells_move_together(run_small):
     run_small("scenario=bai_ng", "model.theta=2").assert_refused("cells set it too")
 
 
+@pytest.mark.whole_report
 def test_metrics_are_summarised_as_asked(run_small):
     entries = [
         f"{{function:own.py:corner,label:{name}_,summary:{name}}}"
@@ -276,6 +277,7 @@ def test_grids_are_columns_and_lists_are_values(run_small):
 
 
 @pytest.mark.parametrize("x", ["theta", "by", "df", "n"])
+@pytest.mark.whole_report
 def test_curves(run_small, x):
     grids = (
         "estimator.weighted.by=0.5,1",
@@ -325,6 +327,7 @@ def test_what_goes_down_and_across(run_small):
     assert lines[7].split()[3::2] == [f"{value:.2f}" for value in values["value"]]
 
 
+@pytest.mark.whole_report
 def test_an_unchanged_figure_is_not_drawn_again(run_small):
     figure = Path("reports/s/figure1.png")
     times = []
@@ -334,6 +337,7 @@ def test_an_unchanged_figure_is_not_drawn_again(run_small):
     assert times[0] == times[1] != times[2]
 
 
+@pytest.mark.whole_report
 def test_the_example_study(cli):
     assert (
         cli(

@@ -119,6 +119,7 @@ def test_every_summary_is_that_of_the_stored_results(slopes):
     assert difference == pytest.approx(errors["signs"].std() - errors["ols"].std())
 
 
+@pytest.mark.whole_report
 def test_the_report_names_what_it_shows(slopes):
     folder = slopes / "reports/slopes"
     stems = {path.stem for path in folder.glob("*.png")}
@@ -168,6 +169,7 @@ def test_published_values_and_replay_need_no_sizes(slopes, cli, write):
     assert np.load("draw.npz")["cube"].shape == (2, 3, 4)
 
 
+@pytest.mark.whole_report
 def test_what_plays_no_part_gets_a_warning(cli):
     metrics = "metrics=[{output:value,summary:share},{output:vlaue},own.py:never]"
     finished = cli(*KEYS, *QUICK, "estimators=[own.py:hides]", "distributions=[t1]", metrics)
@@ -217,6 +219,7 @@ def test_a_method_of_the_papers_model_gets_what_it_names(run_small):
     assert "number of factors" not in finished.out
 
 
+@pytest.mark.whole_report
 def test_a_boxplot_of_raw_errors_is_not_labelled_rmse(cli):
     metric = "metrics={function:own.py:error,label:RMSE,summary:rms}"
     cli(*KEYS, *QUICK, metric, "report.figures=[boxplots]")

@@ -35,6 +35,7 @@ STUDY = (
     "model.function=outside.py:model",
     "estimators=[outside.py:fit,outside.py:steady]",
     "metrics=[cc_error,outside.py:size]",
+    "recheck=true",
 )
 
 
@@ -91,7 +92,7 @@ def test_a_change_to_one_of_many_cells_is_noticed(run_small, write, monkeypatch)
     )
     for rows in ("123456", "123956"):
         monkeypatch.setenv("ROWS", rows)
-        run_small(*keys, "metrics={output:value}", "replications=1")
+        run_small(*keys, "metrics={output:value}", "replications=1", "recheck=true")
         assert list(simstudy.load_results("runs/s")["value"]) == [int(digit) for digit in rows]
 
 

@@ -172,6 +172,7 @@ def test_every_usual_reader_is_seen_and_a_log_or_a_cache_is_no_input(run, cli, w
     assert {read["name"] for read in reads if read["kind"] != "written"} - {"cache.npy"} == {
         *("v.npy", "p.csv", "a.csv", "v.parquet", "parts/**/*", "parts/0.parquet", "v.db"),
         *("many/*.txt", "other/*", "v.py"),
+        "lib/own_shift.py",  # found through sys.path, so any file of the study may import it
     }
     Path("cache.npy").unlink()
     assert "nothing to compute" in run(*keys, "replications=1").err

@@ -172,4 +172,11 @@ def _in_both(own: Floats, base: Floats) -> Flags:
 def typed_frame(rows: list[Any], row_type: type) -> pd.DataFrame:
     """Typed even when it has no rows."""
     types = get_type_hints(row_type)
-    return pd.DataFrame(rows, columns=list(types)).astype(types)
+    columns = zip(*rows, strict=True) if rows else [()] * len(types)
+    pairs = zip(types.items(), columns, strict=True)
+    return pd.DataFrame(
+        {
+            name: pd.Series(own, dtype=str) if kind is str else np.array(own, kind)
+            for (name, kind), own in pairs
+        }
+    )

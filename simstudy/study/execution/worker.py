@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -71,8 +72,10 @@ def results_of(
     rows: list[Row] = []
     n_done = 0
     began = last_given = time.perf_counter()
-    for position, replication in enumerate(replications, start=1):
-        rows += replicator.replicate(replication).rows
+    # Only the rows are kept, so that a draw is freed before the next is made.
+    made = map(attrgetter("rows"), replicator.replicate(replications))
+    for position, new_rows in enumerate(made, start=1):
+        rows += new_rows
         n_done += 1
         now = time.perf_counter()
         is_last = position == len(replications) or now - began > MAX_BATCH_SECONDS

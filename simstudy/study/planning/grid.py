@@ -6,14 +6,13 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from simstudy.config.compose import Job
+from simstudy.config.overrides import check_number_of_cells
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError
 from simstudy.plugins.plugin import Plugin
 from simstudy.store.manifest import DESIGN
 from simstudy.study.cell import Cell
 from simstudy.study.planning.model_choice import Axes, ModelChoice
-
-MAX_CELLS = 100_000
 
 
 class _Design(NamedTuple):
@@ -57,11 +56,7 @@ def _model_at(choice: ModelChoice, point: dict[str, Any]) -> tuple[Plugin, dict[
 
 def _check_size(designs: list[_Design], n_laws: int) -> None:
     n_points = sum(len(d.sizes) * math.prod(map(len, d.axes.values())) for d in designs)
-    if (n_cells := max(1, n_laws) * n_points) > MAX_CELLS:
-        raise InputError(
-            f"the grid has {n_cells:,} cells, and at most {MAX_CELLS:,} are allowed. Shorten the "
-            "lists: every list multiplies the number of cells."
-        )
+    check_number_of_cells(max(1, n_laws) * n_points)
 
 
 def _shown_parameters(designs: list[_Design], is_labelled: bool, choice: ModelChoice) -> list[str]:

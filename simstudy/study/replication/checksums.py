@@ -16,6 +16,7 @@ _MOST_ENTRIES = 4096
 _WEIGHTS = 1 + np.arange(1, _MOST_ENTRIES + 1) * math.pi % 1
 _MANY_ENTRIES = 50
 _DEEPEST = 3
+_NUMBERS, _CONTAINERS = (float, int, np.generic, np.ndarray), (dict, list, tuple, Mapping)
 _DIGEST_BITS = 48  # which a float holds exactly
 
 
@@ -68,9 +69,9 @@ def _weighted_sum(arrays: list[Floats]) -> float:
 def _arrays(value: Any, depth: int = 0) -> list[Floats]:
     if type(value) is np.ndarray:
         return [value] if value.size and value.dtype.kind in "biuf" else []
-    if isinstance(value, int | float | np.generic | np.ndarray):
+    if isinstance(value, _NUMBERS):
         return _arrays(np.asarray(value))
-    if isinstance(value, dict | list | tuple | Mapping) and depth < _DEEPEST:
+    if isinstance(value, _CONTAINERS) and depth < _DEEPEST:
         items = value[:_MANY_ENTRIES] if isinstance(value, list | tuple) else value.values()
         return [numbers for item in items for numbers in _arrays(item, depth + 1)]
     if is_frame(value):

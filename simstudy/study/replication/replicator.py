@@ -1,11 +1,13 @@
 """One replication, as the plain loop makes it: draw, and then fit and score each method in turn."""
 
+import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from simstudy.base.streams import MODELS_STREAM
 from simstudy.base.values import (
+    PLAIN_NUMBERS,
     Values,
     as_number,
     read_non_finite,
@@ -13,7 +15,7 @@ from simstudy.base.values import (
 )
 from simstudy.errors import DoesNotApply, DoesNotApplyError
 from simstudy.plugins.built_ins import LEADING
-from simstudy.plugins.call import Call
+from simstudy.plugins.call import Call, Stream
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.source.code import Program
 from simstudy.plugins.watching.watch import WATCH
@@ -100,12 +102,17 @@ class Replicator:
             for number, task in enumerate(tasks)
         ]
 
-    def replicate(self, replication: int) -> Replication:
-        stream = self._cell.stream(replication)
+    def replicate(self, replications: Sequence[int]) -> Iterator[Replication]:
+        return itertools.starmap(self._replicate, self._cell.streams(replications))
+
+    def _replicate(self, replication: int, stream: Stream) -> Replication:
         drawn = self._attempts.make((replication, NONE, NONE), self._drawer.draw, stream)
         draw = drawn.value
-        shared: Row = {"cell": self._cell.key, "replication": replication, FIT_CHECK: None}
-        shared["warnings"] = drawn.warnings
+        shared: Row = {
+            "cell": self._cell.key,
+            "replication": replication,
+            "warnings": drawn.warnings,
+        }
         if drawn.warning:
             shared["warning"] = IN_THE_MODEL + drawn.warning
         if draw is None:
@@ -114,7 +121,7 @@ class Replicator:
             shared["draw_check"], shared["draw"] = draw_checks(draw.values, draw.digest_source)
         answers, rows = [], []
         for task in self._tasks:
-            row = shared | {"method": task.methods[0].plugin.key}
+            row = shared | {"method": task.methods[0].key}
             answers.append(draw and self._fit_and_score(task, draw, row))
             rows.append(row)
         return Replication(draw, answers, rows)
@@ -233,7 +240,7 @@ class Replicator:
         self, task: _LoadedTask, position: int, answer: Answer, draw: Draw, row: Row
     ) -> set[str]:
         """Add a metric's columns to the row, and return the names that it read in the answer."""
-        replication, key = row["replication"], task.metrics[position].plugin.key
+        replication, key = row["replication"], task.metrics[position].key
         names_read: set[str] = set()
         arguments = task, task.metrics[position], replication, answer.noting(names_read), draw
         step = replication, task.number, position
@@ -254,7 +261,7 @@ class Replicator:
         self, task: _LoadedTask, metric: Call, replication: int, answer: Answer, draw: Draw
     ) -> dict[str, float]:
         """The metric's values, by their columns."""
-        plugin, key = metric.plugin, metric.plugin.key
+        plugin, key = metric.plugin, metric.key
         returned: Any
         try:
             arguments = draw.convention.metric_arguments(metric, answer, draw)
@@ -265,7 +272,7 @@ class Replicator:
                 text = f"{reason}, so the metric {plugin.label} does not apply to it."
                 self._diagnostics.remarks.add(((task.methods[0].plugin.key, key), text))
             returned = math.nan
-        if isinstance(returned, float) or not isinstance(returned, Mapping) or not returned:
+        if type(returned) in PLAIN_NUMBERS or not isinstance(returned, Mapping) or not returned:
             return {key: as_number(returned)}
         number = float if metric.traits.keeps_infinity else as_number
         return {f"{key}{PART}{name}": number(value) for name, value in returned.items()}
