@@ -8,7 +8,7 @@ import numpy as np
 import simstudy
 from benchmarks.measuring import gaussian_panel, seconds
 from benchmarks.peers import pairwise_rts
-from simstudy.reporting.house_style import (
+from simstudy.render.house_style import (
     add_legend,
     house_style,
     panels,

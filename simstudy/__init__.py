@@ -8,6 +8,7 @@ __version__ = "0.3.0"
 if TYPE_CHECKING:
     from simstudy.analysis.exploring import explore as explore
     from simstudy.analysis.panel import analyse as analyse
+    from simstudy.analysis.report.fit import write_analysis as write_analysis
     from simstudy.building_blocks import get_distribution as get_distribution
     from simstudy.building_blocks import paper_model as paper_model
     from simstudy.data.reader import read_panel as read_panel
@@ -28,11 +29,10 @@ if TYPE_CHECKING:
     from simstudy.estimators.rts import rts as rts
     from simstudy.estimators.rts_refined import rts_refined as rts_refined
     from simstudy.metrics.distance import subspace_distance as subspace_distance
-    from simstudy.reporting.analyses.fit import write_analysis as write_analysis
     from simstudy.reporting.performance.function import performance as performance
-    from simstudy.reporting.stored_run import load_run as load_run
     from simstudy.running import run as run
     from simstudy.store.results import load_results as load_results
+    from simstudy.stored_run import load_run as load_run
 
 # Each name is imported on first use, so `--help` and workers pay only for what they need.
 _HOMES = {
@@ -43,7 +43,7 @@ _HOMES = {
     "huber_pca": "estimators.huber_pca",
     "huber_regression": "estimators.huber_regression",
     "load_results": "store.results",
-    "load_run": "reporting.stored_run",
+    "load_run": "stored_run",
     "paper_model": "building_blocks",
     "get_distribution": "building_blocks",
     "factor_covariance": "estimators.inference.covariance",
@@ -51,7 +51,7 @@ _HOMES = {
     "with_gaps": "estimators.fitting.filling",
     "analyse": "analysis.panel",
     "explore": "analysis.exploring",
-    "write_analysis": "reporting.analyses.fit",
+    "write_analysis": "analysis.report.fit",
     "pca": "estimators.pca",
     "performance": "reporting.performance.function",
     "quantile_regression": "estimators.quantile_regression",

@@ -15,8 +15,8 @@ from simstudy.config.compose import FROM_PYTHON, Job, compose_jobs
 from simstudy.config.folders import ConfigFolders
 from simstudy.errors import InputError
 from simstudy.plugins.source.code import forget_loaded_code
-from simstudy.reporting.chart_data import one_by_one
-from simstudy.reporting.progress import Heartbeat, ProgressReporter
+from simstudy.render.chart_files import one_by_one
+from simstudy.render.progress import Heartbeat, ProgressReporter
 from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.studies.options import check_report_options
 from simstudy.reporting.studies.published.comparison import verdict

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from simstudy.base.summaries import SUMMARIES, find_summary
 from simstudy.errors import InputError
-from simstudy.reporting.table import two_digits
+from simstudy.render.table import two_digits
 
 NAMES = [*SUMMARIES, "q90", "q2.5"]
 DEFINITIONS = {

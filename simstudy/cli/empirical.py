@@ -13,6 +13,8 @@ from simstudy.analysis.empirical.analysis import Section5, make_plan, section_5,
 from simstudy.analysis.empirical.diagnostics import diagnose, sum_up
 from simstudy.analysis.findings import count_lines
 from simstudy.analysis.preparing import check_size, without_attrs, without_thin
+from simstudy.analysis.report.empirical import PERFORMANCE_NOTE, write_empirical_report
+from simstudy.analysis.report.fit import counts_parts
 from simstudy.base.console import note, say
 from simstudy.base.text import counted
 from simstudy.cli.arguments import split_path
@@ -22,11 +24,9 @@ from simstudy.config.compose import compose_single, to_yaml
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.schema import as_list
 from simstudy.plugins.lookup import Catalogue
-from simstudy.reporting.analyses.empirical import PERFORMANCE_NOTE, write_empirical_report
-from simstudy.reporting.analyses.fit import counts_parts
-from simstudy.reporting.page import Caution, Listing, Part
-from simstudy.reporting.progress import Heartbeat
-from simstudy.reporting.terminal import frame_text, print_files
+from simstudy.render.page import Caution, Listing, Part
+from simstudy.render.progress import Heartbeat
+from simstudy.render.terminal import frame_text, print_files
 from simstudy.study.execution.worker import one_blas_thread
 
 _WRITTEN = ("diagnostics.csv", "portfolio.csv", "performance.csv", "sensitivity.csv")

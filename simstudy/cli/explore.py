@@ -18,6 +18,7 @@ from simstudy.analysis.choices.keys import (
 from simstudy.analysis.exploring import explore_with
 from simstudy.analysis.intake import Given
 from simstudy.analysis.preparing import as_frame
+from simstudy.analysis.report.fit import TABLE_FILES
 from simstudy.base.console import say
 from simstudy.cli.arguments import required_path
 from simstudy.cli.fit import (
@@ -33,9 +34,8 @@ from simstudy.config.analysis_keys import FitConfig
 from simstudy.config.compose import compose_single
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import quoted
-from simstudy.reporting.analyses.fit import TABLE_FILES
-from simstudy.reporting.progress import Heartbeat
-from simstudy.reporting.terminal import print_files
+from simstudy.render.progress import Heartbeat
+from simstudy.render.terminal import print_files
 
 # Text that needs no quotes inside a list: a word that is not read as a number or a constant.
 _PLAIN_WORD = re.compile(r"(?!(true|false|null|inf|nan)$)[a-z_][a-z0-9_.-]*", re.IGNORECASE)

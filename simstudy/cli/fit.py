@@ -12,6 +12,7 @@ from simstudy.analysis.fitting import fills_in_blocks
 from simstudy.analysis.intake import Given
 from simstudy.analysis.panel import analyse_with
 from simstudy.analysis.preparing import as_frame
+from simstudy.analysis.report.fit import TABLE_FILES, write_analysis
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.settings import Settings, checked_settings
 from simstudy.base.console import note, say
@@ -23,9 +24,8 @@ from simstudy.config.folders import ConfigFolders
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError
 from simstudy.plugins.lookup import Catalogue
-from simstudy.reporting.analyses.fit import TABLE_FILES, write_analysis
-from simstudy.reporting.progress import Heartbeat
-from simstudy.reporting.terminal import print_files
+from simstudy.render.progress import Heartbeat
+from simstudy.render.terminal import print_files
 from simstudy.study.execution.worker import one_blas_thread
 
 WRITING = "writing the tables and figures"

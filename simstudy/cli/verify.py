@@ -8,7 +8,7 @@ from simstudy.cli.arguments import required_path
 from simstudy.config.compose import single_values
 from simstudy.config.schema import VerifyConfig
 from simstudy.errors import InputError
-from simstudy.reporting.progress import Heartbeat
+from simstudy.render.progress import Heartbeat
 from simstudy.store.blocks import open_run
 from simstudy.study.checking.verify import verify
 

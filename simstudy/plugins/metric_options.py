@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from simstudy.base.summaries import find_summary
 from simstudy.config.schema import as_list
 from simstudy.errors import check_number
 from simstudy.plugins.built_ins import OUTPUT
@@ -24,7 +23,7 @@ def taken_options(label: str, params: dict[str, Any], own: list[str]) -> dict[st
     """Remove the options from `params`, and return them checked."""
     key = f"metric.{label}"
     summary = params.pop("summary", "mean")
-    names = [find_summary(n, f"{key}.summary").name for n in as_list(f"{key}.summary", summary)]
+    names = list(map(str, as_list(f"{key}.summary", summary)))  # the report knows which there are
     options: dict[str, Any] = {
         "summary": list(dict.fromkeys(names)) if len(names) > 1 else names[0],
         "title": str(params.pop("title", label)),

@@ -126,6 +126,10 @@ class Block:
         """Where the method raised `DoesNotApply`."""
         return self._is_true("skipped")
 
+    def is_tried(self) -> Flags:
+        """Where the model drew, and the cell is for the method."""
+        return self.is_stored & ~self.is_skipped() & ~self.failed_in_model()
+
     def has_answer(self) -> Flags:
         return self._is_true("has_answer")
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy.plugins.spec import Kind, Spec, config_key
-from simstudy.store.manifest import Manifest
+from simstudy.store.description import StudyDescription
 from simstudy.store.parts import COLUMNS
 
 # The table of results has these columns of its own, and the reports' tables have the others too.
@@ -25,9 +25,9 @@ _OF_REPORTS = {
 }
 
 
-def metric_column(metric: Spec, manifest: Manifest) -> str:
+def metric_column(metric: Spec, study: StudyDescription) -> str:
     """A metric's column in the results: its label, or metric.LABEL where that name is taken."""
-    cell = manifest.cells[0]
+    cell = study.cells[0]
     is_taken = metric.full_label in {*_OF_RESULTS, *cell.model, *cell.setting}
     return f"metric.{metric.full_label}" if is_taken else metric.full_label
 
@@ -38,33 +38,33 @@ class Parameters:
     A column has its parameter's name, or KIND.NAME where that name is taken.
     """
 
-    def __init__(self, manifest: Manifest) -> None:
-        self._manifest = manifest
+    def __init__(self, study: StudyDescription) -> None:
+        self._study = study
         self._taken = _OF_RESULTS | _OF_REPORTS
-        if not manifest.distributions:
+        if not study.distributions:
             self._taken.remove("distribution")
-        if manifest.performance:
+        if study.performance:
             self._taken.add("term")
-        self._taken |= {metric_column(metric, manifest) for metric in manifest.metrics}
-        self._model_names = self._claim("model", (c.model | c.setting for c in manifest.cells))
-        self._law_names = self._claim("distribution", (d.setting for d in manifest.distributions))
-        method_names = self._claim(manifest.kinds[0], (m.setting for m in manifest.methods))
+        self._taken |= {metric_column(metric, study) for metric in study.metrics}
+        self._model_names = self._claim("model", (c.model | c.setting for c in study.cells))
+        self._law_names = self._claim("distribution", (d.setting for d in study.distributions))
+        method_names = self._claim(study.kinds[0], (m.setting for m in study.methods))
         laws = {
             law.full_label: {"distribution": law.label} | _renamed(law.setting, self._law_names)
-            for law in manifest.distributions
+            for law in study.distributions
         }
-        head = {"scenario": manifest.scenario}
-        if manifest.model.built_in is None:
-            head["model"] = manifest.model.label
+        head = {"scenario": study.scenario}
+        if study.model.built_in is None:
+            head["model"] = study.model.label
         self.cells = [
             head
             | laws.get(cell.distribution, {})
             | _renamed(cell.setting | cell.model, self._model_names)
-            for cell in manifest.cells
+            for cell in study.cells
         ]
         self.methods = [
             {method.kind: method.label} | _renamed(method.setting, method_names)
-            for method in manifest.methods
+            for method in study.methods
         ]
 
     def spelled_out(self, table: pd.DataFrame, kinds: Iterable[Kind]) -> pd.DataFrame:
@@ -72,10 +72,10 @@ class Parameters:
         of_model = list(self._model_names.values())
         first = [name for name in self.cells[0] if name not in of_model]
         cells = _frame(self.cells, [*first, *self._law_names.values(), *of_model])
-        for name in self._manifest.model.options.get("unset", {}):
+        for name in self._study.model.options.get("unset", {}):
             if name in cells and cells[name].isna().all():  # a number that is null in every cell
                 cells[name] = cells[name].astype(float)
-        of_kinds = (self.methods[at] for kind in kinds for at in self._manifest.numbers(kind))
+        of_kinds = (self.methods[at] for kind in kinds for at in self._study.numbers(kind))
         methods = _frame(self.methods, [*kinds, *(name for method in of_kinds for name in method)])
         parts = [cells.iloc[table["cell"]], methods.iloc[table["method"]]]
         parts.append(table.drop(columns=["cell", "method"]))

@@ -10,31 +10,18 @@ from simstudy.base.console import without_controls
 from simstudy.errors import InputError, describe_exception
 from simstudy.plugins.built_ins import SIZE
 from simstudy.plugins.keys import edition_key
-from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
+from simstudy.plugins.spec import Spec
 from simstudy.plugins.watching.reads import Read
+from simstudy.store.description import StoredCell, StudyDescription
 from simstudy.store.earlier_formats import upgraded_manifest
 from simstudy.store.shards import share_of
 
 FORMAT_VERSION = 5
-# The name of an entry of `cells`, as a column.
-DESIGN = "design"
 ANY_OUTPUT = "*"
 # A run may be somebody else's, and claim any edition.
 _MOST_EDITIONS = 1000
 
 Record = TypeVar("Record")
-
-
-@dataclass(frozen=True)
-class StoredCell:
-    """`distribution` is a full label, or empty. `model` has the size and the model's parameters,
-    and `setting` those that tell the cell from the others. `turn` deals it out to shards."""
-
-    key: str
-    distribution: str
-    model: dict[str, Any]
-    setting: dict[str, Any]
-    turn: int = 0
 
 
 @dataclass(frozen=True)
@@ -87,44 +74,20 @@ class Observations:
     libraries: list[Libraries] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class Performance:
-    """The keys under `performance`. `metric` is the key of the metric that gathers the estimates,
-    and `roles` are those of estimate, truth, se, df, lower and upper that it gives."""
-
-    metric: str
-    roles: list[str]
-    keys: dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Manifest:
+@dataclass(frozen=True, kw_only=True)
+class Manifest(StudyDescription):
     """All that is known of a study without running any code. Paths start at the run's folder.
 
     `history` has the time, command and versions of each command that added to the run.
-    `published` has a file's name and text. `shard` is [K, N]. `cautions` are warnings about the
-    keys that were given. `reads` are what the plugins have read and written, of which the patterns
+    `shard` is [K, N]. `reads` are what the plugins have read and written, of which the patterns
     in `unwatched` do not count. `aliases` has today's key for each one under which an earlier
     release filed results. A study that `has_earlier_keys` still goes by those. The
     `parameters_as_text` were objects that JSON cannot hold.
     """
 
-    name: str
-    scenario: str
-    command: str
     seed: int
-    replications: int
-    report: dict[str, Any]
     history: list[dict[str, Any]]
-    model: Spec
-    distributions: list[Spec]
-    methods: list[Spec]
-    metrics: list[Spec]
-    cells: list[StoredCell]
-    has_sizes: bool = True
-    published: dict[str, Any] | None = None
     shard: list[int] | None = None
-    cautions: list[str] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
     reads: list[Read] = field(default_factory=list)
     unwatched: list[str] = field(default_factory=list)
@@ -134,31 +97,6 @@ class Manifest:
     aliases: dict[str, str] = field(default_factory=dict)
     has_earlier_keys: bool = False
     parameters_as_text: list[str] = field(default_factory=list)
-    performance: Performance | None = None
-
-    @property
-    def specs(self) -> list[Spec]:
-        return [self.model, *self.distributions, *self.methods, *self.metrics]
-
-    @property
-    def kinds(self) -> list[Kind]:
-        """The kinds of method that the study has."""
-        return [kind for kind in METHOD_KINDS if self.numbers(kind)]
-
-    def numbers(self, kind: Kind) -> list[int]:
-        """The positions in `methods` of the methods of this kind."""
-        return [number for number, method in enumerate(self.methods) if method.kind == kind]
-
-    def metrics_of(self, kind: Kind) -> list[Spec]:
-        """The metrics that measure this kind of method, and are summarised as they are."""
-        gatherer = self.performance and self.performance.metric
-        return [own for own in self.metrics if own.measures(kind) and own.key != gatherer]
-
-    def parameters(self, cell: StoredCell) -> dict[str, Any]:
-        """A cell's parameters, with what they stand for where they are null or not listed."""
-        unset = dict(self.model.options.get("unset", {}))
-        listed = cell.setting | cell.model
-        return unset | {n: v for n, v in listed.items() if v is not None or n not in unset}
 
     def share(self, cell: int) -> range:
         """The replications of a cell that this study is to hold."""

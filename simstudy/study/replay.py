@@ -13,7 +13,8 @@ from simstudy.plugins.built_ins import SIDES
 from simstudy.plugins.source.code import Function
 from simstudy.plugins.spec import METHOD_KINDS, Spec, plain
 from simstudy.store.blocks import StoredRun
-from simstudy.store.manifest import Manifest, StoredCell
+from simstudy.store.description import StoredCell
+from simstudy.store.manifest import Manifest
 from simstudy.store.studies import MANIFEST
 from simstudy.study.replication.attempts import Attempts
 from simstudy.study.replication.replicator import Replication, Replicator, Task

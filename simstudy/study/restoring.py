@@ -13,7 +13,7 @@ from simstudy.plugins.references import Found, find_code
 from simstudy.plugins.source.code import Function, forget_loaded_code
 from simstudy.plugins.spec import Spec
 from simstudy.store.blocks import StoredRun
-from simstudy.store.manifest import StoredCell
+from simstudy.store.description import StoredCell
 from simstudy.study.cell import Cell
 from simstudy.study.convention import convention_for
 

@@ -8,7 +8,7 @@ import pytest
 
 import simstudy
 from simstudy.cli import fit as fit_command
-from simstudy.reporting import progress
+from simstudy.render import progress
 from tests.support import DATA, REAL_FILES, factor_panel, needs_real_files, wait_until
 
 PANEL = pd.DataFrame(factor_panel(90, 24, m=2), pd.date_range("2020", periods=90)).add_prefix("s")

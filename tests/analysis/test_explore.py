@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.reporting.analyses import fit as report
+from simstudy.analysis.report import fit as report
 from tests.support import DATA, REAL_FILES, factor_panel, needs_real_files
 
 RETURNS = pd.DataFrame(factor_panel(150, 14, m=2) / 100, pd.date_range("2020", periods=150))

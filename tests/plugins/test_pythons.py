@@ -8,7 +8,7 @@ import tomllib
 import pytest
 
 import simstudy
-from simstudy.reporting import progress
+from simstudy.render import progress
 from simstudy.study.isolation import process
 from tests.support import ROOT
 

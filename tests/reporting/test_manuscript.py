@@ -12,13 +12,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simstudy.errors import InputError
-from simstudy.reporting.chart_data import Box, Chart, Line, Panel, with_distinct_names
-from simstudy.reporting.chart_drawing import figure_of
+from simstudy.render.chart_files import with_distinct_names
+from simstudy.render.charts import Box, Chart, Line, Panel
+from simstudy.render.drawing import figure_of
+from simstudy.render.table import Alignment, Entry, number
 from simstudy.reporting.performance.columns import named_columns
 from simstudy.reporting.performance.grouping import grouped
 from simstudy.reporting.studies.notebook import RunReport, findings_with
 from simstudy.reporting.studies.performance.from_file import described
-from simstudy.reporting.table import Alignment, Entry, number
 from tests.support import needs_latex, needs_program
 
 AWKWARD = "50%_<b>&$x$"

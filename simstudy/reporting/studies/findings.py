@@ -9,7 +9,8 @@ import pandas as pd
 
 from simstudy.config.schema import ReportConfig
 from simstudy.plugins.spec import Kind
-from simstudy.reporting.chart_data import Chart
+from simstudy.render.charts import Chart
+from simstudy.render.table import Table
 from simstudy.reporting.performance.columns import RESULT_COLUMNS
 from simstudy.reporting.studies.figures.catalogue import Listed
 from simstudy.reporting.studies.figures.curves import chosen_axes, curve_charts
@@ -23,7 +24,6 @@ from simstudy.reporting.studies.tables.display_notes import about_names, about_v
 from simstudy.reporting.studies.tables.layout import Layout, replications_needed
 from simstudy.reporting.studies.tables.numbers import Numbers
 from simstudy.reporting.studies.view import View
-from simstudy.reporting.table import Table
 from simstudy.store.blocks import StoredRun
 from simstudy.store.columns import Parameters
 from simstudy.store.manifest import Unrepeatable

@@ -9,9 +9,10 @@ from simstudy.base.text import short_number
 from simstudy.config.schema import NAMES_KEY
 from simstudy.errors import InputError
 from simstudy.plugins.spec import Spec
-from simstudy.reporting.maths import marked
-from simstudy.reporting.table import MINUS, Label
-from simstudy.store.manifest import DESIGN, Manifest
+from simstudy.render.maths import marked
+from simstudy.render.table import MINUS, Label
+from simstudy.store.description import DESIGN
+from simstudy.store.manifest import Manifest
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _USUAL = {

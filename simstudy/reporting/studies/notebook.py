@@ -12,15 +12,15 @@ from simstudy.config.compose import from_plain
 from simstudy.config.folders import package_defaults
 from simstudy.config.schema import ReportConfig, ReportKeys, key_types, unknown_key
 from simstudy.errors import InputError, suggestion
-from simstudy.reporting.maths import as_typed
-from simstudy.reporting.page import tables_html
+from simstudy.render.maths import as_typed
+from simstudy.render.page import tables_html
+from simstudy.render.table import MINUS, Label, Table
+from simstudy.render.terminal import table_text
 from simstudy.reporting.studies.figures.catalogue import FIGURES
 from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.studies.options import check_report_options
 from simstudy.reporting.studies.performance.keys import REPORTING_KEYS
 from simstudy.reporting.studies.report import latex_of
-from simstudy.reporting.table import MINUS, Label, Table
-from simstudy.reporting.terminal import table_text
 from simstudy.store.blocks import StoredRun
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ class RunReport:
     def figure(self, name: str, **keys: Any) -> "Figure":
         """The first figure of a kind in `report.figures`, or "curve"; or the one whose file is
         so called, such as "nested_loop_coverage". Its caption is its `get_label()`."""
-        from simstudy.reporting.chart_drawing import figure_of  # matplotlib is slow to import
+        from simstudy.render.drawing import figure_of  # matplotlib is slow to import
 
         kinds = {own: own for own in (*FIGURES, _CURVE)} | _KINDS
         kind = next((kinds[own] for own in kinds if f"{name}_".startswith(f"{own}_")), None)

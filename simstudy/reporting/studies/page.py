@@ -7,17 +7,18 @@ import pandas as pd
 
 from simstudy.base.text import counted, listed, some_of
 from simstudy.plugins.spec import Kind, Spec
-from simstudy.reporting.chart_data import Picture
-from simstudy.reporting.page import Caution, Code, Folded, Lead, Listing, Part, write_page
+from simstudy.render.charts import Picture
+from simstudy.render.page import Caution, Code, Folded, Lead, Listing, Part, write_page
+from simstudy.render.table import Table
 from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.studies.labels import Labels
 from simstudy.reporting.studies.measures import summaries_of
 from simstudy.reporting.studies.published.comparison import RULE
 from simstudy.reporting.studies.published.listing import compared_values, described
 from simstudy.reporting.studies.tables.layout import Layout
-from simstudy.reporting.table import Table
 from simstudy.store.commands import checked_command
-from simstudy.store.manifest import DESIGN, Manifest, StoredCell
+from simstudy.store.description import DESIGN, StoredCell
+from simstudy.store.manifest import Manifest
 from simstudy.store.studies import config_text
 
 _HEADINGS: dict[Kind, str] = {"estimator": "Results", "rule": "Number of factors"}

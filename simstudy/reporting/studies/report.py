@@ -7,8 +7,9 @@ import pandas as pd
 
 from simstudy.base.files import replacing, write_text
 from simstudy.plugins.spec import Kind
-from simstudy.reporting.chart_data import Picture, Runner, draw_charts, one_by_one
-from simstudy.reporting.latex.floats import notes_to_latex, tables_to_latex, usual_label
+from simstudy.render.chart_files import RunEach, draw_charts, one_by_one
+from simstudy.render.charts import Picture
+from simstudy.render.latex.floats import notes_to_latex, tables_to_latex, usual_label
 from simstudy.reporting.studies.figures.catalogue import FIGURES
 from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.studies.page import write_study_page
@@ -44,7 +45,7 @@ def write_files(findings: Findings, folder: Path, pictures: list[Picture]) -> No
     write_study_page(findings, pictures, folder / "index.html")
 
 
-def write_figures(findings: Findings, folder: Path, run: Runner = one_by_one) -> list[Picture]:
+def write_figures(findings: Findings, folder: Path, run: RunEach = one_by_one) -> list[Picture]:
     folder.mkdir(parents=True, exist_ok=True)
     charts = findings.charts()
     # The folder for a file of estimates is the user's choice, and may hold their own figure1.pdf.

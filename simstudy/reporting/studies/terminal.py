@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from simstudy.base.console import say
-from simstudy.reporting.maths import as_typed
+from simstudy.render.maths import as_typed
+from simstudy.render.table import MINUS
+from simstudy.render.terminal import frame_text, print_files, table_text
 from simstudy.reporting.studies.findings import Findings
 from simstudy.reporting.studies.published.listing import compared_values
-from simstudy.reporting.table import MINUS
-from simstudy.reporting.terminal import frame_text, print_files, table_text
 from simstudy.store.studies import study_files
 
 _MOST_TABLES = 20

@@ -7,7 +7,7 @@ import pandas as pd
 from simstudy.config.schema import ReportConfig
 from simstudy.errors import InputError
 from simstudy.plugins.spec import Kind
-from simstudy.reporting.maths import as_typed
+from simstudy.render.maths import as_typed
 from simstudy.reporting.studies.measures import Measure
 from simstudy.reporting.studies.summary import StudySummary, in_order
 from simstudy.reporting.studies.tables.numbers import Numbers

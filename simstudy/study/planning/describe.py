@@ -13,7 +13,8 @@ import numpy as np
 import simstudy
 from simstudy.base.streams import BIT_GENERATOR
 from simstudy.plugins.spec import plain
-from simstudy.store.manifest import Manifest, Performance, StoredCell
+from simstudy.store.description import Performance, StoredCell
+from simstudy.store.manifest import Manifest
 from simstudy.study.planning.design import Study
 
 

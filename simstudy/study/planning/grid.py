@@ -10,7 +10,7 @@ from simstudy.config.overrides import check_number_of_cells
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError
 from simstudy.plugins.plugin import Plugin
-from simstudy.store.manifest import DESIGN
+from simstudy.store.description import DESIGN
 from simstudy.study.cell import Cell
 from simstudy.study.planning.model_choice import Axes, ModelChoice
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from simstudy.base.arrays import Floats
 from simstudy.base.summaries import Z, find_summary
-from simstudy.reporting.chart_data import Box, Chart, Line, Panel, file_stem
+from simstudy.render.chart_files import file_stem
+from simstudy.render.charts import Box, Chart, Line, Panel
 from simstudy.reporting.studies.figures.panels import MOST_PANELS, about_the_rest, joined, of_term
 from simstudy.reporting.studies.figures.replications import (
     is_share_of_ones,

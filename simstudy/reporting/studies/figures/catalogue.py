@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from simstudy.reporting.chart_data import Chart
+from simstudy.render.charts import Chart
 from simstudy.reporting.studies.figures.boxplots import boxplot_charts, figure1_charts
 from simstudy.reporting.studies.figures.cost import cost_charts, league_table
 from simstudy.reporting.studies.figures.lollipop import lollipop_charts

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from simstudy.reporting.chart_data import Chart, Line, Panel
+from simstudy.render.charts import Chart, Line, Panel
 from simstudy.reporting.studies.figures.panels import MOST_PANELS, about_the_rest, joined, of_term
 from simstudy.reporting.studies.tables.layout import is_eligible
 from simstudy.reporting.studies.view import View

@@ -9,7 +9,8 @@ import pandas as pd
 
 from simstudy.base.summaries import Z
 from simstudy.config.schema import ReportConfig, as_list
-from simstudy.reporting.chart_data import Chart, Line, Panel, file_stem
+from simstudy.render.chart_files import file_stem
+from simstudy.render.charts import Chart, Line, Panel
 from simstudy.reporting.studies.figures.panels import (
     MOST_PANELS,
     RINGS,

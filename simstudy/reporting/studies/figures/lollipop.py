@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base.summaries import Z
-from simstudy.reporting.chart_data import COLUMN_WIDTH, Chart, Intervals, Line, Panel
+from simstudy.render.charts import COLUMN_WIDTH, Chart, Intervals, Line, Panel
 from simstudy.reporting.studies.figures.panels import (
     RINGS,
     about_the_rest,

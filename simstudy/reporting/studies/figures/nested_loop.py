@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.base.text import some_of
-from simstudy.reporting.chart_data import COLUMN_WIDTH, WIDTH, Chart, Line, Panel, Text, file_stem
+from simstudy.render.chart_files import file_stem
+from simstudy.render.charts import COLUMN_WIDTH, WIDTH, Chart, Line, Panel, Text
 from simstudy.reporting.studies.figures.panels import RINGS, about_the_rest, is_flagged, of_term
 from simstudy.reporting.studies.measures import Measure, by_heading
 from simstudy.reporting.studies.view import View

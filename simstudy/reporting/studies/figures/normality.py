@@ -7,7 +7,8 @@ from statistics import NormalDist
 import numpy as np
 
 from simstudy.base.arrays import Floats
-from simstudy.reporting.chart_data import Chart, Line, Panel, file_stem
+from simstudy.render.chart_files import file_stem
+from simstudy.render.charts import Chart, Line, Panel
 from simstudy.reporting.studies.figures.panels import (
     MOST_PANELS,
     about_the_rest,

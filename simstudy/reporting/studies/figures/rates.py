@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base.arrays import Floats
-from simstudy.reporting.chart_data import Chart, Line, Panel
-from simstudy.reporting.maths import as_typed
+from simstudy.render.charts import Chart, Line, Panel
+from simstudy.render.maths import as_typed
+from simstudy.render.table import MINUS
 from simstudy.reporting.studies.view import View
-from simstudy.reporting.table import MINUS
 
 # The theorems are about the squared distances.
 POWERS = {"loading_error": 2, "score_error": 2, "cc_error": 1}

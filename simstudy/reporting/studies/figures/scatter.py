@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simstudy.base.arrays import Floats
-from simstudy.reporting.chart_data import Chart, Line, Panel
+from simstudy.render.charts import Chart, Line, Panel
 from simstudy.reporting.studies.figures.settings import (
     Setting,
     first_settings,

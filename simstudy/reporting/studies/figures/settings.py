@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from simstudy.reporting.chart_data import COLUMN_WIDTH, Chart, Panel
+from simstudy.render.charts import COLUMN_WIDTH, Chart, Panel
 from simstudy.reporting.studies.figures.panels import (
     MOST_PANELS,
     about_the_rest,

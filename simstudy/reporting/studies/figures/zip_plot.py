@@ -6,7 +6,7 @@ import numpy as np
 
 from simstudy.base.arrays import Floats
 from simstudy.base.summaries import Z
-from simstudy.reporting.chart_data import Chart, Intervals, Line, Panel
+from simstudy.render.charts import Chart, Intervals, Line, Panel
 from simstudy.reporting.performance.answers import Answers
 from simstudy.reporting.studies.figures.settings import (
     Setting,

@@ -14,8 +14,9 @@ from simstudy.reporting.performance.columns import Columns
 from simstudy.reporting.performance.grouping import Grouped
 from simstudy.reporting.studies.tables.dimensions import ALIASES
 from simstudy.store.blocks import Block, StoredRun
+from simstudy.store.description import Performance, StoredCell
 from simstudy.store.estimates import NO_TERM
-from simstudy.store.manifest import Manifest, Performance, StoredCell
+from simstudy.store.manifest import Manifest
 
 _GATHERER = "performance"
 

@@ -4,9 +4,9 @@ import math
 
 import pandas as pd
 
+from simstudy.render.table import MINUS, two_digits
 from simstudy.reporting.studies.incidents import THE_MODEL
 from simstudy.reporting.studies.summary import StudySummary
-from simstudy.reporting.table import MINUS, two_digits
 
 
 def compared_values(summary: StudySummary, comparison: pd.DataFrame) -> pd.DataFrame:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from simstudy.errors import InputError
-from simstudy.reporting.maths import as_typed
+from simstudy.render.maths import as_typed
+from simstudy.render.table import DASH, Entry, Label, Row, Table
 from simstudy.reporting.studies.tables.dimensions import METRIC, TERM, Dimension, Dimensions, Place
-from simstudy.reporting.table import DASH, Entry, Label, Row, Table
 
 Labelled = tuple[Label, ...]
 _NO_VALUE = Entry(DASH)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from simstudy.config.schema import ReportConfig, as_list
 from simstudy.errors import InputError, suggestion
 from simstudy.plugins.built_ins import INPUTS
+from simstudy.render.table import Label
 from simstudy.reporting.studies.labels import Labels
-from simstudy.reporting.table import Label
 from simstudy.store.manifest import Manifest
 
 _HEADINGS = {"distribution": "Type", "method": "Method", "metric": "Measure", "term": "Term"}

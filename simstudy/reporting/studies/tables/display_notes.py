@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from simstudy.base.text import counted, some_of
 from simstudy.config.schema import NAMES_KEY, ReportConfig
-from simstudy.reporting.maths import as_typed, unparsed
+from simstudy.render.maths import as_typed, unparsed
 from simstudy.reporting.studies.counting import NON_FINITE, exclusions
 from simstudy.reporting.studies.measures import by_heading
 from simstudy.reporting.studies.summary import StudySummary

@@ -10,7 +10,8 @@ import pandas as pd
 
 from simstudy.base.summaries import Z, find_summary
 from simstudy.base.text import counted
-from simstudy.reporting.maths import marked
+from simstudy.render.maths import marked
+from simstudy.render.table import DASH, MINUS, Entry, Table, number, rounded, two_digits
 from simstudy.reporting.studies.measures import Measure
 from simstudy.reporting.studies.repeatability import note_on_state
 from simstudy.reporting.studies.tables import notes
@@ -18,7 +19,6 @@ from simstudy.reporting.studies.tables.arranging import Part, Words, arranged
 from simstudy.reporting.studies.tables.dimensions import Dimensions, Place
 from simstudy.reporting.studies.tables.notes import ERRORS, HINTS, MOST_FAILURES, is_short
 from simstudy.reporting.studies.view import View
-from simstudy.reporting.table import DASH, MINUS, Entry, Table, number, rounded, two_digits
 
 _EXTRA_DIGITS_OF_DIFFERENCES = 2
 

@@ -6,10 +6,10 @@ import pandas as pd
 
 from simstudy.base.summaries import find_summary
 from simstudy.base.text import counted, listed
+from simstudy.render.table import MINUS
 from simstudy.reporting.studies.counting import NON_FINITE, NOT_CONVERGED, WARNED, exclusions
 from simstudy.reporting.studies.measures import Measure
 from simstudy.reporting.studies.view import View
-from simstudy.reporting.table import MINUS
 
 ERRORS = "Monte Carlo standard errors"
 HINTS = {ERRORS: "(MCSE)", "standard deviations": "(SD)", "interquartile ranges": "(IQR)"}

@@ -11,13 +11,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simstudy.analysis.report.fit_figures import BLUE, ORANGE, Z_95, limits_with_bands
+from simstudy.analysis.report.labels import MAX_FACTORS_DRAWN, Names, about_factors_left_out
 from simstudy.analysis.result import Analysis
 from simstudy.base.arrays import Floats, Indices
 from simstudy.base.text import label_text
-from simstudy.reporting.analyses.fit_figures import BLUE, ORANGE, Z_95, limits_with_bands
-from simstudy.reporting.analyses.labels import MAX_FACTORS_DRAWN, Names, about_factors_left_out
-from simstudy.reporting.chart_data import Picture
-from simstudy.reporting.house_style import panels, save
+from simstudy.render.charts import Picture
+from simstudy.render.house_style import panels, save
 
 _ALL_NAMED_UP_TO = 32
 _LARGEST_NAMED = 12

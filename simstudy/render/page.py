@@ -13,9 +13,9 @@ import markupsafe
 import pandas as pd
 
 from simstudy.base.files import write_text
-from simstudy.reporting.chart_data import Picture
-from simstudy.reporting.maths import as_typed, formula_picture, has_formula, typeset
-from simstudy.reporting.table import MINUS, Alignment, Entry, Row, Table
+from simstudy.render.charts import Picture
+from simstudy.render.maths import as_typed, formula_picture, has_formula, typeset
+from simstudy.render.table import MINUS, Alignment, Entry, Row, Table
 
 _MAX_ROWS = 2000
 _MOST_COLUMNS = 8
@@ -96,7 +96,7 @@ def tables_html(tables: list[Table]) -> str:
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("simstudy.reporting"),
+        loader=jinja2.PackageLoader("simstudy.render"),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,

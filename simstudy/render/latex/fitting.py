@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from simstudy.reporting.latex.widths import width_of, wrapped
-from simstudy.reporting.table import Alignment, Label, Table
+from simstudy.render.latex.widths import width_of, wrapped
+from simstudy.render.table import Alignment, Label, Table
 
 # In points: the line of a plain article, and the column of one with two columns.
 LINE_WIDTH = 345

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from simstudy.reporting.chart_data import WIDTH, Box, Chart, Intervals, Line, Panel
-from simstudy.reporting.house_style import (
+from simstudy.render.charts import WIDTH, Box, Chart, Intervals, Line, Panel
+from simstudy.render.house_style import (
     add_legend,
     house_style,
     panels,
@@ -24,8 +24,8 @@ from simstudy.reporting.house_style import (
     save,
     series_style,
 )
-from simstudy.reporting.maths import for_matplotlib, has_formula
-from simstudy.reporting.ticks import lay_out_without_overlaps
+from simstudy.render.maths import for_matplotlib, has_formula
+from simstudy.render.ticks import lay_out_without_overlaps
 
 _CHARACTERS_PER_INCH = 96 / WIDTH
 _SMALL_TYPE = 7.5

@@ -7,8 +7,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from simstudy.reporting.latex.text import is_unknown
-from simstudy.reporting.maths import pieces_of
+from simstudy.render.latex.text import is_unknown
+from simstudy.render.maths import pieces_of
 
 _BY_WIDTH = {
     2.4: "ijl.,:;!'’‘|[]",

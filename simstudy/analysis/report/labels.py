@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base.text import label_text
-from simstudy.reporting.house_style import can_draw
+from simstudy.render.house_style import can_draw
 
 MAX_FACTORS_DRAWN = 8
 _LONGEST_NAME = 24

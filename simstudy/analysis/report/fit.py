@@ -8,14 +8,14 @@ import pandas as pd
 
 from simstudy.analysis import findings
 from simstudy.analysis.choices.counting import FactorCounts
+from simstudy.analysis.report.fit_figures import draw_gaps, draw_scores, draw_scree
+from simstudy.analysis.report.loadings_figure import draw_loadings
 from simstudy.analysis.result import Analysis
 from simstudy.base.files import check_writable_folder, user_path
 from simstudy.base.text import label_text
-from simstudy.reporting.analyses.fit_figures import draw_gaps, draw_scores, draw_scree
-from simstudy.reporting.analyses.loadings_figure import draw_loadings
-from simstudy.reporting.house_style import house_style
-from simstudy.reporting.page import Caution, Lead, Listing, Part, write_page
-from simstudy.reporting.spreadsheet import write_csv
+from simstudy.render.house_style import house_style
+from simstudy.render.page import Caution, Lead, Listing, Part, write_page
+from simstudy.render.spreadsheet import write_csv
 
 TABLE_FILES = (
     "loadings.csv",

@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from simstudy.base.console import printable, say
-from simstudy.reporting.maths import as_typed
-from simstudy.reporting.table import MINUS, Alignment, Entry, Label, Table
+from simstudy.render.maths import as_typed
+from simstudy.render.table import MINUS, Alignment, Entry, Label, Table
 
 _MAX_LINES = 200
 _FEWEST_ROWS = 2

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from simstudy.analysis.result import Analysis
-from simstudy.base.arrays import Flags, Floats
-from simstudy.base.text import label_text
-from simstudy.reporting.analyses.labels import (
+from simstudy.analysis.report.labels import (
     MAX_FACTORS_DRAWN,
     Names,
     about_factors_left_out,
     row_places,
 )
-from simstudy.reporting.chart_data import Picture
-from simstudy.reporting.house_style import can_draw, panels, plain_log_ticks, save, series_style
+from simstudy.analysis.result import Analysis
+from simstudy.base.arrays import Flags, Floats
+from simstudy.base.text import label_text
+from simstudy.render.charts import Picture
+from simstudy.render.house_style import can_draw, panels, plain_log_ticks, save, series_style
 
 Z_95 = 1.96
 BLUE, ORANGE = (series_style(position)["color"] for position in (0, 1))

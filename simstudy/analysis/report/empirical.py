@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from simstudy.analysis.empirical.analysis import Section5
+from simstudy.analysis.report.labels import row_places
 from simstudy.base.text import counted
 from simstudy.plugins.built_ins import traits_of
-from simstudy.reporting.analyses.labels import row_places
-from simstudy.reporting.chart_data import Picture
-from simstudy.reporting.house_style import add_legend, house_style, panels, save, series_style
-from simstudy.reporting.page import Listing, Part, write_page
-from simstudy.reporting.spreadsheet import write_csv
+from simstudy.render.charts import Picture
+from simstudy.render.house_style import add_legend, house_style, panels, save, series_style
+from simstudy.render.page import Listing, Part, write_page
+from simstudy.render.spreadsheet import write_csv
 
 PERFORMANCE_NOTE = (
     "Minimum-variance portfolio, without trading costs. The return is over the whole span; the "

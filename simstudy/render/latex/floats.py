@@ -4,10 +4,10 @@ import itertools
 import re
 from dataclasses import replace
 
-from simstudy.reporting.latex.fitting import COLUMN_WIDTH, LINE_WIDTH, Fitted
-from simstudy.reporting.latex.text import escape
-from simstudy.reporting.maths import has_formula
-from simstudy.reporting.table import DASH, MINUS, Alignment, Entry, Label, Row, Table
+from simstudy.render.latex.fitting import COLUMN_WIDTH, LINE_WIDTH, Fitted
+from simstudy.render.latex.text import escape
+from simstudy.render.maths import has_formula
+from simstudy.render.table import DASH, MINUS, Alignment, Entry, Label, Row, Table
 
 # LaTeX gives up when too many floats are waiting.
 _FLOATS_PER_CLEARPAGE = 10

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from simstudy.reporting.maths import typeset
+from simstudy.render.maths import typeset
 
 _SPECIAL = {
     **{character: "\\" + character for character in "&%$#_{}"},

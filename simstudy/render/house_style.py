@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from simstudy.base.files import replacing
-from simstudy.reporting.chart_data import WIDTH as WIDTH
-from simstudy.reporting.chart_data import Picture
+from simstudy.render.charts import WIDTH as WIDTH
+from simstudy.render.charts import Picture
 
 # Okabe and Ito's palette. Markers and dashes repeat what colours say.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555")

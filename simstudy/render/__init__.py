@@ -1,0 +1,1 @@
+"""Tables, LaTeX, HTML, the terminal and charts. Nothing here knows of studies."""

@@ -1,0 +1,104 @@
+"""Figures as plain data, so that workers can draw them and an unchanged one is not drawn again."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+# In inches: a page's width, and a column's.
+WIDTH = 7.0
+COLUMN_WIDTH = 3.4
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: Path
+    caption: str
+    inches: float = WIDTH
+
+
+@dataclass(frozen=True)
+class Line:
+    """`style` numbers the colour and marker; None is a black guide. `reach` is half a band.
+
+    For "bars" and "steps", `x` has their edges, and so one entry more than `y`. `flagged` are
+    the positions of the points that rest on failures or doubtful fits.
+    """
+
+    x: list[float]
+    y: list[float]
+    style: int | None
+    reach: list[float] | None = None
+    form: Literal["both", "line", "points", "dots", "bars", "steps"] = "both"
+    label: str | None = None
+    flagged: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Level strokes from `low` to `high`, in a numbered style or else pale or dark."""
+
+    low: list[float]
+    high: list[float]
+    y: list[float]
+    tone: int | Literal["pale", "dark"]
+    thickness: float = 1.0
+
+
+@dataclass(frozen=True)
+class Text:
+    x: float
+    y: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Box:
+    """`levels` are the whiskers' ends, the quartiles and the median, ascending; or none."""
+
+    place: float
+    width: float
+    style: int
+    levels: list[float]
+    beyond: list[float]
+    flag: str = ""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A `row_title` stands above the title, and runs on over the panels to the right."""
+
+    title: str = ""
+    x_label: str = ""
+    y_label: str = ""
+    lines: list[Line] = field(default_factory=list)
+    boxes: list[Box] = field(default_factory=list)
+    ticks: list[tuple[float, str]] | None = None
+    log_x: bool = False
+    log_y: bool = False
+    intervals: list[Intervals] = field(default_factory=list)
+    texts: list[Text] = field(default_factory=list)
+    y_ticks: list[tuple[float, str]] | None = None
+    x_limits: tuple[float, float] | None = None
+    y_limits: tuple[float, float] | None = None
+    has_y_numbers: bool = True
+    row_title: str = ""
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`legend` names the styles in their order. `height` is a panel's, in inches, and `heights`
+    scales it for each row. A `x_label` or `y_label` serves all the panels."""
+
+    name: str
+    caption: str
+    panels: list[Panel]
+    columns: int
+    height: float
+    legend: list[str] = field(default_factory=list)
+    shares_y: bool = False
+    shares_x: bool = False
+    footnote: str = ""
+    width: float = WIDTH
+    heights: list[float] | None = None
+    x_label: str = ""
+    y_label: str = ""

@@ -1,0 +1,87 @@
+"""What a report must know of a study, whether a run stored it or a file holds its estimates."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
+
+# The name of an entry of `cells`, as a column.
+DESIGN = "design"
+
+
+@dataclass(frozen=True)
+class StoredCell:
+    """`distribution` is a full label, or empty. `model` has the size and the model's parameters,
+    and `setting` those that tell the cell from the others. `turn` deals it out to shards."""
+
+    key: str
+    distribution: str
+    model: dict[str, Any]
+    setting: dict[str, Any]
+    turn: int = 0
+
+
+@dataclass(frozen=True)
+class Performance:
+    """The keys under `performance`. `metric` is the key of the metric that gathers the estimates,
+    and `roles` are those of estimate, truth, se, df, lower and upper that it gives."""
+
+    metric: str
+    roles: list[str]
+    keys: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyDescription:
+    """A study's cells, methods and metrics, as plain data.
+
+    `report` has the keys of that name, and `published` a file's name and text. `cautions` are
+    warnings about what was given. `column_names` says which of a file's columns stand for the
+    "estimator" and the "term".
+    """
+
+    name: str
+    scenario: str
+    command: str
+    replications: int
+    report: dict[str, Any]
+    model: Spec
+    distributions: list[Spec]
+    methods: list[Spec]
+    metrics: list[Spec]
+    cells: list[StoredCell]
+    has_sizes: bool = True
+    published: dict[str, Any] | None = None
+    cautions: list[str] = field(default_factory=list)
+    performance: Performance | None = None
+    column_names: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def gatherer(self) -> Spec | None:
+        """The metric that gathers what the performance measures are made of."""
+        key = self.performance and self.performance.metric
+        return next((metric for metric in self.metrics if metric.key == key), None)
+
+    @property
+    def specs(self) -> list[Spec]:
+        return [self.model, *self.distributions, *self.methods, *self.metrics]
+
+    @property
+    def kinds(self) -> list[Kind]:
+        """The kinds of method that the study has."""
+        return [kind for kind in METHOD_KINDS if self.numbers(kind)]
+
+    def numbers(self, kind: Kind) -> list[int]:
+        """The positions in `methods` of the methods of this kind."""
+        return [number for number, method in enumerate(self.methods) if method.kind == kind]
+
+    def metrics_of(self, kind: Kind) -> list[Spec]:
+        """The metrics that measure this kind of method, and are summarised as they are."""
+        gatherer = self.performance and self.performance.metric
+        return [own for own in self.metrics if own.measures(kind) and own.key != gatherer]
+
+    def parameters(self, cell: StoredCell) -> dict[str, Any]:
+        """A cell's parameters, with what they stand for where they are null or not listed."""
+        unset = dict(self.model.options.get("unset", {}))
+        listed = cell.setting | cell.model
+        return unset | {n: v for n, v in listed.items() if v is not None or n not in unset}
