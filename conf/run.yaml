@@ -106,8 +106,8 @@ performance:
   measures: []
 
 report:
-  # The decimals in tables: a number, or a mapping from metrics to numbers. null is 2, and for a
-  # performance measure as many as its Monte Carlo error supports.
+  # The decimals in tables: a number, or a mapping from metrics to numbers. null is as many as the
+  # Monte Carlo error supports where that stands in parentheses, and otherwise 2.
   digits: null
   # The metrics that are shown as percentages.
   percent: []
@@ -115,7 +115,8 @@ report:
   bold: false
   # Whether every value has its Monte Carlo standard error in parentheses, in place of a spread.
   standard_errors: false
-  # The estimator from which paired differences are taken; null is the first.
+  # The estimator from which paired differences are taken. null is performance.reference, or else
+  # the first.
   baseline: null
   # The figures to draw: any of boxplots, qq, histogram, lollipop, nested_loop, zip, scatter,
   # figure1, rates and cost. null is boxplots, or with `performance` those that fit the study.

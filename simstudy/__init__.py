@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from simstudy.estimators.robust_factors import robust_factors as robust_factors
     from simstudy.estimators.rts import rts as rts
     from simstudy.estimators.rts_refined import rts_refined as rts_refined
+    from simstudy.measures.performance import performance as performance
     from simstudy.metrics.distance import subspace_distance as subspace_distance
-    from simstudy.reporting.performance.function import performance as performance
     from simstudy.running import run as run
     from simstudy.store.results import load_results as load_results
     from simstudy.stored_run import load_run as load_run
@@ -53,7 +53,7 @@ _HOMES = {
     "explore": "analysis.exploring",
     "write_analysis": "analysis.report.fit",
     "pca": "estimators.pca",
-    "performance": "reporting.performance.function",
+    "performance": "measures.performance",
     "quantile_regression": "estimators.quantile_regression",
     "read_panel": "data.reader",
     "robust_factors": "estimators.robust_factors",

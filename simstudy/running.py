@@ -14,16 +14,18 @@ from simstudy.base.files import check_writable_folder, user_path
 from simstudy.config.compose import FROM_PYTHON, Job, compose_jobs
 from simstudy.config.folders import ConfigFolders
 from simstudy.errors import InputError
+from simstudy.measures.run_source import RunSource
 from simstudy.plugins.source.code import forget_loaded_code
 from simstudy.render.chart_files import one_by_one
 from simstudy.render.progress import Heartbeat, ProgressReporter
-from simstudy.reporting.studies.findings import Findings
-from simstudy.reporting.studies.options import check_report_options
-from simstudy.reporting.studies.published.comparison import verdict
-from simstudy.reporting.studies.published.matching import match_published
-from simstudy.reporting.studies.published.reading import find_published
-from simstudy.reporting.studies.report import write_figures, write_files
-from simstudy.reporting.studies.terminal import print_remarks, print_tables
+from simstudy.reporting.frames import summary_frame
+from simstudy.reporting.options import check_report_options
+from simstudy.reporting.published.comparison import verdict
+from simstudy.reporting.published.matching import match_published
+from simstudy.reporting.published.reading import find_published
+from simstudy.reporting.report import Report, report_on
+from simstudy.reporting.terminal import print_remarks, print_tables
+from simstudy.reporting.writing import write_figures, write_files
 from simstudy.store.lock import locked
 from simstudy.store.studies import latest_study
 from simstudy.study.execution.pool import Pool, check_pool, open_pool
@@ -148,13 +150,12 @@ def run_all(planned: list[Planned]) -> Finished:
                     found.append(_run_and_report(study, origin, pool))
                 if len(planned) > 1:
                     say("")
-    compared = [
-        own.comparison for own in found if len(own.comparison) and not own.run.manifest.shard
-    ]
+    whole = [report for report in found if not (report.run and report.run.manifest.shard)]
+    compared = [report.comparison for report in whole if len(report.comparison)]
     if len(compared) > 1:
         say("All studies together:", *verdict(pd.concat(compared, ignore_index=True)))
-    tables = [own.summary_frame() for own in found]
-    is_hopeless = any(own.incidents.some_method_never_succeeded for own in found)
+    tables = [summary_frame(report) for report in found]
+    is_hopeless = any(report.summary.incidents.always_failed for report in found)
     return Finished(pd.concat(tables or [pd.DataFrame()], ignore_index=True), is_hopeless)
 
 
@@ -166,7 +167,7 @@ def _preview(study: Study, origin: Origin, pool: Pool) -> None:
     say(f"This was a dry run: nothing was computed or written.{check}")
 
 
-def _run_and_report(study: Study, origin: Origin, pool: Pool) -> Findings:
+def _run_and_report(study: Study, origin: Origin, pool: Pool) -> Report:
     # A run of a newer format is refused before anything in it is touched.
     latest_study(study.folder)
     pool.check(study)
@@ -174,26 +175,26 @@ def _run_and_report(study: Study, origin: Origin, pool: Pool) -> Findings:
     with locked(study.folder) as lock:
         with ProgressReporter(study.name) as progress:
             runner = Runner(study, origin, pool, progress)
-            findings = Findings(runner.run(lock), study.config.report)
+            report = report_on(RunSource(runner.run(lock)), study.config.report)
         folder, draw = _report_folder(study), pool.run_each if pool.is_local else one_by_one
         if not study.shard:
             with suppress(BrokenPipeError):  # under `| head`, the report is written all the same
-                print_tables(findings)
+                print_tables(report)
         checked = runner.start_checking_new_results(lock)
-        pictures = [] if study.shard else write_figures(findings, folder, draw)
+        pictures = [] if study.shard else write_figures(report, folder, draw)
         with Heartbeat("checking the results in a fresh process"):
-            findings.add_unrepeatable(checked().manifest.unrepeatable)
+            report.add_unrepeatable(checked().manifest.unrepeatable)
         if study.shard:
-            _say_how_to_merge(study, study.shard, findings)
-            return findings
-        write_files(findings, folder, pictures)
-    print_remarks(findings, folder)
-    return findings
+            _say_how_to_merge(study, study.shard, report)
+            return report
+        write_files(report, folder, pictures)
+    print_remarks(report, folder)
+    return report
 
 
-def _say_how_to_merge(study: Study, shard: list[int], findings: Findings) -> None:
+def _say_how_to_merge(study: Study, shard: list[int], report: Report) -> None:
     whole = str(study.folder).rpartition("-shard-")[0]
-    say(*findings.incidents.lines(), f"Results: {study.folder}")
+    say(*report.remarks(), f"Results: {study.folder}")
     words = ["simstudy", "merge", f"{whole}-shard-*-of-{shard[1]}", f"out={whole}"]
     say(f"To join the shards: {command_line(words)}")
 

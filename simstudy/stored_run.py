@@ -11,9 +11,10 @@ import pandas as pd
 
 from simstudy.base.text import counted, some_of
 from simstudy.base.values import Values, entries_of
+from simstudy.measures.run_source import RunSource
 from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.references import callable_name
-from simstudy.reporting.studies.notebook import ResultTable, RunReport
+from simstudy.reporting.notebook import ResultTable, RunReport
 from simstudy.store.answer_frame import answer_frame
 from simstudy.store.blocks import StoredRun, open_run
 from simstudy.store.results import load_results
@@ -50,7 +51,7 @@ class Run:
     code."""
 
     def __init__(self, stored: StoredRun, study: int | None) -> None:
-        self._stored, self._study, self._report = stored, study, RunReport(stored)
+        self._stored, self._study, self._report = stored, study, RunReport(RunSource(stored))
 
     @cached_property
     def results(self) -> pd.DataFrame:

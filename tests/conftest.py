@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 from matplotlib.figure import Figure
 
 from simstudy.cli.main import main
-from simstudy.reporting.studies import report
+from simstudy.reporting import writing
 from simstudy.study.execution.worker import one_blas_thread
 from tests.support import SMALL
 
@@ -83,8 +83,8 @@ def only_the_report_that_is_looked_at(request, monkeypatch):
     """The tests of the engine get no page and no pictures, unless they are marked as wanting
     them."""
     if request.path.parent.name in ENGINE and not request.node.get_closest_marker("whole_report"):
-        monkeypatch.setattr(report, "write_study_page", lambda *_: None)
-        monkeypatch.setattr(report, "draw_charts", lambda *_: [])
+        monkeypatch.setattr(writing, "write_study_page", lambda *_: None)
+        monkeypatch.setattr(writing, "draw_charts", lambda *_: [])
 
 
 @pytest.fixture(autouse=True)

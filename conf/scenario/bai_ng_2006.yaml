@@ -21,6 +21,7 @@ metrics:
 
 published: bai_ng_2006.csv
 report:
+  digits: 2
   caption: Coverage of 95% intervals for the conditional mean and for the forecast
   down: [dgp, N, T]
   across: [estimator]

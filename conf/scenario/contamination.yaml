@@ -27,5 +27,6 @@ metrics:
   - {function: contamination.py:lost_a_factor, label: lost a factor, summary: share, best: low}
 published: null
 report:
+  digits: 2
   across: [metric]
   bold: true

@@ -13,7 +13,7 @@ from simstudy.cli.arguments import split_path
 from simstudy.config.compose import from_plain, single_values
 from simstudy.config.schema import MergeConfig
 from simstudy.errors import InputError
-from simstudy.reporting.studies.repeatability import about_mixed_versions
+from simstudy.reporting.repeatability import about_mixed_versions
 from simstudy.store.blocks import damage_note, open_run
 from simstudy.store.commands import checked_command
 from simstudy.store.merge import merge_runs

@@ -2,7 +2,6 @@
 
 import shlex
 from argparse import Namespace
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +10,19 @@ from simstudy.cli.arguments import required_path
 from simstudy.config.compose import single_values
 from simstudy.config.schema import PerformanceCommandConfig, as_list
 from simstudy.errors import InputError
-from simstudy.reporting.performance.columns import named_columns
-from simstudy.reporting.performance.grouping import grouped
-from simstudy.reporting.performance.reading import read_estimates
-from simstudy.reporting.studies.counting import NON_FINITE
-from simstudy.reporting.studies.notebook import findings_with
-from simstudy.reporting.studies.performance.from_file import EstimatesFile, described
-from simstudy.reporting.studies.performance.keys import REPORTING_KEYS
-from simstudy.reporting.studies.published.reading import find_published
-from simstudy.reporting.studies.report import report
+from simstudy.measures.columns import named_columns
+from simstudy.measures.counting import NON_FINITE
+from simstudy.measures.file_reading import read_estimates
+from simstudy.measures.performance import keys_without_prefix
+from simstudy.measures.performance_keys import REPORTING_KEYS
+from simstudy.measures.table_source import TableSource, table_source
+from simstudy.reporting.published.reading import find_published
+from simstudy.reporting.report import report_with
+from simstudy.reporting.writing import publish
 
 _COLUMN_KEYS = ("se", "truth", "df", "interval", "method", "by", "term", "replication")
 _READING_KEYS = ("sheet", "delimiter", "decimal", "encoding", "na_values")
-_WRITTEN = ("summary.parquet", "comparison.parquet")
+_WRITTEN = ("summary.parquet", "comparison.parquet", "differences.parquet")
 
 
 def command(options: Namespace) -> int:
@@ -34,15 +33,14 @@ def command(options: Namespace) -> int:
             given[key] = text
     target = user_path(given.get("out") or Path("reports", file.stem))
     _check_before_reading(file, target, given)
-    run = _read(file, given, shlex.join(["simstudy", "performance", *options.arguments]))
-    published = find_published(given.get("published"), [Path()])
-    run = replace(run, manifest=replace(run.manifest, published=published))
-    try:
-        findings = findings_with(run, given)
-    except InputError as error:  # this command has those keys at its top
-        raise InputError(str(error).removeprefix("performance.")) from None
-    report(findings, target)
-    return int(findings.incidents.some_method_never_succeeded)
+    source = _read(file, given).with_study(
+        command=shlex.join(["simstudy", "performance", *options.arguments]),
+        published=find_published(given.get("published"), [Path()]),
+    )
+    with keys_without_prefix():
+        report = report_with(source, given)
+    publish(report, target)
+    return int(report.summary.incidents.always_failed)
 
 
 def _check_before_reading(file: Path, target: Path, given: dict[str, Any]) -> None:
@@ -59,16 +57,15 @@ def _check_before_reading(file: Path, target: Path, given: dict[str, Any]) -> No
             )
 
 
-def _read(file: Path, given: dict[str, Any], command_line: str) -> EstimatesFile:
+def _read(file: Path, given: dict[str, Any]) -> TableSource:
     keys = {key: given.get(key) for key in _COLUMN_KEYS}
     keys["by"] = [str(name) for name in as_list("by", keys["by"] or [], may_be_empty=True)]
     columns = named_columns(given.get("estimate", "estimate"), **keys)
     reading = {key: given[key] for key in _READING_KEYS if key in given}
+    reporting = {key: given[key] for key in REPORTING_KEYS if key in given}
     try:
         frame, notes = read_estimates(file, columns, **reading)
-        table = grouped(frame, columns)
+        source = table_source(frame, columns, reporting, file.name)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    table = replace(table, cautions=[*notes, *table.cautions])
-    reporting = {key: given[key] for key in REPORTING_KEYS if key in given}
-    return described(file, table, columns, reporting, command_line)
+    return source.with_study(cautions=[*notes, *source.study.cautions])

@@ -8,9 +8,10 @@ from simstudy.base.files import check_writable_folder, user_path
 from simstudy.cli.arguments import required_path
 from simstudy.config.compose import single_values
 from simstudy.config.schema import ReportCommandConfig
-from simstudy.reporting.studies.notebook import findings_with
-from simstudy.reporting.studies.published.reading import find_published
-from simstudy.reporting.studies.report import report
+from simstudy.measures.run_source import RunSource
+from simstudy.reporting.published.reading import find_published
+from simstudy.reporting.report import report_with
+from simstudy.reporting.writing import publish
 from simstudy.store.blocks import open_run
 from simstudy.study.resuming.outdated import outdated_note
 
@@ -28,6 +29,5 @@ def command(options: Namespace) -> int:
     # Where to write is the reader's choice: a run may come from someone else.
     target = user_path(given.get("reports_dir", "reports")) / folder.resolve().name
     check_writable_folder("reports_dir", target)
-    findings = findings_with(stored, given)
-    report(findings, target)
+    publish(report_with(RunSource(stored), given), target)
     return 0

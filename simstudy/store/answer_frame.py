@@ -13,10 +13,9 @@ from simstudy.base.console import without_controls
 from simstudy.base.text import some_of
 from simstudy.errors import InputError
 from simstudy.store.answer_index import AnswerIndex
-from simstudy.store.answers import ABSENT, NONE, NUMBER, Entry, entries_in
+from simstudy.store.answers import ABSENT, NO_TERM, NONE, NUMBER, Entry, entries_in
 from simstudy.store.blocks import StoredRun
 from simstudy.store.columns import Parameters
-from simstudy.store.estimates import NO_TERM
 
 _OWN_COLUMNS = ("cell", "method", "replication", "term")
 _WHY_NONE = (

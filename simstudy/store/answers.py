@@ -16,6 +16,8 @@ import numpy as np
 from simstudy.base.frames import is_series
 from simstudy.base.values import NOT_STORED
 
+# The term of what is one number.
+NO_TERM = ""
 NUMBER, NONE, ABSENT = "number", "none", "absent"
 _PYTHONS = {"py.float": float, "py.int": int, "py.bool": bool}
 _NUMPYS = "float64 float32 float16 int64 int32 int16 int8 uint64 uint32 uint16 uint8 bool".split()

@@ -15,7 +15,6 @@ from simstudy.base.files import user_path
 from simstudy.plugins.outputs import POSITION
 from simstudy.plugins.spec import Spec
 from simstudy.store.earlier_formats import is_of_earlier_format, upgraded_rows
-from simstudy.store.estimates import Estimates
 from simstudy.store.manifest import Manifest, read_manifest
 from simstudy.store.outcome import (
     FAILURE,
@@ -140,14 +139,6 @@ class Block:
     def read_non_finite(self, metric: Spec) -> Flags:
         """Where the metric read a part of the answer that holds NaN or infinity."""
         return self._is_true(metric.key + READ_NON_FINITE)
-
-    def estimates(self) -> Estimates | None:
-        """None in a study without `performance`."""
-        performance = self.manifest.performance
-        if performance is None:
-            return None
-        metric = next(own for own in self.manifest.metrics if own.key == performance.metric)
-        return Estimates.from_parts(self.parts(metric), performance.roles, self._shape)
 
     def reordered_terms(self) -> list[str]:
         """The terms that were matched with a truth by position, and at several within one cell."""

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.reporting.studies.notebook import RunReport
+from simstudy.reporting.notebook import RunReport
 from simstudy.store.blocks import open_run
 from tests.support import DATA
 

@@ -12,14 +12,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simstudy.errors import InputError
+from simstudy.measures.columns import named_columns
+from simstudy.measures.table_source import table_source
 from simstudy.render.chart_files import with_distinct_names
 from simstudy.render.charts import Box, Chart, Line, Panel
 from simstudy.render.drawing import figure_of
 from simstudy.render.table import Alignment, Entry, number
-from simstudy.reporting.performance.columns import named_columns
-from simstudy.reporting.performance.grouping import grouped
-from simstudy.reporting.studies.notebook import RunReport, findings_with
-from simstudy.reporting.studies.performance.from_file import described
+from simstudy.reporting.notebook import RunReport
+from simstudy.reporting.report import report_with
 from tests.support import needs_latex, needs_program
 
 AWKWARD = "50%_<b>&$x$"
@@ -38,19 +38,19 @@ def estimates(terms=("a", "b"), methods=("ols", "ridge"), sizes=(20, 80), rhos=(
     return frame
 
 
-def as_run(frame):
+def as_source(frame):
     columns = named_columns("estimate", "se", 1, None, None, "m", ["n", "rho"], "t", "r")
-    return described(Path("made.csv"), grouped(frame, columns), columns, {}, "")
+    return table_source(frame, columns, {}, "made.csv")
 
 
 def charts(frame, **keys):
     given = {f"report.{key}": value for key, value in keys.items()}
-    return {chart.name: chart for chart in findings_with(as_run(frame), given).charts()}
+    return {chart.name: chart for chart in report_with(as_source(frame), given).charts()}
 
 
 @pytest.fixture(scope="module")
 def report():
-    return RunReport(as_run(estimates()))
+    return RunReport(as_source(estimates()))
 
 
 def compiled(latex, options):
@@ -74,7 +74,7 @@ def compiled(latex, options):
 @needs_program("pdftotext", "-v")
 def test_a_wide_and_long_table_fits_in_type_of_8_pt():
     methods = ["ols", AWKWARD, "a method with a very long name " * 2, "W" * 40]
-    report = RunReport(as_run(estimates(list("abcde"), methods, count=6)))
+    report = RunReport(as_source(estimates(list("abcde"), methods, count=6)))
     every = list(report.summary["metric"].unique())
     tables = [report.table(measures=every), report.table(across=["m"], bold=True, notes=False)]
     latex = "".join(table.to_latex() for table in tables)
@@ -92,7 +92,7 @@ def test_a_wide_and_long_table_fits_in_type_of_8_pt():
 def test_decimals_line_up_under_a_true_minus():
     frame = estimates(terms=["a"], rhos=[0], count=5)
     frame["estimate"] += np.repeat([-120, 3, 15, -3], 5)
-    table = RunReport(as_run(frame)).table(columns=["bias"], digits=2, bold=True, notes=False)
+    table = RunReport(as_source(frame)).table(columns=["bias"], digits=2, bold=True, notes=False)
     values = compiled(table.to_latex(), "").query(r"word.str.fullmatch('−?\\d+\\.\\d\\d')")
     assert list(values["word"].str.startswith("−")) == [True, False, False, True]
     assert np.ptp(values["r"]) < 1  # in points; a digit has 4.6, and a bold one 4.5
@@ -131,7 +131,7 @@ def test_digits_follow_the_monte_carlo_error_unless_they_are_given(report):
 def test_digits_in_any_unit_and_without_an_error(unit, bias, model_se):
     frame = estimates(["a"], ["ols"], [20], [0], 3)
     frame = frame.assign(estimate=1 + unit * np.array([0.23, 1.23, 2.23]), se=0.3 * unit)
-    row = RunReport(as_run(frame)).table().to_frame().iloc[0]
+    row = RunReport(as_source(frame)).table().to_frame().iloc[0]
     assert (row["Bias"], row["Model SE"]) == (bias, model_se)
 
 
@@ -147,7 +147,7 @@ def test_where_label_and_notes(report):
 
 
 def test_users_text_stays_text_and_a_no_break_space_stays_one():
-    report = RunReport(as_run(estimates(terms=[AWKWARD], count=4)))
+    report = RunReport(as_source(estimates(terms=[AWKWARD], count=4)))
     table = report.table(caption="Table\xa0of it", names={"ols": "least\xa0squares"})
     assert "50%_&lt;b&gt;&amp;$x$" in table._repr_html_()
     for text in (r"50\%\_\textless{}b\textgreater{}\&\$x\$", "Table~of", "least~squares"):
@@ -192,7 +192,7 @@ def test_the_zip_ranks_the_intervals_and_sets_the_misses_apart():
 def test_the_other_figures_hold_the_summarys_values(report):
     frame = estimates(sizes=(80, 20))
     found = charts(frame, figures=["lollipop", "nested_loop", "scatter"], x="n", where={"t": "b"})
-    summary = RunReport(as_run(frame)).summary
+    summary = RunReport(as_source(frame)).summary
     rows = summary.query("metric == 'coverage' and t == 'b' and m == 'ridge'")
     target, _, points = found["lollipop"].panels[-1].lines
     assert (target.x, points.x, points.flagged) == ([0.95] * 2, list(rows["value"]), [0, 1])

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.reporting.studies.figures.rates import log_log_fit
+from simstudy.reporting.figures.rates import log_log_fit
 from tests.support import ROOT, needs_latex, needs_program
 
 LABEL = "my_fit_50%&<b>$"

@@ -241,6 +241,6 @@ def test_a_file_that_a_shared_helper_caches_is_an_input_of_all_who_use_it(cli, w
 def test_the_table_is_printed_before_any_figure_is_drawn(run_small, monkeypatch, capsys):
     printed = []
     draw = lambda *_: printed.append(capsys.readouterr().out) or []  # noqa: E731
-    monkeypatch.setattr("simstudy.reporting.studies.report.draw_charts", draw)
+    monkeypatch.setattr("simstudy.reporting.writing.draw_charts", draw)
     run_small("report.figures=boxplots")
     assert "MEE-CC" in printed[0]

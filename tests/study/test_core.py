@@ -11,7 +11,7 @@ import pytest
 import simstudy
 from simstudy.factor_study import models
 from simstudy.generator import model, parameters
-from simstudy.reporting.studies.published.matching import match_published
+from simstudy.reporting.published.matching import match_published
 from simstudy.running import plan
 from simstudy.study.planning.describe import describe_study
 from tests.support import ROOT

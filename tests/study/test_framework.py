@@ -9,8 +9,8 @@ import pytest
 
 import simstudy
 from simstudy.estimators.counts import spectra
-from simstudy.reporting.studies.figures import curves
-from simstudy.reporting.studies.labels import Labels
+from simstudy.reporting.figures import curves
+from simstudy.reporting.labels import Labels
 from simstudy.store.blocks import open_run
 from tests.support import ROOT, SMALL, assert_same, needs_program, numbers
 

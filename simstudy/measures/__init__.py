@@ -1,0 +1,1 @@
+"""From the replications of a run, a file or a frame to their summary."""

@@ -1,0 +1,258 @@
+"""The definitions of the measures: the summaries of a metric, and the performance measures.
+
+To first order, a measure errs as the mean of one *term* for each replication does. Its Monte Carlo
+error is that mean's. Unlike the textbook formulas, this holds for values of any shape that has four
+moments. A measure without terms gets its error from the bootstrap.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.base.arrays import Flags, Floats
+from simstudy.errors import InputError, suggestion
+from simstudy.measures.arrays import Arrays, dot
+
+Z = 1.96
+# As `best`: the nominal level of the intervals.
+LEVEL = "level"
+_PERCENT = 100
+_QUANTILE = re.compile(r"q(\d{1,2}(?:\.\d+)?)")
+
+
+class Computed(NamedTuple):
+    """A measure's value for each setting and method, and the terms of its replications.
+
+    An `error` is given only where it does not follow from the terms or from the bootstrap.
+    """
+
+    value: Floats
+    terms: Floats | None = None
+    error: Floats | None = None
+
+
+class Spread(NamedTuple):
+    """How much single replications vary, and what a note calls that."""
+
+    words: str
+    hint: str
+    compute: Callable[[Arrays], Floats]
+
+
+@dataclass(frozen=True)
+class Definition:
+    """What a measure is.
+
+    Attributes
+    ----------
+    heading : str
+        What a table calls it. The summary of a metric has words for the notes here.
+    summary : str
+        What sort of number it is, in the column of that name in the result files.
+    reads : tuple of str
+        The roles of the arrays that it needs. A method that lacks one has no value.
+    compute : callable
+        From the arrays to the value and its terms.
+    best : "low", "high", "none", `LEVEL` or a number to aim at
+    spread : Spread or None
+        What `summary.parquet` lists as the spread.
+    is_typical : bool
+        Whether it stands for a typical value, beside which a table shows the spread.
+    is_scale : bool
+        Whether it measures the size of the values rather than their place.
+    is_percentage : bool
+        Whether its values are in per cent.
+    note : str
+        A sentence for the notes of a table, in which keys of `performance` stand in braces.
+    """
+
+    heading: str
+    summary: str
+    reads: tuple[str, ...]
+    compute: Callable[[Arrays], Computed]
+    best: str | float = "none"
+    spread: Spread | None = None
+    is_typical: bool = False
+    is_scale: bool = False
+    is_percentage: bool = False
+    note: str = ""
+
+
+def mean(data: Arrays, values: Floats) -> Computed:
+    return Computed(data.mean(values), values)
+
+
+def root_mean_square(data: Arrays, values: Floats) -> Computed:
+    squares = values**2
+    return _root(data.mean(squares), squares)
+
+
+def standard_deviation(data: Arrays, values: Floats) -> Computed:
+    """Its terms allow for the kurtosis. For normal values the error is sd/√(2(R − 1))."""
+    return _root(data.variance(values), data.centred(values) ** 2)
+
+
+def share(data: Arrays, flags: Flags) -> Computed:
+    value = data.mean(flags)
+    return Computed(value, flags.astype(float), np.sqrt(value * (1 - value) / data.size))
+
+
+def quantile(data: Arrays, values: Floats, level: float) -> Computed:
+    """Its error is from the width of the distribution-free 95% interval (McKean and Schrader
+    1984). That uses the values near the quantile alone, so heavy tails do not disturb it."""
+    ordered = data.ordered(values)
+    error_of_share = np.sqrt(level * (1 - level) / data.size)
+    low, high = np.maximum(0, level - Z * error_of_share), np.minimum(1, level + Z * error_of_share)
+    width = data.quantile(ordered, high) - data.quantile(ordered, low)
+    return Computed(data.quantile(ordered, level), None, width / (high - low) * error_of_share)
+
+
+def _root(mean_square: Floats, squares: Floats) -> Computed:
+    root = np.sqrt(mean_square)
+    return Computed(root, squares / np.where(root == 0, 1, 2 * root)[..., None])
+
+
+# The summaries of a metric's values.
+
+
+def _share_of_values(data: Arrays) -> Computed:
+    """Values that are not all ones and zeros have the error of a mean."""
+    values = data["values"]
+    value, is_binary = data.mean(values), data.mean((values == 0) | (values == 1)) == 1
+    variance = np.where(is_binary, value * (1 - value), data.variance(values))
+    return Computed(value, values, np.sqrt(variance / data.size))
+
+
+def _interquartile_range(data: Arrays) -> Floats:
+    ordered = data.ordered(data["values"])
+    return data.quantile(ordered, 0.75) - data.quantile(ordered, 0.25)
+
+
+_VALUES = ("values",)
+_SD = Spread("standard deviations", "(SD)", lambda d: np.sqrt(d.variance(d["values"])))
+_IQR = Spread("interquartile ranges", "(IQR)", _interquartile_range)
+
+
+def _quantile_summary(name: str, words: str, level: float) -> Definition:
+    def compute(data: Arrays) -> Computed:
+        return quantile(data, data["values"], level)
+
+    return Definition(words, name, _VALUES, compute, "low", _IQR, is_typical=name == "median")
+
+
+SUMMARIES = {
+    "mean": Definition(
+        "the mean", "mean", _VALUES, lambda d: mean(d, d["values"]), "low", _SD, is_typical=True
+    ),
+    "median": _quantile_summary("median", "the median", 0.5),
+    "rms": Definition(
+        "the root mean square", "rms", _VALUES,
+        lambda d: root_mean_square(d, d["values"]), "low", _SD, is_scale=True,
+    ),
+    "share": Definition("the share", "share", _VALUES, _share_of_values, "none", _SD),
+    "sd": Definition(
+        "the standard deviation", "sd", _VALUES,
+        lambda d: standard_deviation(d, d["values"]), "low", _SD, is_scale=True,
+    ),
+}  # fmt: skip
+
+
+def find_summary(name: object, key: str = "summary") -> Definition:
+    """The summary of this name. `key` is where the user gave it."""
+    if isinstance(name, str) and name in SUMMARIES:
+        return SUMMARIES[name]
+    match = _QUANTILE.fullmatch(str(name))
+    if match and float(match[1]) > 0:
+        return _quantile_summary(match[0], f"the {match[1]}% quantile", float(match[1]) / 100)
+    hint = suggestion(name, [*SUMMARIES, "q90"])
+    raise InputError(f"{key}={name} is not known. {hint} A quantile is q and its percentage.")
+
+
+# The performance measures. "scatter" is the estimate less the truth, where that is known: if the
+# truth differs between replications, its own scatter is not the method's.
+
+
+def _errors(data: Arrays) -> Floats:
+    return data["estimate"] - data["truth"]
+
+
+def _relative_bias(data: Arrays) -> Computed:
+    return mean(data, np.where(data["truth"] == 0, np.nan, _errors(data) / data["truth"]))
+
+
+def _se_error(data: Arrays) -> Computed:
+    claimed, squares = data["se"] ** 2, data.centred(data["scatter"]) ** 2
+    mean_claimed, variance = data.mean(claimed), data.variance(data["scatter"])
+    ratio = np.where(variance > 0, np.sqrt(mean_claimed / variance), np.nan)
+    terms = (claimed / mean_claimed[..., None] - squares / variance[..., None]) / 2
+    return Computed(_PERCENT * (ratio - 1), _PERCENT * ratio[..., None] * terms)
+
+
+def _holds(data: Arrays, value: Floats | float) -> Flags:
+    return (data["lower"] <= value) & (value <= data["upper"])
+
+
+def _bias_eliminated_coverage(data: Arrays) -> Computed:
+    origin = np.nan_to_num(data.roles.get("truth", 0.0))
+    return share(data, _holds(data, origin + data.mean(data["scatter"])[..., None]))
+
+
+def _precision_gain(data: Arrays) -> Computed:
+    """Each variance is from its method's own replications, as the empirical SE beside it is."""
+
+    def shares_of_variance(own: Arrays, scatter: Floats) -> tuple[Floats, Floats]:
+        """The variance, and what each replication adds to its relative error."""
+        variance, squares = own.variance(scatter), own.centred(scatter) ** 2
+        return variance, own.kept(own.centred(squares) / (variance * own.size)[..., None])
+
+    reference = Arrays(~np.isnan(data["reference_scatter"]), {})
+    their_variance, theirs = shares_of_variance(reference, data["reference_scatter"])
+    variance, ours = shares_of_variance(data, data["scatter"])
+    ratio = np.where(variance > 0, their_variance / variance, np.nan)
+    # The two methods' terms cancel in the replications that they share, and only there.
+    both, n_either = np.nan_to_num(theirs) - ours, (reference.counts | data.counts).sum(axis=-1)
+    error = _PERCENT * ratio * np.sqrt(dot(both, both) * n_either / (n_either - 1))
+    terms = (_PERCENT * ratio * data.size)[..., None] * both
+    return Computed(_PERCENT * (ratio - 1), terms, error)
+
+
+_ERRORS, _LIMITS = ("estimate", "truth"), ("lower", "upper")
+
+PERFORMANCE = {
+    "bias": Definition("Bias", "mean", _ERRORS, lambda d: mean(d, _errors(d)), 0.0),
+    "relative_bias": Definition("Relative bias", "mean", _ERRORS, _relative_bias, 0.0),
+    "empirical_se": Definition(
+        "Empirical SE", "sd", ("scatter",), lambda d: standard_deviation(d, d["scatter"]), "low"
+    ),
+    "model_se": Definition("Model SE", "rms", ("se",), lambda d: root_mean_square(d, d["se"])),
+    "se_error": Definition(
+        "Error of model SE", "ratio", ("scatter", "se"), _se_error, 0.0, is_percentage=True
+    ),
+    "mse": Definition("MSE", "mean", _ERRORS, lambda d: mean(d, _errors(d) ** 2), "low"),
+    "rmse": Definition("RMSE", "rms", _ERRORS, lambda d: root_mean_square(d, _errors(d)), "low"),
+    "coverage": Definition(
+        "Coverage", "share", ("truth", *_LIMITS), lambda d: share(d, _holds(d, d["truth"])), LEVEL
+    ),
+    "bias_eliminated_coverage": Definition(
+        "Bias-eliminated coverage", "share", ("scatter", *_LIMITS), _bias_eliminated_coverage, LEVEL
+    ),
+    # High power is a virtue only where the null value is false and the test keeps its level.
+    "power": Definition(
+        "Power", "share", _LIMITS, lambda d: share(d, ~_holds(d, d.null_value)),
+        note="Power is the share of them that leave out {null_value}.",
+    ),
+    "precision_gain": Definition(
+        "Precision gain", "ratio", ("scatter", "reference_scatter"), _precision_gain, "high",
+        is_percentage=True, note="The gain in precision is over {reference}.",
+    ),
+    "interval_width": Definition(
+        "Interval width", "mean", _LIMITS, lambda d: mean(d, d["upper"] - d["lower"]), "low"
+    ),
+    "failed": Definition(
+        "Failed", "share", ("has_failed",), lambda d: share(d, d["has_failed"] == 1), "low"
+    ),
+}  # fmt: skip
+USUAL_MEASURES = ("bias", "empirical_se", "model_se", "rmse", "coverage")

@@ -1,0 +1,140 @@
+"""`simstudy.performance`."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from simstudy.errors import InputError
+from simstudy.measures.columns import RESULT_COLUMNS, named_columns, with_index_as_columns
+from simstudy.measures.summariser import Request, summarise
+from simstudy.measures.summary import Summary
+from simstudy.measures.table_source import table_source
+
+
+def performance(
+    frame: Any,
+    estimate: str = "estimate",
+    se: str | None = None,
+    truth: str | float | None = None,
+    *,
+    method: str | None = None,
+    by: str | Sequence[str] | None = None,
+    term: str | None = None,
+    replication: str | None = None,
+    df: str | float | None = None,
+    interval: Sequence[str] | None = None,
+    level: float = 0.95,
+    null_value: float = 0.0,
+    reference: object = None,
+) -> pd.DataFrame:
+    """Give the performance measures of a simulation's estimates, with their Monte Carlo errors.
+
+    The measures are bias, relative_bias, empirical_se, model_se, se_error, mse, rmse, coverage,
+    bias_eliminated_coverage, power, precision_gain, interval_width and failed, less those that
+    the given columns cannot make. A replication counts if its estimate is finite, and so are its
+    standard error and limits where the method gives any.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        A row for each replication, method and term. A polars or Arrow table will do too.
+    estimate : str, default "estimate"
+        The column of estimates.
+    se : str, optional
+        The column of their standard errors.
+    truth : str or float, optional
+        The true value, or its column.
+    method : str, optional
+        The column that names the method.
+    by : str or list of str, optional
+        The columns that tell the cells of the design apart.
+    term : str, optional
+        The column that names the coefficient, where each fit has several.
+    replication : str, optional
+        The column that numbers the replications. It pairs the methods for the error of
+        precision_gain, and lets duplicates be found. Without it, the rows of each method are
+        paired in their order.
+    df : str or float, optional
+        The degrees of freedom of t intervals, or their column. By default intervals are normal.
+    interval : pair of str, optional
+        The columns of the lower and the upper limit, for methods that give their own.
+    level : float, default 0.95
+        The level of the intervals that are made from standard errors.
+    null_value : float, default 0
+        The value whose rejection counts as power.
+    reference : optional
+        The method with which precision_gain compares. By default it is the first.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The frame's own `by`, `method` and `term` columns, and then `metric`, `value`, `mcse` (the
+        Monte Carlo standard error), `replications` (those behind the value) and `failures` (those
+        that do not count).
+
+    Raises
+    ------
+    InputError
+        If a column is missing or has text among its numbers, or a replication stands twice.
+
+    Warns
+    -----
+    UserWarning
+        If a column that looks like a factor of the design is not named.
+
+    References
+    ----------
+    Morris, White and Crowther (2019), "Using simulation studies to evaluate statistical methods",
+    Statistics in Medicine 38.
+
+    Examples
+    --------
+    >>> import pandas as pd, simstudy
+    >>> frame = pd.DataFrame({"b": [0.4, 0.7, 0.5, 1.0], "se": [0.2, 0.2, 0.1, 0.2]})
+    >>> found = simstudy.performance(frame, estimate="b", se="se", truth=0.5)
+    >>> found.set_index("metric").loc[["bias", "coverage"], ["value", "mcse"]].round(2)
+              value  mcse
+    metric
+    bias       0.15  0.13
+    coverage   0.75  0.22
+    """
+    columns = named_columns(estimate, se, truth, df, interval, method, by, term, replication)
+    keys = {"level": level, "null_value": null_value, "reference": reference}
+    source = table_source(_as_pandas(frame), columns, keys)
+    for text in source.study.cautions:
+        warnings.warn(text[0].upper() + text[1:], stacklevel=2)
+    with keys_without_prefix():
+        return in_own_columns(summarise(source, Request()))
+
+
+@contextmanager
+def keys_without_prefix() -> Iterator[None]:
+    """For a file or a frame, the keys under `performance` stand at the top."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).removeprefix("performance.")) from None
+
+
+def in_own_columns(summary: Summary, names: Sequence[str] = RESULT_COLUMNS[1:]) -> pd.DataFrame:
+    """These columns of a table's summary, after the table's own columns and `metric`."""
+    assert summary.own_columns is not None
+    table, measures = summary.tables["estimator"], summary.measures["estimator"]
+    titles = table["measure"].map({measure.name: measure.title for measure in measures})
+    terms = table["measure"].map({measure.name: measure.term for measure in measures}).tolist()
+    labels = summary.own_columns(table["cell"].to_numpy(), table["method"].to_numpy(), terms)
+    return pd.concat([labels, titles.rename("metric").astype(str), table[list(names)]], axis=1)
+
+
+def _as_pandas(frame: Any) -> pd.DataFrame:
+    if not isinstance(frame, pd.DataFrame) and hasattr(frame, "to_pandas"):
+        frame = frame.to_pandas()
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"frame is a {type(frame).__name__}: give a data frame. For a file, read it first, or "
+            "use the command `simstudy performance FILE`."
+        )
+    return with_index_as_columns(frame)

@@ -1,0 +1,170 @@
+"""A study's report as data, for the files, the page and the terminal to show."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from simstudy.config.compose import from_plain
+from simstudy.config.folders import package_defaults
+from simstudy.config.schema import ReportConfig, ReportKeys, key_types, unknown_key
+from simstudy.errors import InputError
+from simstudy.measures.counting import Counting
+from simstudy.measures.measure import Measure
+from simstudy.measures.performance_keys import REPORTING_KEYS
+from simstudy.measures.samples import Sampling
+from simstudy.measures.summariser import Request, summarise
+from simstudy.measures.summary import Source, Summary
+from simstudy.plugins.spec import Kind
+from simstudy.render.charts import Chart
+from simstudy.render.table import Table
+from simstudy.reporting.figures.catalogue import FigureTable
+from simstudy.reporting.figures.curves import chosen_axes, curve_charts
+from simstudy.reporting.figures.panels import THE_REST
+from simstudy.reporting.labels import Labels
+from simstudy.reporting.options import baseline_of, check_report_options, chosen_figures
+from simstudy.reporting.published.comparison import compare, study_verdict
+from simstudy.reporting.repeatability import about_mixed_versions, about_unrepeatable
+from simstudy.reporting.tables.layout import Layout
+from simstudy.reporting.tables.notes import about_names, about_values, exclusions
+from simstudy.reporting.view import View, named_among, where_of
+from simstudy.store.manifest import Unrepeatable
+
+# Of a rule's many measures, curves show the mean and the share that is exact.
+_CURVES_OF_RULES = 2
+# Of each kind, unless `report.columns` says which.
+_MOST_FIGURES = 12
+
+
+class FigureNumbers(NamedTuple):
+    """The numbers behind a figure."""
+
+    about: FigureTable
+    frame: pd.DataFrame
+
+    def shown(self) -> pd.DataFrame:
+        """Without the columns that hold no text at all."""
+        return self.frame.loc[:, (self.frame != "").any()]
+
+
+class Report:
+    """What a report shows of a summary. `views` and `tables` are by the kind of method."""
+
+    def __init__(self, summary: Summary, options: ReportConfig) -> None:
+        self.summary, self.options, self.study = summary, options, summary.study
+        self.run, self.labels = summary.run, Labels(summary.study, options.names)
+        self.figures = chosen_figures(options, self.study)
+        terms = (measure.term for measures in summary.measures.values() for measure in measures)
+        where_of(self.study, options).check_terms(dict.fromkeys(terms))
+        views = (View(summary, options, kind) for kind in self.study.kinds)
+        self.views = {view.kind: view for view in views if view.methods}
+        self.advice = list(about_names(summary, self.labels, options))
+        self.about_figures: list[str] = []
+        self.figure_numbers = []
+        if view := self.views.get("estimator"):
+            self.advice += about_values(view)
+            tables = (figure.table for figure in self.figures.values() if figure.table)
+            self.figure_numbers = [FigureNumbers(table, table.compute(view)) for table in tables]
+        self.comparison = compare(summary)
+        self.verdict = study_verdict(self.study, self.comparison)
+        self._unrepeatable = self.run.manifest.unrepeatable if self.run else []
+
+    @cached_property
+    def tables(self) -> dict[Kind, list[Table]]:
+        return {kind: Layout(view).results(self._unrepeatable) for kind, view in self.views.items()}
+
+    def add_unrepeatable(self, found: list[Unrepeatable]) -> None:
+        """Take in what the check has found since the tables were first made."""
+        if found != self._unrepeatable:
+            self._unrepeatable = found
+            vars(self).pop("tables", None)
+
+    def remarks(self) -> list[str]:
+        """Whatever should make a reader doubt a value, and advice on the keys."""
+        lines = list(about_unrepeatable(self.study, self._unrepeatable))
+        lines += about_mixed_versions(self.run.manifest) if self.run else []
+        return [*lines, *self.summary.incidents.lines, *self.advice]
+
+    def charts(self) -> list[Chart]:
+        """`about_figures` then says what they leave out."""
+        kinds = []
+        for axis in chosen_axes(self.options, self.study, self.labels):
+            for view in self.views.values():
+                is_cut = view.kind == "rule" and not self.options.columns
+                shown = view.measures[:_CURVES_OF_RULES] if is_cut else view.measures
+                kinds.append(curve_charts(axis, view, shown))
+        if "estimator" in self.views:
+            kinds += [figure.charts(self.views["estimator"]) for figure in self.figures.values()]
+        charts = [
+            chart
+            for kind in kinds
+            for chart in kind[: None if self.options.columns else _MOST_FIGURES]
+        ]
+        if (n_all := sum(map(len, kinds))) > len(charts):
+            self.about_figures.append(
+                f"{len(charts)} of {n_all:,} figures are drawn. To get others, name their metrics "
+                "in report.columns."
+            )
+        if any(THE_REST in chart.caption for chart in charts):
+            self.about_figures.append(
+                "Some figures show only the first cells or terms. To get others, name them in "
+                "report.where."
+            )
+        return charts
+
+
+def report_on(source: Source, options: ReportConfig) -> Report:
+    """Summarise a source, keeping what the figures need of its single replications."""
+    study = source.study
+    where, figures = where_of(study, options), chosen_figures(options, study)
+
+    def shows(measure: Measure | None, term: str) -> bool:
+        is_named = measure is None or not options.columns or named_among([measure], options)
+        return bool(is_named) and where.has_term(term)
+
+    powers = {name: power for figure in figures.values() for name, power in figure.powers.items()}
+    methods = {at for at in study.numbers("estimator") if at in where.methods}
+    request = Request(
+        Counting(exclusions(options), options.common),
+        baseline_of(options, study),
+        Sampling(where.cells if figures else (), methods, shows, powers),
+        Labels(study, options.names).given,
+    )
+    return Report(summarise(source, request), options)
+
+
+def report_with(source: Source, given: dict[str, Any]) -> Report:
+    """With these dotted keys, under `report` and `performance`, in place of the study's own."""
+    stored = package_defaults("run")["report"] | source.study.report
+    values = {f"report.{key}": value for key, value in stored.items()} | given
+    values |= _under("report", values.pop("report", {}))
+    options = from_plain(ReportConfig, values, "report.")
+    keys = given | _under("performance", given.get("performance", {}))
+    changes = {key: value for key, value in keys.items() if key.startswith("performance.")}
+    source = _with_performance(source, changes)
+    check_report_options(options, source.study)
+    return report_on(source, options)
+
+
+def _under(group: str, keys: dict[str, Any]) -> dict[str, Any]:
+    dotted = {f"{group}.{name}": value for name, value in keys.items()}
+    for key in dotted.keys() - key_types(ReportKeys):
+        raise unknown_key(key, list(key_types(ReportKeys)))
+    return dotted
+
+
+def _with_performance(source: Source, changes: dict[str, Any]) -> Source:
+    performance = source.study.performance
+    for key, value in changes.items():
+        name = key.removeprefix("performance.")
+        if performance is None or name not in REPORTING_KEYS:
+            cause = "decides what is taken from the methods' answers"
+            if name in REPORTING_KEYS:
+                cause = "needs a study that names performance.estimate"
+            raise InputError(
+                f"{key}={value} {cause}, which a report cannot change. Add it to the study's "
+                "`simstudy run` command, which uses the answers that are stored."
+            )
+        performance = replace(performance, keys=performance.keys | {name: value})
+    return source.with_study(performance=performance)

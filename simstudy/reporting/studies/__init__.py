@@ -1,1 +1,0 @@
-"""The report on a study, from its stored results alone."""

@@ -1,0 +1,187 @@
+"""The notes under a table of results, and advice where it may not show what its reader expects."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from simstudy.base.text import counted, listed, some_of
+from simstudy.config.schema import NAMES_KEY, ReportConfig, as_list
+from simstudy.errors import check_choice
+from simstudy.measures.counting import EXCLUSIONS, NON_FINITE, NOT_CONVERGED, WARNED
+from simstudy.measures.measure import Measure, by_heading
+from simstudy.measures.summary import Summary
+from simstudy.render.maths import as_typed, unparsed
+from simstudy.render.table import MINUS
+from simstudy.reporting.labels import Labels
+from simstudy.reporting.tables.dimensions import WHOLE_DIMENSIONS
+from simstudy.reporting.tables.numbers import MOST_DIGITS
+from simstudy.reporting.view import View
+
+ERRORS = "Monte Carlo standard errors"
+HINTS = {ERRORS: "(MCSE)", "standard deviations": "(SD)", "interquartile ranges": "(IQR)"}
+# The survivors of more failures than this are a chosen few, and may look better than they are.
+MOST_FAILURES = 0.05
+# For each of `report.exclude`: the column that counts such fits, and what they did.
+_FAULTS = {
+    NOT_CONVERGED: ("not_converged", "that did not converge"),
+    NON_FINITE: ("non_finite_fits", "in which a metric read NaN or infinity"),
+    WARNED: ("warned", "that gave a warning"),
+}
+
+
+def exclusions(options: ReportConfig) -> list[str]:
+    names = as_list("report.exclude", options.exclude, may_be_empty=True)
+    return [check_choice("report.exclude", name, EXCLUSIONS) for name in names]
+
+
+def is_short(table: pd.DataFrame) -> "pd.Series[bool]":
+    """Whether a value rests on fewer replications than its cell is to have, and so gets a †."""
+    n_void = table["inapplicable"] + table["skipped"]
+    never_applies = (table["replications"] == 0) & (n_void > 0)
+    return (table["replications"] < table["expected"]) & ~never_applies
+
+
+def about_summaries(view: View, measures: list[Measure]) -> str:
+    """As "For bias, the mean; for error and loss, the median." A rule's measures have words of
+    their own."""
+    measures = [measure for measure in measures if measure.words]
+    if not measures:
+        return ""
+    if all("caption" in measure.options for measure in measures):
+        text = listed([str(measure.options["caption"]) for measure in measures])
+        return f"{text[0].upper()}{text[1:]}."
+    by_subject: dict[str, list[Measure]] = {}
+    for measure in measures:
+        by_subject.setdefault(measure.subject, []).append(measure)
+    subjects: dict[str, list[str]] = {}
+    for subject, own in by_subject.items():
+        words = listed([measure.words for measure in own])
+        if (base := own[0].relative_to) is not None:
+            words += f" as a ratio to that of {view.labels.methods()[base].text}"
+        subjects.setdefault(words, []).append(subject)
+    phrases = [f"{listed(names)}, {words}" for words, names in subjects.items()]
+    return f"For {'; for '.join(phrases)}."
+
+
+def about_performance(view: View, measures: list[Measure]) -> Iterator[str]:
+    keys = view.summary.performance
+    if keys is None:
+        return
+    if any("lower" in measure.definition.reads for measure in measures):
+        level = f"{100 * keys.level:.10g}% {'t' if 'df' in keys.roles else 'normal'} intervals"
+        if "lower" not in keys.roles:
+            yield f"Intervals are {level}."
+        elif "se" in keys.roles:
+            yield f"Intervals are the methods' own, or else {level}."
+        else:
+            yield "Intervals are the methods' own."
+    facts = {
+        "null_value": f"{keys.null_value:.10g}".replace("-", MINUS),
+        "reference": view.labels.methods()[keys.reference].text,
+    }
+    notes = {measure.definition.note for measure in measures}
+    in_order = dict.fromkeys(measure.definition.note for measure in keys.measures)
+    yield from (note.format(**facts) for note in in_order if note in notes)
+
+
+def about_inside(insides: dict[str, str]) -> str:
+    """`insides` has, by their headings, what the measures hold in parentheses."""
+    kinds = list(dict.fromkeys(insides.values()))
+    if len(kinds) > 1:
+        return f"In parentheses: {listed([f'{own} {HINTS[own]}' for own in kinds])}, as headed."
+    return "".join(f"In parentheses: {own}." for own in kinds)
+
+
+def about_bold(measures: list[Measure], are_all_eligible: bool) -> str:
+    best = "smallest" if all(measure.best == "low" for measure in measures) else "best"
+    among = f", among methods with at most {MOST_FAILURES:.0%} of failures"
+    return f"Bold marks the {best} value as printed{'' if are_all_eligible else among}."
+
+
+def about_dagger(view: View, rows: pd.DataFrame) -> str:
+    short = rows[is_short(rows)]
+    if short.empty:
+        return ""
+    reasons = {
+        "failed": short["raised"],
+        "gave no finite number": short["no_number"],
+        "do not apply": short["skipped"],
+        "were left out": short["excluded"],
+        "were never drawn, as the model failed": short["model_failures"],
+        "are not computed yet" if view.summary.run else "are not in the file": short["missing"],
+    }
+    found = [words for words, counts in reasons.items() if counts.any()]
+    text = "After † stands the number of replications that a value rests on"
+    return f"{text}; the others {' or '.join(found)}." if found else f"{text}."
+
+
+def about_faults(view: View, rows: pd.DataFrame) -> Iterator[str]:
+    """What is in the values that should perhaps not be, and what has been left out of them."""
+    exclude, fits = exclusions(view.options), rows.drop_duplicates(["cell", "method"])
+    phrases = {
+        name: f"{counted(n_fits, 'fit')} {words}"
+        for name, (column, words) in _FAULTS.items()
+        if (n_fits := int(fits[column].sum()))
+    }
+    if rows["is_unpaired"].any():
+        yield (
+            "A ratio with a † is taken on the replications in which both methods have a value, "
+            "and so not on the same ones as their other values."
+        )
+    if rows["doubtful"].any():
+        kept = [text for name, text in phrases.items() if name not in (*exclude, WARNED)]
+        if kept and not view.options.common:
+            yield f"The values include {listed(kept)}."
+        yield (
+            "After ‡ stands the number of fits behind a value that did not converge, or in which "
+            "its metric read NaN or infinity."
+        )
+    if left_out := [text for name, text in phrases.items() if name in exclude]:
+        yield f"Left out: {listed(left_out)}."
+    if view.options.common:
+        yield "In each cell, all methods rest on the replications in which all of them count."
+
+
+def about_values(view: View) -> Iterator[str]:
+    options, table = view.options, view.table
+    for family in by_heading(view.measures):
+        first = family[0]
+        name = first.stem if first.term else first.names[0]
+        rows = table[table["measure"].isin([own.name for own in family]) & ~table["is_by_error"]]
+        largest = rows["value"].abs().max()
+        if len(rows) and 10.0**-MOST_DIGITS < largest < 0.5 * 10.0 ** -rows["digits"].max():
+            digits = min(MOST_DIGITS, 1 - math.floor(math.log10(largest)))
+            yield f"Every value of {name} is printed as 0. Try report.digits={digits}."
+        is_low_by_default = first.best == "low" and "best" not in first.options
+        if options.bold and is_low_by_default and rows["value"].min() < 0:
+            yield (
+                f"{name} has negative values, and the lowest is bold. If it should be "
+                "near 0, as a bias should, give the metric best: 0."
+            )
+    if table["is_unpaired"].any():
+        yield "To take ratios and the values beside them on the same draws, set report.common=true."
+    if table["doubtful"].any():
+        yield "To leave out the fits that ‡ counts, set report.exclude=[not_converged,non_finite]."
+    n_unexamined = table.drop_duplicates(["cell", "method"])["unexamined"].sum()
+    if n_unexamined and NON_FINITE in exclusions(options):
+        yield (
+            f"Warning: report.exclude={NON_FINITE} cannot examine {counted(n_unexamined, 'fit')}: "
+            "an earlier release stored them, and did not record what the metrics read. They are "
+            "all kept. To examine them, run the study again under another name."
+        )
+
+
+def about_names(summary: Summary, labels: Labels, options: ReportConfig) -> Iterator[str]:
+    known = {dimension.name for dimension in WHOLE_DIMENSIONS}
+    for measures in (*summary.measures.values(), summary.series):
+        for own in measures:
+            known |= {*own.names, own.summary, own.term, f"term={own.term}"}
+    if unknown := labels.unknown(known):
+        yield f"{NAMES_KEY} has {some_of(unknown)}, and nothing in this study is called so."
+    texts = [options.caption or "", *map(as_typed, labels.display_names())]
+    if formulas := [formula for text in texts for formula in unparsed(text)]:
+        yield (
+            f"{some_of(formulas)} is printed as text, since matplotlib's mathtext does not know "
+            r"all of it. Write \leq for \le, \geq for \ge, \| for \lVert, \boldsymbol for \bm."
+        )
