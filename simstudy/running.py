@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from simstudy.base.console import command_line, say
 from simstudy.base.files import check_writable_folder, user_path
+from simstudy.base.text import command_line, say
 from simstudy.config.compose import FROM_PYTHON, Job, compose_jobs
 from simstudy.config.folders import ConfigFolders
 from simstudy.errors import InputError
@@ -29,8 +29,7 @@ from simstudy.store.studies import latest_study
 from simstudy.study.execution.pool import Pool, check_pool, open_pool
 from simstudy.study.execution.runner import Runner
 from simstudy.study.planning.describe import Origin, describe_study
-from simstudy.study.planning.design import Study, design_study, settled_job
-from simstudy.study.planning.limits import check_report_fits
+from simstudy.study.planning.design import Study, check_report_fits, design_study, settled_job
 
 # Keys whose values may hold callables. None stands for a keyword that is not given.
 _PLUGIN_KEYS = ("estimators", "distributions", "model", "metrics", "factor_rules")

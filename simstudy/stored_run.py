@@ -14,13 +14,12 @@ from simstudy.base.values import Values, entries_of
 from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.references import callable_name
 from simstudy.reporting.studies.notebook import ResultTable, RunReport
-from simstudy.store.answer_frame import answer_frame
 from simstudy.store.blocks import StoredRun, open_run
-from simstudy.store.results import load_results
+from simstudy.store.results import answer_frame, load_results
 from simstudy.study.checking.verify import Verification, verify
 from simstudy.study.execution.worker import one_blas_thread
 from simstudy.study.replay import Replay
-from simstudy.study.replication.attempts import Attempts
+from simstudy.study.replication.replicator import Attempts
 from simstudy.study.resuming.outdated import outdated_note
 
 if TYPE_CHECKING:

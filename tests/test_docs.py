@@ -17,8 +17,9 @@ import pytest
 
 import simstudy
 from simstudy.cli.main import main
-from simstudy.config.analysis_keys import EmpiricalConfig, FitConfig
 from simstudy.config.schema import (
+    EmpiricalConfig,
+    FitConfig,
     MergeConfig,
     PerformanceCommandConfig,
     ReportCommandConfig,

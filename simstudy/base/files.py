@@ -10,6 +10,11 @@ from typing import BinaryIO
 
 from simstudy.errors import InputError
 
+_PACKAGE = Path(__file__).parents[1]
+# Inside the package in a wheel, beside it in a clone.
+OWN_FOLDER = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+PAPERS_FOLDER = OWN_FOLDER.with_name("papers")
+
 UNFINISHED_SUFFIX = ".unfinished"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -15,14 +15,12 @@ from simstudy.analysis.findings import count_lines
 from simstudy.analysis.preparing import check_size, without_attrs, without_thin
 from simstudy.analysis.report.empirical import PERFORMANCE_NOTE, write_empirical_report
 from simstudy.analysis.report.fit import counts_parts
-from simstudy.base.console import note, say
-from simstudy.base.text import counted
+from simstudy.base.text import counted, note, say
 from simstudy.cli.arguments import split_path
 from simstudy.cli.reading import output_folder, read_and_tell
-from simstudy.config.analysis_keys import EmpiricalConfig
 from simstudy.config.compose import compose_single, to_yaml
 from simstudy.config.folders import ConfigFolders
-from simstudy.config.schema import as_list
+from simstudy.config.schema import EmpiricalConfig, as_list
 from simstudy.plugins.lookup import Catalogue
 from simstudy.render.page import Caution, Listing, Part
 from simstudy.render.progress import Heartbeat

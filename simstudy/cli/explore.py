@@ -19,7 +19,7 @@ from simstudy.analysis.exploring import explore_with
 from simstudy.analysis.intake import Given
 from simstudy.analysis.preparing import as_frame
 from simstudy.analysis.report.fit import TABLE_FILES
-from simstudy.base.console import say
+from simstudy.base.text import say
 from simstudy.cli.arguments import required_path
 from simstudy.cli.fit import (
     WRITING,
@@ -30,10 +30,10 @@ from simstudy.cli.fit import (
     write_files,
 )
 from simstudy.cli.reading import output_folder, read_quietly, tell
-from simstudy.config.analysis_keys import FitConfig
 from simstudy.config.compose import compose_single
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import quoted
+from simstudy.config.schema import FitConfig
 from simstudy.render.progress import Heartbeat
 from simstudy.render.terminal import print_files
 

@@ -15,13 +15,12 @@ from simstudy.analysis.preparing import as_frame
 from simstudy.analysis.report.fit import TABLE_FILES, write_analysis
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.settings import Settings, checked_settings
-from simstudy.base.console import note, say
+from simstudy.base.text import note, say
 from simstudy.cli.arguments import required_path, split_path
 from simstudy.cli.reading import output_folder, read_and_tell
-from simstudy.config.analysis_keys import FitConfig
 from simstudy.config.compose import compose_single, to_yaml
 from simstudy.config.folders import ConfigFolders
-from simstudy.config.schema import as_list
+from simstudy.config.schema import FitConfig, as_list
 from simstudy.errors import InputError
 from simstudy.plugins.lookup import Catalogue
 from simstudy.render.progress import Heartbeat

@@ -4,13 +4,12 @@ from argparse import Namespace
 from importlib.metadata import entry_points
 from pathlib import Path
 
-from simstudy.base.console import say
 from simstudy.base.files import user_path
-from simstudy.base.text import counted, some_of
+from simstudy.base.text import counted, say, some_of
 from simstudy.config.folders import ConfigFolders
 from simstudy.plugins.lookup import ENTRY_POINTS
 from simstudy.store.blocks import open_run
-from simstudy.store.commands import checked_command
+from simstudy.store.manifest import checked_command
 from simstudy.store.studies import study_files
 
 _GROUPS = {

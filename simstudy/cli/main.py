@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import NamedTuple, NoReturn
 
 from simstudy import __version__
-from simstudy.base.console import PLAIN_SPELLING, note
+from simstudy.base.text import PLAIN_SPELLING, note
 from simstudy.config.key_help import keys_of
 from simstudy.errors import InputError, RunStoppedError, suggestion
 

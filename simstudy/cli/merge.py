@@ -6,18 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from simstudy.base.console import command_line, say
 from simstudy.base.files import user_path
-from simstudy.base.text import counted, some_of
+from simstudy.base.text import command_line, counted, say, some_of
 from simstudy.cli.arguments import split_path
 from simstudy.config.compose import from_plain, single_values
 from simstudy.config.schema import MergeConfig
 from simstudy.errors import InputError
 from simstudy.reporting.studies.repeatability import about_mixed_versions
 from simstudy.store.blocks import damage_note, open_run
-from simstudy.store.commands import checked_command
+from simstudy.store.manifest import checked_command, share_of
 from simstudy.store.merge import merge_runs
-from simstudy.store.shards import share_of
 
 
 def command(options: Namespace) -> int:

@@ -5,10 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.base.console import say
 from simstudy.base.files import check_writable_folder, user_path
-from simstudy.base.text import counted, label_text, some_of
-from simstudy.config.analysis_keys import ReadingConfig
+from simstudy.base.text import counted, label_text, say, some_of
+from simstudy.config.schema import ReadingConfig
 from simstudy.data.reader import ReadingWarning, read_panel
 from simstudy.data.source import GapsRefusedError
 from simstudy.errors import InputError

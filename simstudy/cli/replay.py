@@ -8,18 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.base.console import note, say
 from simstudy.base.files import check_writable_folder, replacing, user_path
-from simstudy.base.text import some_of
+from simstudy.base.text import note, say, some_of
 from simstudy.cli.arguments import required_path
 from simstudy.errors import InputError
 from simstudy.plugins.plugin import Plugin
 from simstudy.store.blocks import open_run
 from simstudy.store.outcome import holds_values, metric_of
-from simstudy.study.draws import Draw
+from simstudy.study.cell import Draw
 from simstudy.study.execution.worker import one_blas_thread
 from simstudy.study.replay import Replay
-from simstudy.study.replication.attempts import Attempts
+from simstudy.study.replication.replicator import Attempts
 
 
 def command(options: Namespace) -> int:

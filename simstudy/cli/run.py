@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from simstudy.running import plan, run_all
-from simstudy.study.planning.resolved import resolved_yaml
+from simstudy.study.planning.describe import resolved_yaml
 
 
 def command(options: Namespace) -> int:

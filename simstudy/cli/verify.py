@@ -3,7 +3,7 @@
 import math
 from argparse import Namespace
 
-from simstudy.base.console import say
+from simstudy.base.text import say
 from simstudy.cli.arguments import required_path
 from simstudy.config.compose import single_values
 from simstudy.config.schema import VerifyConfig

@@ -21,11 +21,10 @@ from hydra.version import VersionBase
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from simstudy.config.folders import ConfigFolders, package_defaults
+from simstudy.base.files import OWN_FOLDER
+from simstudy.config.folders import ConfigFolders, escaped, holds_prose, package_defaults
 from simstudy.config.overrides import Setting, check_ranges, parse_setting, plain_value, quoted
-from simstudy.config.places import OWN_FOLDER
 from simstudy.config.schema import MAPPING_KEYS, OpenKeys, RunConfig, key_types, unknown_key
-from simstudy.config.yaml_text import escaped, holds_prose
 from simstudy.errors import InputError, check_choice
 
 Config = TypeVar("Config")

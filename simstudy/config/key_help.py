@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from simstudy.config.places import OWN_FOLDER
+from simstudy.base.files import OWN_FOLDER
 
 _KEY = re.compile(r"(?P<indent> *)(?P<is_group>- )?(?P<name>\w+)(@\w+)?: *(?P<default>.*)")
 _INCLUDE = re.compile(r" *- (?P<file>[a-z]\w*)")

@@ -151,3 +151,58 @@ def as_list(key: str, value: Any, *, may_be_empty: bool = False) -> list[Any]:
     if not values and not may_be_empty:
         raise InputError(f"{key}=[] is empty: give at least one value.")
     return values
+
+
+@dataclass
+class ReadingConfig:
+    transform: str
+    missing: str
+    start: str | None
+    end: str | None
+    resample: str | None
+    sheet: str | None
+    table: int | None
+    field: str | None
+    header: OneOrMany
+    transpose: bool | None
+    date_column: str | None
+    series_column: str | None
+    drop: OneOrMany
+    columns: OneOrMany
+    date_order: str | None
+    decimal: str | None
+    percent: bool
+    delimiter: str | None
+    encoding: str | None
+    na_values: OneOrMany
+    duplicates: str
+
+    def reading_keys(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(ReadingConfig)}
+
+
+@dataclass
+class FitConfig(ReadingConfig):
+    estimator: OneOrMany
+    n_factors: OneOrMany
+    max_factors: int | None
+    center: str
+    scale: str
+    outliers: float | None
+    rotate: str
+    block_size: int | None
+    covariance: bool
+    seed: int
+    out: str | None
+
+
+@dataclass
+class EmpiricalConfig(ReadingConfig):
+    estimators: OneOrMany
+    n_factors: OneOrMany
+    max_factors: int | None
+    window: int
+    contamination: OneOrMany
+    replications: int
+    seed: int
+    out: str | None

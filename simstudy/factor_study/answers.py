@@ -1,6 +1,6 @@
-"""What a method returned: a factor fit, or a rule's count."""
+"""What a method returned, a factor fit or a rule's count, and what to say about the counts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from types import SimpleNamespace
@@ -8,16 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.base.arrays import Flags, Floats
 from simstudy.base.text import some_of
 from simstudy.base.values import Values, as_scalar, entries_of, is_number
 from simstudy.errors import CannotCallError, DoesNotApply, DoesNotApplyError, InputError
+from simstudy.estimators.counts.rules import RULES
+from simstudy.estimators.counts.search import Rule
+from simstudy.estimators.counts.selecting import search_cap
 from simstudy.estimators.counts.spectra import sharing
 from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit
 from simstudy.estimators.numerics.panels import has_gaps
 from simstudy.factor_study.draws import FactorDraw, are_plain_matrices
 from simstudy.plugins.built_ins import LEADING
 from simstudy.plugins.call import Call, Stream
-from simstudy.study.draws import MOST_ITERATIONS, Answer, Draw, checked_iterations, named_answer
+from simstudy.plugins.spec import Spec
+from simstudy.study.cell import MOST_ITERATIONS, Answer, Draw, checked_iterations, named_answer
 
 # So many rows and series of a fit are enough to tell it from another.
 _COMPARED = 64
@@ -138,3 +143,46 @@ def checked_count(returned: Any, panel: Any) -> int:
     if not (is_real and 0 <= count <= most and count == int(count)):
         raise InputError(f"expected a whole number from 0 to {most}; got {count!r:.60}.")
     return int(count)
+
+
+def as_at_first(method: Spec, sizes: list[dict[str, int]]) -> bool:
+    """Whether the first release's results hold for a method. Its rules counted otherwise where
+    the search reached a panel's last eigenvalues."""
+    if method.kind != "rule" or method.built_in is None:
+        return True
+    return all(
+        size and method.params["max_factors"] < min(size["p"], size["n"]) - 1 for size in sizes
+    )
+
+
+def notable_counts(
+    method: Spec, cells: list[dict[str, Any]], counts: Floats
+) -> Iterator[tuple[str, Flags]]:
+    """Phrases about a method, each with the results of which it is true.
+
+    `counts` is cells × replications, with NaN where the method fitted or counted no factors.
+    """
+    if method.kind == "estimator":
+        true = np.array([[_number(cell.get("n_factors"))] for cell in cells])
+        yield "fitted another number of factors than the model has", abs(counts - true) > 0
+        return
+    asked = _number(method.params.get("max_factors"))
+    caps = np.array([[_cap(method, asked, cell)] for cell in cells])
+    yield (
+        "searched only to half the shorter side, or less, as max_factors needs more eigenvalues,",
+        ~np.isnan(counts) & (caps < asked),
+    )
+    yield "sat at its cap, max_factors,", counts == caps
+
+
+def _cap(rule: Spec, asked: float, cell: dict[str, Any]) -> float:
+    side = np.min([_number(cell.get("p")), _number(cell.get("n"))])
+    if rule.built_in is None or np.isnan(side + asked):
+        return asked
+    known = RULES.get(str(rule.params.get("method")))
+    spare = known.spare_eigenvalues if isinstance(known, Rule) else 1
+    return min(search_cap(int(asked), int(side)), float(side) - spare)
+
+
+def _number(value: Any) -> float:
+    return float(value) if isinstance(value, int | float) else np.nan

@@ -1,27 +1,31 @@
 """The convention of factor studies: tuples, sizes, distributions, `Truth` and rules."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from simstudy.base.arrays import Flags, Floats
 from simstudy.base.streams import short_digest
 from simstudy.errors import InputError
-from simstudy.factor_study import answers, counts
-from simstudy.factor_study.drawer import FactorDrawer
+from simstudy.estimators.pca import pca
+from simstudy.factor_study import answers
 from simstudy.factor_study.draws import FACTOR_PARTS, FactorDraw, as_factor_draw
-from simstudy.factor_study.models import PapersModel, SizedModel
+from simstudy.factor_study.models import FactorDrawer, PapersModel, SizedModel
 from simstudy.generator.model import Model
 from simstudy.generator.parameters import FIRST_PARAMETERS, later_parameters
 from simstudy.generator.stream_version import stream_version
+from simstudy.metrics.truth import Truth
 from simstudy.plugins.built_ins import LEADING
 from simstudy.plugins.call import Call, Stream, checked_binding
 from simstudy.plugins.plugin import Plugin
-from simstudy.plugins.spec import Spec
-from simstudy.study.cell import Cell
-from simstudy.study.convention import Convention, Drawer
-from simstudy.study.draws import Answer, Draw
-from simstudy.study.model_form import ModelForm
+from simstudy.plugins.spec import Kind, Spec
+from simstudy.study.cell import Answer, Cell, Convention, Draw, Drawer, ModelForm
+
+# A built-in's parameter that fits the study's panels only, unless it is a name.
+_STARTING_LOADINGS = "start"
 
 
 class FactorConvention(Convention):
@@ -64,7 +68,7 @@ class FactorConvention(Convention):
                 checked_binding(part, leading, offered)
         sizes = [cell.size for cell in cells]
         return [
-            own if counts.as_at_first(own.spec, sizes) else replace(own, earlier_keys=())
+            own if answers.as_at_first(own.spec, sizes) else replace(own, earlier_keys=())
             for own in methods
         ]
 
@@ -90,7 +94,7 @@ class FactorConvention(Convention):
     def notable_counts(
         self, method: Spec, cells: list[dict[str, Any]], found: Floats
     ) -> Iterator[tuple[str, Flags]]:
-        return counts.notable_counts(method, cells, found)
+        return answers.notable_counts(method, cells, found)
 
 
 def _check_distribution(law: Plugin) -> None:
@@ -101,3 +105,24 @@ def _check_distribution(law: Plugin) -> None:
             f"{law.name}({', '.join(leading)}, **params)."
         )
     checked_binding(law, leading, leading)
+
+
+def try_built_in(kind: Kind, function: Any, params: dict[str, Any]) -> None:
+    """Call a built-in once on a tiny panel, so that it checks its parameters before any work."""
+    tried = {
+        name: value
+        for name, value in params.items()
+        if name != _STARTING_LOADINGS or isinstance(value, str)
+    }
+    if not tried or kind == "model":
+        return
+    rng = np.random.default_rng(0)
+    panel = rng.standard_normal((12, 8))
+    arguments: dict[Kind, tuple[Any, ...]] = {
+        "distribution": (rng, 2, 2, 1),
+        "estimator": (panel, 1),
+        "rule": (panel,),
+        "metric": (pca(panel, 1), Truth(panel, panel.T[:, :1], panel[:, :1])),
+    }
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        function(*arguments[kind], **tried)

@@ -14,9 +14,7 @@ from simstudy.errors import CannotCallError, InputError
 from simstudy.estimators.counts.spectra import Spectra
 from simstudy.estimators.numerics.panels import owned_matrix
 from simstudy.metrics.truth import Truth
-from simstudy.study.cell import Cell
-from simstudy.study.convention import Convention, checked_names
-from simstudy.study.draws import Draw
+from simstudy.study.cell import Cell, Convention, Draw, checked_names
 
 FACTOR_PARTS = ("panel", "loadings", "factors")
 _FLOAT = np.dtype(np.float64)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 Kind = Literal["distribution", "estimator", "rule", "model", "metric"]
 
 # The conventions, by which the core finds their classes.
-PLAIN = "simstudy.study.convention:Convention"
+PLAIN = "simstudy.study.cell:Convention"
 FACTORS = "simstudy.factor_study.convention:FactorConvention"
 # A draw with one of these values needs the convention of factors, whatever its study.
 NAMES_OF_FACTORS = frozenset(["loadings", "n_factors"])
@@ -95,7 +95,7 @@ PAPERS_MODEL = "simstudy.generator.plugin:paper"
 OUTPUT = "simstudy.plugins.outputs:output"
 ESTIMATES = "simstudy.plugins.outputs:estimates"
 # Calls a built-in of factor studies once, so that it checks its parameters before any work.
-TRIAL = "simstudy.factor_study.trials:try_built_in"
+TRIAL = "simstudy.factor_study.convention:try_built_in"
 # Stands for every built-in at version 1. It is the digest that the estimators' source had in the
 # first release, whose keys therefore still hold.
 FIRST_RELEASE = "33a8990792e16d32c0f76b8fd73dd6dccabbf5e2052cf848a2e5927c5a5b5357"

@@ -15,8 +15,7 @@ import numpy as np
 from simstudy.base.text import some_of
 from simstudy.base.values import GLOBAL_GENERATORS, copied
 from simstudy.errors import CannotCallError, suggestion
-from simstudy.plugins.plugin import Plugin
-from simstudy.plugins.signature import Binding
+from simstudy.plugins.plugin import Binding, Plugin
 from simstudy.plugins.source.code import Loaded
 from simstudy.plugins.source.reach import mentions, own_generators, reseed
 from simstudy.plugins.source.sources import words_in_values

@@ -13,8 +13,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Any, NamedTuple
 
-from simstudy.base.console import is_visible_line
-from simstudy.base.text import with_setting
+from simstudy.base.text import is_visible_line, with_setting
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import COMMAS, GRID
 from simstudy.errors import InputError, suggestion

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.base.console import printable, say
+from simstudy.base.text import printable, say
 from simstudy.render.maths import as_typed
 from simstudy.render.table import MINUS, Alignment, Entry, Label, Table
 

@@ -1,6 +1,6 @@
 """A study's results as arrays, a few cells at a time. Nothing that a run names is imported."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from simstudy.base.arrays import Flags, Floats, Indices
-from simstudy.base.console import without_controls
 from simstudy.base.files import user_path
+from simstudy.base.text import without_controls
 from simstudy.plugins.outputs import POSITION
 from simstudy.plugins.spec import Spec
-from simstudy.store.earlier_formats import is_of_earlier_format, upgraded_rows
+from simstudy.store.answers import StoredAnswer
+from simstudy.store.earlier_releases import is_of_earlier_format, upgraded_rows
 from simstudy.store.estimates import Estimates
 from simstudy.store.manifest import Manifest, read_manifest
 from simstudy.store.outcome import (
@@ -28,6 +29,7 @@ from simstudy.store.outcome import (
     metric_of,
 )
 from simstudy.store.parts import (
+    ANSWER_COLUMNS,
     COLUMNS,
     ROW_KEYS,
     locate_rows,
@@ -39,6 +41,8 @@ from simstudy.store.studies import study_file
 # Fewer, if they have more than the usual number of columns.
 _RESULTS_PER_BLOCK = 2 * 10**6
 _USUAL_COLUMNS = 20
+
+_COLUMNS = pa.schema([*ANSWER_COLUMNS.items(), ("draw", pa.int64())])
 
 
 @dataclass(frozen=True)
@@ -266,3 +270,36 @@ class Block:
         flags = self.is_stored, self.has_succeeded, *self._is_measured.values()
         for array in (*flags, *self._columns.values()):
             array[:] = array[np.ix_(by_cell, by_method)]
+
+
+class AnswerIndex:
+    """`table` has the answers. `rows` is cells × methods × replications, and has the row of the
+    latest answer, or -1."""
+
+    def __init__(self, run: StoredRun) -> None:
+        manifest = run.manifest
+        cells = manifest.positions(manifest.cells)
+        methods = manifest.positions(manifest.methods)
+        rows = np.full((len(manifest.cells), len(manifest.methods), manifest.replications), -1)
+        tables, n_rows = [_COLUMNS.empty_table()], 0
+        for table in stored_tables(run.folder, run.damaged.add, with_answers=True):
+            if ANSWER_COLUMNS.keys() <= set(table.column_names):
+                answered = table.filter(table["answer_layout"].is_valid())
+                found, places = locate_rows(answered, cells, methods, manifest.replications)
+                rows[places] = np.arange(n_rows, n_rows + len(found))
+                tables.append(found.select([n for n in _COLUMNS.names if n in found.column_names]))
+                n_rows += len(found)
+        self.table = pa.concat_tables(tables, promote_options="default").combine_chunks()
+        # Cells or methods that differ in their labels alone have the first one's answers.
+        first = (
+            [cells[own.key] for own in manifest.cells],
+            [methods[m.key] for m in manifest.methods],
+        )
+        self.rows: Indices = rows[np.ix_(*first)]
+
+    def of(self, cell: int, method: int, replications: Iterable[int]) -> dict[int, StoredAnswer]:
+        """Those of these replications that have one."""
+        numbers = [number for number in replications if self.rows[cell, method, number] >= 0]
+        found = self.table.take(self.rows[cell, method, numbers]).to_pydict()
+        answers = map(StoredAnswer, found["answer_layout"], found["answer"], found["draw"])
+        return dict(zip(numbers, answers, strict=True))

@@ -1,20 +1,22 @@
 """A study as its run records it. A run may be somebody else's, so all of it is checked as data."""
 
+import ast
 import json
+import re
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, get_args, get_origin
 
-from simstudy.base.console import without_controls
+from simstudy.base.text import command_line, without_controls
 from simstudy.errors import InputError, describe_exception
 from simstudy.plugins.built_ins import SIZE
 from simstudy.plugins.keys import edition_key
 from simstudy.plugins.spec import Spec
 from simstudy.plugins.watching.reads import Read
 from simstudy.store.description import StoredCell, StudyDescription
-from simstudy.store.earlier_formats import upgraded_manifest
-from simstudy.store.shards import share_of
+from simstudy.store.earlier_releases import upgraded_manifest
 
 FORMAT_VERSION = 5
 ANY_OUTPUT = "*"
@@ -22,6 +24,19 @@ ANY_OUTPUT = "*"
 _MOST_EDITIONS = 1000
 
 Record = TypeVar("Record")
+
+_ARGUMENT = re.compile(r"\+*[A-Za-z_][^=]*=.*")
+_HARMLESS = (
+    ast.Constant,
+    ast.List,
+    ast.Dict,
+    ast.Tuple,
+    ast.Name,
+    ast.Load,
+    ast.keyword,
+    ast.UnaryOp,
+    ast.USub,
+)
 
 
 @dataclass(frozen=True)
@@ -287,3 +302,41 @@ def _inert(value: Any, name: str = "") -> Any:
     if isinstance(value, str):
         return without_controls(value, keep="\n" if name in ("text", "caption") else "")
     return value
+
+
+def share_of(turn: int, replications: int, shard: Sequence[int] | None) -> range:
+    """Every N-th, so that each shard has a like share of every cell.
+
+    The cell's `turn` says which shard begins, so that no shard always gets the remainder. It does
+    not depend on the number of replications, so more of them only add to each share.
+    """
+    number, count = shard or (1, 1)
+    return range((number - 1 - turn) % count, replications, count)
+
+
+def checked_command(stored: str) -> str | None:
+    """The command, quoted afresh, if it is one call of `simstudy run` and nothing else."""
+    try:
+        if stored.startswith("simstudy.run("):
+            call = ast.parse(stored, mode="eval").body
+            if not (isinstance(call, ast.Call) and ast.unparse(call.func) == "simstudy.run"):
+                return None
+            nodes = (node for part in (*call.args, *call.keywords) for node in ast.walk(part))
+            return ast.unparse(call) if all(isinstance(n, _HARMLESS) for n in nodes) else None
+        words = shlex.split(stored)
+    except (SyntaxError, ValueError, RecursionError):
+        return None
+    keys = words[2:-2] if words[-2:-1] == ["--config-dir"] else words[2:]
+    is_plain = words[:2] == ["simstudy", "run"] and all(map(_ARGUMENT.fullmatch, keys))
+    return command_line(words) if is_plain else None
+
+
+def with_keys(command: str, **keys: str | None) -> str:
+    """A shell command with these keys set, or left out for None."""
+    if not (checked_command(command) or "").startswith("simstudy run"):
+        return command
+    first, second, *rest = shlex.split(command)
+    kept = [word for word in rest if word.partition("=")[0].lstrip("+") not in keys]
+    at = kept.index("--config-dir") if "--config-dir" in kept else len(kept)
+    kept[at:at] = [f"{key}={value}" for key, value in keys.items() if value is not None]
+    return shlex.join([first, second, *kept])

@@ -8,9 +8,8 @@ from simstudy.base.text import some_of
 from simstudy.errors import InputError
 from simstudy.plugins.watching.reads import in_conflict, inputs_among
 from simstudy.store.blocks import StoredRun, open_run
-from simstudy.store.commands import with_keys
 from simstudy.store.lock import locked
-from simstudy.store.manifest import Manifest
+from simstudy.store.manifest import Manifest, with_keys
 from simstudy.store.parts import RESULTS, part_files, part_name, read_part
 from simstudy.store.studies import config_text, latest_study, record_study
 

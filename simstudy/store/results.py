@@ -1,17 +1,29 @@
-"""A study's results as one table."""
+"""A study's results as one table, and its stored answers as another."""
 
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
+from simstudy.base.arrays import Flags, Floats, Indices
+from simstudy.base.text import some_of, without_controls
+from simstudy.errors import InputError
 from simstudy.plugins.spec import Kind
-from simstudy.store.blocks import Block, damage_note, open_run
+from simstudy.store.answers import ABSENT, NONE, NUMBER, Entry, entries_in
+from simstudy.store.blocks import AnswerIndex, Block, StoredRun, damage_note, open_run
 from simstudy.store.columns import Parameters, metric_column
+from simstudy.store.estimates import NO_TERM
 from simstudy.store.manifest import Manifest
 from simstudy.store.studies import study_files
+
+_OWN_COLUMNS = ("cell", "method", "replication", "term")
+_WHY_NONE = (
+    "Runs of formats 1 to 3, built-in estimators, factor fits and `store_outputs=0` store none."
+)
 
 
 def load_results(
@@ -98,3 +110,142 @@ def _rows(block: Block, manifest: Manifest, kind: Kind) -> pd.DataFrame:
         "factor_count": pd.Series(block.numbers("factor_count")[at]).astype("Int64"),
     }
     return pd.DataFrame(columns | failures)
+
+
+@dataclass
+class _Found:
+    """What the answers' layouts show. `absent` are the names that some answer lacks a value for."""
+
+    terms: dict[str, int]
+    flags: dict[str, bool]
+    absent: set[str]
+
+
+def answer_frame(run: StoredRun) -> pd.DataFrame:
+    """A row for each cell, replication, estimator and term. A fit that failed has NaN."""
+    manifest, index = run.manifest, AnswerIndex(run)
+    is_estimator = np.array([[method.kind == "estimator"] for method in manifest.methods])
+    has_answer = (index.rows >= 0) & is_estimator
+    has_failed, is_unanswered = _without_answers(run, has_answer)
+    if not has_answer.any():
+        raise InputError(
+            f"{run.folder} holds no answers of its methods, only their metrics' values, which are "
+            f"in `results`. {_WHY_NONE} To get them, run the study under another name."
+        )
+    found = _Found({}, {}, set())
+    table = _answered_rows(run, index, has_answer, found)
+    failed = pd.DataFrame(np.argwhere(has_failed & is_estimator), columns=list(_OWN_COLUMNS[:3]))
+    if len(failed):
+        terms = table[["cell", "method", "term"]].drop_duplicates()
+        failed = failed.merge(terms, how="left").fillna({"term": next(iter(found.terms))})
+        table = pd.concat([table, failed], ignore_index=True)
+    order = table["term"].map(found.terms), table["method"], table["replication"], table["cell"]
+    table = table.iloc[np.lexsort(order)]
+    _warn_of_gaps(found, int((is_unanswered & is_estimator).sum()))
+    return _spelled_out(table, found, Parameters(manifest))
+
+
+def _without_answers(run: StoredRun, has_answer: Flags) -> tuple[Flags, Flags]:
+    """The fits that failed, and those that succeeded and have no stored answer."""
+    flags = [(b.has_failed, b.has_succeeded & ~b.is_skipped()) for b in run.blocks()]
+    has_failed, has_succeeded = (np.concatenate(own) for own in zip(*flags, strict=True))
+    return has_failed, has_succeeded & ~has_answer
+
+
+def _answered_rows(
+    run: StoredRun, index: AnswerIndex, has_answer: Flags, found: _Found
+) -> pd.DataFrame:
+    places, rows = np.argwhere(has_answer), index.rows[has_answer]
+    layouts = index.table["answer_layout"].combine_chunks().dictionary_encode()
+    answers = index.table["answer"].combine_chunks()
+    numbers = answers.flatten().to_numpy(zero_copy_only=False)
+    lengths = pc.list_value_length(answers).fill_null(0).to_numpy()
+    starts = np.cumsum(lengths) - lengths
+    estimate = run.manifest.performance and run.manifest.performance.keys.get("estimate")
+    lots = []
+    by_layout = pd.Series(rows).groupby(layouts.indices.to_numpy()[rows], sort=False).indices
+    for code, at in by_layout.items():
+        try:
+            entries = entries_in(layouts.dictionary[code].as_py())
+            terms = _terms(entries, estimate)
+            columns = _columns(entries, terms, numbers, starts[rows[at]], found)
+        except (ValueError, TypeError, IndexError) as error:
+            raise InputError(f"{run.folder} has an answer that cannot be read ({error}).") from None
+        for term in terms:
+            found.terms.setdefault(without_controls(term), len(found.terms))
+        keys: dict[str, Any] = dict(
+            zip(_OWN_COLUMNS, np.repeat(places[at], len(terms), 0).T, strict=False)
+        )
+        keys["term"] = np.tile(np.array([*map(without_controls, terms)], dtype=object), len(at))
+        lots.append(pd.DataFrame(keys | columns))
+    return pd.concat(lots, ignore_index=True)
+
+
+def _terms(entries: list[tuple[int, Entry]], estimate: object) -> list[str]:
+    """Those of the estimate, if the study names one; otherwise those of all the vectors."""
+    named = [entry for _, entry in entries if entry.name == estimate]
+    vectors = [own for own in named or [entry for _, entry in entries] if own.form != NUMBER]
+    labelled = [own for own in vectors if not isinstance(own.labels, int)]
+    vectors = [
+        own for own in vectors if own in labelled or own.size not in {e.size for e in labelled}
+    ]
+    return list(dict.fromkeys(term for own in vectors for term in own.terms)) or [NO_TERM]
+
+
+def _columns(
+    entries: list[tuple[int, Entry]],
+    terms: list[str],
+    numbers: Floats,
+    starts: Indices,
+    found: _Found,
+) -> dict[str, Floats]:
+    """For each name, its value in each answer and term. A number stands beside every term."""
+    columns = {}
+    for offset, entry in entries:
+        name = _column_name(entry.name)
+        positions = _positions(entry, terms)
+        if entry.form == ABSENT or (entry.size and (positions < 0).all()):
+            found.absent.add(entry.name)
+        elif entry.form != NONE and entry.size:
+            values = numbers[starts[:, None] + offset + positions.clip(0)]
+            columns[name] = np.where(positions >= 0, values, np.nan).ravel()
+            is_flag = all(kind.endswith("bool") for kind in entry.kinds)
+            found.flags[name] = found.flags.get(name, True) and is_flag
+    return columns
+
+
+def _positions(entry: Entry, terms: list[str]) -> Indices:
+    """Of each term among the entry's numbers, or -1. Without labels, they match by position."""
+    if entry.form == NUMBER:
+        return np.zeros(len(terms), dtype=np.intp)
+    if entry.labels == len(terms) and terms != [NO_TERM]:
+        return np.arange(len(terms))
+    own = {term: position for position, term in enumerate(entry.terms)}
+    is_longer = not own.keys() <= set(terms) and isinstance(entry.labels, int)
+    return np.array([-1 if is_longer else own.get(term, -1) for term in terms])
+
+
+def _column_name(name: str) -> str:
+    return f"answer.{without_controls(name)}"
+
+
+def _spelled_out(table: pd.DataFrame, found: _Found, parameters: Parameters) -> pd.DataFrame:
+    """A column has its name in the answer, or answer.NAME where that name is taken."""
+    table = table.astype({name: "boolean" for name, is_flag in found.flags.items() if is_flag})
+    table = parameters.spelled_out(table.astype({"term": str}), ["estimator"])
+    bare = {name: name.removeprefix("answer.") for name in found.flags}
+    return table.rename(columns={name: own for name, own in bare.items() if own not in table})
+
+
+def _warn_of_gaps(found: _Found, n_unanswered: int) -> None:
+    if found.absent:
+        warnings.warn(
+            f"The estimates leave out {some_of(sorted(found.absent))}. They hold only numbers, and "
+            "vectors with the estimate's terms that were within `store_outputs` when they were "
+            "fitted. After raising that, run the study under another name.",
+            stacklevel=5,
+        )
+    if n_unanswered:
+        warnings.warn(
+            f"{n_unanswered:,} fits have no stored answer, and no rows. {_WHY_NONE}", stacklevel=5
+        )

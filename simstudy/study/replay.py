@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.base.console import command_line
-from simstudy.base.text import short_number, some_of
+from simstudy.base.text import command_line, short_number, some_of
 from simstudy.errors import InputError, check_choice, check_integer
 from simstudy.plugins.built_ins import SIDES
 from simstudy.plugins.source.code import Function
@@ -16,10 +15,8 @@ from simstudy.store.blocks import StoredRun
 from simstudy.store.description import StoredCell
 from simstudy.store.manifest import Manifest
 from simstudy.store.studies import MANIFEST
-from simstudy.study.replication.attempts import Attempts
-from simstudy.study.replication.replicator import Replication, Replicator, Task
-from simstudy.study.restoring import Restorer
-from simstudy.study.study_code import program_of
+from simstudy.study.replication.replicator import Attempts, Replication, Replicator, Task
+from simstudy.study.study_code import Restorer, program_of
 
 _OWN_KEYS = ("replication", "estimator", "save", "study", "functions")
 

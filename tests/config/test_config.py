@@ -10,7 +10,7 @@ from hydra.version import VersionBase
 from packaging.version import Version
 
 import simstudy
-from simstudy.base.console import command_line
+from simstudy.base.text import command_line
 from tests.support import DATA, SMALL, numbers
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import simstudy
 from simstudy.render import progress
-from simstudy.study.isolation import process
+from simstudy.study.isolation import supervisor
 from tests.support import ROOT
 
 KEYS = "sizes=null", "n_jobs=1", "replications=2", "report.figures=[]", "recheck=false"
@@ -80,7 +80,7 @@ def test_a_script_may_use_annotated_classes(write):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
 def test_a_worker_that_stands_still_is_told_of_and_ended(cli, write, monkeypatch):
-    monkeypatch.setattr(process, "_LONGEST_STANDSTILL_SECONDS", 1.5)
+    monkeypatch.setattr(supervisor, "_LONGEST_STANDSTILL_SECONDS", 1.5)
     monkeypatch.setattr(progress, "_FIRST_WAIT_SECONDS", 0.5)
     in_worker = "import sys, time\nif 'simstudy.cli.main' not in sys.modules: time.sleep(600)"
     write("own.py", f"{in_worker}\nsample = lambda rng: {{'x': 1}}\nmean = lambda x: x")

@@ -14,9 +14,9 @@ import pytest
 
 import simstudy
 from simstudy.store import blocks, lock, parts
-from simstudy.store.commands import checked_command
+from simstudy.store.manifest import checked_command
 from simstudy.study.execution import dispatch, schedule
-from simstudy.study.planning import limits
+from simstudy.study.planning import design
 from tests.support import SMALL, assert_same, numbers
 
 
@@ -193,11 +193,11 @@ def test_without_flock_a_killed_runs_lock_lapses(run_small, monkeypatch, code):
     ],
 )
 def test_a_jobs_memory_limit_is_found(write, monkeypatch, line, file):
-    monkeypatch.setattr(limits, "_OWN_CGROUPS", write("own", line))
-    monkeypatch.setattr(limits, "_CGROUPS", Path("cgroup"))
+    monkeypatch.setattr(design, "_OWN_CGROUPS", write("own", line))
+    monkeypatch.setattr(design, "_CGROUPS", Path("cgroup"))
     write("cgroup/slurm/job/step/memory.max", "max")
     write(f"cgroup/{file}", "1000000\n")
-    assert limits.available_memory() == 10**6
+    assert design.available_memory() == 10**6
 
 
 def test_a_console_without_greek_or_subscripts():

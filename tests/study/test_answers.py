@@ -19,7 +19,7 @@ from simstudy.base.values import NOT_STORED
 from simstudy.plugins.outputs import estimates
 from simstudy.running import plan
 from simstudy.store.answers import StoredAnswer, decoded, encoded
-from simstudy.study.draws import Draw, named_answer
+from simstudy.study.cell import Draw, named_answer
 from tests.support import DATA, assert_same
 
 STUDY = """

@@ -48,7 +48,7 @@ def test_the_core_has_no_word_of_factor_models():
         f for part in ("plugins", "store", "study") for f in ROOT.glob(f"simstudy/{part}/**/*.py")
     ]
     found = {file.name for file in files if words.search(file.read_text("utf-8"))}
-    assert found == {"built_ins.py", "earlier_formats.py"}
+    assert found == {"built_ins.py", "earlier_releases.py"}
 
 
 def test_a_new_parameter_of_the_papers_model_gets_no_verdict_away_from_its_default(monkeypatch):

@@ -16,8 +16,7 @@ from simstudy.analysis.empirical.portfolio import (
 from simstudy.analysis.empirical.sensitivity import Sensitivity
 from simstudy.analysis.preparing import check_size
 from simstudy.base.text import with_setting
-from simstudy.config.analysis_keys import EmpiricalConfig
-from simstudy.config.schema import as_list
+from simstudy.config.schema import EmpiricalConfig, as_list
 from simstudy.errors import InputError, check_integer, check_number
 from simstudy.plugins.plugin import Plugin
 

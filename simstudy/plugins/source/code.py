@@ -11,9 +11,14 @@ from types import CodeType, FunctionType
 from typing import Any, NamedTuple, Self
 
 from simstudy.plugins.source import pickling
-from simstudy.plugins.source.importer import SourceImporter
 from simstudy.plugins.source.reach import Mention, mentions, nested_code, reachable
-from simstudy.plugins.source.sources import Line, SourceFile, fingerprint_of_package, import_root
+from simstudy.plugins.source.sources import (
+    Line,
+    SourceFile,
+    SourceImporter,
+    fingerprint_of_package,
+    import_root,
+)
 from simstudy.plugins.watching.watch import IMPORTING, WATCH, Site
 
 Function = Callable[..., Any]

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.plugins.watching.frames import is_asked_by_user, users_frames
-from simstudy.plugins.watching.watch import WATCH
+from simstudy.plugins.watching.watch import WATCH, is_asked_by_user, users_frames
 
 _FORMS_OF_POLARS = "avro csv delta excel ipc ipc_stream json lines ndjson ods parquet".split()
 # By module, the functions that open a file in compiled code. Its path is among their arguments.

@@ -1,9 +1,13 @@
-"""The watch on a process that runs a user's code. Python's audit events tell it most."""
+"""The watch on a process that runs a user's code.
+
+Python's audit events tell most of what is read, and the call stack tells on whose behalf.
+"""
 
 import ast
 import glob
 import os
 import re
+import site
 import sys
 import threading
 import time
@@ -11,14 +15,34 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from importlib.util import source_from_cache
 from pathlib import Path
+from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
+from simstudy.base.files import OWN_FOLDER
 from simstudy.base.text import some_of
+from simstudy.plugins.source.sources import LIBRARY_FOLDERS
 from simstudy.plugins.spec import relative
-from simstudy.plugins.watching.frames import Frame, is_asked_by_user, is_of_library, users_frames
 from simstudy.plugins.watching.reads import Read, ReadKind, digest_at, digest_of_variable
+
+_PACKAGE = Path(__file__).parents[2]
+# A plugin's frames end where these call it.
+_CALLERS = tuple(str(_PACKAGE / "plugins" / name) for name in ("call.py", "source/code.py"))
+_OF_THE_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib", "/run")
+# Worked out now, since the audit hook must import nothing.
+_FOLDERS_OF_OTHERS = [
+    *LIBRARY_FOLDERS,
+    _PACKAGE,
+    OWN_FOLDER,
+    Path(os.__file__).parent,
+    *map(Path, site.getsitepackages()),
+    *(Path(folder) for folder in _OF_THE_SYSTEM if not Path.cwd().is_relative_to(folder)),
+    *(Path(entry) for entry in sys.path if entry.endswith(".zip")),
+]
+# Modules that only pass a request on, so that it counts as their caller's.
+_GO_BETWEENS = ("os", "collections.abc", "_collections_abc", "pathlib", "glob", __package__)
 
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
 # A file's time comes from a clock that moves in steps.
@@ -34,6 +58,52 @@ _DATABASES = (".h5", ".hdf5")
 SCRIPTS = (".r", ".py", ".sh", ".jl", ".m", ".do", ".sas", ".stan", ".jags", ".bug", ".pl", ".js")
 # Stands for the caller while the study's files are imported.
 IMPORTING = object()
+
+
+class Frame(NamedTuple):
+    """A place in the user's code from which something was read."""
+
+    code: CodeType
+    line: int
+
+    @property
+    def is_import(self) -> bool:
+        return self.code.co_name == "<module>"
+
+
+def users_frames(frame: FrameType | None) -> tuple[Frame, ...] | None:
+    """The user's frames, innermost first. None if a library reads while it is imported."""
+    frames: list[Frame] = []
+    while frame and frame.f_code.co_filename not in _CALLERS:
+        if not is_of_library(frame.f_code.co_filename):
+            frames.append(Frame(frame.f_code, frame.f_lineno))
+        elif frame.f_code.co_name == "<module>" and not frames:
+            return None
+        frame = frame.f_back
+    return tuple(frames)
+
+
+def is_asked_by_user(frame: FrameType | None) -> bool:
+    """Whether the user's own code asks. Libraries look up much for themselves."""
+    while frame and _only_passes_on(frame):
+        frame = frame.f_back
+    return frame is not None and not is_of_library(frame.f_code.co_filename)
+
+
+@lru_cache(maxsize=4096)
+def is_of_library(path: str) -> bool:
+    """Whether a file is Python's, an installed library's or the system's."""
+    if path.startswith("<"):
+        return path.startswith("<frozen")
+    file = Path(path).absolute()
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
+    return is_installed or any(file.is_relative_to(folder) for folder in _FOLDERS_OF_OTHERS)
+
+
+def _only_passes_on(frame: FrameType) -> bool:
+    module = str(frame.f_globals.get("__name__"))
+    is_inside = any(module == own or module.startswith(f"{own}.") for own in _GO_BETWEENS)
+    return is_inside or frame.f_code.co_name == "expandvars"
 
 
 class Site(NamedTuple):

@@ -16,9 +16,9 @@ from simstudy.plugins.spec import Spec
 from simstudy.reporting.studies.counting import Counting
 from simstudy.reporting.studies.repeatability import about_mixed_versions, about_unrepeatable
 from simstudy.store.blocks import Block, StoredRun, damage_note
-from simstudy.store.commands import checked_command
+from simstudy.store.manifest import checked_command
 from simstudy.store.outcome import IN_THE_MODEL
-from simstudy.study.convention import convention_for
+from simstudy.study.cell import convention_for
 from simstudy.study.replay import replay_command
 
 # In place of a method's number.

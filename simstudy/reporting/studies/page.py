@@ -16,9 +16,8 @@ from simstudy.reporting.studies.measures import summaries_of
 from simstudy.reporting.studies.published.comparison import RULE
 from simstudy.reporting.studies.published.listing import compared_values, described
 from simstudy.reporting.studies.tables.layout import Layout
-from simstudy.store.commands import checked_command
 from simstudy.store.description import DESIGN, StoredCell
-from simstudy.store.manifest import Manifest
+from simstudy.store.manifest import Manifest, checked_command
 from simstudy.store.studies import config_text
 
 _HEADINGS: dict[Kind, str] = {"estimator": "Results", "rule": "Number of factors"}

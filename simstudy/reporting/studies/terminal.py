@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from simstudy.base.console import say
+from simstudy.base.text import say
 from simstudy.render.maths import as_typed
 from simstudy.render.table import MINUS
 from simstudy.render.terminal import frame_text, print_files, table_text

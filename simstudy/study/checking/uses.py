@@ -6,8 +6,15 @@ from dataclasses import replace
 from simstudy.base.text import counted, listed, some_of
 from simstudy.plugins.source.statements import digest_without_comments
 from simstudy.store.manifest import Checked, Libraries, Manifest, Observations, Unrepeatable
-from simstudy.study.checking.check import Check, CheckResult, cause_by_name
-from simstudy.study.checking.sampling import Sample, extremes_first, first_few, latest_first
+from simstudy.study.checking.check import (
+    Check,
+    CheckResult,
+    Sample,
+    cause_by_name,
+    extremes_first,
+    first_few,
+    latest_first,
+)
 from simstudy.study.execution.pool import Pool
 from simstudy.study.execution.schedule import Piece
 from simstudy.study.replication.diagnostics import installed_versions

@@ -13,13 +13,11 @@ from simstudy.errors import InputError, check_positive
 from simstudy.plugins.source.code import Function
 from simstudy.store.blocks import StoredRun, damage_note
 from simstudy.store.manifest import ANY_OUTPUT, Manifest
-from simstudy.study.checking.check import Check, CheckResult
-from simstudy.study.checking.sampling import Sample, extremes_first
+from simstudy.study.checking.check import Check, CheckResult, Sample, extremes_first
 from simstudy.study.checking.uses import about_other_versions
 from simstudy.study.execution.pool import Pool
 from simstudy.study.replication.diagnostics import installed_versions
-from simstudy.study.restoring import Restorer
-from simstudy.study.study_code import StudyCode, program_of
+from simstudy.study.study_code import Restorer, StudyCode, program_of
 
 _COLUMNS = ["cell", "replication", "method", "function", "output", "stored", "now"]
 _MOST_LISTED = 20

@@ -15,8 +15,7 @@ import distributed
 from simstudy.errors import InputError, RunStoppedError, describe_exception
 from simstudy.study.execution.pool import Pool
 from simstudy.study.isolation.supervisor import CANCELLED, close_children
-from simstudy.study.planning.design import Study
-from simstudy.study.planning.limits import available_memory, check_draws_fit
+from simstudy.study.planning.design import Study, available_memory, check_draws_fit
 
 _RECOUNT_SECONDS = 1.0
 # On a worker: an event for each of its batches that are under way, by the task's key.

@@ -13,8 +13,7 @@ from simstudy.config.schema import RunConfig
 from simstudy.errors import InputError, check_choice, check_positive
 from simstudy.study.isolation.supervisor import CANCELLED, close_children
 from simstudy.study.isolation.watchdog import set_up_worker, worker_environment
-from simstudy.study.planning.design import Study
-from simstudy.study.planning.limits import available_memory, check_draws_fit
+from simstudy.study.planning.design import Study, available_memory, check_draws_fit
 
 
 class Pool:

@@ -1,6 +1,7 @@
 """Compute what a study is missing, and store it as it arrives."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,24 +9,26 @@ from pathlib import Path
 from typing import Protocol
 
 from simstudy.errors import RunStoppedError
-from simstudy.store.answer_index import AnswerIndex
-from simstudy.store.blocks import StoredRun
+from simstudy.store.blocks import AnswerIndex, StoredRun
 from simstudy.store.lock import Lock
+from simstudy.store.manifest import Manifest
+from simstudy.store.outcome import FAILURE, IN_THE_MODEL, Rows, each_row, holds_values, metric_of
 from simstudy.store.parts import ResultWriter
 from simstudy.store.studies import record_study
 from simstudy.study.checking.uses import Checks
 from simstudy.study.execution.dispatch import finished_batches
-from simstudy.study.execution.early_failures import EarlyFailures
 from simstudy.study.execution.pool import Pool
 from simstudy.study.execution.schedule import Missing, Piece, Schedule, find_missing
-from simstudy.study.planning.describe import Origin, history_entry
+from simstudy.study.planning.describe import Origin, history_entry, resolved_yaml
 from simstudy.study.planning.design import Study
-from simstudy.study.planning.resolved import resolved_yaml
 from simstudy.study.resuming.resumption import Resumption
 from simstudy.study.resuming.run_plan import RunPlan
 
 _UNSAVED_SECONDS = 1.0
 _UNKNOWN_INPUTS = "the run's record of what it read is lost"
+
+# Fewer failures than this in a row could well be chance.
+_FAILURES_TO_TELL = 5
 
 
 class Observer(Protocol):
@@ -169,3 +172,45 @@ def _users_plugins_with_results(resumption: Resumption, missing: Missing) -> lis
         if is_users and missing.n_fits(method) < missing.n_results_by_method[method]:
             return keys
     return []
+
+
+class EarlyFailures:
+    """A function is watched until it first succeeds, or until that is told."""
+
+    def __init__(self, manifest: Manifest) -> None:
+        specs = [manifest.model, *manifest.methods, *manifest.metrics]
+        self._watched = {own.key: f"{own.kind} {own.full_label}" for own in reversed(specs)}
+        self._model = manifest.model.key
+        self._failures: Counter[str] = Counter()
+
+    def notes(self, rows: Rows) -> Iterator[str]:
+        """What to say after these further rows."""
+        in_rows = {self._model, *rows.get("method", ()), *map(metric_of, rows)}
+        messages: dict[str, str] = {}
+        for row in each_row(rows):
+            if in_rows.isdisjoint(self._watched):
+                break
+            for key, message in self._calls(row):
+                if message is None:
+                    self._watched.pop(key, None)
+                else:
+                    self._failures[key] += 1
+                    messages.setdefault(key, message)
+        for key, message in messages.items():
+            if key in self._watched and self._failures[key] >= _FAILURES_TO_TELL:
+                yield (
+                    f"Warning: every call of the {self._watched.pop(key)} has failed so far. "
+                    f"Ctrl-C stops the study, and keeps what is stored. {message}"
+                )
+
+    def _calls(self, row: dict[str, str]) -> Iterator[tuple[str, str | None]]:
+        """Each call behind a row, with its failure."""
+        error = row.get("error")
+        if error is not None and error.startswith(IN_THE_MODEL):
+            yield self._model, error.removeprefix(IN_THE_MODEL)
+            return
+        yield self._model, None
+        yield row["method"], error
+        for column, value in row.items():
+            if column.endswith(FAILURE) or holds_values(column):
+                yield metric_of(column), None if holds_values(column) else value

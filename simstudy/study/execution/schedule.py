@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.base.arrays import Flags
-from simstudy.store.answer_index import AnswerIndex
-from simstudy.store.blocks import Block, StoredRun
+from simstudy.store.blocks import AnswerIndex, Block, StoredRun
 from simstudy.study.execution.worker import Batch, BatchResult, own_versions
 from simstudy.study.planning.design import Study
 from simstudy.study.replication.replicator import Task

@@ -22,11 +22,9 @@ from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.source.code import Program
 from simstudy.store.outcome import Row, Rows, as_columns
-from simstudy.study.cell import Cell
-from simstudy.study.convention import Convention
-from simstudy.study.replication.attempts import Attempts
+from simstudy.study.cell import Cell, Convention
 from simstudy.study.replication.diagnostics import WorkerDiagnostics
-from simstudy.study.replication.replicator import Replicator, Task
+from simstudy.study.replication.replicator import Attempts, Replicator, Task
 
 # A batch that turns out slow is cut short, so that its work is stored; the rest comes again.
 MAX_BATCH_SECONDS = 2.0

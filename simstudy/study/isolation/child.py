@@ -1,21 +1,25 @@
-"""Inside the child process: run each batch that the supervisor sends."""
+"""The child process, which runs each batch that its supervisor sends, and what the two tell each
+other."""
 
 import builtins
 import gc
 import importlib
+import mmap
 import os
 import pickle
+import struct
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import cache, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from simstudy.errors import CannotCallError, InputError, RunStoppedError, describe_exception
 from simstudy.plugins.source import pickling
+from simstudy.plugins.source.code import Program
 from simstudy.plugins.source.reach import publish_definitions
 from simstudy.plugins.watching.unaudited import watch_the_unaudited
 from simstudy.plugins.watching.watch import WATCH
@@ -24,16 +28,72 @@ from simstudy.study.execution.worker import (
     replicating,
     results_of,
 )
-from simstudy.study.isolation.board import Board
-from simstudy.study.isolation.messages import Finished, Lost, Order
 from simstudy.study.isolation.watchdog import set_up_worker
-from simstudy.study.replication.attempts import Attempts
 from simstudy.study.replication.diagnostics import mark_engines_imports
+from simstudy.study.replication.replicator import NONE, Attempts, Step
+
+_LAYOUT = struct.Struct("qqqq")
+_IMPORTING_AT = _LAYOUT.size
+BOARD_BYTES = _LAYOUT.size + 1
 
 Send = Callable[[object], None]
 
 # Results are sent so often. A crash loses those that are not, and they are computed again.
 _SENDING_SECONDS = 0.1
+
+
+class Order(NamedTuple):
+    """A pickled batch. `lost` has the calls that ended an earlier child, each with the cause."""
+
+    program: Program
+    batch: bytes
+    replications: Sequence[int]
+    lost: dict[Step, str]
+    is_timed: bool
+
+
+class Finished:
+    """The child has sent all the results that it is going to, and waits for another order."""
+
+
+class Lost(NamedTuple):
+    """The child is of no more use. If the call may not be to blame, it gets a second chance."""
+
+    cause: str
+    may_be_innocent: bool
+
+
+class Notice(NamedTuple):
+    """`number` changes with every call. `step` is None between batches."""
+
+    number: int
+    step: Step | None
+    is_importing: bool
+
+
+class Board:
+    def __init__(self, path: Path) -> None:
+        with path.open("r+b") as file:
+            self._memory = mmap.mmap(file.fileno(), BOARD_BYTES)
+        self._number = 0
+
+    def announce(self, replication: int, task: int, metric: int) -> None:
+        self._number += 1
+        _LAYOUT.pack_into(self._memory, 0, self._number, replication, task, metric)
+
+    def clear(self) -> None:
+        self.announce(NONE, NONE, NONE)
+
+    def mark_importing(self, is_importing: bool) -> None:
+        self._memory[_IMPORTING_AT] = is_importing
+
+    def read(self) -> Notice:
+        number, *place = _LAYOUT.unpack_from(self._memory)
+        step = Step(*place) if place[0] != NONE else None
+        return Notice(number, step, bool(self._memory[_IMPORTING_AT]))
+
+    def close(self) -> None:
+        self._memory.close()
 
 
 def serve(parent_id: int, board_file: str) -> None:

@@ -1,13 +1,24 @@
-"""From a composed config to a checked study: its cells, its methods and its metrics."""
+"""From a composed config to a checked study: its cells, methods, metrics and folder.
 
+A study that the machine cannot hold is refused before anything is allocated.
+"""
+
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, Self
+
+import psutil
 
 from simstudy.base.files import user_path
 from simstudy.base.streams import MAX_SEED
+from simstudy.base.text import byte_size, counted
 from simstudy.config.compose import Job
-from simstudy.config.earlier_scenarios import without_later_designs
+from simstudy.config.earlier_releases import without_later_designs
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.overrides import GRID
 from simstudy.config.schema import RunConfig, as_list
@@ -16,17 +27,27 @@ from simstudy.plugins.built_ins import COUNT_METRICS
 from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.spec import METHOD_KINDS, Kind, config_key
-from simstudy.study.cell import Cell
-from simstudy.study.model_form import ModelForm
-from simstudy.study.planning.grid import build_cells
-from simstudy.study.planning.model_choice import ModelChoice
+from simstudy.study.cell import Cell, ModelForm
+from simstudy.study.planning.grid import ModelChoice, build_cells
 from simstudy.study.planning.performance import gathering_metric
-from simstudy.study.planning.plain import without_idle_defaults
-from simstudy.study.planning.run_names import about_name, checked_shard, run_name
-from simstudy.study.planning.unused_keys import about_unused_keys, check_settings
+from simstudy.study.planning.unused_keys import (
+    about_unused_keys,
+    check_settings,
+    without_idle_defaults,
+)
 from simstudy.study.study_code import StudyCode, program_of
 
 LISTED_KINDS: tuple[Kind, ...] = ("distribution", *METHOD_KINDS, "metric")
+
+_LONGEST_NAME = 200
+_NOT_ON_WINDOWS = re.compile(r'(?i)(con|prn|aux|nul|(com|lpt)\d) *(\..*)?|.*[<>:"|?*].*|.*[. ]')
+_SUITS_WINDOWS = 'is no device (CON, NUL, COM1), has none of <>:"|?* and ends in no dot or space'
+
+_BYTES_PER_ENTRY = 8
+# A report holds one cell's results at a time, and the schedule a flag for each result.
+_BYTES_PER_RESULT_OF_A_CELL = 100
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
 @dataclass(frozen=True)
@@ -166,3 +187,91 @@ def _metrics(catalogue: Catalogue, methods: list[Plugin], gatherer: Plugin | Non
         metric = Catalogue().one("metric", {"function": entry["function"], "label": entry["label"]})
         metrics.append(metric.described(options=entry["options"]))
     return [*metrics, gatherer] if gatherer else metrics
+
+
+def checked_shard(text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(
+            f"shard={text} is not allowed: give K/N with K from 1 to N, as in shard=3/10."
+        )
+    return [int(match[1]), int(match[2])]
+
+
+def run_name(name: str, shard: list[int] | None) -> str:
+    return f"{name}-shard-{shard[0]}-of-{shard[1]}" if shard else name
+
+
+def about_name(name: str) -> Iterator[str]:
+    """Refuse a name that is no folder's here, and warn of one that is none on Windows."""
+    is_plain = PurePath(name).name == name and "\\" not in name and name.isprintable()
+    if not is_plain or not name.strip(". ") or len(name.encode()) > _LONGEST_NAME:
+        raise InputError(
+            f"name={name} is not allowed: it names one folder, so give up to {_LONGEST_NAME} "
+            "characters without slashes. To store the run elsewhere, set runs_dir."
+        )
+    if not _NOT_ON_WINDOWS.fullmatch(name):
+        return
+    if os.name == "nt":
+        raise InputError(f"name={name} is not allowed: give a name that {_SUITS_WINDOWS}.")
+    yield f"Windows could not open a folder named {name}. It needs a name that {_SUITS_WINDOWS}."
+
+
+def available_memory() -> int:
+    """What is free on the machine, or less under a container's or a job's limit."""
+    limits: list[int] = [psutil.virtual_memory().available]
+    for path in _limit_files():
+        with suppress(OSError, ValueError):
+            limits.append(int(path.read_text()))
+    return min(limits)
+
+
+def check_report_fits(study: Study) -> None:
+    per_cell = study.config.replications * len(study.methods)
+    needed = per_cell * (_BYTES_PER_RESULT_OF_A_CELL + len(study.cells))
+    if needed > (available := min(available_memory(), _address_space_left())):
+        raise InputError(
+            f"{counted(len(study.cells), 'cell')} × {study.config.replications:,} replications "
+            f"give {per_cell * len(study.cells):,} results. Reporting on them takes about "
+            f"{byte_size(needed)} of memory, and {byte_size(available)} is available. Ask for "
+            "fewer replications or cells."
+        )
+
+
+def check_draws_fit(study: Study, n_workers: int, available: int) -> None:
+    copies = max(method.traits.memory for method in study.methods)
+    cell = max(study.cells, key=study.n_entries)
+    each = _BYTES_PER_ENTRY * copies * study.n_entries(cell)
+    if each > (own_limit := _address_space_left()):
+        n_workers, available = 1, own_limit
+    if each * n_workers <= available:
+        return
+    size = study.form.size_in_words(cell.parameters)
+    way_out = f"Set n_jobs={available // each}, or ask" if each <= available else "Ask"
+    raise InputError(
+        f"{size} needs about {byte_size(each * n_workers)} of memory with "
+        f"{counted(n_workers, 'worker')}, and {byte_size(available)} is available. {way_out} for "
+        "a smaller size."
+    )
+
+
+def _address_space_left() -> int:
+    """What `ulimit -v` leaves to each process."""
+    process = psutil.Process()
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return sys.maxsize
+    limit = process.rlimit(psutil.RLIMIT_AS)[0]
+    return sys.maxsize if limit < 0 else max(0, limit - process.memory_info().vms)
+
+
+def _limit_files() -> Iterator[Path]:
+    """Of this process's control groups and all above them: Slurm limits a job, not its steps."""
+    groups = ["/"]
+    with suppress(OSError):
+        groups += [line.split(":", 2)[-1] for line in _OWN_CGROUPS.read_text().splitlines()]
+    for group in (Path(name.lstrip("/")) for name in groups):
+        for folder in (group, *group.parents):
+            yield _CGROUPS / folder / "memory.max"
+            yield _CGROUPS / "memory" / folder / "memory.limit_in_bytes"

@@ -7,9 +7,8 @@ from functools import lru_cache, partial
 from platform import python_version
 
 from simstudy.plugins.call import Call
-from simstudy.plugins.watching.frames import is_of_library
 from simstudy.plugins.watching.reads import Read
-from simstudy.plugins.watching.watch import WATCH
+from simstudy.plugins.watching.watch import WATCH, is_of_library
 
 # Stands for the model's key, which differs from cell to cell.
 MODEL = "model"

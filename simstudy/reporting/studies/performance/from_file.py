@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.base.console import without_controls
-from simstudy.base.text import short_number
+from simstudy.base.text import short_number, without_controls
 from simstudy.plugins.spec import Kind, Spec, plain
 from simstudy.reporting.performance.columns import Columns
 from simstudy.reporting.performance.grouping import Grouped

@@ -12,7 +12,7 @@ from simstudy.reporting.studies.measures import summaries_of
 from simstudy.reporting.studies.published.reading import Published, is_written_as, read_published
 from simstudy.reporting.studies.tables.dimensions import ALIASES
 from simstudy.store.manifest import Manifest
-from simstudy.study.convention import convention_for
+from simstudy.study.cell import convention_for
 
 
 class Match(NamedTuple):

@@ -12,8 +12,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from simstudy.base.files import decode, find_file
-from simstudy.config.places import OWN_FOLDER
+from simstudy.base.files import OWN_FOLDER, decode, find_file
 from simstudy.errors import InputError
 
 _SHIPPED = OWN_FOLDER / "published"
