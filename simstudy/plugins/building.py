@@ -20,10 +20,10 @@ from simstudy.plugins.built_ins import (
     raised_versions,
     traits_of,
 )
+from simstudy.plugins.earlier_releases import key_of_format_1
 from simstudy.plugins.keys import (
     Ingredients,
     code_digest,
-    key_of_format_1,
     key_of_format_4,
     plugin_identity,
     plugin_key,

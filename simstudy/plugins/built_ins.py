@@ -135,19 +135,6 @@ COUNT_METRICS: list[dict[str, Any]] = [
                   caption="the root mean square error of the number"),
 ]  # fmt: skip
 
-# Modules that have moved. Keys, stored runs and users' configs hold their first names.
-_MOVED = {
-    "simstudy.estimators.covariance": "simstudy.estimators.inference.covariance",
-    "simstudy.estimators.factor_count": "simstudy.estimators.counts.selecting",
-    "simstudy.estimators.filling": "simstudy.estimators.fitting.filling",
-    "simstudy.estimators.fit": "simstudy.estimators.fitting.factor_fit",
-    "simstudy.estimators.kendall": "simstudy.estimators.numerics.kendall",
-    "simstudy.estimators.standard_errors": "simstudy.estimators.inference.standard_errors",
-    "simstudy.metrics.output": "simstudy.plugins.outputs",
-    "simstudy.plugins.paper": "simstudy.building_blocks",
-}
-_FIRST_NAMES = {present: first for first, present in _MOVED.items()}
-
 
 def traits_of(built_in: str | None) -> Traits:
     """By a built-in's function. None stands for a user's."""
@@ -160,11 +147,3 @@ def raised_versions(words: Iterable[str]) -> dict[str, int]:
     if "select_n_factors" not in named:
         named -= _VERSIONED_RULES
     return {name: TRAITS[name].version for name in sorted(named) if TRAITS[name].corrections}
-
-
-def present_home(module: str) -> str:
-    return _MOVED.get(module, module)
-
-
-def first_home(module: str) -> str:
-    return _FIRST_NAMES.get(module, module)

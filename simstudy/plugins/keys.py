@@ -14,8 +14,6 @@ from simstudy.plugins.spec import Kind
 
 # The first release gave these kinds streams that cover every parameter as it was typed.
 _STREAMS_AS_TYPED = ("estimator", "distribution")
-# Its counts differ from today's only at small sizes, which the study's convention rules out.
-_SMALL_SIZE_CORRECTION = "select_n_factors=2"
 _LARGEST_EXACT_FLOAT = 2**53
 PLAIN_TYPES = (bool, int, float, str, type(None))
 
@@ -42,7 +40,7 @@ class Ingredients:
 
 
 def plugin_identity(parts: Ingredients) -> str:
-    return _identity(parts, _telling_parameters(parts))
+    return identity_with(parts, _telling_parameters(parts))
 
 
 def plugin_key(parts: Ingredients) -> str:
@@ -59,18 +57,11 @@ def plugin_key(parts: Ingredients) -> str:
 
 def key_of_format_4(parts: Ingredients) -> str:
     """The key of formats 2 to 4, which a built-in still has."""
-    additions = _added_after_the_first_release(parts)
+    additions = added_after_the_first_release(parts)
     is_built_in_metric = parts.is_built_in and parts.kind == "metric"
     if is_built_in_metric and not (_telling_parameters(parts) or additions):
         return parts.function  # the name of its column in the first format
     return short_digest(plugin_identity(parts), parts.source, *additions)
-
-
-def key_of_format_1(parts: Ingredients) -> str | None:
-    """A built-in's first key, if that was another and its numbers are still the same."""
-    key = short_digest(_identity(parts, parts.params), parts.source)
-    has_same_numbers = _added_after_the_first_release(parts) in ([], [_SMALL_SIZE_CORRECTION])
-    return key if has_same_numbers and key != plugin_key(parts) else None
 
 
 def edition_key(first_key: str, edition: int) -> str:
@@ -90,7 +81,7 @@ def _is_default(number: object, default: object) -> bool:
     return _number_type(number) == _number_type(default) and number == default
 
 
-def _identity(parts: Ingredients, params: dict[str, Any]) -> str:
+def identity_with(parts: Ingredients, params: dict[str, Any]) -> str:
     return short_digest(parts.function, json.dumps(params, sort_keys=True, default=parts.describe))
 
 
@@ -108,7 +99,7 @@ def _telling_parameters(parts: Ingredients) -> dict[str, Any]:
     return telling
 
 
-def _added_after_the_first_release(parts: Ingredients) -> list[str]:
+def added_after_the_first_release(parts: Ingredients) -> list[str]:
     additions = [f"{name}={number}" for name, number in parts.versions.items()]
     additions += parts.depends
     additions += [f"{name}={value}" for name, value in parts.inputs.items()]

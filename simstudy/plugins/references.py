@@ -11,8 +11,9 @@ from pathlib import Path
 
 from simstudy.base.files import find_file, user_path, visible_files
 from simstudy.errors import InputError, describe_exception, suggestion
-from simstudy.plugins.built_ins import HOME_OF_DRAWS, HOMES, first_home, present_home
+from simstudy.plugins.built_ins import HOME_OF_DRAWS, HOMES
 from simstudy.plugins.call import process_state_kept
+from simstudy.plugins.earlier_releases import first_home, present_home
 from simstudy.plugins.plugin import Signature
 from simstudy.plugins.source.callables import DescribedCallable, described
 from simstudy.plugins.source.code import Code, Function

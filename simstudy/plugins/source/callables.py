@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.base.streams import short_digest
-from simstudy.plugins.built_ins import FIRST_RELEASE, first_home
+from simstudy.plugins.built_ins import FIRST_RELEASE
+from simstudy.plugins.earlier_releases import first_home
 from simstudy.plugins.source import pickling
 from simstudy.plugins.source.code import Code, Function, Given
 from simstudy.plugins.source.fingerprints import reach_of
