@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.measuring import seconds, show, show_ratio
 from simstudy.running import plan
 from simstudy.store.lock import locked
-from simstudy.study.execution.pool import open_pool
+from simstudy.study.execution.dispatch import open_pool
 from simstudy.study.execution.runner import Runner
 
 _CELLS = {

@@ -26,7 +26,8 @@ from simstudy.reporting.studies.report import write_figures, write_files
 from simstudy.reporting.studies.terminal import print_remarks, print_tables
 from simstudy.store.lock import locked
 from simstudy.store.studies import latest_study
-from simstudy.study.execution.pool import Pool, check_pool, open_pool
+from simstudy.study.execution.dispatch import check_pool, open_pool
+from simstudy.study.execution.pool import Pool
 from simstudy.study.execution.runner import Runner
 from simstudy.study.planning.describe import Origin, describe_study
 from simstudy.study.planning.design import Study, check_report_fits, design_study, settled_job

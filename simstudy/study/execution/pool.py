@@ -4,16 +4,13 @@ import os
 import queue
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import contextmanager
 from typing import Any
 
-from simstudy.config.schema import RunConfig
-from simstudy.errors import InputError, check_choice, check_positive
 from simstudy.study.isolation.supervisor import CANCELLED, close_children
 from simstudy.study.isolation.watchdog import set_up_worker, worker_environment
-from simstudy.study.planning.design import Study, available_memory, check_draws_fit
+from simstudy.study.planning.design import Study
 
 
 class Pool:
@@ -120,55 +117,3 @@ class LocalPool(Pool):
             env=worker_environment(),
         )
         return self._executor.submit(work, *arguments)
-
-
-def check_pool(study: Study) -> None:
-    """What can be checked without starting or reaching any worker."""
-    config, parallel = study.config, study.config.parallel
-    check_choice("parallel.backend", parallel.backend, ("local", "dask"))
-    check_positive("parallel.timeout", parallel.timeout)
-    if config.n_jobs == 0 or config.n_jobs > 4096:
-        raise InputError(
-            f"n_jobs={config.n_jobs} is not allowed: give a number of workers from 1 to 4096, "
-            "or -1 for all cores."
-        )
-    if parallel.backend == "dask":
-        if parallel.address is None:
-            raise InputError("parallel=dask needs the scheduler: parallel.address=tcp://HOST:8786.")
-    elif parallel.address is not None:
-        raise InputError(f"parallel.address={parallel.address} needs parallel=dask as well.")
-    else:
-        check_draws_fit(study, _local_workers(config), available_memory())
-
-
-@contextmanager
-def open_pool(config: RunConfig) -> Iterator[Pool]:
-    parallel = config.parallel
-    if parallel.backend == "local":
-        n_workers = _local_workers(config)
-        pool = LocalPool(n_workers) if n_workers > 1 else Pool()
-        try:
-            yield pool
-        finally:
-            pool.leave()
-        return
-    try:
-        from simstudy.study.execution.dask_cluster import connect
-    except ImportError:
-        raise InputError(
-            "parallel=dask needs the dask extra. In a clone: pip install '.[dask]'"
-        ) from None
-    with connect(str(parallel.address), parallel.timeout) as cluster:
-        yield cluster
-
-
-def _local_workers(config: RunConfig) -> int:
-    if config.n_jobs > 0:
-        return config.n_jobs
-    import joblib
-
-    n_cores: int = joblib.cpu_count()
-    # Slurm binds a job to its cores only where it is set up to.
-    if (granted := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdecimal():
-        n_cores = min(n_cores, int(granted))
-    return max(1, n_cores + 1 + config.n_jobs)
