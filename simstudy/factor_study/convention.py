@@ -68,8 +68,8 @@ class FactorConvention(Convention):
                 checked_binding(part, leading, offered)
         sizes = [cell.size for cell in cells]
         return [
-            own if answers.as_at_first(own.spec, sizes) else replace(own, earlier_keys=())
-            for own in methods
+            method if answers.as_at_first(method.spec, sizes) else replace(method, earlier_keys=())
+            for method in methods
         ]
 
     def drawer(self, cell: Cell, calls: list[Call]) -> Drawer:

@@ -54,10 +54,12 @@ def build_plugin(
 
     `leading` are the arguments that come first, if they are not the kind's usual ones.
     """
-    own = found.signature.own(LEADING[kind] if leading is None else leading)
+    settable = found.signature.settable(LEADING[kind] if leading is None else leading)
     params = dict(given)
-    depends = _depends(label, [] if "depends" in own else params.pop("depends", []), found, folders)
-    inputs = _taken_inputs(kind, label, params, own)
+    depends = _depends(
+        label, [] if "depends" in settable else params.pop("depends", []), found, folders
+    )
+    inputs = _taken_inputs(kind, label, params, settable)
     _check_parameters(kind, found, params, label)
     if found.is_built_in and kind == "distribution":  # t with df=3 and with df=3.0 are one cell
         params = {name: float(value) for name, value in params.items()}
@@ -67,7 +69,7 @@ def build_plugin(
         kind=kind,
         function=found.name,
         params=params,
-        defaults={name: v for name, v in found.signature.defaults.items() if name in own},
+        defaults={name: v for name, v in found.signature.defaults.items() if name in settable},
         source=found.fingerprint.in_keys,
         is_built_in=found.is_built_in,
         versions=raised_versions(_words(found, found.fingerprint, params)),
@@ -120,12 +122,12 @@ def _earlier_keys(
 
 
 def _taken_inputs(
-    kind: Kind, label: str, params: dict[str, Any], own: list[str]
+    kind: Kind, label: str, params: dict[str, Any], settable: list[str]
 ) -> dict[str, int | Plugin]:
     """Remove from `params` the values that stand in for the model's, and return them."""
     inputs = {}
     for name in INPUTS.get(kind, {}):
-        value = None if name in own else params.pop(name, None)
+        value = None if name in settable else params.pop(name, None)
         if isinstance(value, Plugin):
             inputs[name] = value
         elif value is not None:
@@ -150,9 +152,11 @@ def _check_parameters(kind: Kind, found: Found, params: dict[str, Any], label: s
         if name in usual:
             check_integer(name, value, 1)
         elif name not in signature.names and not signature.takes_any_name:
-            others = [own for own in signature.names if own not in (*LEADING[kind][:1], *steered)]
+            others = [
+                other for other in signature.names if other not in (*LEADING[kind][:1], *steered)
+            ]
             if kind == "metric":
-                others = [*signature.own(LEADING[kind]), *OPTIONS]
+                others = [*signature.settable(LEADING[kind]), *OPTIONS]
             hint = suggestion(name, others) if others else "It takes none."
             raise InputError(f"the {kind} {label} has no parameter '{name}'. {hint}")
     is_tried = found.is_built_in and traits_of(found.name).convention == FACTORS

@@ -84,7 +84,9 @@ class Call:
         if not self._is_trusted:
             # The function's own copy, whose generators are seeded with the others.
             self._params, function = copied(plugin.params), self.loaded.function
-            mentioned = [own.value for own in mentions(function, words_in_values(self._params))]
+            mentioned = [
+                mention.value for mention in mentions(function, words_in_values(self._params))
+            ]
             self._generators = own_generators(function, self._params)
             self._generators += [g for g in own_generators(mentioned) if g not in self._generators]
         self._may_skip_seeding = may_skip_seeding and not self._generators

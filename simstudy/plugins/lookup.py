@@ -97,12 +97,12 @@ class Catalogue:
             )
         found = find_code(target, self.folders.search_path())
         if first_argument is not None:
-            own = found.signature.own(LEADING[kind])
-            if not own:
+            settable = found.signature.settable(LEADING[kind])
+            if not settable:
                 raise InputError(
                     f"the distribution {found.name} has no parameter to set by a number."
                 )
-            params[own[0]] = first_argument
+            params[settable[0]] = first_argument
         return found, params
 
     def _family(self, kind: Kind, entry: Any) -> list[Plugin]:
@@ -160,7 +160,7 @@ class Catalogue:
         options = {}
         if kind == "metric":
             options = metric_options.taken_options(
-                label, values, found.signature.own(LEADING[kind])
+                label, values, found.signature.settable(LEADING[kind])
             )
         plugin = build_plugin(kind, found, values, label, self.folders.search_path())
         return plugin.described(

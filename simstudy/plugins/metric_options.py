@@ -19,7 +19,7 @@ def spelled_out(entry: dict[str, Any]) -> dict[str, Any]:
     return {"function": OUTPUT, "name": name, "label": name} | rest
 
 
-def taken_options(label: str, params: dict[str, Any], own: list[str]) -> dict[str, Any]:
+def taken_options(label: str, params: dict[str, Any], settable: list[str]) -> dict[str, Any]:
     """Remove the options from `params`, and return them checked."""
     key = f"metric.{label}"
     summary = params.pop("summary", "mean")
@@ -34,6 +34,6 @@ def taken_options(label: str, params: dict[str, Any], own: list[str]) -> dict[st
         options["best"] = (
             best if is_direction else check_number(f"{key}.best", best, allowed=allowed)
         )
-    if "relative_to" not in own and (base := params.pop("relative_to", None)) is not None:
+    if "relative_to" not in settable and (base := params.pop("relative_to", None)) is not None:
         options["relative_to"] = str(base)
     return options

@@ -52,28 +52,28 @@ def estimates(fit: Any, truth: Any, roles: dict[str, str | float]) -> dict[str, 
         if estimate.terms is None and isinstance(value, float):  # as in most studies
             found[role] = value
             continue
-        own = _vector(source, value)
-        found |= _by_column(role, _aligned(role, source, own, estimate), estimate)
+        vector = _vector(source, value)
+        found |= _by_column(role, _aligned(role, source, vector, estimate), estimate)
         if (
             role == "truth"
-            and own.terms
+            and vector.terms
             and estimate.is_labelled
-            and not _share_terms(own, estimate)
+            and not _share_terms(vector, estimate)
         ):
             found |= _by_column(POSITION, list(range(len(estimate.numbers))), estimate)
     return found
 
 
 def _by_column(role: str, numbers: list[float], estimate: _Vector) -> dict[str, float]:
-    columns = [role] if estimate.terms is None else [f"{role}.{own}" for own in estimate.terms]
+    columns = [role] if estimate.terms is None else [f"{role}.{term}" for term in estimate.terms]
     return dict(zip(columns, numbers, strict=True))
 
 
-def _share_terms(own: _Vector, estimate: _Vector) -> bool:
+def _share_terms(vector: _Vector, estimate: _Vector) -> bool:
     """Whether they match by name. Positions count as names if the estimate has no others."""
-    if own.is_labelled and estimate.is_labelled:
+    if vector.is_labelled and estimate.is_labelled:
         return True
-    return set(estimate.terms or [""]) <= set(own.terms or [])
+    return set(estimate.terms or [""]) <= set(vector.terms or [])
 
 
 def _named(fit: Any) -> tuple[Any, Collection[str]]:
@@ -123,24 +123,28 @@ def _vector(name: object, value: Any) -> _Vector:
     return _Vector(list(map(float, numbers)), terms, terms != positions, labels is not None)
 
 
-def _aligned(role: str, name: object, own: _Vector, estimate: _Vector) -> list[float]:
+def _aligned(role: str, name: object, vector: _Vector, estimate: _Vector) -> list[float]:
     """A number for each of the estimate's terms: by name where both have names."""
     n_terms = len(estimate.numbers)
-    if own.terms is None and (role in _SHARED_ROLES or math.isnan(own.numbers[0])):
-        return own.numbers * n_terms
+    if vector.terms is None and (role in _SHARED_ROLES or math.isnan(vector.numbers[0])):
+        return vector.numbers * n_terms
     # An array beside the estimate is in the estimate's order, whatever its labels are.
-    is_beside = role != "truth" and not own.has_index
-    if not is_beside and (own.is_labelled or estimate.is_labelled) and _share_terms(own, estimate):
-        by_term = dict(zip(own.terms or [], own.numbers, strict=True))
+    is_beside = role != "truth" and not vector.has_index
+    if (
+        not is_beside
+        and (vector.is_labelled or estimate.is_labelled)
+        and _share_terms(vector, estimate)
+    ):
+        by_term = dict(zip(vector.terms or [], vector.numbers, strict=True))
         if not by_term.keys().isdisjoint(estimate.terms or []):
             return [by_term.get(term, math.nan) for term in estimate.terms or []]
         raise InputError(
             f"{name} has the terms {some_of(by_term)}, and the estimate has "
             f"{some_of(estimate.terms or [])}. Give both the same names."
         )
-    if len(own.numbers) != n_terms:
+    if len(vector.numbers) != n_terms:
         raise InputError(
-            f"{name} has {len(own.numbers)} entries, and the estimate has {n_terms}. Give both the "
+            f"{name} has {len(vector.numbers)} entries, and the estimate has {n_terms}. Give both the "
             "same length, or give both names, as a dict or a Series does."
         )
-    return own.numbers
+    return vector.numbers

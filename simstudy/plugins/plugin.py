@@ -61,7 +61,7 @@ class Signature:
             takes_any_name=_Parameter.VAR_KEYWORD in kinds,
         )
 
-    def own(self, leading: tuple[str, ...]) -> list[str]:
+    def settable(self, leading: tuple[str, ...]) -> list[str]:
         """The parameters beyond those that get the leading arguments."""
         taken = self.positional[: len(leading)] if self.takes_by_position(leading) else leading
         return [name for name in self.names if name not in taken]
@@ -92,7 +92,7 @@ class Signature:
             positional.append(name)
             filled.remove(name)
         given = (*positional, *filled)
-        misnamed = [own for own, value in zip(first, leading, strict=False) if own != value]
+        misnamed = [name for name, value in zip(first, leading, strict=False) if name != value]
         return Binding(
             positional=tuple(positional),
             named=(*filled, *(unnamed if self.takes_any_name else ())),

@@ -135,7 +135,9 @@ def _found_at(place: str, attribute: str, folders: Sequence[Path]) -> Found:
             words = frozenset([attribute])
         fingerprints = [Fingerprint("" if place.startswith(HOME_OF_DRAWS) else digest, words)] * 3
     in_keys = f"{first_home(module)}:{attribute}"
-    present, earlier, earliest = (own._replace(name=in_keys) for own in fingerprints)
+    present, earlier, earliest = (
+        fingerprint._replace(name=in_keys) for fingerprint in fingerprints
+    )
     name, function = attribute.rpartition(".")[2], code.load().function
     return Found(name, code, function, reference, present, (earlier, earliest), files)
 

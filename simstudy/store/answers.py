@@ -108,7 +108,7 @@ def unstored_names(layout: str) -> list[str]:
 def _placed(items: list[list[Any]]) -> Iterator[tuple[int, Entry]]:
     start = 0
     for item in items:
-        entry = Entry(*(tuple(own) if isinstance(own, list) else own for own in item))  # type: ignore[arg-type]
+        entry = Entry(*(tuple(label) if isinstance(label, list) else label for label in item))  # type: ignore[arg-type]
         yield start, entry._replace(name=str(entry.name))
         start += entry.size
 

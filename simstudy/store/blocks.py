@@ -150,7 +150,9 @@ class Block:
         performance = self.manifest.performance
         if performance is None:
             return None
-        metric = next(own for own in self.manifest.metrics if own.key == performance.metric)
+        metric = next(
+            metric for metric in self.manifest.metrics if metric.key == performance.metric
+        )
         return Estimates.from_parts(self.parts(metric), performance.roles, self._shape)
 
     def reordered_terms(self) -> list[str]:
@@ -205,8 +207,8 @@ class Block:
             if metric.key + WARNING in self._columns:
                 counts = counts + np.nan_to_num(self.numbers(metric.key + WARNINGS))
                 prefixed = [0, *(self._code(f"in {metric.label}: {t}") for t in [*self._texts])]
-                own = np.array(prefixed)[self._messages(metric.key + WARNING)]
-                messages = np.where(messages > 0, messages, own)
+                of_metric = np.array(prefixed)[self._messages(metric.key + WARNING)]
+                messages = np.where(messages > 0, messages, of_metric)
         return counts, messages
 
     def _is_true(self, column: str) -> Flags:
@@ -292,7 +294,7 @@ class AnswerIndex:
         self.table = pa.concat_tables(tables, promote_options="default").combine_chunks()
         # Cells or methods that differ in their labels alone have the first one's answers.
         first = (
-            [cells[own.key] for own in manifest.cells],
+            [cells[cell.key] for cell in manifest.cells],
             [methods[m.key] for m in manifest.methods],
         )
         self.rows: Indices = rows[np.ix_(*first)]

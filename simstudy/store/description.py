@@ -78,7 +78,9 @@ class StudyDescription:
     def metrics_of(self, kind: Kind) -> list[Spec]:
         """The metrics that measure this kind of method, and are summarised as they are."""
         gatherer = self.performance and self.performance.metric
-        return [own for own in self.metrics if own.measures(kind) and own.key != gatherer]
+        return [
+            metric for metric in self.metrics if metric.measures(kind) and metric.key != gatherer
+        ]
 
     def parameters(self, cell: StoredCell) -> dict[str, Any]:
         """A cell's parameters, with what they stand for where they are null or not listed."""

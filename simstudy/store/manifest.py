@@ -284,7 +284,7 @@ def _check(manifest: Manifest) -> None:
     if not all(isinstance(key, str) for key in manifest.aliases.values()):
         raise ValueError("its aliases are not keys")
     if manifest.performance and all(
-        own.key != manifest.performance.metric for own in manifest.metrics
+        metric.key != manifest.performance.metric for metric in manifest.metrics
     ):
         raise ValueError("its performance measures have no metric")
     size = SIZE if manifest.has_sizes else ()

@@ -148,7 +148,7 @@ def answer_frame(run: StoredRun) -> pd.DataFrame:
 def _without_answers(run: StoredRun, has_answer: Flags) -> tuple[Flags, Flags]:
     """The fits that failed, and those that succeeded and have no stored answer."""
     flags = [(b.has_failed, b.has_succeeded & ~b.is_skipped()) for b in run.blocks()]
-    has_failed, has_succeeded = (np.concatenate(own) for own in zip(*flags, strict=True))
+    has_failed, has_succeeded = (np.concatenate(parts) for parts in zip(*flags, strict=True))
     return has_failed, has_succeeded & ~has_answer
 
 
@@ -184,12 +184,16 @@ def _answered_rows(
 def _terms(entries: list[tuple[int, Entry]], estimate: object) -> list[str]:
     """Those of the estimate, if the study names one; otherwise those of all the vectors."""
     named = [entry for _, entry in entries if entry.name == estimate]
-    vectors = [own for own in named or [entry for _, entry in entries] if own.form != NUMBER]
-    labelled = [own for own in vectors if not isinstance(own.labels, int)]
     vectors = [
-        own for own in vectors if own in labelled or own.size not in {e.size for e in labelled}
+        vector for vector in named or [entry for _, entry in entries] if vector.form != NUMBER
     ]
-    return list(dict.fromkeys(term for own in vectors for term in own.terms)) or [NO_TERM]
+    labelled = [vector for vector in vectors if not isinstance(vector.labels, int)]
+    vectors = [
+        vector
+        for vector in vectors
+        if vector in labelled or vector.size not in {e.size for e in labelled}
+    ]
+    return list(dict.fromkeys(term for vector in vectors for term in vector.terms)) or [NO_TERM]
 
 
 def _columns(
@@ -220,9 +224,9 @@ def _positions(entry: Entry, terms: list[str]) -> Indices:
         return np.zeros(len(terms), dtype=np.intp)
     if entry.labels == len(terms) and terms != [NO_TERM]:
         return np.arange(len(terms))
-    own = {term: position for position, term in enumerate(entry.terms)}
-    is_longer = not own.keys() <= set(terms) and isinstance(entry.labels, int)
-    return np.array([-1 if is_longer else own.get(term, -1) for term in terms])
+    positions = {term: position for position, term in enumerate(entry.terms)}
+    is_longer = not positions.keys() <= set(terms) and isinstance(entry.labels, int)
+    return np.array([-1 if is_longer else positions.get(term, -1) for term in terms])
 
 
 def _column_name(name: str) -> str:
@@ -234,7 +238,7 @@ def _spelled_out(table: pd.DataFrame, found: _Found, parameters: Parameters) -> 
     table = table.astype({name: "boolean" for name, is_flag in found.flags.items() if is_flag})
     table = parameters.spelled_out(table.astype({"term": str}), ["estimator"])
     bare = {name: name.removeprefix("answer.") for name in found.flags}
-    return table.rename(columns={name: own for name, own in bare.items() if own not in table})
+    return table.rename(columns={name: short for name, short in bare.items() if short not in table})
 
 
 def _warn_of_gaps(found: _Found, n_unanswered: int) -> None:

@@ -100,9 +100,9 @@ class Cell:
         return lambda: stream(self.seed, self.identity, WHOLE_CELL, purpose)
 
 
-def _made_ahead(own: Stream, n_spawned: int) -> Stream:
-    ready = {n_spawned: own(n_spawned)}
-    return lambda wanted: ready.pop(wanted, None) or own(wanted)
+def _made_ahead(make_generator: Stream, n_spawned: int) -> Stream:
+    ready = {n_spawned: make_generator(n_spawned)}
+    return lambda wanted: ready.pop(wanted, None) or make_generator(wanted)
 
 
 class Draw:
@@ -194,7 +194,7 @@ def _entries(returned: Any) -> dict[str, Any] | None:
         return {str(name): column for name, column in frame.items()}
     names = getattr(returned, "_fields", None) if isinstance(returned, tuple) else None
     if is_dataclass(returned):
-        names = [own.name for own in fields(returned)]
+        names = [field.name for field in fields(returned)]
     return None if names is None else {name: getattr(returned, name) for name in names}
 
 

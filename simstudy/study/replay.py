@@ -60,7 +60,7 @@ class Replay:
         method = self._restorer.plugin(stored)
         if stored.label in self._restorer.changed:
             self._say(f"the code of {stored.full_label} has changed; this is the present code.")
-        metrics = [own for own in self._run.manifest.metrics if own.measures(stored.kind)]
+        metrics = [metric for metric in self._run.manifest.metrics if metric.measures(stored.kind)]
         known = filter(self._restorer.can_restore, metrics)
         return Task(method, tuple(map(self._restorer.plugin, known)), {})
 
@@ -74,7 +74,7 @@ class Replay:
 
 def replay_command(run: StoredRun, cell: StoredCell, replication: int, label: str) -> str:
     """For the shell, or for Python if the study was given callables, which no run stores."""
-    methods = [own for own in run.manifest.methods if own.full_label == label]
+    methods = [spec for spec in run.manifest.methods if spec.full_label == label]
     if _callables(run.manifest, cell, methods):
         return _python_call(run, cell, replication, methods)
     keys = _cell_keys(run.manifest, cell) | {"replication": replication, "estimator": label}
@@ -92,8 +92,8 @@ def _python_call(run: StoredRun, cell: StoredCell, replication: int, methods: li
     if others := {key: value for key, value in keys.items() if not _is_name(key)}:
         arguments.append(f"**{others!r}")
     specs = _callables(run.manifest, cell, methods)
-    functions = f"[{', '.join(dict.fromkeys(own.function for own in specs))}]"
-    if not all(_is_name(own.function) for own in specs):
+    functions = f"[{', '.join(dict.fromkeys(spec.function for spec in specs))}]"
+    if not all(_is_name(spec.function) for spec in specs):
         pairs = (f"{s.label!r}: {s.function if _is_name(s.function) else '...'}" for s in specs)
         functions = f"{{{', '.join(pairs)}}}"
     study = f", study={int(run.file.stem)}" if run.file.name != MANIFEST else ""
@@ -107,7 +107,9 @@ def _is_name(text: str) -> bool:
 
 def _callables(manifest: Manifest, cell: StoredCell, methods: list[Spec]) -> list[Spec]:
     laws = [law for law in manifest.distributions if law.full_label == cell.distribution]
-    inputs = [own for spec in methods for own in spec.inputs.values() if isinstance(own, Spec)]
+    inputs = [
+        helper for spec in methods for helper in spec.inputs.values() if isinstance(helper, Spec)
+    ]
     specs = manifest.model, *laws, *inputs, *methods, *manifest.metrics
     return [spec for spec in specs if spec.reference is None]
 

@@ -171,7 +171,7 @@ def test_batches_that_are_cut_short_are_finished(run_small, monkeypatch):
 
 
 def test_a_worker_with_other_code_is_refused(run_small, monkeypatch):
-    monkeypatch.setattr(schedule, "own_versions", lambda own: (own.probe(), "other"))
+    monkeypatch.setattr(schedule, "own_versions", lambda convention: (convention.probe(), "other"))
     stopped = run_small()
     assert (stopped.status, n_stored()) == (3, 0)
     assert "same versions" in stopped.err

@@ -124,8 +124,8 @@ class Program:
     def of(cls, codes: Iterable[Code]) -> Self:
         every = list({id(code): code for code in codes}.values())
         given = {(c.entry, *(m.name for m in c.given.mentions)): c.given for c in every if c.given}
-        content = [(names[0], own.function, own.mentions) for names, own in given.items()]
-        modules = {name for own in given.values() for name in own.modules}
+        content = [(names[0], item.function, item.mentions) for names, item in given.items()]
+        modules = {name for item in given.values() for name in item.modules}
         payload = pickling.dumps(content, modules) if content else b""
         distinct = {(code.place, code.files, code.depends): code for code in every}
         return cls(tuple(distinct.values()), hashlib.sha256(payload).hexdigest(), payload)

@@ -55,10 +55,14 @@ def reach_of(
     reached = modules.needed_by((files[0].module, attribute.partition(".")[0]), mentioned)
     if not reached or any(map(_may_reach_anything, reached)):
         return Reach(fingerprint_of_sources(files))
-    lines = [f"{own.module}\0{own.in_keys}" for own in modules.statements if own in reached]
+    lines = [
+        f"{statement.module}\0{statement.in_keys}"
+        for statement in modules.statements
+        if statement in reached
+    ]
     if _are_in_any_order(reached):
         lines.sort()
-    words = frozenset().union(*(own.words for own in reached))
+    words = frozenset().union(*(statement.words for statement in reached))
     digest = hashlib.sha256("\0".join(lines).encode(errors="backslashreplace")).hexdigest()
     unreached = frozenset(
         (file.path, line)
@@ -73,19 +77,23 @@ class _Modules:
 
     def __init__(self, statements: dict[str, tuple[Statement, ...]]) -> None:
         self._modules = dict(sorted(statements.items()))
-        self.statements = [own for module in self._modules.values() for own in module]
+        self.statements = [statement for module in self._modules.values() for statement in module]
         self._binding: dict[Name, list[Statement]] = {}
-        for own in self.statements:
-            for name in own.binds:
-                self._binding.setdefault((own.module, name), []).append(own)
+        for statement in self.statements:
+            for name in statement.binds:
+                self._binding.setdefault((statement.module, name), []).append(statement)
         self._starred = {
-            module: [own.module for s in statements for own in s.imports if own.name == "*"]
+            module: [found.module for s in statements for found in s.imports if found.name == "*"]
             for module, statements in self._modules.items()
         }
-        self._calling = {own: self._run_by(own) for own in self.statements if own.called_on_import}
+        self._calling = {
+            statement: self._run_by(statement)
+            for statement in self.statements
+            if statement.called_on_import
+        }
         # A function whose attributes are used can hold state as a variable can.
         self._with_attributes = {
-            name for own in self.statements for name, attribute in own.uses if attribute
+            name for statement in self.statements for name, attribute in statement.uses if attribute
         }
 
     def needed_by(self, name: Name, mentioned: frozenset[str]) -> set[Statement]:
@@ -94,16 +102,19 @@ class _Modules:
         if not needed:
             return needed
         needed |= self._follow([((module, w), None) for module in self._modules for w in mentioned])
-        if any(own.words & _UNPICKLE for own in needed):
+        if any(statement.words & _UNPICKLE for statement in needed):
             needed |= self._with_uses(s for s in self.statements if s.text.count("class "))
-        needed |= self._with_uses(own for own in self.statements if own.is_action)
+        needed |= self._with_uses(statement for statement in self.statements if statement.is_action)
         while True:
             state = self._state(needed)
             meddling = [
-                own
-                for own, runs in self._calling.items()
-                if own not in needed
-                and (self._reaches_beyond_its_names(runs) or state & self._state(runs - {own}, own))
+                statement
+                for statement, runs in self._calling.items()
+                if statement not in needed
+                and (
+                    self._reaches_beyond_its_names(runs)
+                    or state & self._state(runs - {statement}, statement)
+                )
             ]
             if not meddling:
                 return needed
@@ -111,11 +122,13 @@ class _Modules:
 
     def unreached_lines(self, module: str, reached: set[Statement]) -> frozenset[int]:
         """A module is loaded by the first statement that imports it, so that one counts too."""
-        packages = {own.module.partition(".")[0] for s in reached for own in s.imports}
+        packages = {found.module.partition(".")[0] for s in reached for found in s.imports}
         counted, others = set[int](), set[int]()
-        for own in self._modules[module]:
-            imported = {found.module.partition(".")[0] for found in own.imports}
-            (counted if own in reached or imported & packages else others).update(own.lines)
+        for statement in self._modules[module]:
+            imported = {found.module.partition(".")[0] for found in statement.imports}
+            (counted if statement in reached or imported & packages else others).update(
+                statement.lines
+            )
         return frozenset(others - counted)
 
     def _run_by(self, statement: Statement) -> set[Statement]:
@@ -126,22 +139,32 @@ class _Modules:
     def _state(self, statements: set[Statement], caller: Statement | None = None) -> set[Name]:
         """The names among those that the statements bind whose values a call could change."""
         state = set()
-        for own in statements:
-            is_function = own.text.startswith("def ")
-            if not own.is_constant or (is_function and own.binds & self._with_attributes):
-                state |= {(own.module, name) for name in own.binds}
-        callers = [caller] if caller else [own for own in statements if own.called_on_import]
-        drawing = (word for own in callers for run in self._calling[own] for word in run.words)
+        for statement in statements:
+            is_function = statement.text.startswith("def ")
+            if not statement.is_constant or (
+                is_function and statement.binds & self._with_attributes
+            ):
+                state |= {(statement.module, name) for name in statement.binds}
+        callers = (
+            [caller]
+            if caller
+            else [statement for statement in statements if statement.called_on_import]
+        )
+        drawing = (
+            word for calling in callers for run in self._calling[calling] for word in run.words
+        )
         return state | ({_GLOBAL_GENERATORS} if any(map(_DRAWS.fullmatch, drawing)) else set())
 
     def _reaches_beyond_its_names(self, statements: set[Statement]) -> bool:
-        for own in statements:
-            if _may_reach_anything(own):
+        for statement in statements:
+            if _may_reach_anything(statement):
                 return True
-            binding = (self._binding.get((own.module, name), []) for name in own.acts_on)
+            binding = (
+                self._binding.get((statement.module, name), []) for name in statement.acts_on
+            )
             if any(found.imports for same in binding for found in same):
                 return True
-            if any(map(_CHANGES_A_LIBRARY.fullmatch, re.findall(r"(\w+)\(", own.text))):
+            if any(map(_CHANGES_A_LIBRARY.fullmatch, re.findall(r"(\w+)\(", statement.text))):
                 return True
         return False
 
@@ -153,8 +176,8 @@ class _Modules:
     ) -> set[Statement]:
         """The statements behind these names, each with the attribute that is taken of it."""
         found, waiting = set(statements), list(wanted)
-        for own in statements:
-            waiting += self._wanted_by(own, None)
+        for statement in statements:
+            waiting += self._wanted_by(statement, None)
         seen = set()
         while waiting:
             (module, name), attribute = use = waiting.pop()
@@ -162,9 +185,11 @@ class _Modules:
                 continue
             seen.add(use)
             waiting += self._through_module(module, name, attribute)
-            for own in self._statements_named(module, name):
-                found.add(own)
-                waiting += self._wanted_by(own, attribute if name in own.binds else None)
+            for statement in self._statements_named(module, name):
+                found.add(statement)
+                waiting += self._wanted_by(
+                    statement, attribute if name in statement.binds else None
+                )
         return found
 
     def _statements_named(self, module: str, name: str) -> Sequence[Statement]:
@@ -178,7 +203,9 @@ class _Modules:
         """The name may be a submodule, or come from `from other import *`."""
         wanted = [((other, name), attribute) for other in self._starred.get(module, ())]
         if name == "*":
-            wanted += [((own, "*"), None) for own in self._modules if own.startswith(f"{module}.")]
+            wanted += [
+                ((inner, "*"), None) for inner in self._modules if inner.startswith(f"{module}.")
+            ]
         elif f"{module}.{name}" in self._modules:
             wanted.append(((f"{module}.{name}", attribute or "*"), None))
         return wanted
@@ -211,6 +238,10 @@ def _may_reach_anything(statement: Statement) -> bool:
 
 def _are_in_any_order(statements: set[Statement]) -> bool:
     """Whether each name is bound once, and nothing is called on import."""
-    counts = Counter((own.module, name) for own in statements for name in own.binds)
-    is_plain = not any(own.is_action or own.called_on_import for own in statements)
+    counts = Counter(
+        (statement.module, name) for statement in statements for name in statement.binds
+    )
+    is_plain = not any(
+        statement.is_action or statement.called_on_import for statement in statements
+    )
     return is_plain and max(counts.values(), default=1) == 1

@@ -47,7 +47,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self._cells: dict[int, CellType] = {}
 
     def persistent_id(self, value: Any) -> int | None:
-        return next((at for at, own in enumerate(GLOBAL_GENERATORS) if own is value), None)
+        return next(
+            (at for at, generator in enumerate(GLOBAL_GENERATORS) if generator is value), None
+        )
 
     def reducer_override(self, value: Any) -> Any:
         # A cached function pickles as its name, which means nothing outside the notebook.

@@ -27,7 +27,9 @@ class Mention(NamedTuple):
 def own_generators(*roots: Any) -> list[Any]:
     """The generators that outlive a call. Left alone, each worker would repeat their draws."""
     found = (value for root in roots for value in reachable(root) if isinstance(value, GENERATORS))
-    return [value for value in found if not any(value is own for own in GLOBAL_GENERATORS)]
+    return [
+        value for value in found if not any(value is generator for generator in GLOBAL_GENERATORS)
+    ]
 
 
 def mentions(root: Any, words: frozenset[str] = frozenset()) -> list[Mention]:

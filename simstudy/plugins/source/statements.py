@@ -85,7 +85,7 @@ def without_docstrings(tree: ast.Module) -> ast.Module:
     """Any text that stands alone as a statement is a comment, and is dropped too."""
     for node in ast.walk(tree):
         if isinstance(body := getattr(node, "body", None), list):
-            body[:] = [own for own in body if not _is_lone_constant(own)]
+            body[:] = [child for child in body if not _is_lone_constant(child)]
             if not body and node is not tree:
                 body.append(ast.Pass())
     return tree
@@ -134,8 +134,8 @@ def _statement(node: ast.stmt, module: str, package: str, as_in_format_4: bool) 
     imports = tuple(_imports(node, package))
     mentioned = _words_in_formulas(node) if as_in_format_4 else _words_in_texts(node)
     on_import = list(_run_on_import(node))
-    is_special = any(own.name == "*" or own.module == "__future__" for own in imports)
-    first_line = min(own.lineno for own in (node, *getattr(node, "decorator_list", ())))
+    is_special = any(found.name == "*" or found.module == "__future__" for found in imports)
+    first_line = min(part.lineno for part in (node, *getattr(node, "decorator_list", ())))
     return Statement(
         module=module,
         lines=range(first_line, (node.end_lineno or first_line) + 1),
@@ -145,9 +145,9 @@ def _statement(node: ast.stmt, module: str, package: str, as_in_format_4: bool) 
         uses=frozenset([*_uses(node, reads), *((word, None) for word in mentioned)]),
         imports=imports,
         words=words_in(text),
-        acts_on=frozenset(reads & {_root(own) for own in ast.walk(node) if _is_effect(own)}),
+        acts_on=frozenset(reads & {_root(inner) for inner in ast.walk(node) if _is_effect(inner)}),
         called_on_import=frozenset(_called_names(on_import)),
-        is_action=is_special or any(_is_effect(own) or _rebinds(own) for own in on_import),
+        is_action=is_special or any(_is_effect(inner) or _rebinds(inner) for inner in on_import),
         is_constant=len(binds) == 1 and _is_constant(node, reads),
     )
 
@@ -190,10 +190,12 @@ def _global_names(table: symtable.SymbolTable, is_top: bool = True) -> tuple[set
 
 def _uses(node: ast.stmt, reads: set[str]) -> Iterator[tuple[str, str | None]]:
     nodes = list(ast.walk(node))
-    attributes = {id(own.value): own.attr for own in nodes if isinstance(own, ast.Attribute)}
-    for own in nodes:
-        if isinstance(own, ast.Name) and own.id in reads:
-            yield own.id, attributes.get(id(own))
+    attributes = {
+        id(inner.value): inner.attr for inner in nodes if isinstance(inner, ast.Attribute)
+    }
+    for inner in nodes:
+        if isinstance(inner, ast.Name) and inner.id in reads:
+            yield inner.id, attributes.get(id(inner))
 
 
 def _texts(node: ast.stmt) -> list[ast.Constant]:
@@ -224,14 +226,14 @@ def _words_in_formulas(node: ast.stmt) -> set[str]:
 
 
 def _imports(node: ast.stmt, package: str) -> Iterator[Import]:
-    for own in ast.walk(node):
-        if isinstance(own, ast.Import):
-            for alias in own.names:
+    for inner in ast.walk(node):
+        if isinstance(inner, ast.Import):
+            for alias in inner.names:
                 yield Import(alias.name, None, alias.asname or alias.name.partition(".")[0])
-        elif isinstance(own, ast.ImportFrom):
+        elif isinstance(inner, ast.ImportFrom):
             with suppress(ImportError):
-                module = resolve_name("." * own.level + (own.module or ""), package)
-                yield from (Import(module, a.name, a.asname or a.name) for a in own.names)
+                module = resolve_name("." * inner.level + (inner.module or ""), package)
+                yield from (Import(module, a.name, a.asname or a.name) for a in inner.names)
 
 
 def _run_on_import(node: ast.AST) -> Iterator[ast.AST]:
@@ -252,7 +254,7 @@ def _called_names(nodes: list[ast.AST]) -> Iterator[str]:
         if isinstance(node, ast.Call | ast.For | ast.comprehension | ast.withitem | ast.keyword):
             parts.append(node)
         for part in parts:
-            yield from (own.id for own in ast.walk(part) if isinstance(own, ast.Name))
+            yield from (inner.id for inner in ast.walk(part) if isinstance(inner, ast.Name))
 
 
 def _is_effect(node: ast.AST) -> bool:
@@ -283,4 +285,4 @@ def _is_constant(node: ast.stmt, reads: set[str]) -> bool:
 
 def _is_literal(node: ast.expr) -> bool:
     kinds = ast.Constant | ast.Tuple | ast.UnaryOp | ast.BinOp | ast.operator | ast.unaryop
-    return all(isinstance(own, kinds | ast.Load) for own in ast.walk(node))
+    return all(isinstance(inner, kinds | ast.Load) for inner in ast.walk(node))

@@ -53,7 +53,7 @@ class Read:
     def places(self, working_folders: Sequence[Path], code_folder: Path | None) -> list[Path]:
         """Where the code may read it now, if run in the first of these folders that has it."""
         named = [folder / self.name for folder in working_folders]
-        places = [next((own for own in named if _is_there(self.kind, own)), named[0])]
+        places = [next((path for path in named if _is_there(self.kind, path)), named[0])]
         if self.whole is not None:
             places.append(Path(self.whole))
         if self.from_code is not None and code_folder is not None:
@@ -74,10 +74,10 @@ def inputs_among(reads: Sequence[Read], unwatched: Sequence[str]) -> list[Read]:
     written = {read.name for read in reads if read.kind == "written"}
 
     def is_input(read: Read) -> bool:
-        is_own = read.name in written
+        is_written = read.name in written
         if read.kind == "listing":
-            is_own = any(fnmatchcase(name, read.name) for name in written)
-        return not is_own and not read.matches(unwatched)
+            is_written = any(fnmatchcase(name, read.name) for name in written)
+        return not is_written and not read.matches(unwatched)
 
     return list(filter(is_input, reads))
 
@@ -110,7 +110,7 @@ def present_digests(
         places = read.places([*working_folders, Path(read.start)], code_folder)
         there = [place for place in places if _is_there(read.kind, place)] or places[:1]
         found = [digest_of(read.kind, Path(os.path.abspath(place))) for place in there]  # noqa: PTH100
-        digests.append(next((own for own in found if own != read.digest), read.digest))
+        digests.append(next((digest for digest in found if digest != read.digest), read.digest))
     return digests
 
 

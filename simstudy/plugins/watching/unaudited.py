@@ -103,9 +103,9 @@ def _reporting(reader: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(reader)
     def read(*arguments: Any, **keywords: Any) -> Any:
         sources = [
-            own
-            for own in (*arguments, *keywords.values())
-            if isinstance(own, str | os.PathLike | list)
+            argument
+            for argument in (*arguments, *keywords.values())
+            if isinstance(argument, str | os.PathLike | list)
         ]
         first = sources[0] if sources else []
         for source in first if isinstance(first, list) else [first]:

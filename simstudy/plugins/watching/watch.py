@@ -102,7 +102,7 @@ def is_of_library(path: str) -> bool:
 
 def _only_passes_on(frame: FrameType) -> bool:
     module = str(frame.f_globals.get("__name__"))
-    is_inside = any(module == own or module.startswith(f"{own}.") for own in _GO_BETWEENS)
+    is_inside = any(module == name or module.startswith(f"{name}.") for name in _GO_BETWEENS)
     return is_inside or frame.f_code.co_name == "expandvars"
 
 
@@ -300,7 +300,7 @@ class Watch:
         self._starting_programs.add(self._thread.caller)
         given = [arguments] if isinstance(arguments, str | bytes | os.PathLike) else arguments
         texts = list(map(os.fsdecode, given))
-        for word in {*texts, *(own for text in texts for own in _BETWEEN_WORDS.split(text))}:
+        for word in {*texts, *(word for text in texts for word in _BETWEEN_WORDS.split(text))}:
             if os.path.isfile(path := Path(folder or "", word)) and word != sys.executable:  # noqa: PTH113
                 self._read(path, may_be_an_output=path.suffix.lower() not in SCRIPTS)
 

@@ -240,7 +240,7 @@ class Check:
 
     def _comparer(self, found: CheckResult) -> Comparer:
         known = [*self.run.manifest.unrepeatable, *found.unrepeatable]
-        passed_over = [own for own in known if own.cause == "chance" or not self.minds_state]
+        passed_over = [found for found in known if found.cause == "chance" or not self.minds_state]
         return Comparer(self.study, passed_over, self.minds_mended_failures)
 
     def _unrepeatable_behind(
@@ -268,7 +268,10 @@ class Check:
         ]
 
     def _repeats_of(self, differences: list[Difference], fresh: dict[ResultId, Row]) -> list[Job]:
-        first = {(own.key, own.output): own.result for own in reversed(differences)}
+        first = {
+            (difference.key, difference.output): difference.result
+            for difference in reversed(differences)
+        }
         draws = list({(result.cell, result.replication): 0 for result in reversed(first.values())})
         draws, jobs = draws[:_MOST_EXAMPLES], []
         for cell, replication in draws:

@@ -71,7 +71,9 @@ class Comparer:
             return _blamed(result, drawing or [method], found)
         passed_over = self._passed_over.get(method.key, set())
         found = [
-            own for own in self._of_method(stored, now, passed_over) if own[0] not in passed_over
+            output
+            for output in self._of_method(stored, now, passed_over)
+            if output[0] not in passed_over
         ]
         differences = _blamed(result, [method], found)
         if not found and "error" not in stored and "error" not in now:
@@ -127,7 +129,9 @@ class Comparer:
                 continue
             passed_over = self._passed_over.get(metric.key, set())
             found = [
-                own for own in self._of_metric(metric.key, stored, now) if own[0] not in passed_over
+                output
+                for output in self._of_metric(metric.key, stored, now)
+                if output[0] not in passed_over
             ]
             if found and ANY_OUTPUT not in passed_over:
                 yield from _blamed(result, [metric], found)

@@ -145,5 +145,5 @@ def _covers(known: Manifest, other: Manifest, study: Manifest) -> bool:
     shared = [theirs & ours for theirs, ours in zip(keys(other), keys(study), strict=True)]
     if not (shared[0] and shared[1]):
         return True
-    has_keys = all(some <= own for some, own in zip(shared, keys(known), strict=True))
+    has_keys = all(some <= of_known for some, of_known in zip(shared, keys(known), strict=True))
     return has_keys and min(other.replications, study.replications) <= known.replications

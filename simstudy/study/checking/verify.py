@@ -99,7 +99,7 @@ def _restored(manifest: Manifest, restorer: Restorer) -> StudyCode:
     model = restorer.plugin(manifest.model)
     cells = [restorer.cell(cell) for cell in manifest.cells]
     methods, metrics = (
-        list(map(restorer.plugin, own)) for own in (manifest.methods, manifest.metrics)
+        list(map(restorer.plugin, specs)) for specs in (manifest.methods, manifest.metrics)
     )
     return StudyCode(model, cells, methods, metrics, program_of(cells, [*methods, *metrics]))
 
@@ -126,12 +126,12 @@ def _shown(value: object) -> str:
 def _about_unrepeatable(manifest: Manifest, found: CheckResult) -> Iterator[str]:
     labels = {spec.key: spec.full_label for spec in reversed(manifest.specs)}
     known = manifest.knowing(replace(manifest.observations, unrepeatable=found.unrepeatable))
-    for own in known.unrepeatable:
-        if own.cause == "state":
-            yield f"The results of {labels[own.key]} depend on the calls before them."
+    for unrepeatable in known.unrepeatable:
+        if unrepeatable.cause == "state":
+            yield f"The results of {labels[unrepeatable.key]} depend on the calls before them."
         else:
-            what = "results" if ANY_OUTPUT in own.outputs else listed(own.outputs)
-            yield f"Not compared, as two equal calls can differ: the {what} of {labels[own.key]}."
+            what = "results" if ANY_OUTPUT in unrepeatable.outputs else listed(unrepeatable.outputs)
+            yield f"Not compared, as two equal calls can differ: the {what} of {labels[unrepeatable.key]}."
 
 
 def _about_versions(manifest: Manifest) -> list[str]:

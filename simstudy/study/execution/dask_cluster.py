@@ -60,7 +60,9 @@ class DaskPool(Pool):
 
     def check(self, study: Study) -> None:
         workers = self._client.scheduler_info()["workers"].values()
-        for n_threads, limit in {(own["nthreads"], own["memory_limit"]) for own in workers}:
+        for n_threads, limit in {
+            (worker["nthreads"], worker["memory_limit"]) for worker in workers
+        }:
             # Each thread has a child for a user's code. The built-ins take turns in their process.
             n_at_once = n_threads if study.runs_users_code else 1
             check_draws_fit(study, n_at_once, limit or available_memory())

@@ -179,7 +179,7 @@ class EarlyFailures:
 
     def __init__(self, manifest: Manifest) -> None:
         specs = [manifest.model, *manifest.methods, *manifest.metrics]
-        self._watched = {own.key: f"{own.kind} {own.full_label}" for own in reversed(specs)}
+        self._watched = {spec.key: f"{spec.kind} {spec.full_label}" for spec in reversed(specs)}
         self._model = manifest.model.key
         self._failures: Counter[str] = Counter()
 

@@ -81,9 +81,9 @@ def find_missing(study: Study, run: StoredRun) -> Missing:
                 unanswered[method] = _why_unanswered(block, method, np.asarray(is_refit))
         for position, cell_number in enumerate(block.cells):
             for share in sorted(shares.get(cell_number, ()), key=lambda share: share.start):
-                own = [flags[position, :, share.start :: share.step] for flags in lacks]
-                pieces += _pieces(cell_number, tasks, own, share)
-    n_replications = sum(len(share) for own in shares.values() for share in own)
+                lacks_in_share = [flags[position, :, share.start :: share.step] for flags in lacks]
+                pieces += _pieces(cell_number, tasks, lacks_in_share, share)
+    n_replications = sum(len(share) for of_cell in shares.values() for share in of_cell)
     return Missing(pieces, {method: n_replications for method, _ in tasks}, unanswered)
 
 

@@ -144,7 +144,7 @@ def _run(order: Order, board: Board, send: Send) -> None:
             if plugin.spec.reference is None:
                 publish_definitions(loaded[plugin.code.place].function)
         # Entering it once is faster than entering it for each call.
-        with next((own.importer for own in loaded.values()), nullcontext()):
+        with next((function.importer for function in loaded.values()), nullcontext()):
             for result in results_of(replicator, batch.replications, _SENDING_SECONDS):
                 board.clear()
                 check_dependencies(batch)

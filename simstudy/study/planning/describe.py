@@ -124,7 +124,7 @@ def resolved_yaml(study: Study) -> str:
             if spec.kind == kind and not spec.measures("rule"):  # a rule brings its own metrics
                 families.setdefault(spec.label, []).append(spec)
         keys[f"{config_key(kind)}s"] = list(families)
-        keys[config_key(kind)] = {label: _definition(own) for label, own in families.items()}
+        keys[config_key(kind)] = {label: _definition(family) for label, family in families.items()}
     if study.model.runs_users_code:
         keys["model"] = _definition([replace(study.model.spec, options={})]) | _parameters(study)
     return to_yaml(replace(study.config, **keys))
@@ -149,7 +149,8 @@ def _definition(family: list[Spec]) -> dict[str, Any]:
     values |= spec.values() | spec.options
     depends = {"depends": spec.depends} if spec.depends else {}
     grids = {
-        name: {GRID: _distinct([own.setting[name] for own in family])} for name in spec.setting
+        name: {GRID: _distinct([plugin.setting[name] for plugin in family])}
+        for name in spec.setting
     }
     return values | depends | grids
 

@@ -47,16 +47,16 @@ class ModelChoice:
         needs_factors = has_sizes or not is_own_model or takes_laws
         self.convention = convention_for((plugin.spec for plugin in others), needs_factors)
         self.form = self.convention.form(is_own_model, has_sizes)
-        own = signature.own(self.form.leading)
-        self.takes_distribution = "distribution" in own and not owns_distribution
+        settable = signature.settable(self.form.leading)
+        self.takes_distribution = "distribution" in settable and not owns_distribution
 
         self.ignored = [
             name
             for name, value in typed.items()
-            if name not in own and not signature.takes_any_name and _has_no_effect(name, value)
+            if name not in settable and not signature.takes_any_name and _has_no_effect(name, value)
         ]
         chosen = self.form.chosen(configured, {n: typed[n] for n in typed if n not in self.ignored})
-        defaults = {n: v for n, v in signature.defaults.items() if n in own}
+        defaults = {n: v for n, v in signature.defaults.items() if n in settable}
         if self.takes_distribution:
             defaults.pop("distribution", None)
         defaults = {name: v for name, v in defaults.items() if name not in GIVEN_IF_NAMED}
@@ -66,7 +66,7 @@ class ModelChoice:
             first | defaults | inherited | {n: chosen[n] for n in chosen if n not in usual}
         )
         self._depends = {}
-        if "depends" not in own and "depends" in self.values:
+        if "depends" not in settable and "depends" in self.values:
             self._depends["depends"] = self.values.pop("depends")
 
     def axes(self, values: dict[str, Any]) -> Axes:
@@ -118,7 +118,9 @@ def model_label(target: Any, found: Found) -> str:
 
 
 def names_in_cells(cells: Any) -> set[str]:
-    entries = [own for own in as_list("cells", cells, may_be_empty=True) if isinstance(own, dict)]
+    entries = [
+        entry for entry in as_list("cells", cells, may_be_empty=True) if isinstance(entry, dict)
+    ]
     return {str(name).removeprefix("model.") for entry in entries for name in entry}
 
 
@@ -139,7 +141,7 @@ def _has_no_effect(name: str, value: Any) -> bool:
     """Whether this is a key of the built-in model at its default, or as Scenario A sets it. A
     model of the user's need not take such a key."""
     neutral = package_defaults("run")["model"], package_defaults("scenario/A")["model"]
-    return name not in SIZE and any(name in own and own[name] == value for own in neutral)
+    return name not in SIZE and any(name in values and values[name] == value for values in neutral)
 
 
 class _Design(NamedTuple):
@@ -211,13 +213,13 @@ def _designs(job: Job, choice: ModelChoice) -> Iterator[_Design]:
                 f"cells has {entry!r}; each is a mapping of model parameters, as in "
                 "cells=[{size:50,df:3},{size:200,df:5}]."
             )
-        own = {str(name).removeprefix("model."): value for name, value in entry.items()}
-        own = choice.form.with_sizes_joined(own)
-        for name in own:
+        parameters = {str(name).removeprefix("model."): value for name, value in entry.items()}
+        parameters = choice.form.with_sizes_joined(parameters)
+        for name in parameters:
             _check_not_overridden(name, job, entries)
-        label = own.pop("label", None)
-        sizes = choice.form.taken_sizes(own, job.config.sizes)
-        yield _Design(label, sizes, choice.axes(choice.values | own))
+        label = parameters.pop("label", None)
+        sizes = choice.form.taken_sizes(parameters, job.config.sizes)
+        yield _Design(label, sizes, choice.axes(choice.values | parameters))
 
 
 def _check_not_overridden(name: str, job: Job, entries: list[Any]) -> None:

@@ -65,7 +65,9 @@ def _renamed(job: Job, label: str) -> Job:
     """A sweep has added its point to the name, and the name to the arguments."""
     stem = "".join(sign for sign in label if sign.isalnum() or sign in "_-") or "study"
     name = stem + job.name.removeprefix(job.scenario)
-    arguments = tuple(f"name={name}" if own.startswith("name=") else own for own in job.arguments)
+    arguments = tuple(
+        f"name={name}" if argument.startswith("name=") else argument for argument in job.arguments
+    )
     config = replace(job.config, name=name)
     return replace(job, config=config, name=name, arguments=arguments)
 

@@ -30,7 +30,7 @@ def outdated_note(run: StoredRun) -> str | None:
 def _changed_code(run: StoredRun) -> Iterator[str]:
     """Code that is not on this machine, as in a run that somebody sent, cannot be judged."""
     inputs = [v for spec in run.manifest.specs for v in spec.inputs.values() if isinstance(v, Spec)]
-    for spec in {(own.kind, own.label): own for own in (*run.manifest.specs, *inputs)}.values():
+    for spec in {(spec.kind, spec.label): spec for spec in (*run.manifest.specs, *inputs)}.values():
         with suppress(OSError, ValueError, LookupError):
             if _has_changed(spec, run):
                 yield f"the code of {spec.label}" + " or a file in its depends" * bool(spec.depends)
@@ -51,7 +51,7 @@ def _has_changed(spec: Spec, run: StoredRun) -> bool:
         collect_sources(module, path), attribute, words, is_earlier
     ).fingerprint.digest
     depends = [run.folder.resolve() / name for name in spec.depends]
-    if not all(own.is_file() or own.is_dir() for own in depends):
+    if not all(file.is_file() or file.is_dir() for file in depends):
         return True
     return code_digest(digest, list(map(digest_of_files, depends))) != spec.fingerprint
 

@@ -63,7 +63,7 @@ def current_editions(
     for spec in (spec for manifest in earlier for spec in manifest.specs if spec.first_key):
         first_key = spec.first_key or spec.key
         editions.highest[first_key] = max(spec.edition, editions.highest.get(first_key, 0))
-    reads = list({read.moved(folder, Path()): 0 for own in earlier for read in own.reads})
+    reads = list({read.moved(folder, Path()): 0 for manifest in earlier for read in manifest.reads})
     folders = {
         edition_key(spec.key, edition): Path(spec.root) if spec.root else None
         for spec in specs
@@ -72,7 +72,9 @@ def current_editions(
     inputs = inputs_among([read for read in reads if read.key in folders], unwatched)
     located = [(read, folders[read.key]) for read in inputs]
     present = dict(zip(inputs, digests(located), strict=True)) if inputs else {}
-    latest = {own.first_key or own.key: own.key for own in (earlier[-1].specs if earlier else [])}
+    latest = {
+        spec.first_key or spec.key: spec.key for spec in (earlier[-1].specs if earlier else [])
+    }
     for spec in {spec.key: spec for spec in specs}.values():
         changed = [
             r for r, now in present.items() if r.key == latest.get(spec.key) and r.digest != now
@@ -98,9 +100,9 @@ def _matching_edition(first_key: str, highest: int, present: dict[Read, str]) ->
     """An earlier edition will do only if it is known to have read what the later ones did."""
     changed: set[str] = set()
     for edition in range(highest, -1, -1):
-        own = [read for read in present if read.key == edition_key(first_key, edition)]
-        differing = {read.subject for read in own if read.digest != present[read]}
-        if not differing and changed <= {read.subject for read in own}:
+        reads = [read for read in present if read.key == edition_key(first_key, edition)]
+        differing = {read.subject for read in reads if read.digest != present[read]}
+        if not differing and changed <= {read.subject for read in reads}:
             return edition
         changed |= differing
     return None

@@ -90,7 +90,9 @@ class RunPlan:
         if spec.kind in METHOD_KINDS:
             return any(self.manifest.methods[method].key == spec.key for method, _ in tasks)
         if spec.kind == "metric":
-            return any(self.manifest.metrics[at].key == spec.key for _, own in tasks for at in own)
+            return any(
+                self.manifest.metrics[at].key == spec.key for _, metrics in tasks for at in metrics
+            )
         return True
 
     def _why_again(self, spec: Spec, was: Spec, before: Manifest) -> str | None:
