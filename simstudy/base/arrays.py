@@ -15,6 +15,6 @@ Labelled: TypeAlias = Any
 if TYPE_CHECKING:
     import typing_extensions
 
-    Table = typing_extensions.TypeVar("Table", default=Any, covariant=True)
+    ArrayOrFrame = typing_extensions.TypeVar("ArrayOrFrame", default=Any, covariant=True)
 else:
-    Table = TypeVar("Table", covariant=True)
+    ArrayOrFrame = TypeVar("ArrayOrFrame", covariant=True)

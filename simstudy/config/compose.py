@@ -23,7 +23,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from simstudy.base.files import OWN_FOLDER
 from simstudy.config.folders import ConfigFolders, escaped, holds_prose, package_defaults
-from simstudy.config.overrides import Setting, check_ranges, parse_setting, plain_value, quoted
+from simstudy.config.overrides import KeySetting, check_ranges, parse_setting, plain_value, quoted
 from simstudy.config.schema import MAPPING_KEYS, OpenKeys, RunConfig, key_types, unknown_key
 from simstudy.errors import InputError, check_choice
 
@@ -235,7 +235,7 @@ def _default_scenario(folders: ConfigFolders) -> str:
     return str(next(filter(None, chosen)))
 
 
-def _single_settings(arguments: Sequence[str], schema: Any) -> list[Setting]:
+def _single_settings(arguments: Sequence[str], schema: Any) -> list[KeySetting]:
     settings = [parse_setting(argument, schema) for argument in arguments]
     for argument, setting in zip(arguments, settings, strict=True):
         if len(setting.values) > 1:

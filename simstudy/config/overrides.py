@@ -27,14 +27,14 @@ _PLAIN = re.compile(r"""\s*(?:[A-Za-z0-9_.+-]*|'.*'|".*")\s*""")
 
 
 @dataclass(frozen=True)
-class Setting:
+class KeySetting:
     """A key with its value in Hydra's syntax; with several values, it sweeps."""
 
     key: str
     values: tuple[str, ...]
 
 
-def parse_setting(argument: str, schema: Any, groups: tuple[str, ...] = ()) -> Setting:
+def parse_setting(argument: str, schema: Any, groups: tuple[str, ...] = ()) -> KeySetting:
     key, equals, value = argument.partition("=")
     key = key.strip().lstrip("+")
     if not equals or not key:
@@ -58,7 +58,7 @@ def parse_setting(argument: str, schema: Any, groups: tuple[str, ...] = ()) -> S
         raise InputError(f"{argument}: '{key}' is a group of keys. Set one of {', '.join(inner)}.")
     if kind in (str, str | None):
         is_null = value == "null" and kind is not str
-        return Setting(key, (value if is_null or _is_quoted(value) else quoted(value),))
+        return KeySetting(key, (value if is_null or _is_quoted(value) else quoted(value),))
     value = _with_ranges_listed(argument, value)
     override = _parse(value) or _parse(_with_words_quoted(value))
     if override is None:
@@ -73,12 +73,12 @@ def parse_setting(argument: str, schema: Any, groups: tuple[str, ...] = ()) -> S
         # Hydra would merge a lone mapping into the list that it is meant to replace.
         takes_list = types.get(key) is OneOrMany and key not in MAPPING_KEYS
         is_lone_mapping = takes_list and value.startswith("{")
-        return Setting(key, (f"[{value}]" if is_lone_mapping else value,))
+        return KeySetting(key, (f"[{value}]" if is_lone_mapping else value,))
     values = _sweep_values(argument, override)
     if kind is not OneOrMany or key in MAPPING_KEYS:
-        return Setting(key, values)
+        return KeySetting(key, values)
     listed = f"[{','.join(values)}]"
-    return Setting(key, (f"{{{COMMAS}:{listed}}}" if is_open and group != "model" else listed,))
+    return KeySetting(key, (f"{{{COMMAS}:{listed}}}" if is_open and group != "model" else listed,))
 
 
 def check_number_of_cells(n_cells: int) -> None:

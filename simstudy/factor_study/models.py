@@ -20,7 +20,7 @@ from simstudy.generator.parameters import (
 )
 from simstudy.plugins.built_ins import LEADING, SIZE
 from simstudy.plugins.call import Call, Stream
-from simstudy.study.cell import Cell, Draw, Drawer, ModelForm, Parameters
+from simstudy.study.cell import Cell, Draw, Drawer, ModelForm, ModelParameters
 
 _LONGEST_SIDE = 10**12
 
@@ -31,19 +31,19 @@ class SizedModel(ModelForm):
     leading = LEADING["model"]
     size_names = SIZE
 
-    def chosen(self, configured: Parameters, typed: Parameters) -> Parameters:
+    def chosen(self, configured: ModelParameters, typed: ModelParameters) -> ModelParameters:
         return {"n_factors": configured["n_factors"]} | typed
 
     def checked(self, name: str, value: Any) -> Any:
         return checked(name, value) if name == "n_factors" else value
 
-    def with_sizes_joined(self, entry: Parameters) -> Parameters:
+    def with_sizes_joined(self, entry: ModelParameters) -> ModelParameters:
         if "p" not in entry or "n" not in entry:
             return entry
         others = {name: value for name, value in entry.items() if name not in ("p", "n")}
         return others | {"sizes": [entry["p"], entry["n"]]}
 
-    def taken_sizes(self, entry: Parameters, usual: Any) -> list[dict[str, int]]:
+    def taken_sizes(self, entry: ModelParameters, usual: Any) -> list[dict[str, int]]:
         listed = entry.pop("sizes", usual)
         if listed == []:
             raise InputError("sizes=[] is empty: give at least one value.")
@@ -53,13 +53,13 @@ class SizedModel(ModelForm):
             _check_size(pair)
         return [{"p": p, "n": n} for p, n in dict.fromkeys((p, n) for p, n in pairs)]
 
-    def size_in_words(self, cell: Parameters) -> str:
+    def size_in_words(self, cell: ModelParameters) -> str:
         size = f"the size [{cell['p']},{cell['n']}]"
         if (burn_in := self.n_entries(cell) // cell["p"] - cell["n"]) > cell["n"]:
             size += f" with a burn-in of {burn_in:,} rows for rho={cell['rho']}"
         return size
 
-    def settled(self, point: Parameters) -> Parameters:
+    def settled(self, point: ModelParameters) -> ModelParameters:
         p, n, n_factors = (point[name] for name in SIZE)
         if n_factors > min(p, n - 1):
             raise InputError(
@@ -68,44 +68,44 @@ class SizedModel(ModelForm):
             )
         return point
 
-    def n_entries(self, cell: Parameters) -> int:
+    def n_entries(self, cell: ModelParameters) -> int:
         return int(cell["n"] * cell["p"])
 
 
 class PapersModel(SizedModel):
     """The built-in model, whose parameters are checked before any work."""
 
-    def chosen(self, configured: Parameters, typed: Parameters) -> Parameters:
+    def chosen(self, configured: ModelParameters, typed: ModelParameters) -> ModelParameters:
         return configured | typed
 
     def checked(self, name: str, value: Any) -> Any:
         return checked(name, value)
 
-    def settled(self, point: Parameters) -> Parameters:
+    def settled(self, point: ModelParameters) -> ModelParameters:
         values = dict(super().settled(point))
         return asdict(paper_parameters(values.pop("p"), values.pop("n"), values))
 
-    def columns(self, cells: Sequence[Parameters]) -> list[Parameters]:
+    def columns(self, cells: Sequence[ModelParameters]) -> list[ModelParameters]:
         """Parameters beyond the paper's own are listed only in a study that uses them."""
         used = {name for cell in cells for name in later_parameters(Model(**cell))}
         listed = {*FIRST_PARAMETERS, *used}
         return [{name: cell[name] for name in cell if name in listed} for cell in cells]
 
-    def unset(self) -> Parameters:
+    def unset(self) -> ModelParameters:
         return DEFAULTS | {"snr": 1}
 
-    def departures(self, cell: Parameters) -> list[str]:
+    def departures(self, cell: ModelParameters) -> list[str]:
         known = {name: value for name, value in cell.items() if name in (*SIZE, *DEFAULTS)}
         return list(later_parameters(Model(**known)))
 
     def always_shown(self, axes: dict[str, list[Any]]) -> list[str]:
         return ["snr"] if axes.get("snr", [None])[0] else []  # as in the paper's Table 3
 
-    def n_entries(self, cell: Parameters) -> int:
+    def n_entries(self, cell: ModelParameters) -> int:
         model = Model(**cell)
         return (model.n + model.burn_in) * model.p
 
-    def idle(self, cells: Sequence[Parameters]) -> Iterator[tuple[str, str]]:
+    def idle(self, cells: Sequence[ModelParameters]) -> Iterator[tuple[str, str]]:
         by_cell = [idle_parameters(Model(**cell)) for cell in cells]
         for name, partner in by_cell[0].items():
             if all(name in idle for idle in by_cell):

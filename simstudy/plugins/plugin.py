@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from simstudy.plugins.built_ins import Traits
 from simstudy.plugins.keys import PLAIN_TYPES, edition_key
-from simstudy.plugins.source.code import Code, Function
+from simstudy.plugins.source.code import Function, PluginCode
 from simstudy.plugins.spec import Kind, Spec
 
 _Parameter = inspect.Parameter
@@ -113,7 +113,7 @@ class Plugin:
     """
 
     spec: Spec
-    code: Code
+    code: PluginCode
     signature: Signature
     identity: str
     params: dict[str, Any]

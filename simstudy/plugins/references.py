@@ -16,7 +16,7 @@ from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.earlier_releases import first_home, present_home
 from simstudy.plugins.plugin import Signature
 from simstudy.plugins.source.callables import DescribedCallable, described
-from simstudy.plugins.source.code import Code, Function
+from simstudy.plugins.source.code import Function, PluginCode
 from simstudy.plugins.source.fingerprints import reach_of
 from simstudy.plugins.source.sources import (
     Fingerprint,
@@ -41,7 +41,7 @@ class Found:
     """
 
     name: str
-    code: Code
+    code: PluginCode
     function: Function
     reference: str | None
     fingerprint: Fingerprint
@@ -126,11 +126,11 @@ def _found_at(place: str, attribute: str, folders: Sequence[Path]) -> Found:
         # Under its own name, the processes that it starts can import it.
         if module == _FILE_MODULE and _is_free(Path(main.path), [file.module for file in others]):
             main = replace(main, module=Path(main.path).stem)
-        code = Code(f"{main.module}:{attribute}", (main, *others), unreached)
+        code = PluginCode(f"{main.module}:{attribute}", (main, *others), unreached)
     else:
         import_module(place)
         digest, words, _ = fingerprint_of_package(place.split(".")[0])
-        code = Code(reference, installed=digest)
+        code = PluginCode(reference, installed=digest)
         if place.split(".")[0] == "simstudy":  # under any of its names, a built-in has its version
             words = frozenset([attribute])
         fingerprints = [Fingerprint("" if place.startswith(HOME_OF_DRAWS) else digest, words)] * 3

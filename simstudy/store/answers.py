@@ -31,7 +31,7 @@ _INDEX_TYPES = ("range", "object", "str", *(name for name in _NUMPYS if "int" in
 _LARGEST_EXACT = 2**53
 
 
-class Entry(NamedTuple):
+class AnswerEntry(NamedTuple):
     """`form` is number, none, absent, array, series, list, tuple or dict."""
 
     name: str
@@ -95,7 +95,7 @@ def decoded(stored: StoredAnswer, only_exact: bool = True) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=1024)
-def entries_in(layout: str) -> list[tuple[int, Entry]]:
+def entries_in(layout: str) -> list[tuple[int, AnswerEntry]]:
     """Each entry, with the position of its first number."""
     return list(_placed(json.loads(layout)))
 
@@ -105,10 +105,10 @@ def unstored_names(layout: str) -> list[str]:
     return [entry.name for _, entry in entries_in(layout) if entry.form == ABSENT]
 
 
-def _placed(items: list[list[Any]]) -> Iterator[tuple[int, Entry]]:
+def _placed(items: list[list[Any]]) -> Iterator[tuple[int, AnswerEntry]]:
     start = 0
     for item in items:
-        entry = Entry(*(tuple(label) if isinstance(label, list) else label for label in item))  # type: ignore[arg-type]
+        entry = AnswerEntry(*(tuple(label) if isinstance(label, list) else label for label in item))  # type: ignore[arg-type]
         yield start, entry._replace(name=str(entry.name))
         start += entry.size
 
@@ -170,7 +170,7 @@ def _is_exact(number: Any) -> bool:
     return not isinstance(number, (int, np.integer)) or abs(int(number)) <= _LARGEST_EXACT
 
 
-def _value(entry: Entry, numbers: Sequence[float]) -> Any:
+def _value(entry: AnswerEntry, numbers: Sequence[float]) -> Any:
     if entry.form in (NONE, ABSENT):
         return None if entry.form == NONE else NOT_STORED
     if entry.form == NUMBER:
@@ -188,7 +188,7 @@ def _value(entry: Entry, numbers: Sequence[float]) -> Any:
     return tuple(items) if entry.form == "tuple" else items
 
 
-def _series(entry: Entry, values: Any, labels: tuple[Any, ...]) -> Any:
+def _series(entry: AnswerEntry, values: Any, labels: tuple[Any, ...]) -> Any:
     import pandas  # only for a method that has imported it too
 
     index_type = entry.label_types[1] if entry.label_types else None

@@ -19,14 +19,14 @@ FIT_CHECK = "fit_check"
 IN_THE_MODEL = "in the model: "
 
 # Columns of one length, by name. A row is a method's result in one replication.
-Rows = dict[str, list[Any]]
+ResultRows = dict[str, list[Any]]
 # One row's values, by their columns.
-Row = dict[str, Any]
+ResultRow = dict[str, Any]
 
 
-def joined(lots: Iterable[Rows]) -> Rows:
+def joined(lots: Iterable[ResultRows]) -> ResultRows:
     """One after another, with None where a lot lacks a column."""
-    rows: Rows = {}
+    rows: ResultRows = {}
     n_rows = 0
     for lot in lots:
         for name, values in lot.items():
@@ -38,13 +38,13 @@ def joined(lots: Iterable[Rows]) -> Rows:
     return rows
 
 
-def as_columns(rows: list[Row]) -> Rows:
+def as_columns(rows: list[ResultRow]) -> ResultRows:
     """With None where a row lacks a column."""
     names = dict.fromkeys(name for layout in dict.fromkeys(map(tuple, rows)) for name in layout)
     return {name: [row.get(name) for row in rows] for name in names}
 
 
-def each_row(rows: Rows) -> Iterator[Row]:
+def each_row(rows: ResultRows) -> Iterator[ResultRow]:
     """Each row's values that are not None."""
     for values in zip(*rows.values(), strict=True):
         yield {name: value for name, value in zip(rows, values, strict=True) if value is not None}

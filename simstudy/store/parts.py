@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from simstudy.base.arrays import Indices
 from simstudy.base.files import replacing, visible_files
-from simstudy.store.outcome import Rows, holds_text, joined
+from simstudy.store.outcome import ResultRows, holds_text, joined
 
 RESULTS = "results"
 ROW_KEYS = ("cell", "method", "replication")
@@ -109,10 +109,10 @@ class ResultWriter:
     def __init__(self, folder: Path) -> None:
         self._folder = folder / RESULTS
         self._folder.mkdir(exist_ok=True)
-        self._buffer: list[Rows] = []
+        self._buffer: list[ResultRows] = []
         self._small_files: dict[Path, pa.Table] = {}
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: ResultRows) -> None:
         self._buffer.append(rows)
 
     def flush(self) -> None:

@@ -13,7 +13,7 @@ from simstudy.base.arrays import Flags, Floats, Indices
 from simstudy.base.text import some_of, without_controls
 from simstudy.errors import InputError
 from simstudy.plugins.spec import Kind
-from simstudy.store.answers import ABSENT, NONE, NUMBER, Entry, entries_in
+from simstudy.store.answers import ABSENT, NONE, NUMBER, AnswerEntry, entries_in
 from simstudy.store.blocks import AnswerIndex, Block, StoredRun, damage_note, open_run
 from simstudy.store.columns import Parameters, metric_column
 from simstudy.store.estimates import NO_TERM
@@ -181,7 +181,7 @@ def _answered_rows(
     return pd.concat(lots, ignore_index=True)
 
 
-def _terms(entries: list[tuple[int, Entry]], estimate: object) -> list[str]:
+def _terms(entries: list[tuple[int, AnswerEntry]], estimate: object) -> list[str]:
     """Those of the estimate, if the study names one; otherwise those of all the vectors."""
     named = [entry for _, entry in entries if entry.name == estimate]
     vectors = [
@@ -197,7 +197,7 @@ def _terms(entries: list[tuple[int, Entry]], estimate: object) -> list[str]:
 
 
 def _columns(
-    entries: list[tuple[int, Entry]],
+    entries: list[tuple[int, AnswerEntry]],
     terms: list[str],
     numbers: Floats,
     starts: Indices,
@@ -218,7 +218,7 @@ def _columns(
     return columns
 
 
-def _positions(entry: Entry, terms: list[str]) -> Indices:
+def _positions(entry: AnswerEntry, terms: list[str]) -> Indices:
     """Of each term among the entry's numbers, or -1. Without labels, they match by position."""
     if entry.form == NUMBER:
         return np.zeros(len(terms), dtype=np.intp)

@@ -38,7 +38,7 @@ MOST_ITERATIONS = 2**53
 # In a frame with a row for each term, this column names them, if the index does not.
 _TERM = "term"
 
-Parameters = dict[str, Any]
+ModelParameters = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -217,34 +217,34 @@ class ModelForm:
     leading: tuple[str, ...] = ()
     size_names: tuple[str, ...] = ()
 
-    def chosen(self, configured: Parameters, typed: Parameters) -> Parameters:
+    def chosen(self, configured: ModelParameters, typed: ModelParameters) -> ModelParameters:
         """The parameters to start from. The built-in model's defaults are not the function's."""
         return typed
 
     def checked(self, name: str, value: Any) -> Any:
         return value
 
-    def with_sizes_joined(self, entry: Parameters) -> Parameters:
+    def with_sizes_joined(self, entry: ModelParameters) -> ModelParameters:
         """An entry of `cells`, with any other way to give a size written as `sizes`."""
         return entry
 
-    def taken_sizes(self, entry: Parameters, usual: Any) -> list[dict[str, int]]:
+    def taken_sizes(self, entry: ModelParameters, usual: Any) -> list[dict[str, int]]:
         """Remove the sizes from an entry of `cells`, and return them or else the usual ones."""
         return [{}]
 
-    def settled(self, point: Parameters) -> Parameters:
+    def settled(self, point: ModelParameters) -> ModelParameters:
         """A cell's size and parameters, as the function gets them."""
         return point
 
-    def columns(self, cells: Sequence[Parameters]) -> list[Parameters]:
+    def columns(self, cells: Sequence[ModelParameters]) -> list[ModelParameters]:
         """The cells' parameters as the results list them."""
         return list(cells)
 
-    def unset(self) -> Parameters:
+    def unset(self) -> ModelParameters:
         """What a parameter stands for where it is null, or is not listed."""
         return {}
 
-    def departures(self, cell: Parameters) -> list[str]:
+    def departures(self, cell: ModelParameters) -> list[str]:
         """The parameters that a built-in model has beyond its paper's, and that matter here."""
         return []
 
@@ -252,14 +252,14 @@ class ModelForm:
         """The parameters that tables show even if they take one value only."""
         return []
 
-    def n_entries(self, cell: Parameters) -> int:
+    def n_entries(self, cell: ModelParameters) -> int:
         """How many numbers a replication draws, if that is known."""
         return 0
 
-    def size_in_words(self, cell: Parameters) -> str:
+    def size_in_words(self, cell: ModelParameters) -> str:
         return "a draw"
 
-    def idle(self, cells: Sequence[Parameters]) -> Iterator[tuple[str, str]]:
+    def idle(self, cells: Sequence[ModelParameters]) -> Iterator[tuple[str, str]]:
         """The parameters that have no effect in any cell, each with the reason."""
         return iter(())
 

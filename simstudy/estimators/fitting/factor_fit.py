@@ -7,7 +7,7 @@ from typing import Any, Generic
 
 import numpy as np
 
-from simstudy.base.arrays import Flags, Floats, Labelled, Table
+from simstudy.base.arrays import ArrayOrFrame, Flags, Floats, Labelled
 from simstudy.base.frames import (
     column_labels,
     frame,
@@ -81,7 +81,7 @@ class SetAside:
 
 
 @dataclass(frozen=True, eq=False)
-class FactorFit(Generic[Table]):
+class FactorFit(Generic[ArrayOrFrame]):
     """What an estimator returns: the model y_ti ≈ levels_i + loadings_i · scores_t.
 
     The tables are pandas objects with the panel's labels if the panel was a pandas frame, and
@@ -120,8 +120,8 @@ class FactorFit(Generic[Table]):
     array([1.])
     """
 
-    loadings: Table
-    scores: Table
+    loadings: ArrayOrFrame
+    scores: ArrayOrFrame
     levels: Labelled = field(default=None, kw_only=True, repr=False)
     set_aside: SetAside | None = field(default=None, kw_only=True, repr=False)
     iterations: int | None = field(default=None, kw_only=True)
@@ -150,17 +150,17 @@ class FactorFit(Generic[Table]):
         self.__post_init__()
 
     @property
-    def common_component(self) -> Table:
+    def common_component(self) -> ArrayOrFrame:
         """The scores times the loadings, n × p."""
         loadings: Labelled = self.loadings
-        common: Table = self.scores @ loadings.T
+        common: ArrayOrFrame = self.scores @ loadings.T
         return common
 
     @property
-    def fitted(self) -> Table:
+    def fitted(self) -> ArrayOrFrame:
         """The levels plus the common component, n × p. At a gap, that is the fit's guess."""
         common: Labelled = self.common_component
-        fitted: Table = common + np.asarray(self.levels)
+        fitted: ArrayOrFrame = common + np.asarray(self.levels)
         return fitted
 
     def transform(self: "FactorFit", rows: Any) -> Labelled:

@@ -7,7 +7,7 @@ from typing import Any, Generic
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from simstudy.base.arrays import Floats, Table
+from simstudy.base.arrays import ArrayOrFrame, Floats
 from simstudy.base.text import some_of
 from simstudy.errors import InputError, check_integer
 from simstudy.estimators.fitting.equations import Equations, with_ones
@@ -25,7 +25,7 @@ _UPPER_TAIL = 0.975
 
 
 @dataclass(frozen=True, eq=False)
-class StandardErrors(Generic[Table]):
+class StandardErrors(Generic[ArrayOrFrame]):
     """The standard errors of a fit, each shaped and labelled as that part of the fit.
 
     Attributes
@@ -39,16 +39,16 @@ class StandardErrors(Generic[Table]):
         Those of the levels plus the common component. They do not include an entry's own noise.
     """
 
-    loadings: Table
-    scores: Table
-    common_component: Table
+    loadings: ArrayOrFrame
+    scores: ArrayOrFrame
+    common_component: ArrayOrFrame
     lags: int
-    fitted: Table
+    fitted: ArrayOrFrame
 
 
 def standard_errors(
-    panel: Any, fit: FactorFit[Table], *, lags: int | None = None
-) -> StandardErrors[Table]:
+    panel: Any, fit: FactorFit[ArrayOrFrame], *, lags: int | None = None
+) -> StandardErrors[ArrayOrFrame]:
     """Estimate the standard errors of a fit's loadings, scores and fitted values.
 
     Parameters

@@ -16,7 +16,7 @@ from simstudy.base.streams import short_digest
 from simstudy.plugins.built_ins import FIRST_RELEASE
 from simstudy.plugins.earlier_releases import first_home
 from simstudy.plugins.source import pickling
-from simstudy.plugins.source.code import Code, Function, Given
+from simstudy.plugins.source.code import Function, GivenCallable, PluginCode
 from simstudy.plugins.source.fingerprints import reach_of
 from simstudy.plugins.source.reach import GENERATORS, mentions, named_globals, nested_code
 from simstudy.plugins.source.sources import (
@@ -37,7 +37,7 @@ _ANNOTATORS = ("__annotate__", "__annotate_func__")
 class DescribedCallable(NamedTuple):
     """A callable's code, its fingerprint, and those that format 4 and formats 1 to 3 gave it."""
 
-    code: Code
+    code: PluginCode
     fingerprint: Fingerprint
     earlier: tuple[Fingerprint, Fingerprint]
 
@@ -56,8 +56,8 @@ def described(function: Function, mentioned: frozenset[str] = frozenset()) -> De
             pickling.dumps(mention.value, description.users_modules)
             parts += [mention.name, digest]
             travelling.append(mention)
-    given = Given(function, travelling, description.users_modules)
-    code = Code(f"<callable {id(function)}>", tuple(description.files.values()), given=given)
+    given = GivenCallable(function, travelling, description.users_modules)
+    code = PluginCode(f"<callable {id(function)}>", tuple(description.files.values()), given=given)
     words = with_prose.simstudy_words()
     return DescribedCallable(
         code,

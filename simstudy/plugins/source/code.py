@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, Self
 from simstudy.plugins.source import pickling
 from simstudy.plugins.source.reach import Mention, mentions, nested_code, reachable
 from simstudy.plugins.source.sources import (
-    Line,
     SourceFile,
     SourceImporter,
+    SourceLine,
     fingerprint_of_package,
     import_root,
 )
@@ -24,7 +24,7 @@ from simstudy.plugins.watching.watch import IMPORTING, WATCH, Site
 Function = Callable[..., Any]
 
 
-class Given(NamedTuple):
+class GivenCallable(NamedTuple):
     """A callable from Python, the globals that its texts name, and the user's modules in them."""
 
     function: Function
@@ -52,7 +52,7 @@ class Loaded:
 
 
 @dataclass(frozen=True)
-class Code:
+class PluginCode:
     """Where a plugin's function is.
 
     Attributes
@@ -73,10 +73,10 @@ class Code:
 
     entry: str
     files: tuple[SourceFile, ...] = ()
-    unreached: frozenset[Line] = frozenset()
+    unreached: frozenset[SourceLine] = frozenset()
     installed: str | None = None
     depends: tuple[str, ...] = ()
-    given: Given | None = field(default=None, compare=False)
+    given: GivenCallable | None = field(default=None, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"given": None}
@@ -116,12 +116,12 @@ class Program:
     The pickle goes to workers only, and never into the store.
     """
 
-    codes: tuple[Code, ...]
+    codes: tuple[PluginCode, ...]
     callables_digest: str
     callables: bytes = field(compare=False)
 
     @classmethod
-    def of(cls, codes: Iterable[Code]) -> Self:
+    def of(cls, codes: Iterable[PluginCode]) -> Self:
         every = list({id(code): code for code in codes}.values())
         given = {(c.entry, *(m.name for m in c.given.mentions)): c.given for c in every if c.given}
         content = [(names[0], item.function, item.mentions) for names, item in given.items()]
@@ -170,7 +170,7 @@ def _importer(files: tuple[SourceFile, ...], depends: frozenset[str]) -> SourceI
     return SourceImporter(files)
 
 
-def _compatible_groups(codes: Iterable[Code]) -> list[dict[str, SourceFile]]:
+def _compatible_groups(codes: Iterable[PluginCode]) -> list[dict[str, SourceFile]]:
     """The files by module. They are one group, unless two folders have modules of one name."""
     groups: list[dict[str, SourceFile]] = [{}]
     for code in codes:
@@ -185,7 +185,7 @@ def _are_compatible(group: dict[str, SourceFile], files: Iterable[SourceFile]) -
     return all(group.get(file.module, file) == file for file in files)
 
 
-def _imported(code: Code) -> Function:
+def _imported(code: PluginCode) -> Function:
     module, _, attribute = code.entry.rpartition(":")
     function: Function = attrgetter(attribute)(import_module(module))
     if code.installed and code.installed != fingerprint_of_package(module.split(".")[0]).digest:

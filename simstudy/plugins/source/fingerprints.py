@@ -10,7 +10,12 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from simstudy.plugins.source.sources import Fingerprint, Line, SourceFile, fingerprint_of_sources
+from simstudy.plugins.source.sources import (
+    Fingerprint,
+    SourceFile,
+    SourceLine,
+    fingerprint_of_sources,
+)
 from simstudy.plugins.source.statements import Import, Statement, statements_of
 
 # With these, code can reach what it does not name.
@@ -35,7 +40,7 @@ class Reach(NamedTuple):
     """A function's fingerprint, and the lines of its files that have no bearing on it."""
 
     fingerprint: Fingerprint
-    unreached: frozenset[Line] = frozenset()
+    unreached: frozenset[SourceLine] = frozenset()
 
 
 @lru_cache(maxsize=256)

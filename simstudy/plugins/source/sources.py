@@ -33,7 +33,7 @@ LIBRARY_FOLDERS = Path(__file__).resolve().parents[2], Path(sysconfig.get_path("
 
 
 # A file's path, and the number of a line in it.
-Line = tuple[str, int]
+SourceLine = tuple[str, int]
 
 
 @dataclass(frozen=True)

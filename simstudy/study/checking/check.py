@@ -15,7 +15,7 @@ from simstudy.base.arrays import Flags, Floats, Indices
 from simstudy.plugins.source import pickling
 from simstudy.store.blocks import Block, StoredRun
 from simstudy.store.manifest import ANY_OUTPUT, Unrepeatable
-from simstudy.store.outcome import Row, each_row, metric_of
+from simstudy.store.outcome import ResultRow, each_row, metric_of
 from simstudy.store.parts import locate_rows, stored_tables
 from simstudy.study.checking.comparing import Comparer, Difference, ResultId
 from simstudy.study.execution.pool import Pool
@@ -30,7 +30,7 @@ _FATAL = ("Timeout: ", "MemoryError: ", "Crash: ")
 _LONGEST_JOB = 256
 
 # Gives a cell's replications in order, from its position in a block and the usable ones.
-Order = Callable[[Block, int, Indices], Indices]
+ReplicationOrder = Callable[[Block, int, Indices], Indices]
 
 # What one fresh process is given at most, which bounds the memory that a check takes.
 _MOST_JOBS, _MOST_RESULTS = 1000, 50_000
@@ -45,7 +45,7 @@ _NAME_OF_A_TIME = re.compile(
 )
 
 
-class Job(NamedTuple):
+class CheckJob(NamedTuple):
     """Replications of a cell to make again, with the tasks that are stored there."""
 
     cell: int
@@ -53,22 +53,24 @@ class Job(NamedTuple):
     replications: Sequence[int]
 
 
-class Sample:
+class CheckSample:
     """A run's stored results, in the order in which to check them.
 
     The methods of a cell are taken from the quickest on, while one replication of them all takes
     at most `longest` seconds. The others are `too_slow`. `seconds` is the time of all stored fits.
     """
 
-    def __init__(self, study: StudyCode, run: StoredRun, order: Order, longest: float) -> None:
+    def __init__(
+        self, study: StudyCode, run: StoredRun, order: ReplicationOrder, longest: float
+    ) -> None:
         self.n_stored, self.seconds = 0, 0.0
         self.too_slow: set[int] = set()
         self._study, self._longest = study, longest
-        self._cells: dict[str, Job] = {}
+        self._cells: dict[str, CheckJob] = {}
         for block in run.blocks():
             self._add(block, order)
 
-    def jobs(self) -> Iterator[Job]:
+    def jobs(self) -> Iterator[CheckJob]:
         """The cells take turns: each gives its first replication, then its next two, and so on."""
         cells = list(self._cells.values())
         # The last cell comes first, and the others in no order, so that a few are a fair sample.
@@ -82,7 +84,7 @@ class Sample:
                 )
             start, size = start + size, min(2 * size, _LONGEST_JOB)
 
-    def _add(self, block: Block, order: Order) -> None:
+    def _add(self, block: Block, order: ReplicationOrder) -> None:
         tasks, is_fatal = self._study.tasks(), _is_fatal(block, self._study)
         methods = [method for method, _ in tasks]
         for position, cell in enumerate(block.cells):
@@ -99,7 +101,7 @@ class Sample:
             numbers = [method for method, _ in kept]
             is_usable = is_stored[numbers].any(axis=0) & ~is_fatal[position, numbers].any(axis=0)
             replications = order(block, position, np.flatnonzero(is_usable))
-            self._cells[key] = Job(cell, kept, replications)  # type: ignore[arg-type]
+            self._cells[key] = CheckJob(cell, kept, replications)  # type: ignore[arg-type]
 
     def _quick(self, tasks: list[TaskNumbers], seconds: Floats) -> list[TaskNumbers]:
         """In the study's order. `seconds` is methods × replications."""
@@ -133,11 +135,11 @@ def extremes_first(block: Block, position: int, replications: Indices) -> Indice
     return replications[::-1][np.argsort(n_as_extreme[::-1], kind="stable")]
 
 
-def first_few(order: Order, count: int) -> Order:
+def first_few(order: ReplicationOrder, count: int) -> ReplicationOrder:
     return lambda block, position, replications: order(block, position, replications)[:count]
 
 
-def latest_first(wanted: Mapping[int, Sequence[int]] | None = None) -> Order:
+def latest_first(wanted: Mapping[int, Sequence[int]] | None = None) -> ReplicationOrder:
     """Of the `wanted` replications of each cell, or else of all."""
 
     def order(block: Block, position: int, replications: Indices) -> Indices:
@@ -204,7 +206,7 @@ class Check:
     minds_mended_failures: bool = True
     minds_state: bool = False
 
-    def compare(self, sample: Sample, seconds: float) -> CheckResult:
+    def compare(self, sample: CheckSample, seconds: float) -> CheckResult:
         """Compare as much of the sample as the time allows, and at least its first job."""
         found, jobs = CheckResult(sample.n_stored), sample.jobs()
         deadline = time.monotonic() + seconds
@@ -218,7 +220,7 @@ class Check:
                 break
         return found
 
-    def _compare_rows(self, fresh: dict[ResultId, Row], found: CheckResult) -> None:
+    def _compare_rows(self, fresh: dict[ResultId, ResultRow], found: CheckResult) -> None:
         stored = _stored_rows(self.run, fresh)
         while True:
             comparer = self._comparer(found)
@@ -244,7 +246,7 @@ class Check:
         return Comparer(self.study, passed_over, self.minds_mended_failures)
 
     def _unrepeatable_behind(
-        self, differences: list[Difference], fresh: dict[ResultId, Row], comparer: Comparer
+        self, differences: list[Difference], fresh: dict[ResultId, ResultRow], comparer: Comparer
     ) -> list[Unrepeatable]:
         """Repeat examples of the differences, to see if a fresh process differs even from itself.
 
@@ -267,7 +269,9 @@ class Check:
             for key, name in sorted(varying | by_chance)
         ]
 
-    def _repeats_of(self, differences: list[Difference], fresh: dict[ResultId, Row]) -> list[Job]:
+    def _repeats_of(
+        self, differences: list[Difference], fresh: dict[ResultId, ResultRow]
+    ) -> list[CheckJob]:
         first = {
             (difference.key, difference.output): difference.result
             for difference in reversed(differences)
@@ -279,15 +283,15 @@ class Check:
             seconds = sum(row.get("seconds", 0) for row in rows.values() if row) + 1e-3
             count = int(np.clip(_REPEATING_SECONDS / len(draws) / seconds, 1, _MOST_REPEATS))
             tasks = tuple(task for task, row in rows.items() if row)
-            jobs.append(Job(cell, tasks, [replication] * count))
+            jobs.append(CheckJob(cell, tasks, [replication] * count))
         return jobs
 
     def _made_afresh(
-        self, jobs: list[Job], seconds: float = float("inf")
-    ) -> tuple[list[tuple[ResultId, Row]], WorkerDiagnostics]:
+        self, jobs: list[CheckJob], seconds: float = float("inf")
+    ) -> tuple[list[tuple[ResultId, ResultRow]], WorkerDiagnostics]:
         payloads = {job[:2]: b"" for job in jobs}
         for cell, tasks in payloads:
-            payloads[cell, tasks] = pickling.dumps(self._batch(Job(cell, tasks, ())))
+            payloads[cell, tasks] = pickling.dumps(self._batch(CheckJob(cell, tasks, ())))
         work = [(payloads[job[:2]], job.replications) for job in jobs]
         results = self.pool.ask(run_afresh, self.study.program, work, self.timeout, seconds)
         rows, diagnostics = [], WorkerDiagnostics()
@@ -297,7 +301,7 @@ class Check:
                 rows.append((ResultId(job.cell, method, row["replication"]), row))
         return rows, diagnostics
 
-    def _batch(self, job: Job) -> Batch:
+    def _batch(self, job: CheckJob) -> Batch:
         study = self.study
         tasks = tuple(
             Task(study.methods[method], tuple(study.metrics[number] for number in metrics), {})
@@ -317,14 +321,14 @@ def cause_by_name(output: str) -> Literal["chance", "state"]:
 
 
 def _outputs(
-    comparer: Comparer, pairs: Iterable[tuple[ResultId, Row | None, Row]]
+    comparer: Comparer, pairs: Iterable[tuple[ResultId, ResultRow | None, ResultRow]]
 ) -> set[tuple[str, str]]:
     """The plugins' outputs that differ in any of these pairs of rows."""
     found = (comparer.differences(result, one, other) for result, one, other in pairs if one)
     return {(difference.key, difference.output) for each in found for difference in each}
 
 
-def _next_chunk(jobs: Iterator[Job]) -> Iterator[Job]:
+def _next_chunk(jobs: Iterator[CheckJob]) -> Iterator[CheckJob]:
     n_results = 0
     for job in itertools.islice(jobs, _MOST_JOBS):
         yield job
@@ -332,12 +336,12 @@ def _next_chunk(jobs: Iterator[Job]) -> Iterator[Job]:
             return
 
 
-def _stored_rows(run: StoredRun, wanted: Iterable[ResultId]) -> dict[ResultId, Row]:
+def _stored_rows(run: StoredRun, wanted: Iterable[ResultId]) -> dict[ResultId, ResultRow]:
     """Each result's latest values. It has an error only if it has never succeeded."""
     manifest, ids = run.manifest, np.array(list(wanted), dtype=np.intp).reshape(-1, 3)
     shape = len(manifest.cells), len(manifest.methods), manifest.replications
     positions = manifest.positions(manifest.cells), manifest.positions(manifest.methods)
-    rows: dict[ResultId, Row] = {}
+    rows: dict[ResultId, ResultRow] = {}
     succeeded = set()
     for table in stored_tables(run.folder, run.damaged.add, with_answers=True):
         table, places = locate_rows(table, *positions, manifest.replications)

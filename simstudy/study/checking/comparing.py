@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from simstudy.plugins.plugin import Plugin
 from simstudy.store.answers import ABSENT, entries_in
 from simstudy.store.manifest import ANY_OUTPUT, Unrepeatable
-from simstudy.store.outcome import FAILURE, FIT_CHECK, IN_THE_MODEL, PART, Row
+from simstudy.store.outcome import FAILURE, FIT_CHECK, IN_THE_MODEL, PART, ResultRow
 from simstudy.study.replication.checksums import agree
 from simstudy.study.replication.replicator import NAMES_READ
 from simstudy.study.study_code import StudyCode
@@ -54,14 +54,14 @@ class Comparer:
             outputs = known.outputs if known.cause == "chance" else [ANY_OUTPUT]
             self._passed_over.setdefault(known.key, set()).update(outputs)
 
-    def can_compare(self, result: ResultId, now: Row) -> bool:
+    def can_compare(self, result: ResultId, now: ResultRow) -> bool:
         if any(plugin.key in self._passed_over for plugin in self._drawing(result)):
             return False
         method = self._study.methods[result.method]
         is_passed_over = ANY_OUTPUT in self._passed_over.get(method.key, ())
         return not is_passed_over and not _is_inconclusive(now.get("error"))
 
-    def differences(self, result: ResultId, stored: Row, now: Row) -> list[Difference]:
+    def differences(self, result: ResultId, stored: ResultRow, now: ResultRow) -> list[Difference]:
         """Those of the first function that differs, since the later ones follow from it."""
         if not self.can_compare(result, now):
             return []
@@ -88,14 +88,14 @@ class Comparer:
         law = self._study.cells[result.cell].distribution
         return [self._study.model, law] if law else [self._study.model]
 
-    def _of_draw(self, stored: Row, now: Row) -> Iterator[tuple[str, Any, Any]]:
+    def _of_draw(self, stored: ResultRow, now: ResultRow) -> Iterator[tuple[str, Any, Any]]:
         if self._fail_otherwise(_model_error(stored), _model_error(now)):
             yield FAILED, _model_error(stored), _model_error(now)
         elif _differ(stored.get("draw_check"), now.get("draw_check")):
             yield DRAW, stored["draw_check"], now["draw_check"]
 
     def _of_method(
-        self, stored: Row, now: Row, passed_over: set[str]
+        self, stored: ResultRow, now: ResultRow, passed_over: set[str]
     ) -> Iterator[tuple[str, Any, Any]]:
         if "error" in stored or "error" in now:
             if self._fail_otherwise(stored.get("error"), now.get("error")):
@@ -119,7 +119,7 @@ class Comparer:
             yield WHOLE_ANSWER, stored[FIT_CHECK], now[FIT_CHECK]
 
     def _of_metrics(
-        self, result: ResultId, stored: Row, now: Row, unrepeatable: set[str]
+        self, result: ResultId, stored: ResultRow, now: ResultRow, unrepeatable: set[str]
     ) -> Iterator[Difference]:
         """`unrepeatable` are outputs of the method, with which a metric may rightly differ."""
         method = self._study.methods[result.method]
@@ -138,7 +138,9 @@ class Comparer:
                 if not _vouches_for(stored, names_read):
                     yield Difference(result, method.key, WHOLE_ANSWER, None, None)
 
-    def _of_metric(self, key: str, stored: Row, now: Row) -> Iterator[tuple[str, Any, Any]]:
+    def _of_metric(
+        self, key: str, stored: ResultRow, now: ResultRow
+    ) -> Iterator[tuple[str, Any, Any]]:
         before, after = _values_of(key, stored), _values_of(key, now)
         failures = None if before else stored.get(key + FAILURE), now.get(key + FAILURE)
         if not (before or failures[0]) or not (after or failures[1]):  # it is still to be computed
@@ -172,12 +174,12 @@ def _is_inconclusive(error: str | None) -> bool:
     return error is not None and any(cause in error for cause in _INCONCLUSIVE)
 
 
-def _model_error(row: Row) -> str | None:
+def _model_error(row: ResultRow) -> str | None:
     error: str = row.get("error", "")
     return error.removeprefix(IN_THE_MODEL) if error.startswith(IN_THE_MODEL) else None
 
 
-def _numbers_in(row: Row) -> dict[str, dict[str, float]]:
+def _numbers_in(row: ResultRow) -> dict[str, dict[str, float]]:
     """The stored part of an answer, by name and term."""
     entries = entries_in(row["answer_layout"]) if "answer_layout" in row else []
     return {
@@ -187,17 +189,17 @@ def _numbers_in(row: Row) -> dict[str, dict[str, float]]:
     }
 
 
-def _names_in(row: Row) -> set[str]:
+def _names_in(row: ResultRow) -> set[str]:
     return {entry.name for _, entry in entries_in(row["answer_layout"])}
 
 
-def _values_of(key: str, row: Row) -> dict[str, float]:
+def _values_of(key: str, row: ResultRow) -> dict[str, float]:
     """A metric's values, by their names."""
     columns = (column for column in row if column.partition(PART)[0] == key)
     return {column.partition(PART)[2] or "value": row[column] for column in columns}
 
 
-def _vouches_for(stored: Row, names_read: set[str] | None) -> bool:
+def _vouches_for(stored: ResultRow, names_read: set[str] | None) -> bool:
     """Whether a row holds enough of the answer to tell that a metric was given the same.
 
     The checksum of what is not made of numbers, such as a function, is 0.

@@ -9,14 +9,14 @@ from simstudy.store.manifest import Checked, Libraries, Manifest, Observations, 
 from simstudy.study.checking.check import (
     Check,
     CheckResult,
-    Sample,
+    CheckSample,
     cause_by_name,
     extremes_first,
     first_few,
     latest_first,
 )
 from simstudy.study.execution.pool import Pool
-from simstudy.study.execution.schedule import Piece
+from simstudy.study.execution.schedule import MissingPiece
 from simstudy.study.replication.diagnostics import installed_versions
 from simstudy.study.resuming.resumption import Resumption
 from simstudy.study.study_code import StudyCode
@@ -46,7 +46,7 @@ class Checks:
         if not (resumption.study.runs_users_code or (self._upgrades and has_changed)):
             return
         order = extremes_first if has_changed else first_few(latest_first(), _FEW)
-        sample = Sample(resumption.study, resumption.stored(), order, _MOST_SECONDS)
+        sample = CheckSample(resumption.study, resumption.stored(), order, _MOST_SECONDS)
         if not sample.n_stored:
             return
         if self._upgrades and has_changed:
@@ -70,13 +70,13 @@ class Checks:
             return None
         return Checked(self._code, [f"{n}=={version}" for n, version in self._versions.items()])
 
-    def check_new(self, pieces: Iterable[Piece]) -> Observations:
+    def check_new(self, pieces: Iterable[MissingPiece]) -> Observations:
         """Compare the last of the results that have just been computed with the plain loop's."""
         resumption, latest = self._resumption, dict[int, list[int]]()
         for piece in pieces:
             latest.setdefault(piece.cell, []).extend(piece.replications[-4 * _FEW :])
         order = first_few(latest_first(latest), _FEW)
-        sample = Sample(resumption.study, resumption.stored(), order, _MOST_SECONDS)
+        sample = CheckSample(resumption.study, resumption.stored(), order, _MOST_SECONDS)
         found = self._check().compare(sample, _QUICK_SECONDS)
         self._note(self._line(found, sample, "computed"))
         # The code is the same as a moment ago, so only the calls before can have made a difference.
@@ -103,7 +103,7 @@ class Checks:
         others = [other for other in self._resumption.earlier if other.shard == manifest.shard]
         return all(_covers(known, other, manifest) for other in others)
 
-    def _line(self, found: CheckResult, sample: Sample, kind: str) -> str:
+    def _line(self, found: CheckResult, sample: CheckSample, kind: str) -> str:
         study = self._resumption.study
         line = (
             f"{study.name}: compared {found.n_compared:,} of "

@@ -13,7 +13,7 @@ from simstudy.errors import InputError, check_positive
 from simstudy.plugins.source.code import Function
 from simstudy.store.blocks import StoredRun, damage_note
 from simstudy.store.manifest import ANY_OUTPUT, Manifest
-from simstudy.study.checking.check import Check, CheckResult, Sample, extremes_first
+from simstudy.study.checking.check import Check, CheckResult, CheckSample, extremes_first
 from simstudy.study.checking.uses import about_other_versions
 from simstudy.study.execution.pool import Pool
 from simstudy.study.replication.diagnostics import installed_versions
@@ -73,7 +73,7 @@ def verify(run: StoredRun, functions: Mapping[str, Function], seconds: float) ->
     with chdir(_working_folder(run)):
         restorer = Restorer(run, functions, lambda: "load_run(RUN).verify(functions=[...])")
         study = _restored(manifest, restorer)
-        sample = Sample(study, run, extremes_first, math.inf)
+        sample = CheckSample(study, run, extremes_first, math.inf)
         found = Check(study, run, Pool(), _LONGEST_VECTOR, minds_state=True).compare(
             sample, seconds
         )

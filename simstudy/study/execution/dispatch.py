@@ -12,7 +12,7 @@ from simstudy.errors import InputError, RunStoppedError, check_choice, check_pos
 from simstudy.plugins.source import pickling
 from simstudy.plugins.source.code import Program
 from simstudy.study.execution.pool import LocalPool, Pool
-from simstudy.study.execution.schedule import Piece, Schedule
+from simstudy.study.execution.schedule import MissingPiece, Schedule
 from simstudy.study.execution.worker import Batch, BatchResult, run_batch
 from simstudy.study.isolation.supervisor import run_isolated
 from simstudy.study.planning.design import Study, available_memory, check_draws_fit
@@ -75,9 +75,9 @@ def _local_workers(config: RunConfig) -> int:
 
 def finished_batches(
     schedule: Schedule, pool: Pool, timeout: float | None, note: Callable[[str], None]
-) -> Iterator[tuple[Piece, BatchResult] | None]:
+) -> Iterator[tuple[MissingPiece, BatchResult] | None]:
     """Each batch as it ends, and None for every second in which none does."""
-    under_way: dict[Any, Piece] = {}
+    under_way: dict[Any, MissingPiece] = {}
     n_deaths = 0
     isolates_all = timeout is not None
     while True:

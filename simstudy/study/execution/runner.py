@@ -12,13 +12,20 @@ from simstudy.errors import RunStoppedError
 from simstudy.store.blocks import AnswerIndex, StoredRun
 from simstudy.store.lock import Lock
 from simstudy.store.manifest import Manifest
-from simstudy.store.outcome import FAILURE, IN_THE_MODEL, Rows, each_row, holds_values, metric_of
+from simstudy.store.outcome import (
+    FAILURE,
+    IN_THE_MODEL,
+    ResultRows,
+    each_row,
+    holds_values,
+    metric_of,
+)
 from simstudy.store.parts import ResultWriter
 from simstudy.store.studies import record_study
 from simstudy.study.checking.uses import Checks
 from simstudy.study.execution.dispatch import finished_batches
 from simstudy.study.execution.pool import Pool
-from simstudy.study.execution.schedule import Missing, Piece, Schedule, find_missing
+from simstudy.study.execution.schedule import Missing, MissingPiece, Schedule, find_missing
 from simstudy.study.planning.describe import Origin, history_entry, resolved_yaml
 from simstudy.study.planning.design import Study
 from simstudy.study.resuming.resumption import Resumption
@@ -45,7 +52,7 @@ class Runner:
         self._config, self._folder = study.config, study.folder
         self._resumption = Resumption(study, origin, pool.ask)
         self._checks = Checks(self._resumption, pool, observer.note)
-        self._computed: list[Piece] = []
+        self._computed: list[MissingPiece] = []
 
     def plan(self) -> RunPlan:
         """What `run` would compute, as far as that is known without a check."""
@@ -183,7 +190,7 @@ class EarlyFailures:
         self._model = manifest.model.key
         self._failures: Counter[str] = Counter()
 
-    def notes(self, rows: Rows) -> Iterator[str]:
+    def notes(self, rows: ResultRows) -> Iterator[str]:
         """What to say after these further rows."""
         in_rows = {self._model, *rows.get("method", ()), *map(metric_of, rows)}
         messages: dict[str, str] = {}

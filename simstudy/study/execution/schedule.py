@@ -20,7 +20,7 @@ _MAX_BATCH = 4000
 _FIT, _ONLY_SCORES, _FIRST_METRIC = range(3)
 
 
-class Piece(NamedTuple):
+class MissingPiece(NamedTuple):
     """Replications of a cell that need the same tasks. `answered` are the methods among them
     whose answers are stored, and only have to be scored."""
 
@@ -36,7 +36,7 @@ class Missing(NamedTuple):
     `unanswered` says, by method, why fits that succeeded have to be made again for a metric.
     """
 
-    pieces: list[Piece]
+    pieces: list[MissingPiece]
     n_results_by_method: dict[int, int]
     unanswered: dict[int, str]
 
@@ -69,7 +69,7 @@ def find_missing(study: Study, run: StoredRun) -> Missing:
         first = first_with_key.setdefault(cell.key, number)
         shares.setdefault(first, set()).add(manifest.share(number))
     tasks = study.tasks()
-    pieces: list[Piece] = []
+    pieces: list[MissingPiece] = []
     unanswered = {}
     drawing = {spec.key for spec in (manifest.model, *manifest.distributions)}
     repeats = drawing.isdisjoint(known.key for known in manifest.unrepeatable)
@@ -117,7 +117,7 @@ def _lacks(study: Study, tasks: list[TaskNumbers], block: Block, has_answer: Fla
 
 def _pieces(
     cell: int, tasks: list[TaskNumbers], lacks: list[Flags], share: range
-) -> Iterator[Piece]:
+) -> Iterator[MissingPiece]:
     every = np.vstack(lacks)
     changes = np.flatnonzero((every[:, 1:] != every[:, :-1]).any(axis=0)) + 1
     for start, stop in itertools.pairwise([0, *changes.tolist(), len(share)]):
@@ -129,7 +129,7 @@ def _pieces(
             )
             pairs = zip(tasks, lacks, strict=True)
             answered = frozenset(task[0] for task, flags in pairs if flags[_ONLY_SCORES, start])
-            yield Piece(cell, needed, share[start:stop], answered)
+            yield MissingPiece(cell, needed, share[start:stop], answered)
 
 
 class Schedule:
@@ -138,15 +138,15 @@ class Schedule:
     def __init__(
         self,
         study: Study,
-        pieces: Iterable[Piece],
+        pieces: Iterable[MissingPiece],
         answers: AnswerIndex | None = None,
     ) -> None:
         self._study, self._answers, self.program = study, answers, study.program
-        by_cell: dict[int, deque[Piece]] = {}
+        by_cell: dict[int, deque[MissingPiece]] = {}
         for piece in pieces:
             by_cell.setdefault(piece.cell, deque()).append(piece)
         self._turns = deque(by_cell.values())
-        self._seconds: dict[Piece, float] = {}
+        self._seconds: dict[MissingPiece, float] = {}
 
     def left(self) -> tuple[int, float]:
         """The number of results that are not yet handed out, and their work."""
@@ -154,13 +154,13 @@ class Schedule:
         sizes = [self.size(piece, len(piece.replications)) for piece in pieces]
         return sum(size[0] for size in sizes), sum(size[1] for size in sizes)
 
-    def size(self, piece: Piece, n_replications: int) -> tuple[int, float]:
+    def size(self, piece: MissingPiece, n_replications: int) -> tuple[int, float]:
         """The results, and those weighed by the size of their draw, for an even progress bar."""
         n_results = n_replications * len(piece.tasks)
         weight = self._study.n_entries(self._study.cells[piece.cell]) or 1
         return n_results, float(n_results * weight)
 
-    def take(self) -> Piece | None:
+    def take(self) -> MissingPiece | None:
         if not self._turns:
             return None
         pieces = self._turns.popleft()
@@ -173,7 +173,7 @@ class Schedule:
             self._turns.append(pieces)
         return piece._replace(replications=piece.replications[:size])
 
-    def batch(self, piece: Piece) -> Batch:
+    def batch(self, piece: MissingPiece) -> Batch:
         study = self._study
         tasks = []
         for method, numbers in piece.tasks:
@@ -191,7 +191,7 @@ class Schedule:
             study.config.store_outputs,
         )
 
-    def hand_back(self, piece: Piece, result: BatchResult | None = None) -> None:
+    def hand_back(self, piece: MissingPiece, result: BatchResult | None = None) -> None:
         """A piece that was taken; whatever of it the result lacks comes again."""
         if result:
             self._seconds[piece._replace(replications=())] = result.seconds / result.n_done + 1e-9

@@ -21,7 +21,7 @@ from simstudy.plugins.built_ins import TRAITS, raised_versions
 from simstudy.plugins.call import process_state_kept
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.source.code import Program
-from simstudy.store.outcome import Row, Rows, as_columns
+from simstudy.store.outcome import ResultRow, ResultRows, as_columns
 from simstudy.study.cell import Cell, Convention
 from simstudy.study.replication.diagnostics import WorkerDiagnostics
 from simstudy.study.replication.replicator import Attempts, Replicator, Task
@@ -51,7 +51,7 @@ class Batch:
 class BatchResult(NamedTuple):
     """The first `n_done` of a batch's replications."""
 
-    rows: Rows
+    rows: ResultRows
     n_done: int
     seconds: float
     diagnostics: WorkerDiagnostics
@@ -67,7 +67,7 @@ def results_of(
     replicator: Replicator, replications: Sequence[int], every_seconds: float
 ) -> Iterator[BatchResult]:
     """Make the replications, and give their results so often, until the batch's time is up."""
-    rows: list[Row] = []
+    rows: list[ResultRow] = []
     n_done = 0
     began = last_given = time.perf_counter()
     # Only the rows are kept, so that a draw is freed before the next is made.

@@ -34,7 +34,7 @@ from simstudy.study.replication.replicator import NONE, Attempts, Step
 
 _LAYOUT = struct.Struct("qqqq")
 _IMPORTING_AT = _LAYOUT.size
-BOARD_BYTES = _LAYOUT.size + 1
+CURRENT_CALL_BYTES = _LAYOUT.size + 1
 
 Send = Callable[[object], None]
 
@@ -42,7 +42,7 @@ Send = Callable[[object], None]
 _SENDING_SECONDS = 0.1
 
 
-class Order(NamedTuple):
+class BatchOrder(NamedTuple):
     """A pickled batch. `lost` has the calls that ended an earlier child, each with the cause."""
 
     program: Program
@@ -52,7 +52,7 @@ class Order(NamedTuple):
     is_timed: bool
 
 
-class Finished:
+class OrderFinished:
     """The child has sent all the results that it is going to, and waits for another order."""
 
 
@@ -63,7 +63,7 @@ class Lost(NamedTuple):
     may_be_innocent: bool
 
 
-class Notice(NamedTuple):
+class CallState(NamedTuple):
     """`number` changes with every call. `step` is None between batches."""
 
     number: int
@@ -71,10 +71,10 @@ class Notice(NamedTuple):
     is_importing: bool
 
 
-class Board:
+class CurrentCall:
     def __init__(self, path: Path) -> None:
         with path.open("r+b") as file:
-            self._memory = mmap.mmap(file.fileno(), BOARD_BYTES)
+            self._memory = mmap.mmap(file.fileno(), CURRENT_CALL_BYTES)
         self._number = 0
 
     def announce(self, replication: int, task: int, metric: int) -> None:
@@ -87,25 +87,25 @@ class Board:
     def mark_importing(self, is_importing: bool) -> None:
         self._memory[_IMPORTING_AT] = is_importing
 
-    def read(self) -> Notice:
+    def read(self) -> CallState:
         number, *place = _LAYOUT.unpack_from(self._memory)
         step = Step(*place) if place[0] != NONE else None
-        return Notice(number, step, bool(self._memory[_IMPORTING_AT]))
+        return CallState(number, step, bool(self._memory[_IMPORTING_AT]))
 
     def close(self) -> None:
         self._memory.close()
 
 
-def serve(parent_id: int, board_file: str) -> None:
+def serve(parent_id: int, call_file: str) -> None:
     # On POSIX a shell ends this process with its parent. So no thread of ours runs beside the
     # user's code, to be heard by the watch or caught by a fork.
     set_up_worker(None if os.name == "posix" else parent_id)
-    board = Board(Path(board_file))
+    current_call = CurrentCall(Path(call_file))
     WATCH.start()
     watch_the_unaudited()
     mark_engines_imports()
     with suppress(OSError):  # where an open file can go, a killed command leaves none
-        Path(board_file).unlink()
+        Path(call_file).unlink()
     # The pipes move aside, so that a plugin can print, and start programs that do.
     orders, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -119,8 +119,8 @@ def serve(parent_id: int, board_file: str) -> None:
     while orders.peek(1):
         order = pickle.load(orders)
         try:
-            _run(order, board, send)
-            send(Finished())
+            _run(order, current_call, send)
+            send(OrderFinished())
         except (InputError, RunStoppedError) as error:
             send(error)
         except MemoryError as error:  # earlier calls may have leaked what this one lacked
@@ -131,12 +131,12 @@ class _ChildsAttempts(Attempts):
     fatal = (CannotCallError, MemoryError)
 
 
-def _run(order: Order, board: Board, send: Send) -> None:
+def _run(order: BatchOrder, current_call: CurrentCall, send: Send) -> None:
     if order.is_timed:
-        _announce_imports(board)
+        _announce_imports(current_call)
     batch = replace(pickling.loads(order.batch), replications=order.replications)
     with replicating(
-        batch, order.program, _ChildsAttempts(board.announce, order.lost)
+        batch, order.program, _ChildsAttempts(current_call.announce, order.lost)
     ) as replicator:
         _spare_the_collector()  # only now, when the plugins' own libraries are loaded
         loaded = order.program.loaded()
@@ -146,7 +146,7 @@ def _run(order: Order, board: Board, send: Send) -> None:
         # Entering it once is faster than entering it for each call.
         with next((function.importer for function in loaded.values()), nullcontext()):
             for result in results_of(replicator, batch.replications, _SENDING_SECONDS):
-                board.clear()
+                current_call.clear()
                 check_dependencies(batch)
                 send(result)
 
@@ -158,7 +158,7 @@ def _spare_the_collector() -> None:
 
 
 @cache
-def _announce_imports(board: Board) -> None:
+def _announce_imports(current_call: CurrentCall) -> None:
     """From now on, say on the board when a call is importing a module."""
     depth = 0
 
@@ -169,12 +169,12 @@ def _announce_imports(board: Board) -> None:
             if threading.current_thread() is not threading.main_thread():
                 return importer(*arguments, **keywords)
             depth += 1
-            board.mark_importing(True)
+            current_call.mark_importing(True)
             try:
                 return importer(*arguments, **keywords)
             finally:
                 depth -= 1
-                board.mark_importing(depth > 0)
+                current_call.mark_importing(depth > 0)
 
         return importing
 

@@ -28,7 +28,13 @@ from simstudy.errors import RunStoppedError
 from simstudy.plugins.source.code import Program
 from simstudy.store.outcome import joined
 from simstudy.study.execution.worker import BatchResult
-from simstudy.study.isolation.child import BOARD_BYTES, Board, Finished, Lost, Order
+from simstudy.study.isolation.child import (
+    CURRENT_CALL_BYTES,
+    BatchOrder,
+    CurrentCall,
+    Lost,
+    OrderFinished,
+)
 from simstudy.study.isolation.watchdog import libraries_first, worker_environment
 from simstudy.study.replication.diagnostics import WorkerDiagnostics
 from simstudy.study.replication.replicator import Step
@@ -59,10 +65,10 @@ class ChildProcess:
     def __init__(self) -> None:
         descriptor, name = tempfile.mkstemp(prefix="simstudy-")
         with os.fdopen(descriptor, "wb") as file:
-            file.write(bytes(BOARD_BYTES))
-        self._board_file = Path(name)
-        self.board = Board(self._board_file)
-        self.board.clear()
+            file.write(bytes(CURRENT_CALL_BYTES))
+        self._call_file = Path(name)
+        self.current_call = CurrentCall(self._call_file)
+        self.current_call.clear()
         arguments = [str(os.getpid()), name, *libraries_first(sys.path)]
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, *arguments],
@@ -75,7 +81,7 @@ class ChildProcess:
         self._messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
 
-    def send(self, order: Order) -> None:
+    def send(self, order: BatchOrder) -> None:
         assert self._process.stdin is not None
         with suppress(OSError):  # it has died, which `receive` will tell
             pickle.dump(order, self._process.stdin)
@@ -83,7 +89,7 @@ class ChildProcess:
 
     def receive(self, timeout: float | None, cancelled: threading.Event) -> Any:
         """The child's next message, or `Lost` if it dies or a call outlasts `timeout`."""
-        clock = _Clock(self.board, self._process.pid)
+        clock = _Clock(self.current_call, self._process.pid)
         while not cancelled.is_set():
             try:
                 message = self._messages.get(timeout=_TICK_SECONDS)
@@ -120,8 +126,8 @@ class ChildProcess:
         for process in started:
             with suppress(psutil.Error):
                 process.kill()
-        self.board.close()
-        self._board_file.unlink(missing_ok=True)
+        self.current_call.close()
+        self._call_file.unlink(missing_ok=True)
 
     def _crash(self) -> Lost:
         ending = _ending(self._process.wait())
@@ -142,22 +148,22 @@ class _Clock:
     closed laptop cause no timeout.
     """
 
-    def __init__(self, board: Board, process_id: int) -> None:
-        self._board, self._process_id = board, process_id
-        self._number = board.read().number
+    def __init__(self, current_call: CurrentCall, process_id: int) -> None:
+        self._current_call, self._process_id = current_call, process_id
+        self._number = current_call.read().number
         self._last_look = time.monotonic()
         self._running = self._importing = self._work = self.standstill = 0.0
 
     def tick(self) -> None:
-        now, notice = time.monotonic(), self._board.read()
+        now, state = time.monotonic(), self._current_call.read()
         awake = min(now - self._last_look, 4 * _TICK_SECONDS)
         self._last_look = now
-        if notice.number != self._number:
-            self._number = notice.number
+        if state.number != self._number:
+            self._number = state.number
             self._running = self._importing = self.standstill = 0.0
-        elif notice.step is None:
+        elif state.step is None:
             self.standstill = 0.0 if self._has_worked() else self.standstill + awake
-        elif notice.is_importing:
+        elif state.is_importing:
             self._importing += awake
         else:
             self._running += awake
@@ -217,7 +223,7 @@ def run_isolated(
     lost: dict[Step, str] = {}
     suspects: set[Step | None] = set()
     child, rest = _idle_child(command) or ChildProcess(), replications
-    order = Order(program, batch, rest, lost, timeout is not None)
+    order = BatchOrder(program, batch, rest, lost, timeout is not None)
     while ending := _serve(child, order._replace(replications=rest), timeout, results):
         loss, step = ending
         if loss.may_be_innocent and step not in suspects:
@@ -274,7 +280,7 @@ def close_children(command: str) -> None:
 
 
 def _serve(
-    child: ChildProcess, order: Order, timeout: float | None, results: list[BatchResult]
+    child: ChildProcess, order: BatchOrder, timeout: float | None, results: list[BatchResult]
 ) -> tuple[Lost, Step | None] | None:
     """Add what the child sends to `results`. If it is lost, close it, and say how and where."""
     cancelled = CANCELLED.get() or threading.Event()
@@ -287,9 +293,9 @@ def _serve(
     except BaseException:
         child.close()
         raise
-    if isinstance(message, Finished):
+    if isinstance(message, OrderFinished):
         return None
-    step = child.board.read().step
+    step = child.current_call.read().step
     child.close()
     return message, step
 

@@ -34,7 +34,7 @@ from simstudy.store.outcome import (
     READ_NON_FINITE,
     WARNING,
     WARNINGS,
-    Row,
+    ResultRow,
 )
 from simstudy.study.cell import SKIPPED, Answer, Cell, Draw
 from simstudy.study.replication.checksums import checksum, draw_checks
@@ -136,7 +136,7 @@ class Replication(NamedTuple):
 
     draw: Draw | None
     answers: list[Answer | None]
-    rows: list[Row]
+    rows: list[ResultRow]
 
 
 class _LoadedTask(NamedTuple):
@@ -186,7 +186,7 @@ class Replicator:
     def _replicate(self, replication: int, stream: Stream) -> Replication:
         drawn = self._attempts.make((replication, NONE, NONE), self._drawer.draw, stream)
         draw = drawn.value
-        shared: Row = {
+        shared: ResultRow = {
             "cell": self._cell.key,
             "replication": replication,
             "warnings": drawn.warnings,
@@ -225,7 +225,7 @@ class Replicator:
         may_skip_seeding = WATCH.is_on and not self._is_check and plugin.kind != "distribution"
         return Call(plugin, self._loaded.get(plugin.code.place), cell_stream, may_skip_seeding)
 
-    def _fit_and_score(self, task: _LoadedTask, draw: Draw, row: Row) -> Answer | None:
+    def _fit_and_score(self, task: _LoadedTask, draw: Draw, row: ResultRow) -> Answer | None:
         """Fill in the task's row."""
         stored = task.stored.get(row["replication"])
         if stored is not None and self._scored_from_store(task, stored, draw, row):
@@ -258,7 +258,7 @@ class Replicator:
         except DoesNotApply:
             return SKIPPED
 
-    def _describe(self, method: Call, answer: Answer, row: Row) -> None:
+    def _describe(self, method: Call, answer: Answer, row: ResultRow) -> None:
         """Add the answer to the row. What cannot be stored gets a checksum."""
         row["factor_count"], row["iterations"] = answer.factor_count, answer.iterations
         row["converged"], row["skipped"] = answer.converged, answer.is_skipped
@@ -291,7 +291,7 @@ class Replicator:
                 )
 
     def _scored_from_store(
-        self, task: _LoadedTask, stored: StoredAnswer, draw: Draw, row: Row
+        self, task: _LoadedTask, stored: StoredAnswer, draw: Draw, row: ResultRow
     ) -> bool:
         """Score a stored answer, unless the method has to be called after all."""
         label = task.methods[0].plugin.label
@@ -315,7 +315,7 @@ class Replicator:
         return True
 
     def _score(
-        self, task: _LoadedTask, position: int, answer: Answer, draw: Draw, row: Row
+        self, task: _LoadedTask, position: int, answer: Answer, draw: Draw, row: ResultRow
     ) -> set[str]:
         """Add a metric's columns to the row, and return the names that it read in the answer."""
         replication, key = row["replication"], task.metrics[position].key
