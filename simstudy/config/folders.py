@@ -29,7 +29,10 @@ _OPENING = re.compile(r"(\\*)\$\{(?=(\.+\w+|oc\.\w+:|now:|\w+(?=[.\[}])|))")
 
 
 class ConfigFolders:
-    """A user's file wins over the package's of the same name. Hydra alone would ignore it."""
+    """The package's config folder and the user's, as one.
+
+    A user's file wins over the package's of the same name. Hydra alone would ignore it.
+    """
 
     def __init__(self, user_folder: str | Path | None = None) -> None:
         self.user_folder = None if user_folder is None else user_path(user_folder)

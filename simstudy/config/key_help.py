@@ -20,6 +20,8 @@ _SHARED_WITH_RUN = {
 
 
 class Key(NamedTuple):
+    """A key of a command, as its help lists it."""
+
     name: str
     default: str
     meaning: str

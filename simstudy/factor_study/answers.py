@@ -34,6 +34,8 @@ _WHOLE = (int, np.integer)
 
 
 class _FitAnswer(Answer):
+    """An answer that is a factor fit."""
+
     def essence(self) -> Any:
         """Numbers that are the same for equal fits, whatever their rotation."""
         return self.fit.scores[:_COMPARED] @ self.fit.loadings[:_COMPARED].T

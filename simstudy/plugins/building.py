@@ -1,4 +1,4 @@
-"""From a function and its parameters to a checked plugin with its key."""
+"""From a function and its parameters to a checked plugin with its result key."""
 
 import inspect
 from collections.abc import Sequence

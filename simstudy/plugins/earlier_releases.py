@@ -33,7 +33,7 @@ def first_home(module: str) -> str:
 
 
 def key_of_format_1(parts: Ingredients) -> str | None:
-    """A built-in's first key, if that was another and its numbers are still the same."""
+    """A built-in's first result key, if that was another and its numbers are still the same."""
     key = short_digest(identity_with(parts, parts.params), parts.source)
     has_same_numbers = added_after_the_first_release(parts) in ([], [_SMALL_SIZE_CORRECTION])
     return key if has_same_numbers and key != plugin_key(parts) else None

@@ -1,7 +1,7 @@
-"""The recipes of plugins' keys and streams. Stored runs rest on every detail, so none may change.
+"""The recipes of result keys and streams. Stored runs rest on every detail, so none may change.
 
 An identity seeds random streams, and covers a function's name and parameters: an edit to the
-source draws the same numbers. A key files results, and covers the source too.
+source draws the same numbers. A result key files results, and covers the source too.
 """
 
 import json
@@ -20,7 +20,7 @@ PLAIN_TYPES = (bool, int, float, str, type(None))
 
 @dataclass(frozen=True)
 class Ingredients:
-    """What a plugin's keys are made of.
+    """What a plugin's result keys are made of.
 
     `source` is a digest of its code, `depends` those of its other files, and `inputs` has a
     number or a method's key for each. `describe` gives a digest of a value that JSON cannot hold.
@@ -56,7 +56,7 @@ def plugin_key(parts: Ingredients) -> str:
 
 
 def key_of_format_4(parts: Ingredients) -> str:
-    """The key of formats 2 to 4, which a built-in still has."""
+    """The result key of formats 2 to 4, which a built-in still has."""
     additions = added_after_the_first_release(parts)
     is_built_in_metric = parts.is_built_in and parts.kind == "metric"
     if is_built_in_metric and not (_telling_parameters(parts) or additions):

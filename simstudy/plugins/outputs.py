@@ -19,7 +19,10 @@ POSITION = "position"
 
 
 class _Vector(NamedTuple):
-    """`terms` is None for one number. `is_labelled` is false if the terms are only positions."""
+    """The numbers of one output, with the terms that they belong to.
+
+    `terms` is None for one number. `is_labelled` is false if the terms are only positions.
+    """
 
     numbers: list[float]
     terms: list[str] | None

@@ -167,7 +167,7 @@ class Plugin:
         return replace(self, spec=replace(self.spec, **changes))
 
     def at_edition(self, edition: int) -> Self:
-        """With a key under which none of the earlier editions' results are filed."""
+        """With a result key under which none of the earlier editions' results are filed."""
         if edition == self.spec.edition:
             return self
         first_key = self.spec.first_key or self.key

@@ -28,7 +28,7 @@ from simstudy.plugins.source.sources import (
     locate,
 )
 
-# In keys, a file goes by this name, so that it can be renamed.
+# In result keys, a file goes by this name, so that it can be renamed.
 _FILE_MODULE = "_simstudy_plugin"
 
 
@@ -143,7 +143,7 @@ def _found_at(place: str, attribute: str, folders: Sequence[Path]) -> Found:
 
 
 def _located(place: str, attribute: str, folders: Sequence[Path]) -> tuple[str, str, Path | None]:
-    """The module's name in keys, the reference that finds it again, and any file of the user's."""
+    """The module's name in result keys, the reference that finds it, and any file of the user's."""
     is_python = place.lower().endswith(".py")
     path = find_file(place, folders)
     if not is_python and (place.endswith(".R") or (path and path.suffix and path.is_file())):
@@ -162,7 +162,7 @@ def _located(place: str, attribute: str, folders: Sequence[Path]) -> tuple[str, 
 
 
 def users_file(place: str, folders: Sequence[Path]) -> tuple[str, Path] | None:
-    """The module's name in keys and the file behind a reference, found without any import."""
+    """The module's name in result keys and the file behind a reference, found without any import."""
     if place.lower().endswith(".py"):
         path = find_file(place, folders)
         return (_FILE_MODULE, path) if path and path.is_file() else None

@@ -32,7 +32,10 @@ _LARGEST_EXACT = 2**53
 
 
 class AnswerEntry(NamedTuple):
-    """`form` is number, none, absent, array, series, list, tuple or dict."""
+    """One named value in the layout of a stored answer.
+
+    `form` is number, none, absent, array, series, list, tuple or dict.
+    """
 
     name: str
     form: str
@@ -57,7 +60,10 @@ class AnswerEntry(NamedTuple):
 
 
 class StoredAnswer(NamedTuple):
-    """`draw` is the digest of the draw that it answered, if that has one."""
+    """A method's answer in one replication, as it is stored.
+
+    `draw` is the digest of the draw that it answered, if that has one.
+    """
 
     layout: str
     numbers: Sequence[float]

@@ -83,7 +83,9 @@ def damage_note(path: Path) -> str:
 
 
 class Block:
-    """Each array is cells × methods × replications, with NaN where no number is stored.
+    """The results of a few cells, as arrays.
+
+    Each array is cells × methods × replications, with NaN where no number is stored.
 
     A message is a position in `texts`, where 0 is none. A result can be stored several times, as
     when a metric is added: a success then counts, and each column has its latest value.
@@ -275,8 +277,11 @@ class Block:
 
 
 class AnswerIndex:
-    """`table` has the answers. `rows` is cells × methods × replications, and has the row of the
-    latest answer, or -1."""
+    """A study's stored answers, and where to find each.
+
+    `table` has the answers. `rows` is cells × methods × replications, and has the row of the latest
+    answer, or -1.
+    """
 
     def __init__(self, run: StoredRun) -> None:
         manifest = run.manifest

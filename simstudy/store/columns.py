@@ -33,7 +33,9 @@ def metric_column(metric: Spec, study: StudyDescription) -> str:
 
 
 class Parameters:
-    """`cells` and `methods` have a mapping of columns for each.
+    """The parameters of a study's cells and methods, as columns of a table.
+
+    `cells` and `methods` have a mapping of columns for each.
 
     A column has its parameter's name, or KIND.NAME where that name is taken.
     """

@@ -11,8 +11,11 @@ DESIGN = "design"
 
 @dataclass(frozen=True)
 class StoredCell:
-    """`distribution` is a full label, or empty. `model` has the size and the model's parameters,
-    and `setting` those that tell the cell from the others. `turn` deals it out to shards."""
+    """A cell as its run records it.
+
+    `distribution` is a full label, or empty. `model` has the size and the model's parameters, and
+    `setting` those that tell the cell from the others. `turn` deals it out to shards.
+    """
 
     key: str
     distribution: str

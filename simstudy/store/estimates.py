@@ -14,7 +14,9 @@ NO_TERM = ""
 
 @dataclass(frozen=True)
 class Estimates:
-    """Each array is cells × methods × terms × replications, with NaN where nothing is stored.
+    """Each term's estimates, with their errors and true values.
+
+    Each array is cells × methods × terms × replications, with NaN where nothing is stored.
 
     An array is None if the study does not name it. `has_term` is cells × methods × terms, and is
     false where a method never gave that term in that cell, as when the cells differ in length.

@@ -130,7 +130,7 @@ class Manifest(StudyDescription):
         return versions
 
     def positions(self, items: Iterable[Spec | StoredCell]) -> dict[str, int]:
-        """The position of the first item with each key, also under the key's aliases."""
+        """The position of the first item with each result key, also under its aliases."""
         first: dict[str, int] = {}
         for position, item in enumerate(items):
             first.setdefault(item.key, position)
@@ -172,7 +172,7 @@ class Manifest(StudyDescription):
         )
 
     def with_keys(self, aliases: Mapping[str, str]) -> Self:
-        """With each key that has an alias replaced by that."""
+        """With each result key that has an alias replaced by that."""
 
         def new(key: str) -> str:
             return aliases.get(key, key)

@@ -60,7 +60,7 @@ def _age(manifest: Manifest) -> tuple[bool, bool]:
 
 
 def _check_inputs(runs: list[StoredRun], only_under_one_key: bool = False) -> None:
-    """An earlier stage of the merged run may have read another version, if it has other keys."""
+    """An earlier stage of the merged run may have read another version, under other result keys."""
     reads = [read for run in runs for read in run.manifest.reads]
     if only_under_one_key:
         reads = [read for read in reads if any(s.key == read.key for s in runs[0].manifest.specs)]

@@ -51,7 +51,7 @@ def each_row(rows: ResultRows) -> Iterator[ResultRow]:
 
 
 def metric_of(column: str) -> str:
-    """The key of the metric to which a column belongs."""
+    """The result key of the metric to which a column belongs."""
     match = _KEY.match(column)
     return match[0] if match else column
 

@@ -104,7 +104,7 @@ def locate_rows(
 
 
 class ResultWriter:
-    """Buffers rows and writes each lot as a new file, at a cost that never grows."""
+    """Buffers rows and writes each buffer as a new file, at a cost that never grows."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder / RESULTS
@@ -181,7 +181,7 @@ def _type_of(name: str) -> pa.DataType:
 
 
 def _key_numbers(keys: pa.ChunkedArray, numbers: dict[str, int]) -> Indices:
-    """Each key's number, or -1 for a key of some other study that was stored in the same run."""
+    """Each result key's number, or -1 for one of another study that was stored in the same run."""
     encoded = keys.combine_chunks().dictionary_encode()
     found = np.array([numbers.get(key, -1) for key in encoded.dictionary.to_pylist()], np.intp)
     numbered: Indices = found[encoded.indices.to_numpy()]

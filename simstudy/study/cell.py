@@ -43,8 +43,11 @@ ModelParameters = dict[str, Any]
 
 @dataclass(frozen=True)
 class Cell:
-    """`size` is empty in a study without sizes. `setting` holds the parameters that tell this
-    cell from the others, as they were configured."""
+    """A model with all its parameters, from which replications are drawn.
+
+    `size` is empty in a study without sizes. `setting` holds the parameters that tell this cell
+    from the others, as they were configured.
+    """
 
     model: Plugin
     size: dict[str, int]
@@ -79,7 +82,7 @@ class Cell:
 
     @property
     def keyed(self) -> list[Plugin]:
-        # The built-in model is in the keys through its parameters and its trial draws.
+        # The built-in model is in the result keys through its parameters and its trial draws.
         return self.plugins if self.model.runs_users_code else self.plugins[1:]
 
     def stream(self, replication: int, purpose: str = MODELS_STREAM) -> Stream:
@@ -130,7 +133,10 @@ class Draw:
 
 
 class Answer(NamedTuple):
-    """`fit` is what the metrics get. The rest is stored beside their values."""
+    """What a method returned in one replication.
+
+    `fit` is what the metrics get. The rest is stored beside their values.
+    """
 
     fit: Any
     factor_count: int | None = None
@@ -286,7 +292,7 @@ class Convention:
         return short_digest("no sizes", *identities)
 
     def version(self, cell: Cell) -> str:
-        """Of the built-in code that a cell draws from. It is part of the cell's key."""
+        """Of the built-in code that a cell draws from. It is part of the cell's result key."""
         return FIRST_STREAM_VERSION
 
     def probe(self) -> str:

@@ -76,7 +76,7 @@ def program_of(cells: Iterable[Cell], others: Iterable[Plugin]) -> Program:
 
 
 def _distinct(plugins: list[Plugin]) -> list[int]:
-    """The position of the first plugin with each key."""
+    """The position of the first plugin with each result key."""
     first: dict[str, int] = {}
     for number, plugin in enumerate(plugins):
         first.setdefault(plugin.key, number)
@@ -107,7 +107,7 @@ class Restorer:
         return bool(spec.reference or self._given(spec))
 
     def plugin(self, spec: Spec) -> Plugin:
-        """With the key under which its results are filed."""
+        """With the result key under which its results are filed."""
         plugin = self._built(
             spec, spec.params, self._form.leading if spec.kind == "model" else None
         )

@@ -22,7 +22,11 @@ _OF_A_PATH = {"Path", "pathlib", "__file__"}
 
 
 class Import(NamedTuple):
-    """`from module import name`, or with no name `import module`. It is known as `alias`."""
+    """One name that a statement imports.
+
+    It stands for `from module import name`, or with no name for `import module`. The importing
+    module knows it as `alias`.
+    """
 
     module: str
     name: str | None

@@ -153,7 +153,10 @@ class _Written(NamedTuple):
 
 
 class _Thread(threading.local):
-    """`caller` is the one whose event is being handled in this thread, if one is."""
+    """What the watch keeps for each thread.
+
+    `caller` is the one whose event is being handled in this thread, if one is.
+    """
 
     caller: object = None
 
@@ -225,7 +228,7 @@ class Watch:
         self._forget_most_written()
 
     def reads(self, key: str, bears: Bearing, root: Path | None) -> Iterator[Read]:
-        """What is recorded of the plugin with this key, whose code is in the folder `root`.
+        """What is recorded of the plugin with this result key, whose code is in the folder `root`.
 
         An input that has changed comes with both digests.
         """

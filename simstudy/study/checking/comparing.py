@@ -29,7 +29,10 @@ class ResultId(NamedTuple):
 
 
 class Difference(NamedTuple):
-    """An output of the plugin with this `key` that was `stored` otherwise than it is `now`."""
+    """An output that differs between a stored result and a fresh one.
+
+    `key` is the result key of the plugin that returned it.
+    """
 
     result: ResultId
     key: str

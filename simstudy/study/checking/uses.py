@@ -117,7 +117,7 @@ class Checks:
 
 
 def code_digests(study: StudyCode) -> list[str]:
-    """A digest of each of the user's files without its comments, and the key of each callable."""
+    """A digest of each of the user's files without its comments, and of each callable."""
     files = {file.content for code in study.program.codes for file in code.files}
     plugins = (part for plugin in study.plugins for part in plugin.with_inputs())
     callables = {plugin.spec.fingerprint for plugin in plugins if plugin.spec.reference is None}

@@ -39,6 +39,8 @@ _FAILURES_TO_TELL = 5
 
 
 class Observer(Protocol):
+    """Whatever shows a command's notes and progress."""
+
     def note(self, text: str) -> None: ...
     def begin(self, n_missing: int, work: float, noun: str) -> None: ...
     def advance(self, n_results: int, work: float) -> None: ...
@@ -169,7 +171,7 @@ class Runner:
 
 
 def _users_plugins_with_results(resumption: Resumption, missing: Missing) -> list[str]:
-    """The keys of all the user's plugins, if a result that any of them took part in is stored."""
+    """The result keys of all the user's plugins, if any of them took part in a stored result."""
     study = resumption.study
     keys = [plugin.key for plugin in study.plugins if plugin.runs_users_code]
     draws = any(cell.runs_users_code for cell in study.cells)
@@ -182,7 +184,10 @@ def _users_plugins_with_results(resumption: Resumption, missing: Missing) -> lis
 
 
 class EarlyFailures:
-    """A function is watched until it first succeeds, or until that is told."""
+    """Says at once that a function has failed in every call so far.
+
+    A function is watched until it first succeeds, or until that is told.
+    """
 
     def __init__(self, manifest: Manifest) -> None:
         specs = [manifest.model, *manifest.methods, *manifest.metrics]

@@ -61,7 +61,7 @@ class Missing(NamedTuple):
 
 
 def find_missing(study: Study, run: StoredRun) -> Missing:
-    """Cells, methods and metrics that have the same key are computed once."""
+    """Cells, methods and metrics that have the same result key are computed once."""
     manifest = run.manifest
     first_with_key: dict[str, int] = {}
     shares: dict[int, set[range]] = {}

@@ -64,7 +64,10 @@ class Lost(NamedTuple):
 
 
 class CallState(NamedTuple):
-    """`number` changes with every call. `step` is None between batches."""
+    """What a `CurrentCall` held when it was read.
+
+    `number` changes with every call. `step` is None between batches.
+    """
 
     number: int
     step: Step | None
@@ -72,6 +75,11 @@ class CallState(NamedTuple):
 
 
 class CurrentCall:
+    """A few bytes of shared memory, in which the child writes which call is under way.
+
+    A message for every call would cost more than a quick call does, and this outlives a crash.
+    """
+
     def __init__(self, path: Path) -> None:
         with path.open("r+b") as file:
             self._memory = mmap.mmap(file.fileno(), CURRENT_CALL_BYTES)
@@ -128,6 +136,8 @@ def serve(parent_id: int, call_file: str) -> None:
 
 
 class _ChildsAttempts(Attempts):
+    """Makes calls in a child, which a lack of memory ends."""
+
     fatal = (CannotCallError, MemoryError)
 
 
@@ -159,7 +169,7 @@ def _spare_the_collector() -> None:
 
 @cache
 def _announce_imports(current_call: CurrentCall) -> None:
-    """From now on, say on the board when a call is importing a module."""
+    """From now on, note in `current_call` when a call is importing a module."""
     depth = 0
 
     def announced(importer: Callable[..., Any]) -> Any:

@@ -62,6 +62,8 @@ class CancelledError(Exception):
 
 
 class ChildProcess:
+    """The child as its supervisor sees it: started, listened to, timed and ended."""
+
     def __init__(self) -> None:
         descriptor, name = tempfile.mkstemp(prefix="simstudy-")
         with os.fdopen(descriptor, "wb") as file:
@@ -203,6 +205,8 @@ def _ending(status: int) -> str:
 
 
 class _Idle(NamedTuple):
+    """A child that waits for its command's next batch."""
+
     command: str
     child: ChildProcess
     since: float

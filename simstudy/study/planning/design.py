@@ -74,7 +74,7 @@ class Study(StudyCode):
         return self.form.n_entries(cell.parameters)
 
     def at_editions(self, editions: dict[str, int]) -> Self:
-        """With each plugin at the edition that is given for its first key."""
+        """With each plugin at the edition that is given for its first result key."""
 
         def raised(plugin: Plugin, key_of: Plugin | None = None) -> Plugin:
             spec = (key_of or plugin).spec

@@ -23,10 +23,12 @@ Axes = dict[str, list[Any]]
 
 
 class ModelChoice:
-    """`values` has a value or a list for each parameter. `ignored` are keys of the paper's model
-    that have no effect, and that this model does not take. `others` are the study's methods and
-    metrics, which have a say in its `convention`. `repeating` are the grids that have a value
-    twice."""
+    """The study's model: its function, and the parameters that the cells start from.
+
+    `values` has a value or a list for each parameter. `ignored` are keys of the paper's model that
+    have no effect, and that this model does not take. `others` are the study's methods and metrics,
+    which have a say in its `convention`. `repeating` are the grids that have a value twice.
+    """
 
     def __init__(
         self, job: Job, catalogue: Catalogue, from_python: Any, others: list[Plugin]

@@ -10,7 +10,7 @@ from simstudy.plugins.call import Call
 from simstudy.plugins.watching.reads import Read
 from simstudy.plugins.watching.watch import WATCH, is_of_library
 
-# Stands for the model's key, which differs from cell to cell.
+# Stands for the model's result key, which differs from cell to cell.
 MODEL = "model"
 PYTHON = "Python"
 _BUILT_INS_NEED = frozenset(["numpy", "scipy"])
@@ -20,7 +20,7 @@ _OF_THE_ENGINE: set[str] = set()
 
 @dataclass
 class WorkerDiagnostics:
-    """What a worker has noticed. Plugins go by their keys, and the model by `MODEL`.
+    """What a worker has noticed. Plugins go by their result keys, and the model by `MODEL`.
 
     Attributes
     ----------
@@ -52,7 +52,7 @@ class WorkerDiagnostics:
         )
 
     def add_call(self, call: Call, key: str) -> None:
-        """Add what is known of a user's function, under this key."""
+        """Add what is known of a user's function, under this result key."""
         code = call.plugin.code
         bears = partial(code.is_affected, call.loaded)
         self.reads.update(WATCH.reads(key, bears, code.root))

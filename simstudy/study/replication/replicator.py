@@ -140,7 +140,10 @@ class Replication(NamedTuple):
 
 
 class _LoadedTask(NamedTuple):
-    """The first of the `methods` is the task's own, and any others compute its inputs."""
+    """A task whose functions are ready to be called.
+
+    The first of the `methods` is the task's own, and any others compute its inputs.
+    """
 
     number: int
     methods: list[Call]

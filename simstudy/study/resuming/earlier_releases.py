@@ -1,4 +1,4 @@
-"""Taking over the results that an earlier release filed under other keys.
+"""Taking over the results that an earlier release filed under other result keys.
 
 A key of an earlier release covers less than today's. So it becomes the alias of one key only, the
 first that claims it, and only if the run says that its numbers had the same types.
@@ -19,7 +19,7 @@ _RELEASES = range(2)
 
 
 class Aliases:
-    """Today's key for each key of an earlier release that the run's `studies` know."""
+    """Today's result key for each one of an earlier release that the run's `studies` know."""
 
     def __init__(self, studies: list[Manifest]) -> None:
         self._old = [study for study in studies if study.has_earlier_keys]

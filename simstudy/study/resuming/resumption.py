@@ -41,8 +41,10 @@ Digests = Callable[[list[Located]], list[str]]
 
 @dataclass
 class Editions:
-    """By each plugin's first key. `reasons` says why a plugin has left the edition that the run's
-    latest study had."""
+    """The current and the highest edition of each plugin, by its first result key.
+
+    `reasons` says why a plugin has left the edition that the run's latest study had.
+    """
 
     current: dict[str, int] = field(default_factory=dict)
     highest: dict[str, int] = field(default_factory=dict)
@@ -138,7 +140,7 @@ class Resumption:
         return StoredRun(self.study.folder, self.study.folder / MANIFEST, self.manifest)
 
     def renew(self, keys: Iterable[str], reason: str) -> None:
-        """Give these plugins new keys, so that their results are computed anew."""
+        """Give these plugins new result keys, so that their results are computed anew."""
         specs = {spec.key: spec for spec in self.manifest.specs}
         for key in set(keys):
             self.editions.renew(specs[key], reason)
