@@ -147,7 +147,7 @@ def _aligned(role: str, name: object, vector: _Vector, estimate: _Vector) -> lis
         )
     if len(vector.numbers) != n_terms:
         raise InputError(
-            f"{name} has {len(vector.numbers)} entries, and the estimate has {n_terms}. Give both the "
-            "same length, or give both names, as a dict or a Series does."
+            f"{name} has {len(vector.numbers)} entries, and the estimate has {n_terms}. Give both "
+            "the same length, or give both names, as a dict or a Series does."
         )
     return vector.numbers

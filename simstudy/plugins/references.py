@@ -162,7 +162,7 @@ def _located(place: str, attribute: str, folders: Sequence[Path]) -> tuple[str, 
 
 
 def users_file(place: str, folders: Sequence[Path]) -> tuple[str, Path] | None:
-    """The module's name in result keys and the file behind a reference, found without any import."""
+    """The module's name in result keys and the file behind a reference, found with no import."""
     if place.lower().endswith(".py"):
         path = find_file(place, folders)
         return (_FILE_MODULE, path) if path and path.is_file() else None

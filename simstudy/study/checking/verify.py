@@ -126,12 +126,13 @@ def _shown(value: object) -> str:
 def _about_unrepeatable(manifest: Manifest, found: CheckResult) -> Iterator[str]:
     labels = {spec.key: spec.full_label for spec in reversed(manifest.specs)}
     known = manifest.knowing(replace(manifest.observations, unrepeatable=found.unrepeatable))
-    for unrepeatable in known.unrepeatable:
-        if unrepeatable.cause == "state":
-            yield f"The results of {labels[unrepeatable.key]} depend on the calls before them."
+    for varying in known.unrepeatable:
+        label = labels[varying.key]
+        if varying.cause == "state":
+            yield f"The results of {label} depend on the calls before them."
         else:
-            what = "results" if ANY_OUTPUT in unrepeatable.outputs else listed(unrepeatable.outputs)
-            yield f"Not compared, as two equal calls can differ: the {what} of {labels[unrepeatable.key]}."
+            what = "results" if ANY_OUTPUT in varying.outputs else listed(varying.outputs)
+            yield f"Not compared, as two equal calls can differ: the {what} of {label}."
 
 
 def _about_versions(manifest: Manifest) -> list[str]:
