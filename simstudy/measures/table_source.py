@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base.arrays import Flags, Floats, Indices
-from simstudy.base.console import without_controls
-from simstudy.base.text import counted, listed, short_number, some_of
+from simstudy.base.text import counted, listed, short_number, some_of, without_controls
 from simstudy.errors import InputError
 from simstudy.measures.columns import Columns, as_numbers
 from simstudy.measures.counting import Batch, Counting, Fits, Places, batch_of_estimates, tally

@@ -11,11 +11,12 @@ from pathlib import Path
 
 from simstudy.base.files import find_file, user_path, visible_files
 from simstudy.errors import InputError, describe_exception, suggestion
-from simstudy.plugins.built_ins import HOME_OF_DRAWS, HOMES, first_home, present_home
+from simstudy.plugins.built_ins import HOME_OF_DRAWS, HOMES
 from simstudy.plugins.call import process_state_kept
-from simstudy.plugins.signature import Signature
+from simstudy.plugins.earlier_releases import first_home, present_home
+from simstudy.plugins.plugin import Signature
 from simstudy.plugins.source.callables import DescribedCallable, described
-from simstudy.plugins.source.code import Code, Function
+from simstudy.plugins.source.code import Function, PluginCode
 from simstudy.plugins.source.fingerprints import reach_of
 from simstudy.plugins.source.sources import (
     Fingerprint,
@@ -27,7 +28,7 @@ from simstudy.plugins.source.sources import (
     locate,
 )
 
-# In keys, a file goes by this name, so that it can be renamed.
+# In result keys, a file goes by this name, so that it can be renamed.
 _FILE_MODULE = "_simstudy_plugin"
 
 
@@ -40,7 +41,7 @@ class Found:
     """
 
     name: str
-    code: Code
+    code: PluginCode
     function: Function
     reference: str | None
     fingerprint: Fingerprint
@@ -125,22 +126,24 @@ def _found_at(place: str, attribute: str, folders: Sequence[Path]) -> Found:
         # Under its own name, the processes that it starts can import it.
         if module == _FILE_MODULE and _is_free(Path(main.path), [file.module for file in others]):
             main = replace(main, module=Path(main.path).stem)
-        code = Code(f"{main.module}:{attribute}", (main, *others), unreached)
+        code = PluginCode(f"{main.module}:{attribute}", (main, *others), unreached)
     else:
         import_module(place)
         digest, words, _ = fingerprint_of_package(place.split(".")[0])
-        code = Code(reference, installed=digest)
+        code = PluginCode(reference, installed=digest)
         if place.split(".")[0] == "simstudy":  # under any of its names, a built-in has its version
             words = frozenset([attribute])
         fingerprints = [Fingerprint("" if place.startswith(HOME_OF_DRAWS) else digest, words)] * 3
     in_keys = f"{first_home(module)}:{attribute}"
-    present, earlier, earliest = (own._replace(name=in_keys) for own in fingerprints)
+    present, earlier, earliest = (
+        fingerprint._replace(name=in_keys) for fingerprint in fingerprints
+    )
     name, function = attribute.rpartition(".")[2], code.load().function
     return Found(name, code, function, reference, present, (earlier, earliest), files)
 
 
 def _located(place: str, attribute: str, folders: Sequence[Path]) -> tuple[str, str, Path | None]:
-    """The module's name in keys, the reference that finds it again, and any file of the user's."""
+    """The module's name in result keys, the reference that finds it, and any file of the user's."""
     is_python = place.lower().endswith(".py")
     path = find_file(place, folders)
     if not is_python and (place.endswith(".R") or (path and path.suffix and path.is_file())):
@@ -159,7 +162,7 @@ def _located(place: str, attribute: str, folders: Sequence[Path]) -> tuple[str, 
 
 
 def users_file(place: str, folders: Sequence[Path]) -> tuple[str, Path] | None:
-    """The module's name in keys and the file behind a reference, found without any import."""
+    """The module's name in result keys and the file behind a reference, found with no import."""
     if place.lower().endswith(".py"):
         path = find_file(place, folders)
         return (_FILE_MODULE, path) if path and path.is_file() else None

@@ -16,9 +16,8 @@ from simstudy.reporting.labels import Labels
 from simstudy.reporting.published.comparison import RULE, compared_values, described
 from simstudy.reporting.report import Report
 from simstudy.reporting.tables.layout import Layout
-from simstudy.store.commands import checked_command
 from simstudy.store.description import DESIGN, StoredCell, StudyDescription
-from simstudy.store.manifest import Manifest
+from simstudy.store.manifest import Manifest, checked_command
 
 _HEADINGS: dict[Kind, str] = {"estimator": "Results", "rule": "Number of factors"}
 _MOST_UNFOLDED = 40

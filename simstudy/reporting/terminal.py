@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from simstudy.base.console import say
+from simstudy.base.text import say
 from simstudy.measures.summary import RunFacts
 from simstudy.render.maths import as_typed
 from simstudy.render.table import MINUS

@@ -11,8 +11,11 @@ DESIGN = "design"
 
 @dataclass(frozen=True)
 class StoredCell:
-    """`distribution` is a full label, or empty. `model` has the size and the model's parameters,
-    and `setting` those that tell the cell from the others. `turn` deals it out to shards."""
+    """A cell as its run records it.
+
+    `distribution` is a full label, or empty. `model` has the size and the model's parameters, and
+    `setting` those that tell the cell from the others. `turn` deals it out to shards.
+    """
 
     key: str
     distribution: str
@@ -78,7 +81,9 @@ class StudyDescription:
     def metrics_of(self, kind: Kind) -> list[Spec]:
         """The metrics that measure this kind of method, and are summarised as they are."""
         gatherer = self.performance and self.performance.metric
-        return [own for own in self.metrics if own.measures(kind) and own.key != gatherer]
+        return [
+            metric for metric in self.metrics if metric.measures(kind) and metric.key != gatherer
+        ]
 
     def parameters(self, cell: StoredCell) -> dict[str, Any]:
         """A cell's parameters, with what they stand for where they are null or not listed."""

@@ -8,9 +8,8 @@ from simstudy.base.text import some_of
 from simstudy.errors import InputError
 from simstudy.plugins.watching.reads import in_conflict, inputs_among
 from simstudy.store.blocks import StoredRun, open_run
-from simstudy.store.commands import with_keys
 from simstudy.store.lock import locked
-from simstudy.store.manifest import Manifest
+from simstudy.store.manifest import Manifest, with_keys
 from simstudy.store.parts import RESULTS, part_files, part_name, read_part
 from simstudy.store.studies import config_text, latest_study, record_study
 
@@ -61,7 +60,7 @@ def _age(manifest: Manifest) -> tuple[bool, bool]:
 
 
 def _check_inputs(runs: list[StoredRun], only_under_one_key: bool = False) -> None:
-    """An earlier stage of the merged run may have read another version, if it has other keys."""
+    """An earlier stage of the merged run may have read another version, under other result keys."""
     reads = [read for run in runs for read in run.manifest.reads]
     if only_under_one_key:
         reads = [read for read in reads if any(s.key == read.key for s in runs[0].manifest.specs)]

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from simstudy.base.arrays import Indices
 from simstudy.base.files import replacing, visible_files
-from simstudy.store.outcome import Rows, holds_text, joined
+from simstudy.store.outcome import ResultRows, holds_text, joined
 
 RESULTS = "results"
 ROW_KEYS = ("cell", "method", "replication")
@@ -104,15 +104,15 @@ def locate_rows(
 
 
 class ResultWriter:
-    """Buffers rows and writes each lot as a new file, at a cost that never grows."""
+    """Buffers rows and writes each buffer as a new file, at a cost that never grows."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder / RESULTS
         self._folder.mkdir(exist_ok=True)
-        self._buffer: list[Rows] = []
+        self._buffer: list[ResultRows] = []
         self._small_files: dict[Path, pa.Table] = {}
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: ResultRows) -> None:
         self._buffer.append(rows)
 
     def flush(self) -> None:
@@ -181,7 +181,7 @@ def _type_of(name: str) -> pa.DataType:
 
 
 def _key_numbers(keys: pa.ChunkedArray, numbers: dict[str, int]) -> Indices:
-    """Each key's number, or -1 for a key of some other study that was stored in the same run."""
+    """Each result key's number, or -1 for one of another study that was stored in the same run."""
     encoded = keys.combine_chunks().dictionary_encode()
     found = np.array([numbers.get(key, -1) for key in encoded.dictionary.to_pylist()], np.intp)
     numbered: Indices = found[encoded.indices.to_numpy()]

@@ -11,7 +11,7 @@ from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
 from simstudy.reporting.published.reading import Published, is_written_as, read_published
 from simstudy.store.description import StudyDescription
-from simstudy.study.convention import convention_for
+from simstudy.study.cell import convention_for
 
 
 class Match(NamedTuple):

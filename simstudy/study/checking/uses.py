@@ -6,10 +6,17 @@ from dataclasses import replace
 from simstudy.base.text import counted, listed, some_of
 from simstudy.plugins.source.statements import digest_without_comments
 from simstudy.store.manifest import Checked, Libraries, Manifest, Observations, Unrepeatable
-from simstudy.study.checking.check import Check, CheckResult, cause_by_name
-from simstudy.study.checking.sampling import Sample, extremes_first, first_few, latest_first
+from simstudy.study.checking.check import (
+    Check,
+    CheckResult,
+    CheckSample,
+    cause_by_name,
+    extremes_first,
+    first_few,
+    latest_first,
+)
 from simstudy.study.execution.pool import Pool
-from simstudy.study.execution.schedule import Piece
+from simstudy.study.execution.schedule import MissingPiece
 from simstudy.study.replication.diagnostics import installed_versions
 from simstudy.study.resuming.resumption import Resumption
 from simstudy.study.study_code import StudyCode
@@ -39,7 +46,7 @@ class Checks:
         if not (resumption.study.runs_users_code or (self._upgrades and has_changed)):
             return
         order = extremes_first if has_changed else first_few(latest_first(), _FEW)
-        sample = Sample(resumption.study, resumption.stored(), order, _MOST_SECONDS)
+        sample = CheckSample(resumption.study, resumption.stored(), order, _MOST_SECONDS)
         if not sample.n_stored:
             return
         if self._upgrades and has_changed:
@@ -63,13 +70,13 @@ class Checks:
             return None
         return Checked(self._code, [f"{n}=={version}" for n, version in self._versions.items()])
 
-    def check_new(self, pieces: Iterable[Piece]) -> Observations:
+    def check_new(self, pieces: Iterable[MissingPiece]) -> Observations:
         """Compare the last of the results that have just been computed with the plain loop's."""
         resumption, latest = self._resumption, dict[int, list[int]]()
         for piece in pieces:
             latest.setdefault(piece.cell, []).extend(piece.replications[-4 * _FEW :])
         order = first_few(latest_first(latest), _FEW)
-        sample = Sample(resumption.study, resumption.stored(), order, _MOST_SECONDS)
+        sample = CheckSample(resumption.study, resumption.stored(), order, _MOST_SECONDS)
         found = self._check().compare(sample, _QUICK_SECONDS)
         self._note(self._line(found, sample, "computed"))
         # The code is the same as a moment ago, so only the calls before can have made a difference.
@@ -96,7 +103,7 @@ class Checks:
         others = [other for other in self._resumption.earlier if other.shard == manifest.shard]
         return all(_covers(known, other, manifest) for other in others)
 
-    def _line(self, found: CheckResult, sample: Sample, kind: str) -> str:
+    def _line(self, found: CheckResult, sample: CheckSample, kind: str) -> str:
         study = self._resumption.study
         line = (
             f"{study.name}: compared {found.n_compared:,} of "
@@ -110,7 +117,7 @@ class Checks:
 
 
 def code_digests(study: StudyCode) -> list[str]:
-    """A digest of each of the user's files without its comments, and the key of each callable."""
+    """A digest of each of the user's files without its comments, and of each callable."""
     files = {file.content for code in study.program.codes for file in code.files}
     plugins = (part for plugin in study.plugins for part in plugin.with_inputs())
     callables = {plugin.spec.fingerprint for plugin in plugins if plugin.spec.reference is None}
@@ -138,5 +145,5 @@ def _covers(known: Manifest, other: Manifest, study: Manifest) -> bool:
     shared = [theirs & ours for theirs, ours in zip(keys(other), keys(study), strict=True)]
     if not (shared[0] and shared[1]):
         return True
-    has_keys = all(some <= own for some, own in zip(shared, keys(known), strict=True))
+    has_keys = all(some <= of_known for some, of_known in zip(shared, keys(known), strict=True))
     return has_keys and min(other.replications, study.replications) <= known.replications

@@ -13,13 +13,11 @@ from simstudy.errors import InputError, check_positive
 from simstudy.plugins.source.code import Function
 from simstudy.store.blocks import StoredRun, damage_note
 from simstudy.store.manifest import ANY_OUTPUT, Manifest
-from simstudy.study.checking.check import Check, CheckResult
-from simstudy.study.checking.sampling import Sample, extremes_first
+from simstudy.study.checking.check import Check, CheckResult, CheckSample, extremes_first
 from simstudy.study.checking.uses import about_other_versions
 from simstudy.study.execution.pool import Pool
 from simstudy.study.replication.diagnostics import installed_versions
-from simstudy.study.restoring import Restorer
-from simstudy.study.study_code import StudyCode, program_of
+from simstudy.study.study_code import Restorer, StudyCode, program_of
 
 _COLUMNS = ["cell", "replication", "method", "function", "output", "stored", "now"]
 _MOST_LISTED = 20
@@ -75,7 +73,7 @@ def verify(run: StoredRun, functions: Mapping[str, Function], seconds: float) ->
     with chdir(_working_folder(run)):
         restorer = Restorer(run, functions, lambda: "load_run(RUN).verify(functions=[...])")
         study = _restored(manifest, restorer)
-        sample = Sample(study, run, extremes_first, math.inf)
+        sample = CheckSample(study, run, extremes_first, math.inf)
         found = Check(study, run, Pool(), _LONGEST_VECTOR, minds_state=True).compare(
             sample, seconds
         )
@@ -101,7 +99,7 @@ def _restored(manifest: Manifest, restorer: Restorer) -> StudyCode:
     model = restorer.plugin(manifest.model)
     cells = [restorer.cell(cell) for cell in manifest.cells]
     methods, metrics = (
-        list(map(restorer.plugin, own)) for own in (manifest.methods, manifest.metrics)
+        list(map(restorer.plugin, specs)) for specs in (manifest.methods, manifest.metrics)
     )
     return StudyCode(model, cells, methods, metrics, program_of(cells, [*methods, *metrics]))
 
@@ -128,12 +126,13 @@ def _shown(value: object) -> str:
 def _about_unrepeatable(manifest: Manifest, found: CheckResult) -> Iterator[str]:
     labels = {spec.key: spec.full_label for spec in reversed(manifest.specs)}
     known = manifest.knowing(replace(manifest.observations, unrepeatable=found.unrepeatable))
-    for own in known.unrepeatable:
-        if own.cause == "state":
-            yield f"The results of {labels[own.key]} depend on the calls before them."
+    for varying in known.unrepeatable:
+        label = labels[varying.key]
+        if varying.cause == "state":
+            yield f"The results of {label} depend on the calls before them."
         else:
-            what = "results" if ANY_OUTPUT in own.outputs else listed(own.outputs)
-            yield f"Not compared, as two equal calls can differ: the {what} of {labels[own.key]}."
+            what = "results" if ANY_OUTPUT in varying.outputs else listed(varying.outputs)
+            yield f"Not compared, as two equal calls can differ: the {what} of {label}."
 
 
 def _about_versions(manifest: Manifest) -> list[str]:

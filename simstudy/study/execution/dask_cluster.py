@@ -15,8 +15,7 @@ import distributed
 from simstudy.errors import InputError, RunStoppedError, describe_exception
 from simstudy.study.execution.pool import Pool
 from simstudy.study.isolation.supervisor import CANCELLED, close_children
-from simstudy.study.planning.design import Study
-from simstudy.study.planning.limits import available_memory, check_draws_fit
+from simstudy.study.planning.design import Study, available_memory, check_draws_fit
 
 _RECOUNT_SECONDS = 1.0
 # On a worker: an event for each of its batches that are under way, by the task's key.
@@ -61,7 +60,9 @@ class DaskPool(Pool):
 
     def check(self, study: Study) -> None:
         workers = self._client.scheduler_info()["workers"].values()
-        for n_threads, limit in {(own["nthreads"], own["memory_limit"]) for own in workers}:
+        for n_threads, limit in {
+            (worker["nthreads"], worker["memory_limit"]) for worker in workers
+        }:
             # Each thread has a child for a user's code. The built-ins take turns in their process.
             n_at_once = n_threads if study.runs_users_code else 1
             check_draws_fit(study, n_at_once, limit or available_memory())
