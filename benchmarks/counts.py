@@ -7,7 +7,7 @@ import numpy as np
 import simstudy
 from papers.contamination import contaminated
 from simstudy.base.arrays import Floats
-from simstudy.generator.damage import add_gaps
+from simstudy.generator.model import add_gaps
 
 _PANELS = 100
 _RULES = ("edge", "mker")

@@ -7,7 +7,7 @@ from sklearn.covariance import LedoitWolf
 
 import simstudy
 from benchmarks.measuring import real_panel, show
-from simstudy.analysis.choices.hidden_entries import hidden_errors
+from simstudy.analysis.counting import hidden_errors
 from simstudy.analysis.preparing import standardised, without_thin
 from simstudy.sklearn import RobustFactorCovariance
 

@@ -9,8 +9,7 @@ from simstudy.base.arrays import Floats
 from simstudy.errors import check_integer
 from simstudy.factor_study.draws import checked_draw
 from simstudy.generator.distributions import gaussian
-from simstudy.generator.model import Distribution, draw_sample
-from simstudy.generator.parameters import checked, paper_parameters
+from simstudy.generator.model import Distribution, checked, draw_sample, paper_parameters
 
 
 def paper_model(

@@ -26,7 +26,7 @@ from simstudy.config.schema import (
     VerifyConfig,
     key_types,
 )
-from simstudy.generator.parameters import DEFAULTS
+from simstudy.generator.model import DEFAULTS
 from tests.support import ROOT, assert_same, factor_panel, needs_program, numbers
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

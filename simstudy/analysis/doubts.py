@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.choices.choosing import ABOUT_AS_GOOD, ChosenCount, clearly_better_count
-from simstudy.analysis.choices.trends import TRANSFORM_FOR, Kind, kind_of
+from simstudy.analysis.counting import ABOUT_AS_GOOD, ChosenCount, clearly_better_count
 from simstudy.analysis.intake import Given
 from simstudy.analysis.settings import Settings
+from simstudy.analysis.trends import TRANSFORM_FOR, Kind, kind_of
 from simstudy.base.text import counted, label_text, some_of
-from simstudy.data.cells.gap_codes import are_counts
-from simstudy.data.wording import list_key_text
+from simstudy.data.gaps import are_counts
+from simstudy.data.remarks import list_key_text
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.standard_errors import StandardErrors
 

@@ -1,24 +1,134 @@
 """`simstudy.explore`: the keys of `analyse`, chosen from the panel, each with its reason."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
-from simstudy.analysis.choices.keys import (
-    AUTO,
-    USUAL_RULE,
-    Choice,
-    choose_drop,
-    choose_fit,
-    choose_n_factors,
-    choose_transform,
-    is_auto,
-)
+import pandas as pd
+
+from simstudy.analysis.counting import FOR_NARROW_PANELS, FactorCounts
 from simstudy.analysis.intake import Given
 from simstudy.analysis.panel import Progress, counted_panel, fitted_analysis, say_nothing
-from simstudy.analysis.preparing import as_frame
+from simstudy.analysis.preparing import as_frame, combinations
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.settings import Settings, checked_settings
+from simstudy.analysis.trends import TRANSFORM_FOR, Kind, kind_of, lie_on_a_curve
+from simstudy.base.text import label_text
 from simstudy.plugins.lookup import Catalogue
+
+# The value that `explore` gives to each key of `fit`, and the reason.
+
+AUTO = "auto"
+USUAL_RULE = "edge"
+# A rating scale has at most so many answers, and a questionnaire mostly such series.
+_MOST_ANSWERS = 11
+_MOSTLY = 0.75
+# Changes are taken to be in one unit if their spreads are within this ratio.
+_ONE_UNIT = 5
+# A curve has level, slope and curvature, and little else if they hold this share of its variance.
+_FACTORS_OF_A_CURVE = 3
+_NEARLY_ALL = 0.95
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A key of `simstudy fit`, the value that `explore` gives it, and why."""
+
+    key: str
+    value: Any
+    reason: str
+
+    def __str__(self) -> str:
+        value = self.value
+        if isinstance(value, list):
+            value = f"[{','.join(map(label_text, value))}]"
+        return f"{self.key}={value}: {self.reason}."
+
+
+def is_auto(value: object) -> bool:
+    return isinstance(value, str) and value == AUTO
+
+
+def choose_transform(given: Given) -> Choice:
+    if given.transform != "none":
+        reason = f"the panel was read with transform={given.transform} already"
+        return Choice("transform", "none", reason)
+    if given.has_fred_codes:
+        return Choice("transform", "fred", "the file has a FRED code for each series")
+    if not given.has_time:
+        reason = "nothing shows that the rows follow one another in time"
+        return Choice("transform", "none", ". ".join([reason, *given.about_order()]))
+    kind = kind_of(given.values)
+    if kind in TRANSFORM_FOR:
+        return Choice("transform", TRANSFORM_FOR[kind], f"the series look like {kind.value}")
+    if kind is Kind.TRENDS:
+        return Choice("transform", "none", "the series trend, but are not clearly prices or rates")
+    return Choice("transform", "none", "the series do not wander as prices or rates do")
+
+
+def choose_drop(given: Given) -> Choice | None:
+    if names := combinations(given.values):
+        return Choice("drop", names, "a combination of other series would pass for a factor")
+    return None
+
+
+def choose_fit(given: Given, keys: Mapping[str, Any]) -> list[Choice]:
+    """The choices for those of the estimator, the scale and the rotation that are at "auto"."""
+    reason = "it allows for gaps and outliers, and fits intercepts"
+    choices = [
+        Choice("estimator", "robust_factors", reason),
+        _choose_scale(given),
+        _choose_rotation(given),
+    ]
+    return [choice for choice in choices if is_auto(keys[choice.key])]
+
+
+def choose_n_factors(values: pd.DataFrame, counts: FactorCounts, has_time: bool) -> Choice:
+    """A rule, or a number where that rule is known to go wrong."""
+    rule = FOR_NARROW_PANELS if FOR_NARROW_PANELS in counts.by_rule else USUAL_RULE
+    count = counts.by_rule[rule]
+    has_little_else = counts.covariance[:_FACTORS_OF_A_CURVE].sum() >= _NEARLY_ALL
+    if has_time and count > _FACTORS_OF_A_CURVE and has_little_else and lie_on_a_curve(values):
+        reason = (
+            "the series lie on a smooth curve, and its level, slope and curvature hold nearly all "
+            f"of the variance. The rule {rule} counts {count}, for want of noise"
+        )
+        return Choice("n_factors", _FACTORS_OF_A_CURVE, reason)
+    if rule == FOR_NARROW_PANELS:
+        return Choice("n_factors", rule, "with under ten series, that rule counts best")
+    if counts.if_fading:
+        reason = (
+            f"the rule {rule} counts {count}, but the factors fade out gradually, and so few would "
+            "miss most of what the series have in common"
+        )
+        if counts.if_fading == counts.limit:
+            reason += ". A larger max_factors may find more"
+        return Choice("n_factors", counts.if_fading, reason)
+    return Choice("n_factors", rule, "that rule sees past a dominant factor, and can find none")
+
+
+def _choose_scale(given: Given) -> Choice:
+    """The fit is the same either way, but a late start or one wild value would bend a loading."""
+    if given.holds_changes:
+        values = given.values
+        spreads = (values - values.median()).abs().mean()
+        spreads = spreads[spreads > 0]
+        if spreads.max() < _ONE_UNIT * spreads.min():
+            reason = "the changes are of like size, so the loadings can keep their unit"
+            return Choice("scale", "none", reason)
+    return Choice("scale", "sd", "each series then counts alike, whatever its units")
+
+
+def _choose_rotation(given: Given) -> Choice:
+    if not given.has_time and _are_ratings(given.values):
+        reason = "the series look like a questionnaire's items, which then fall into groups"
+        return Choice("rotate", "varimax", reason)
+    return Choice("rotate", "none", "the strongest factor then comes first")
+
+
+def _are_ratings(panel: pd.DataFrame) -> bool:
+    is_rating = (panel.fillna(0) % 1 == 0).all() & (panel.max() - panel.min() < _MOST_ANSWERS)
+    return bool(is_rating.mean() >= _MOSTLY)
 
 
 def explore(

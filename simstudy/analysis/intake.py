@@ -8,16 +8,14 @@ from typing import Any, Self
 
 import pandas as pd
 
-from simstudy.analysis.choices.trends import Kind, kind_of, move_as_in_time
 from simstudy.analysis.preparing import without_attrs
+from simstudy.analysis.trends import Kind, kind_of, move_as_in_time
 from simstudy.base.text import label_text
 from simstudy.config.schema import as_list
-from simstudy.data.cells.gap_codes import about_gap_codes
-from simstudy.data.patterns import matching
+from simstudy.data.gaps import about_gap_codes
+from simstudy.data.options import matching
 from simstudy.data.reader import apply_transform
-from simstudy.data.rows.identity import ID_NAME
-from simstudy.data.rows.non_observations import refuse_correlations, total_rows
-from simstudy.data.rows.time_axis import has_time_axis
+from simstudy.data.rows import ID_NAME, has_time_axis, refuse_correlations, total_rows
 from simstudy.data.transforms import CHANGES
 from simstudy.errors import InputError, suggestion
 

@@ -9,25 +9,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis import describing, doubts, notes_on_fit
-from simstudy.analysis.choices.choosing import choose_count
-from simstudy.analysis.choices.combinations import combinations
-from simstudy.analysis.choices.counting import FactorCounts, factor_counts
-from simstudy.analysis.choices.hidden_entries import errors_by_count
-from simstudy.analysis.fitting import fit_factors
+from simstudy.analysis import describing, doubts
+from simstudy.analysis.counting import (
+    ChosenCount,
+    FactorCounts,
+    choose_count,
+    errors_by_count,
+    factor_counts,
+)
+from simstudy.analysis.describing import rotated, rotation_matrix
+from simstudy.analysis.fitting import QUICK_BLOCK_SIZE, fills_in_blocks, fit_factors
 from simstudy.analysis.intake import Given
 from simstudy.analysis.preparing import (
     Standardised,
     as_frame,
     check_size,
+    combinations,
     fittable_part,
     is_outlying,
     standardised,
 )
 from simstudy.analysis.result import Analysis
-from simstudy.analysis.rotation import rotated, rotation_matrix
 from simstudy.analysis.settings import BY_HIDDEN_ENTRIES, Settings, checked_settings
-from simstudy.base.text import counted
+from simstudy.base.text import counted, label_text, some_of
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.standard_errors import StandardErrors, standard_errors
@@ -207,7 +211,7 @@ def fitted_analysis(counted: Counted, settings: Settings, progress: Progress) ->
         outlying_entries=describing.outlying_entries(panel, fitted),
         rotation=model.rotation,
         correlations=fit.scores.corr(),
-        method=notes_on_fit.method(fit, count, settings),
+        method=_method_sentence(fit, count, settings),
         notes=notes,
         warnings=found,
         _given_series=given.frame.columns,
@@ -264,8 +268,8 @@ def _fitted_model(
         fit, rotation = _rotated_fit(prepared.values, n_factors, settings)
         progress("computing standard errors")
         errors = _standard_errors(prepared.values, fit, notes)
-    notes += notes_on_fit.about_gaps(panel, fit, settings)
-    notes += notes_on_fit.about_set_aside(panel, fit)
+    notes += _notes_about_gaps(panel, fit, settings)
+    notes += _notes_about_set_aside(panel, fit)
     prepared, fit, errors = _with_levels_in_centres(prepared, fit, errors)
     return _Model(prepared, fit, errors, rotation, [str(each.message) for each in caught])
 
@@ -320,3 +324,62 @@ def _series_table(
         }
     )
     return table.rename_axis("series") if table.index.nlevels == 1 else table
+
+
+# Sentences that say how a panel was fitted.
+
+_ROWS_NAMED = 5
+
+
+def _method_sentence(fit: FactorFit, count: ChosenCount, settings: Settings) -> str:
+    keys = f"center={settings.center}, scale={settings.scale}"
+    if not count.value:
+        return f"Fitted no factor, {count.chosen_by} ({keys})."
+    if settings.rotate != "none":
+        keys += f", rotate={settings.rotate}"
+    text = f"Fitted {settings.estimator.label} with {counted(fit.loadings.shape[1], 'factor')}"
+    if count.chosen_by:
+        text += f", {count.chosen_by}"
+    text += f" ({keys})."
+    if fit.iterations is not None and fit.converged:
+        text += f" Converged in {counted(fit.iterations, 'iteration')}."
+    return text
+
+
+def _notes_about_gaps(panel: pd.DataFrame, fit: FactorFit, settings: Settings) -> list[str]:
+    is_gap = panel.isna().to_numpy()
+    if not is_gap.any():
+        return []
+    text = (
+        f"Fitted around {counted(int(is_gap.sum()), 'gap')} ({is_gap.mean():.1%} of the entries) "
+        f"in {is_gap.any(axis=0).sum():,} series"
+    )
+    notes = [f"{text}, with a level for each series." if fit.levels.any() else f"{text}."]
+    if fit.loadings.shape[1] and fills_in_blocks(len(panel), settings):
+        notes.append(
+            f"To save time, the gaps were filled within blocks of {QUICK_BLOCK_SIZE} rows; "
+            f"block_size={len(panel)} fills them from all pairs of rows."
+        )
+    return notes
+
+
+def _notes_about_set_aside(panel: pd.DataFrame, fit: FactorFit) -> list[str]:
+    if fit.set_aside is None:
+        return []
+    notes = []
+    by_series = fit.set_aside.entries.sum()
+    if n_entries := int(by_series.sum()):
+        share = n_entries / panel.count().sum()
+        notes.append(
+            f"Gave little or no weight to {counted(n_entries, 'entry', 'entries')} far from the "
+            f"fit ({share:.1%}), most often in {label_text(by_series.idxmax())}."
+        )
+        most = fit.set_aside.entries.sum(axis=1).nlargest(_ROWS_NAMED)
+        counts = (f"{label_text(row)} ({count:,})" for row, count in most[most > 0].items())
+        notes.append(f"The rows with the most such entries: {', '.join(counts)}.")
+    if len(rows := panel.index[fit.set_aside.rows]):
+        notes.append(
+            f"Gave little weight to {counted(len(rows), 'unusually noisy row')}: "
+            f"{some_of(map(label_text, rows), 3)}."
+        )
+    return notes

@@ -7,14 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.analysis.choices.counting import FactorCounts, factor_counts
-from simstudy.analysis.empirical import example
-from simstudy.analysis.empirical.analysis import Section5, make_plan, section_5, simple_returns
-from simstudy.analysis.empirical.diagnostics import diagnose, sum_up
-from simstudy.analysis.findings import count_lines
+from simstudy.analysis.counting import FactorCounts, factor_counts
+from simstudy.analysis.diagnostics import diagnose, sum_up
+from simstudy.analysis.empirical import Section5, make_plan, section_5, simple_returns
 from simstudy.analysis.preparing import check_size, without_attrs, without_thin
 from simstudy.analysis.report.empirical import PERFORMANCE_NOTE, write_empirical_report
 from simstudy.analysis.report.fit import counts_parts
+from simstudy.analysis.result import count_lines
 from simstudy.base.console import note, say
 from simstudy.base.text import counted
 from simstudy.cli.arguments import split_path
@@ -23,6 +22,7 @@ from simstudy.config.analysis_keys import EmpiricalConfig
 from simstudy.config.compose import compose_single, to_yaml
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.schema import as_list
+from simstudy.errors import InputError
 from simstudy.plugins.lookup import Catalogue
 from simstudy.render.page import Caution, Listing, Part
 from simstudy.render.progress import Heartbeat
@@ -35,7 +35,7 @@ _WRITTEN = ("diagnostics.csv", "portfolio.csv", "performance.csv", "sensitivity.
 def command(options: Namespace) -> int:
     path, settings = split_path(options.arguments)
     folders = ConfigFolders(options.config_dir)
-    settings = settings if path else [*example.KEYS, *settings]
+    settings = settings if path else [*_EXAMPLE_KEYS, *settings]
     config = compose_single("empirical", EmpiricalConfig, settings, folders)
     if options.cfg:
         print(to_yaml(config), end="")
@@ -116,10 +116,10 @@ def _print_tables(analysis: Section5) -> None:
 def _read_example(config: EmpiricalConfig) -> tuple[pd.DataFrame, list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "example.csv")
-        example.write_example_prices(path)
-        print(example.NOTE)
+        _write_example_prices(path)
+        print(_EXAMPLE_NOTE)
         returns, lines = read_and_tell(path, config, "the example prices")
-    return returns, [example.NOTE, *lines]
+    return returns, [_EXAMPLE_NOTE, *lines]
 
 
 def _wide(sensitivity: pd.DataFrame) -> str:
@@ -128,3 +128,24 @@ def _wide(sensitivity: pd.DataFrame) -> str:
         pairs = zip(rows["distance"], rows["mcse"], strict=True)
         columns[f"{label}, m={count}"] = [f"{mean:.3f} ({mcse:.3f})" for mean, mcse in pairs]
     return frame_text(pd.DataFrame(columns), 3)
+
+
+# Real prices for those who bring none.
+
+_EXAMPLE_KEYS = ("resample=weekly", "start=2018", "end=2019")
+_EXAMPLE_NOTE = (
+    "This is not the paper's panel: these are the 20 S&P 500 shares whose daily prices come with "
+    "the skfolio package. Give a file of prices to use your own."
+)
+
+
+def _write_example_prices(path: Path) -> None:
+    try:
+        from skfolio.datasets import load_sp500_dataset
+    except ImportError:
+        raise InputError(
+            "give a file of prices, as in: simstudy empirical prices.csv. To run on example "
+            "prices instead, install the example-data extra. In a clone: pip install "
+            "'.[example-data]'"
+        ) from None
+    load_sp500_dataset().to_csv(path)

@@ -7,15 +7,15 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from simstudy.analysis.choices.keys import (
+from simstudy.analysis.exploring import (
     AUTO,
     Choice,
     choose_drop,
     choose_fit,
     choose_transform,
+    explore_with,
     is_auto,
 )
-from simstudy.analysis.exploring import explore_with
 from simstudy.analysis.intake import Given
 from simstudy.analysis.preparing import as_frame
 from simstudy.analysis.report.fit import TABLE_FILES

@@ -7,13 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.analysis import findings
 from simstudy.analysis.fitting import fills_in_blocks
 from simstudy.analysis.intake import Given
 from simstudy.analysis.panel import analyse_with
 from simstudy.analysis.preparing import as_frame
 from simstudy.analysis.report.fit import TABLE_FILES, write_analysis
-from simstudy.analysis.result import Analysis
+from simstudy.analysis.result import Analysis, as_lines
 from simstudy.analysis.settings import Settings, checked_settings
 from simstudy.base.console import note, say
 from simstudy.cli.arguments import required_path, split_path
@@ -88,7 +87,7 @@ def ready_for(panel: pd.DataFrame, settings: Settings) -> Iterator[None]:
 
 
 def print_findings(analysis: Analysis) -> None:
-    say(*findings.as_lines(analysis))
+    say(*as_lines(analysis))
     for warning in analysis.warnings:
         note(f"Warning: {warning}")
 

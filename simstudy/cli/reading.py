@@ -9,8 +9,7 @@ from simstudy.base.console import say
 from simstudy.base.files import check_writable_folder, user_path
 from simstudy.base.text import counted, label_text, some_of
 from simstudy.config.analysis_keys import ReadingConfig
-from simstudy.data.reader import ReadingWarning, read_panel
-from simstudy.data.source import GapsRefusedError
+from simstudy.data.reader import GapsRefusedError, ReadingWarning, read_panel
 from simstudy.errors import InputError
 
 

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base.text import counted, label_text, some_of
-from simstudy.data.cells.gap_codes import are_counts
+from simstudy.data.gaps import are_counts
 from simstudy.data.raw import RawPanel
-from simstudy.data.remarks import Remarks
+from simstudy.data.remarks import Remarks, list_key_text
 from simstudy.data.span import Span, oldest_first, rows_in_span
-from simstudy.data.wording import list_key_text
 from simstudy.errors import InputError
 
 

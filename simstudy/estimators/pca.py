@@ -7,9 +7,9 @@ import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
 from simstudy.base.arrays import Floats
-from simstudy.estimators.fitting.equations import Equations, linear_equations
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.fitting.filling import fit_panel
+from simstudy.estimators.inference.equations import Equations, linear_equations
 from simstudy.estimators.numerics.eigen import leading_eigenvectors, loadings_from
 from simstudy.estimators.numerics.panels import rank_error, safely_scaled
 

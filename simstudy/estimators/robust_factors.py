@@ -14,15 +14,13 @@ from simstudy.estimators.fitting.factor_fit import FactorFit, SetAside
 from simstudy.estimators.fitting.iteration import Settling, Start, check_flag, given_loadings
 from simstudy.estimators.fitting.observed import Observed
 from simstudy.estimators.numerics.eigen import column_signs
-from simstudy.estimators.numerics.medians import median, nonzero_scales, series_medians
 from simstudy.estimators.numerics.panels import padded, rank_error, safely_scaled
-from simstudy.estimators.robust.clusters import LOUD
+from simstudy.estimators.numerics.scales import median, nonzero_scales, series_medians
 from simstudy.estimators.robust.equations import equations
-from simstudy.estimators.robust.model import Entries
+from simstudy.estimators.robust.model import CONSTANT_PULL_UP_TO, LOUD, Entries
 from simstudy.estimators.robust.scoring import PosteriorScores
 from simstudy.estimators.robust.start import TameRows, extended_start, robust_start
 from simstudy.estimators.robust.steps import State, first_state, settle
-from simstudy.estimators.robust.weights import CONSTANT_PULL_UP_TO
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.base.arrays import Floats
-from simstudy.estimators.fitting.equations import Equations, linear_equations, with_ones
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.fitting.filling import fit_panel
+from simstudy.estimators.inference.equations import Equations, linear_equations, with_ones
 from simstudy.estimators.numerics.eigen import loadings_from
 from simstudy.estimators.numerics.kendall import kendall_eigenvectors, laplacian_product
 

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from simstudy.base.arrays import Floats
 from simstudy.errors import check_positive
-from simstudy.estimators.fitting.equations import Equations, with_ones
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.fitting.iteration import Problem, Solution, Start, check_flag
+from simstudy.estimators.inference.equations import Equations, with_ones
 from simstudy.estimators.numerics.regressions import Design, huber_coefficients, reweighted_step
 from simstudy.estimators.numerics.scales import Scales, row_scales, series_spreads, two_way_scales
 

@@ -11,8 +11,7 @@ from simstudy.factor_study import answers, counts
 from simstudy.factor_study.drawer import FactorDrawer
 from simstudy.factor_study.draws import FACTOR_PARTS, FactorDraw, as_factor_draw
 from simstudy.factor_study.models import PapersModel, SizedModel
-from simstudy.generator.model import Model
-from simstudy.generator.parameters import FIRST_PARAMETERS, later_parameters
+from simstudy.generator.model import FIRST_PARAMETERS, Model, later_parameters
 from simstudy.generator.stream_version import stream_version
 from simstudy.plugins.built_ins import LEADING
 from simstudy.plugins.call import Call, Stream, checked_binding

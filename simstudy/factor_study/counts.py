@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.base.arrays import Flags, Floats
-from simstudy.estimators.counts.rules import RULES
-from simstudy.estimators.counts.search import Rule
+from simstudy.estimators.counts.rules import RULES, Rule
 from simstudy.estimators.counts.selecting import search_cap
 from simstudy.plugins.spec import Spec
 

@@ -5,10 +5,10 @@ from dataclasses import asdict
 from typing import Any
 
 from simstudy.errors import InputError
-from simstudy.generator.model import Model
-from simstudy.generator.parameters import (
+from simstudy.generator.model import (
     DEFAULTS,
     FIRST_PARAMETERS,
+    Model,
     checked,
     idle_parameters,
     later_parameters,

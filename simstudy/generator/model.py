@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import lru_cache, partial
 from typing import Any
 
@@ -11,13 +11,14 @@ from scipy.linalg import blas
 
 from simstudy.base.arrays import Floats
 from simstudy.errors import (
+    InputError,
     check_choice,
     check_integer,
     check_non_negative,
     check_number,
     check_positive,
+    suggestion,
 )
-from simstudy.generator.damage import PATTERNS, add_gaps, add_outliers
 
 Distribution = Callable[[np.random.Generator, int, int, int], tuple[Floats, Floats]]
 
@@ -27,6 +28,10 @@ _STRIDE = 16
 # Up to this reach, products with a band matrix are faster than running sums.
 _NARROW_REACH = 128
 _BAND_WIDTH = 32
+
+PATTERNS = ("random", "late")
+MOST_LATE = 0.4
+_MAD_OF_NORMAL = 0.6745
 
 
 def _parameter(default: Any, check: Callable[[str, Any], Any], acts_with: str | None = None) -> Any:
@@ -169,3 +174,77 @@ def _window_sums(values: Floats, reach: int) -> Floats:
     sums = np.cumsum(blocks[:, ::-1], axis=1)[:, ::-1]
     sums[:-1, 1:] += np.cumsum(blocks[1:, :-1], axis=1)
     return sums.reshape(n, -1)[:, :p]
+
+
+# Gross entries and gaps in a finished panel, in place.
+
+
+def add_outliers(panel: Floats, share: float, size: float, rng: np.random.Generator) -> None:
+    """Each entry, with this probability, becomes ±size times the panel's robust scale."""
+    gross = size * np.median(np.abs(panel)) / _MAD_OF_NORMAL
+    is_hit = rng.random(panel.shape) < share
+    panel[is_hit] = gross * rng.choice([-1.0, 1.0], is_hit.sum())
+
+
+def add_gaps(panel: Floats, share: float, pattern: str, rng: np.random.Generator) -> None:
+    """So large a share of the entries, on average, becomes NaN.
+
+    Late series start at a uniform time in the first 70% of the rows. Past a share of 0.315,
+    where nine series in ten are late, that span grows instead.
+    """
+    n, p = panel.shape
+    if pattern == "random":
+        panel[rng.random((n, p)) < share] = np.nan
+        return
+    late_share = min(share / 0.35, 0.9)
+    late = rng.permutation(p)[: round(late_share * p)]
+    starts = np.zeros(p)
+    starts[late] = np.round(rng.uniform(0, 2 * n * share / late_share, len(late)))
+    panel[np.arange(n)[:, None] < starts] = np.nan
+
+
+# Checking the parameters of the paper's model, which `Model` lists.
+
+_FIELDS = {field.name: field for field in fields(Model) if "check" in field.metadata}
+DEFAULTS: dict[str, Any] = {name: field.default for name, field in _FIELDS.items()}
+# These are in every key and stream. Any other is there only away from its default.
+FIRST_PARAMETERS = ("p", "n", "n_factors", "theta", "rho", "beta", "J", "snr")
+
+
+def checked(name: str, value: Any) -> Any:
+    if name not in _FIELDS:
+        hint = suggestion(f"model.{name}", [f"model.{key}" for key in (*_FIELDS, "function")])
+        raise InputError(f"unknown key 'model.{name}'. {hint}")
+    return _FIELDS[name].metadata["check"](f"model.{name}", value)
+
+
+def paper_parameters(p: int, n: int, values: dict[str, Any]) -> Model:
+    """The model with these checked values. J is max(10, ⌊p/20⌋) unless it is given."""
+    if values.get("missing_pattern") == "late" and values.get("missing", 0) > MOST_LATE:
+        raise InputError(
+            f"model.missing={values['missing']} is more than late starts can leave out: give at "
+            f"most {MOST_LATE}, or model.missing_pattern=random."
+        )
+    neighbours = values.get("J", "auto")
+    values = values | {"J": max(10, p // 20) if neighbours == "auto" else neighbours}
+    return Model(p, n, **values)
+
+
+def idle_parameters(model: Model) -> dict[str, str]:
+    """The parameters that have no effect, each with the one whose value of 0 is the reason."""
+    partners = {name: field.metadata["acts_with"] for name, field in _FIELDS.items()}
+    return {
+        name: partner
+        for name, partner in partners.items()
+        if partner is not None and not getattr(model, partner)
+    }
+
+
+def later_parameters(model: Model) -> dict[str, Any]:
+    """The parameters beyond the paper's own that have an effect."""
+    idle = idle_parameters(model)
+    return {
+        name: getattr(model, name)
+        for name, default in DEFAULTS.items()
+        if name not in FIRST_PARAMETERS and name not in idle and getattr(model, name) != default
+    }

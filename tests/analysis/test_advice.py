@@ -7,12 +7,11 @@ import pytest
 import simstudy
 from papers.contamination import contaminated
 from simstudy.analysis import doubts
-from simstudy.analysis.choices.choosing import ChosenCount, clearly_better_count
-from simstudy.analysis.choices.combinations import combinations
-from simstudy.analysis.choices.trends import Kind, kind_of, move_as_in_time
+from simstudy.analysis.counting import ChosenCount, clearly_better_count
 from simstudy.analysis.intake import Given
-from simstudy.analysis.report.fit_figures import limits_with_bands
-from simstudy.analysis.report.loadings_figure import is_ordered
+from simstudy.analysis.preparing import combinations
+from simstudy.analysis.report.figures import is_ordered, limits_with_bands
+from simstudy.analysis.trends import Kind, kind_of, move_as_in_time
 from tests.support import DATA, factor_panel
 
 NOISY = pd.DataFrame(factor_panel(400, 12, m=1)).add_prefix("s")

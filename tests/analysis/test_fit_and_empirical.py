@@ -11,9 +11,9 @@ from statsmodels.tsa.adfvalues import mackinnonp
 from statsmodels.tsa.stattools import adfuller
 
 import simstudy
-from simstudy.analysis.empirical import sensitivity
-from simstudy.analysis.empirical.diagnostics import diagnose, dickey_fuller_p_values
-from simstudy.analysis.empirical.portfolio import performance, rolling_weights
+from simstudy.analysis import empirical as empirical_analysis
+from simstudy.analysis.diagnostics import diagnose, dickey_fuller_p_values
+from simstudy.analysis.empirical import performance, rolling_weights
 from simstudy.analysis.plugin_calls import fit_with
 from simstudy.base.streams import stream
 from simstudy.plugins.lookup import Catalogue
@@ -114,10 +114,12 @@ def test_empirical_is_the_papers_scheme(cli, prices):
 
 @pytest.mark.parametrize("estimator", ["rts", "pca", {"function": "rts", "block_size": 20}])
 def test_shared_fits_on_threads_give_the_distances_of_plain_ones(estimator, monkeypatch):
-    monkeypatch.setattr(sensitivity, "_THREADS_FROM_ENTRIES", 0)
+    monkeypatch.setattr(empirical_analysis, "_THREADS_FROM_ENTRIES", 0)
     returns = pd.DataFrame(factor_panel(60, 40))
     plugin = Catalogue().one("estimator", estimator)
-    found = sensitivity.Sensitivity(returns, [plugin], [1, 3], seed=0).at(0.1, 4, lambda: None)
+    found = empirical_analysis.Sensitivity(returns, [plugin], [1, 3], seed=0).at(
+        0.1, 4, lambda: None
+    )
     centred = (returns - returns.mean()).to_numpy()
     for replication in range(4):
         ranks = stats.rankdata(stream(0, "contamination", 0.1, replication).random(2400))

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from simstudy import InputError, read_panel
-from simstudy.data.cells.gap_codes import about_gap_codes
+from simstudy.data.gaps import about_gap_codes
 from tests.data.test_reader_forms import assert_is
 from tests.data.test_rows import CASES, ITEMS, assert_rows
 

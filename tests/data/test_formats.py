@@ -10,7 +10,6 @@ import scipy.io
 
 from simstudy import read_panel
 from simstudy.data import limits
-from simstudy.data.formats import archives
 from simstudy.data.formats import detecting as formats
 from tests.data.test_reader_forms import DATES, PANEL, assert_is
 from tests.support import DATA
@@ -96,7 +95,7 @@ def test_packed_text_is_refused_before_all_of_it_is_unpacked(write, monkeypatch)
     # The end is cut off, so unpacking all of it would give another message.
     path = write("f.csv.gz", gzip.compress(b"1,2\n" * 2**20, compresslevel=1)[:-9])
     monkeypatch.setattr(limits, "MAX_CELLS", 10**6)
-    monkeypatch.setattr(archives, "_BLOCK_BYTES", 2**20)
-    monkeypatch.setattr(archives, "_BYTES_BEFORE_CHECK", 2**21)
+    monkeypatch.setattr(formats, "_BLOCK_BYTES", 2**20)
+    monkeypatch.setattr(formats, "_BYTES_BEFORE_CHECK", 2**21)
     with pytest.raises(ValueError, match="past the limit"):
         read_panel(path)

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simstudy import read_panel
-from simstudy.data.formats import bulk, delimited
+from simstudy.data.formats import delimited
 from simstudy.data.formats import detecting as formats
 from tests.support import DATA
 
@@ -279,7 +279,7 @@ def test_the_shortcut_for_large_files_changes_nothing(write, monkeypatch, text, 
         return panel.to_csv(), panel.attrs
 
     expected = outcome()
-    monkeypatch.setattr(bulk, "MIN_BYTES", 0)
+    monkeypatch.setattr(delimited, "MIN_BYTES", 0)
     if is_shortcut:
         monkeypatch.delattr(formats, "read_delimited")
     assert outcome() == expected

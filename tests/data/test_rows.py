@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simstudy import InputError, read_panel
-from simstudy.data.rows.time_axis import has_time_axis
+from simstudy.data.rows import has_time_axis
 from tests.support import DATA, factor_panel
 
 CASES = DATA / "cases"

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import simstudy
-from simstudy.estimators.numerics import kendall, laplacian
+from simstudy.estimators.numerics import kendall
 from simstudy.estimators.numerics.eigen import leading_eigenvectors
 from tests import oracles
 from tests.support import factor_panel, reference, relative_error
@@ -61,8 +61,8 @@ def test_hard_panels_match_the_pairwise_definition(case, shape):
 
 @pytest.mark.parametrize("case", HARD)
 def test_tiles_give_the_same_matrix(case, monkeypatch):
-    monkeypatch.setattr(laplacian, "_TILE", 16)
-    monkeypatch.setattr(laplacian, "_CACHED_ENTRIES", 100)
+    monkeypatch.setattr(kendall, "_TILE", 16)
+    monkeypatch.setattr(kendall, "_CACHED_ENTRIES", 100)
     panel = HARD[case](factor_panel(50, 9))
     assert relative_error(simstudy.spatial_kendall(panel), oracles.kendall(panel)) < 1e-10
 

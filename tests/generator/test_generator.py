@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from simstudy.generator import distributions
-from simstudy.generator.model import Model, draw_sample, idiosyncratic_errors
-from simstudy.generator.parameters import paper_parameters
+from simstudy.generator.model import Model, draw_sample, idiosyncratic_errors, paper_parameters
 from tests import oracles
 
 LEVEL = 1e-3

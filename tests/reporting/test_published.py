@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simstudy.generator.parameters import DEFAULTS
+from simstudy.generator.model import DEFAULTS
 from tests.support import ROOT
 
 ROWS = "distribution,estimator,metric,value\ngaussian,rts,loading_error,0.2\nt1,PCA,AVE-FS,0.900\n"

@@ -10,7 +10,7 @@ import pytest
 
 import simstudy
 from simstudy.factor_study import models
-from simstudy.generator import model, parameters
+from simstudy.generator import model
 from simstudy.reporting.studies.published.matching import match_published
 from simstudy.running import plan
 from simstudy.study.planning.describe import describe_study
@@ -56,9 +56,9 @@ def test_a_new_parameter_of_the_papers_model_gets_no_verdict_away_from_its_defau
     class WithDrift(model.Model):
         drift: float = model._parameter(0.0, lambda key, value: float(value))
 
-    for module in ("generator.parameters", "factor_study.models", "factor_study.convention"):
+    for module in ("generator.model", "factor_study.models", "factor_study.convention"):
         monkeypatch.setattr(f"simstudy.{module}.Model", WithDrift)
-    monkeypatch.setitem(parameters._FIELDS, "drift", fields(WithDrift)[-1])
+    monkeypatch.setitem(model._FIELDS, "drift", fields(WithDrift)[-1])
     monkeypatch.setitem(models.DEFAULTS, "drift", 0.0)
     ((study, origin),) = plan(
         ["model.drift=[0,1]", "distributions=t3", "sizes=[150,100]"], None, {}

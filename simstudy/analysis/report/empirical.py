@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from simstudy.analysis.empirical.analysis import Section5
-from simstudy.analysis.report.labels import row_places
+from simstudy.analysis.empirical import Section5
+from simstudy.analysis.report.figures import row_places
 from simstudy.base.text import counted
 from simstudy.plugins.built_ins import traits_of
 from simstudy.render.charts import Picture

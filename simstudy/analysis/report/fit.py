@@ -6,11 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis import findings
-from simstudy.analysis.choices.counting import FactorCounts
-from simstudy.analysis.report.fit_figures import draw_gaps, draw_scores, draw_scree
-from simstudy.analysis.report.loadings_figure import draw_loadings
-from simstudy.analysis.result import Analysis
+from simstudy.analysis.counting import FactorCounts
+from simstudy.analysis.report.figures import draw_gaps, draw_loadings, draw_scores, draw_scree
+from simstudy.analysis.result import (
+    SHARES_NOTE,
+    Analysis,
+    factors_table,
+    headline,
+    hidden_heading,
+    second_opinion,
+    variance_table,
+)
 from simstudy.base.files import check_writable_folder, user_path
 from simstudy.base.text import label_text
 from simstudy.render.house_style import house_style
@@ -99,7 +105,7 @@ def _tables(analysis: Analysis, with_covariance: bool) -> dict[str, pd.DataFrame
         "loadings": _with_labels(analysis.fit.loadings, "series"),
         "scores": _with_labels(analysis.fit.scores, row),
         "series": _with_labels(analysis.series, "series"),
-        "variance": _with_labels(findings.variance_table(analysis), "factor"),
+        "variance": _with_labels(variance_table(analysis), "factor"),
         "filled": _with_labels(analysis.filled, row),
     }
     if analysis.errors is not None:
@@ -121,18 +127,18 @@ def _remove_earlier_files(folder: Path) -> None:
 
 
 def _lead(analysis: Analysis) -> list[Part]:
-    parts: list[Part] = [Lead(findings.headline(analysis)), analysis.method]
-    parts += findings.second_opinion(analysis)
+    parts: list[Part] = [Lead(headline(analysis)), analysis.method]
+    parts += second_opinion(analysis)
     parts += [Caution(f"Warning: {text}") for text in analysis.warnings]
     if _has_factors(analysis):
-        parts += [Listing(findings.factors_table(analysis)), findings.SHARES_NOTE]
+        parts += [Listing(factors_table(analysis)), SHARES_NOTE]
     return parts
 
 
 def _variance(analysis: Analysis) -> list[Part]:
     if not _has_factors(analysis):
         return []
-    table = 100 * findings.variance_table(analysis)
+    table = 100 * variance_table(analysis)
     table = table.set_axis(["% of the variance", "cumulative %"], axis=1)
     return [Listing(_with_labels(table, "factor"), 1)]
 
@@ -174,7 +180,7 @@ def _outliers(analysis: Analysis) -> list[Part]:
 def _counts(analysis: Analysis, folder: Path) -> list[Part]:
     parts = counts_parts(analysis.counts)
     if (hidden := analysis.counts.hidden_errors) is not None:
-        parts += [findings.hidden_heading(hidden), Listing(hidden.to_frame().T)]
+        parts += [hidden_heading(hidden), Listing(hidden.to_frame().T)]
     return [*parts, draw_scree(analysis, folder)]
 
 

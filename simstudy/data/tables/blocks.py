@@ -7,7 +7,7 @@ import numpy as np
 
 from simstudy.base.arrays import Flags, Indices
 from simstudy.data.cells.dates import to_datetime
-from simstudy.data.cells.kinds import Kind, Survey
+from simstudy.data.cells.numbers import Kind, Survey
 
 _MAX_HEADER_ROWS = 8
 _MAX_METADATA_ROWS = 30

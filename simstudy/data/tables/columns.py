@@ -1,4 +1,4 @@
-"""A table's columns: their headings, their texts, and which of them hold labels."""
+"""A table's columns: which hold labels, which only tell the time again, and the rest as numbers."""
 
 import math
 import re
@@ -6,10 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from simstudy.base.text import some_of
-from simstudy.data.cells.kinds import Kind, Survey, kinds_of
+from simstudy.base.arrays import Flags, Floats
+from simstudy.base.text import counted, short_number, some_of
+from simstudy.data.cells.numbers import Kind, Numbers, Survey, kinds_of, parse_numbers
 from simstudy.data.options import Options
+from simstudy.data.raw import RawPanel
+from simstudy.data.remarks import list_key_text
 from simstudy.data.tables.names import Names
 from simstudy.data.tables.table import Table, find_column, given_column, is_row_numbers
 from simstudy.errors import InputError
@@ -115,3 +119,143 @@ class Columns:
 
 def _counts_rows(texts: list[str]) -> bool:
     return len(texts) > 2 and (is_row_numbers(texts) or is_row_numbers(texts[::-1]))
+
+
+# A table's columns of values as numbers, with each fault named by its row and column.
+
+# A key that would have to list more words or columns than this is no way out.
+_MAX_LISTED = 5
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """Some columns of a table. A position counts their cells row by row."""
+
+    columns: Columns
+    chosen: list[int]
+
+    def place(self, position: int) -> str:
+        row, column = divmod(position, len(self.chosen))
+        return self.columns.place(row, self.chosen[column])
+
+    def text(self, position: int) -> str:
+        row, column = divmod(position, len(self.chosen))
+        return self.columns.surveyed.grid.row(self.columns.table.rows[row])[self.chosen[column]]
+
+    def parsed(self, decimal: str | None) -> Numbers:
+        options = replace(self.columns.options, decimal=decimal)
+        grid, rows = self.columns.surveyed.grid, self.columns.table.rows
+        return parse_numbers(grid, rows, self.chosen, options)
+
+
+def read_values(columns: Columns, chosen: list[int]) -> Floats:
+    """The numbers in the chosen columns, as rows × columns with NaN for gaps."""
+    cells = _Cells(columns, chosen)
+    parsed = cells.parsed(columns.options.decimal)
+    if parsed.is_bad.any():
+        raise InputError(_about_bad_cells(cells, parsed))
+    if parsed.ambiguous is not None:
+        raise InputError(
+            f"{cells.place(parsed.ambiguous)}: in '{cells.text(parsed.ambiguous)}' the mark may "
+            "set off decimals or thousands, and no other cell settles it. Set decimal=point or "
+            "decimal=comma."
+        )
+    if parsed.decimal == ",":
+        columns.notes.append("Read commas as decimal marks.")
+    if parsed.has_currency:
+        columns.notes.append("Dropped currency signs.")
+    values = _without_codes(columns, parsed.values).reshape(-1, len(chosen))
+    if columns.options.percent:
+        columns.notes.append("Divided the values by 100.")
+        return values / 100
+    if parsed.is_percent is not None:
+        return _from_percent(cells, values, parsed.is_percent.reshape(values.shape))
+    return values
+
+
+def _about_bad_cells(cells: _Cells, parsed: Numbers) -> str:
+    """The message for cells that are no numbers, with the keys that would mend all of them."""
+    columns, grid = cells.columns, cells.columns.surveyed.grid
+    is_bad = parsed.is_bad.reshape(-1, len(cells.chosen))
+    faulty = [cells.chosen[position] for position in np.flatnonzero(is_bad.any(axis=0))]
+    bad_cells = grid.take(columns.table.rows, cells.chosen).take(np.flatnonzero(parsed.is_bad))
+    texts = bad_cells.unique().to_pylist()
+    ways = ["Mend it"]
+    if len(faulty) < len(cells.chosen) and len(faulty) <= _MAX_LISTED:
+        drop = list_key_text("drop", [*columns.options.drop, *map(columns.drop_name, faulty)])
+        ways.append(f"leave the series out with {drop}")
+    if not is_bad.all(axis=0).any() and len(texts) <= _MAX_LISTED:
+        na_values = list_key_text("na_values", [*columns.options.na_values, *texts])
+        ways.append(f"read it as a gap with {na_values}")
+    other_mark = "point" if parsed.decimal == "," else "comma"
+    if re.search("[.,]", texts[0]) and not cells.parsed(other_mark).is_bad.any():
+        ways.append(f"set decimal={other_mark} if that is the mark")
+    first, count = int(parsed.is_bad.argmax()), int(parsed.is_bad.sum())
+    others = f" (the first of {count:,} such cells)" if count > 1 else ""
+    return f"{cells.place(first)}: '{texts[0]}' is not a number{others}. {', or '.join(ways)}."
+
+
+def _without_codes(columns: Columns, values: Floats) -> Floats:
+    """NaN in place of the numbers that the file or `na_values` declares to be gaps."""
+    given = [text for text in columns.options.na_values if re.fullmatch(r"-?\d+(\.\d+)?", text)]
+    codes = [*columns.gap_codes, *map(float, given)]
+    if not codes or not (is_code := np.isin(values, codes)).any():
+        return values
+    found = some_of(map(short_number, np.unique(values[is_code]).tolist()))
+    columns.notes.append(f"Read {found} as missing, in {counted(is_code.sum(), 'cell')}.")
+    return np.where(is_code, np.nan, values)
+
+
+def _from_percent(cells: _Cells, values: Floats, is_percent: Flags) -> Floats:
+    is_bare = is_percent.any(axis=0) & ~is_percent & (np.abs(values) > 0)
+    if is_bare.any():
+        first = int(is_bare.argmax())
+        raise InputError(
+            f"{cells.place(first)}: '{cells.text(first)}' has no percent sign, unlike other cells "
+            "of its column. Mend it, or set percent=true if all values are percentages."
+        )
+    cells.columns.notes.append("Divided the values with a percent sign by 100.")
+    return np.where(is_percent, values / 100, values)
+
+
+# Columns that pass for series, but only tell the time again or count the rows.
+
+# In fewer rows, a series could rise by 1 each time.
+_MIN_ROWS = 10
+_SECONDS_IN_A_DAY = 86_400
+_EXCEL_DAY_OF_1970 = 25_569
+
+
+def without_clocks(raw: RawPanel, notes: list[str]) -> RawPanel:
+    """The panel without the series that repeat its dates or number its rows."""
+    frame, values = raw.frame, raw.frame.to_numpy()
+    is_clock = _values_count_rows(values)
+    if isinstance(frame.index, pd.DatetimeIndex):
+        is_clock |= _tells_time(values, frame.index.tz_localize(None))
+    if not is_clock.any() or is_clock.all():
+        return raw
+    names = some_of(frame.columns[is_clock])
+    notes.append(f"Dropped what only counts the time or the rows: {names}.")
+    return raw.without(is_clock)
+
+
+def _values_count_rows(values: Floats) -> Flags:
+    counts: Flags = np.abs(values[-1] - values[0]) == len(values) - 1
+    counts &= len(values) >= _MIN_ROWS
+    counts[counts] = (np.abs(np.diff(values[:, counts], axis=0)) == 1).all(axis=0)
+    return counts
+
+
+def _tells_time(values: Floats, dates: pd.DatetimeIndex) -> Flags:
+    days = (dates.to_numpy() - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+    digits = np.asarray(dates.year * 10**4 + dates.month * 100 + dates.day)
+    # Each way of writing the time as a number, and how far off it may be: a day, for the zone.
+    clocks = [(days + _EXCEL_DAY_OF_1970, 1), (digits, 0), (digits // 100, 0)]
+    for ticks_in_a_second in (1, 10**3, 10**6, 10**9):
+        day = _SECONDS_IN_A_DAY * ticks_in_a_second
+        clocks.append((days * day, day))
+    tells_time = np.zeros(values.shape[1], dtype=bool)
+    for times, leeway in clocks:
+        near = np.flatnonzero(np.abs(values[0] - times[0]) <= leeway)
+        tells_time[near] |= (np.abs(values[:, near] - times[:, None]) <= leeway).all(axis=0)
+    return tells_time

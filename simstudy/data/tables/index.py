@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.data.cells.date_column import parse_dates
-from simstudy.data.cells.dates import DATE, TIME, from_serial, to_datetime
+from simstudy.data.cells.dates import DATE, TIME, from_serial, parse_dates, to_datetime
 from simstudy.data.tables.columns import Columns
 from simstudy.data.tables.table import DATE_NAME
 

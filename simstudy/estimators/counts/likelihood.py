@@ -10,7 +10,7 @@ import numpy as np
 
 from simstudy.base.arrays import Floats
 from simstudy.errors import InputError
-from simstudy.estimators.counts.tamed import in_robust_units, without_wild
+from simstudy.estimators.numerics.scales import in_robust_units, without_wild
 
 # Each pattern of gaps has a matrix of its own, so more series would take too long.
 _MOST_SERIES = 50

@@ -11,13 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.base.arrays import Floats
-from simstudy.estimators.counts.edge_distribution import SLOPE_MULTIPLE, count_above_edge
-from simstudy.estimators.counts.tamed import WILD_FROM, in_robust_units, without_wild
-from simstudy.estimators.fitting.equations import with_ones
+from simstudy.estimators.counts.rules import SLOPE_MULTIPLE, count_above_edge
+from simstudy.estimators.inference.equations import with_ones
 from simstudy.estimators.numerics.eigen import rough_directions
 from simstudy.estimators.numerics.kendall import kendall_eigenvalues
-from simstudy.estimators.numerics.medians import median, nonzero_scales
 from simstudy.estimators.numerics.regressions import Design
+from simstudy.estimators.numerics.scales import (
+    WILD_FROM,
+    in_robust_units,
+    median,
+    nonzero_scales,
+    without_wild,
+)
 
 # No row or series counts as quieter than this share of the typical one.
 _QUIETEST = 0.3

@@ -13,8 +13,7 @@ from simstudy.base.arrays import Floats
 from simstudy.base.text import counted
 from simstudy.errors import InputError, check_choice, check_integer, check_non_negative
 from simstudy.estimators.counts.robust_edge import EvenPanel
-from simstudy.estimators.counts.rules import RULES
-from simstudy.estimators.counts.search import PanelRule, Rule, Search
+from simstudy.estimators.counts.rules import RULES, PanelRule, Rule, Search
 from simstudy.estimators.counts.spectra import DEMEANINGS, Matrix, Spectra, demeaned, shared_spectra
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.huber_regression import huber_regression

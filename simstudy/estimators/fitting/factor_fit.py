@@ -1,5 +1,6 @@
-"""What an estimator returns."""
+"""What an estimator returns, and how it is shown as text and in a notebook."""
 
+import html
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -18,9 +19,8 @@ from simstudy.base.frames import (
     series,
     with_row_names,
 )
-from simstudy.base.text import ShownAsIs
+from simstudy.base.text import ShownAsIs, counted, label_text
 from simstudy.errors import InputError
-from simstudy.estimators.fitting.showing import fit_html, fit_text
 from simstudy.estimators.numerics.panels import as_matrix, has_gaps, owned_matrix
 from simstudy.estimators.numerics.regressions import Design, least_squares, orthonormalised
 
@@ -312,3 +312,55 @@ def _scores(rule: ScoreRule, rows: Floats, loadings: Floats) -> Floats:
 
 def _factor_names(scores: Floats) -> list[str]:
     return [f"factor_{number}" for number in range(1, scores.shape[1] + 1)]
+
+
+# A fit in a few lines of text, and as a notebook shows it.
+
+_LOADINGS_SHOWN = 4
+
+
+def fit_text(fit: FactorFit) -> str:
+    lines = _sentences(fit)
+    for number, (spread, loadings) in enumerate(_factors(fit), start=1):
+        lines.append(f"Factor {number}: scores of sd {spread}; largest loadings {loadings}")
+    return "\n".join(lines)
+
+
+def fit_html(fit: FactorFit) -> str:
+    rows = ["<tr><th>factor</th><th>sd of the scores</th><th>largest loadings</th></tr>"]
+    for number, (spread, loadings) in enumerate(_factors(fit), start=1):
+        rows.append(f"<tr><th>{number}</th><td>{spread}</td><td>{html.escape(loadings)}</td></tr>")
+    return f"<p>{' '.join(_sentences(fit))}</p><table>{''.join(rows)}</table>"
+
+
+def _sentences(fit: FactorFit) -> list[str]:
+    (p, m), n = np.shape(fit.loadings), len(fit.scores)
+    lines = [f"A fit of {counted(m, 'factor')} to {n:,} rows × {p:,} series."]
+    if fit.iterations is not None:
+        ending = "converged" if fit.converged else "did not converge"
+        lines.append(f"It {ending} in {counted(fit.iterations, 'iteration')}.")
+    if fit.set_aside is not None:
+        entries = counted(int(np.asarray(fit.set_aside.entries).sum()), "entry", "entries")
+        rows = counted(int(np.asarray(fit.set_aside.rows).sum()), "row")
+        lines.append(f"It set aside {entries} and {rows}.")
+    n_rows, n_series = (_n_unfitted(part) for part in (fit.scores, fit.loadings))
+    if n_rows or n_series:
+        lines.append(f"Too thin to be fitted: {counted(n_rows, 'row')} and {n_series:,} series.")
+    return lines
+
+
+def _factors(fit: FactorFit) -> list[tuple[str, str]]:
+    """For each factor, the standard deviation of its scores and its largest loadings."""
+    loadings, scores = np.asarray(fit.loadings, dtype=float), np.asarray(fit.scores, dtype=float)
+    labels = row_labels(fit.loadings)
+    names = [f"series {i}" for i in range(len(loadings))] if labels is None else list(labels)
+    factors = []
+    for column, values in zip(loadings.T, scores.T, strict=True):
+        largest = np.argsort(-np.abs(column), kind="stable")[:_LOADINGS_SHOWN]
+        texts = [f"{label_text(names[i])} {column[i]:+.3g}" for i in largest]
+        factors.append((f"{np.nanstd(values):.3g}", ", ".join(texts)))
+    return factors
+
+
+def _n_unfitted(part: object) -> int:
+    return int(np.isnan(np.asarray(part, dtype=float)).any(axis=1).sum())

@@ -11,8 +11,8 @@ from simstudy.base.text import some_of
 from simstudy.errors import InputError, check_positive
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.aligned_panel import AlignedPanel
-from simstudy.estimators.numerics.medians import residual_scales
 from simstudy.estimators.numerics.regressions import Design
+from simstudy.estimators.numerics.scales import residual_scales
 from simstudy.estimators.robust.scoring import PosteriorScores
 
 # The least residual variance, as a share of the series' own, that keeps the matrix invertible.

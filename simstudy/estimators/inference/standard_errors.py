@@ -10,10 +10,9 @@ from scipy.special import ndtri, stdtrit
 from simstudy.base.arrays import Floats, Table
 from simstudy.base.text import some_of
 from simstudy.errors import InputError, check_integer
-from simstudy.estimators.fitting.equations import Equations, with_ones
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.aligned_panel import AlignedPanel
-from simstudy.estimators.inference.sandwich import Sandwich
+from simstudy.estimators.inference.equations import Equations, Sandwich, with_ones
 from simstudy.estimators.numerics.regressions import outer_products
 
 _ENTRIES_PER_COEFFICIENT = 5

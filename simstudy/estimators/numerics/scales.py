@@ -1,17 +1,63 @@
-"""Residual scales of rows and of series, for `rts_refined`."""
+"""Medians, the robust scales of rows and of series, and a panel in those units."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.base.arrays import Floats
-from simstudy.estimators.numerics.medians import residual_scales
+from simstudy.errors import InputError
 from simstudy.estimators.numerics.regressions import (
+    MAD_OF_NORMAL,
     observed_counts,
     robust_scales,
     row_medians,
     scale_floors,
 )
+
+# Medians and the robust scale of each row of a matrix.
+
+# A scale is at least this share of the mean absolute value.
+_SHARE_OF_MEAN = 0.5
+
+
+def median(values: Floats) -> float:
+    """Of a vector without gaps, in a fraction of the time of `np.median`."""
+    return float(row_medians(values[None])[0, 0])
+
+
+def series_medians(panel: Floats) -> Floats:
+    """Of each column's observed entries; NaN for a column that has none."""
+    columns = np.ascontiguousarray(panel.T)
+    return row_medians(columns, observed_counts(columns))[:, 0]
+
+
+def residual_scales(sizes: Floats, divisor: float = MAD_OF_NORMAL) -> Floats:
+    """The robust scale of each row of absolute residuals, which are NaN at gaps.
+
+    It is their median over `divisor`, but at least half their mean: a series that mostly stands
+    still has a median near 0, and large moves besides.
+    """
+    medians = row_medians(sizes, observed_counts(sizes))[:, 0]
+    scales: Floats = np.maximum(medians / divisor, _SHARE_OF_MEAN * np.nanmean(sizes, axis=1))
+    return scales
+
+
+def nonzero_scales(deviations: Floats) -> Floats:
+    """median|x| / 0.6745 of each row, over the entries that are neither 0 nor NaN.
+
+    Leaving out zeros gives a scale to a series that mostly stands still. A row with no other
+    entry gets NaN.
+    """
+    sizes = np.abs(deviations, order="C")
+    is_counted = sizes > 0
+    counts = is_counted.sum(axis=1, keepdims=True)
+    if not is_counted.all():
+        sizes[~is_counted] = np.inf
+    scales = row_medians(sizes, counts) / MAD_OF_NORMAL
+    return np.where(counts > 0, scales, np.nan)[:, 0]
+
+
+# Residual scales of rows and of series, for `rts_refined`.
 
 # The variance of log scales that is put down to the fit itself: where it absorbs correlated errors,
 # the residuals look quiet, and more weight there would absorb more.
@@ -79,3 +125,28 @@ def _shrunk(scales: Floats, counts: Floats) -> Floats:
     signal = max(0.0, logs.var() - noise.mean())
     shrunk: Floats = np.exp((logs - logs.mean()) * signal / (signal + noise + _FIT_NOISE))
     return shrunk
+
+
+# A panel in robust units, and which of its entries are too wild to count factors with.
+
+# An entry is wild beyond so many scales.
+WILD_FROM = 4.0
+# Beyond this a square might overflow.
+_FURTHEST = 1e100
+
+
+def in_robust_units(panel: Floats) -> Floats:
+    """The series that vary, less their medians and over their robust scales."""
+    deviations = panel - series_medians(panel)
+    units = nonzero_scales(deviations.T)
+    varies = ~np.isnan(units)
+    if not varies.any():
+        raise InputError("the panel does not vary, so it has no factors to count.")
+    with np.errstate(over="ignore"):
+        z: Floats = np.clip(deviations[:, varies] / units[varies], -_FURTHEST, _FURTHEST)
+    return z
+
+
+def without_wild(z: Floats, limits: Floats | float = WILD_FROM) -> Floats:
+    """Gaps in place of the entries beyond the limits. Cut back instead, they would add noise."""
+    return np.where(np.abs(z) > limits, np.nan, z)

@@ -3,12 +3,11 @@
 import numpy as np
 
 from simstudy.base.arrays import Flags, Floats
-from simstudy.estimators.fitting.equations import Equations, Prior, with_ones
-from simstudy.estimators.inference.correlated_series import widening
-from simstudy.estimators.numerics.medians import median
+from simstudy.estimators.inference.equations import Equations, Prior, widening, with_ones
 from simstudy.estimators.numerics.panels import padded
+from simstudy.estimators.numerics.scales import median
+from simstudy.estimators.robust.model import FULL_WEIGHT_UP_TO, hampel_weights
 from simstudy.estimators.robust.scoring import PosteriorScores
-from simstudy.estimators.robust.weights import FULL_WEIGHT_UP_TO, hampel_weights
 
 
 def equations(

@@ -1,4 +1,4 @@
-"""The model of `robust_factors`, and the posterior of a row's scores under it.
+"""The model of `robust_factors`: its weights, and the posterior of a row's scores.
 
     z_ti = level_i + loadings_i · f_t + r_t · s_i · e_ti,        f_t ~ N(0, r_t² · I)
 
@@ -6,15 +6,17 @@ Here z is the panel with each series in units of its own spread, r_t is the scal
 s_i is the scale of series i.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from simstudy.base.arrays import Flags, Floats
-from simstudy.estimators.numerics.medians import nonzero_scales
+from simstudy.estimators.numerics.eigen import rough_directions, unit_rows
 from simstudy.estimators.numerics.regressions import outer_products
-from simstudy.estimators.robust.weights import INLIER_VARIANCE, hampel_weights, inlier_weights
+from simstudy.estimators.numerics.scales import nonzero_scales
 
 # Before anything is fitted, an entry is wild if it is so many times the scale of both its series
 # and its row.
@@ -124,3 +126,78 @@ class Model:
         squares += posterior.covariances.reshape(len(sizes), -1) @ outer_products(scaled, scaled).T
         squares *= weights
         return squares, weights
+
+
+# How much an entry counts, by the size of its residual in units of its own scale.
+
+# Hampel's three corners: an entry counts in full up to the first, has a constant pull up to the
+# second, and counts for nothing beyond the third.
+FULL_WEIGHT_UP_TO = 2.0
+CONSTANT_PULL_UP_TO = 4.0
+NO_WEIGHT_FROM = 7.0
+_DESCENT = FULL_WEIGHT_UP_TO / (NO_WEIGHT_FROM - CONSTANT_PULL_UP_TO)
+# An entry's part in the scales fades out over the last unit before this size. With Hampel's wider
+# weights, moderate outliers would inflate the scales and so hide themselves.
+_NO_PART_IN_SCALES_FROM = 3.25
+
+
+def hampel_weights(sizes: Floats) -> Floats:
+    """ψ(x)/x for Hampel's ψ, at the absolute residuals x."""
+    sizes = np.maximum(sizes, FULL_WEIGHT_UP_TO)
+    pulls = NO_WEIGHT_FROM - sizes
+    pulls *= _DESCENT
+    np.clip(pulls, 0, FULL_WEIGHT_UP_TO, out=pulls)
+    pulls /= sizes
+    return pulls
+
+
+def inlier_weights(sizes: Floats) -> Floats:
+    """An entry's part in the scales, from 1 down to 0."""
+    weights = _NO_PART_IN_SCALES_FROM - sizes
+    return np.clip(weights, 0, 1, out=weights)
+
+
+def _variance_of_normal_inliers() -> float:
+    sizes = np.abs(ndtri(np.linspace(0, 1, 20_001)[1:-1]))
+    return float(np.average(sizes**2, weights=inlier_weights(sizes)))
+
+
+# Dividing by this makes up for the tails that `inlier_weights` cuts off a normal law.
+INLIER_VARIANCE = _variance_of_normal_inliers()
+
+
+# Rows that leave the factors' space together.
+#
+# A loud row already counts for little. That is enough where loud rows point in all directions, as
+# under heavy tails. But the small pulls of rows that point in one direction add up, so these rows
+# get no weight at all.
+
+# A row is loud if its scale is so many times the typical row's.
+LOUD = 2.5
+_MOST_CLUSTERS = 3
+# A cluster's direction has an eigenvalue of so many times the largest that chance would give.
+_BEYOND_CHANCE = 1.5
+# A row belongs to the clusters if their directions hold this share of its squared residuals.
+_SHARE_IN_CLUSTERS = 0.5
+
+
+def clustered_rows(
+    residuals: Floats, is_seen: Flags, relative_scales: Floats, n_factors: int
+) -> Flags:
+    """The loud rows whose residuals share a direction. The residuals are 0 at gaps."""
+    is_clustered = np.zeros(len(residuals), dtype=bool)
+    loud = np.flatnonzero(relative_scales > LOUD)
+    dimensions = residuals.shape[1] - n_factors
+    if not len(loud) or dimensions < 1:
+        return is_clustered
+    directions = unit_rows(residuals[loud])
+    shares = (directions @ rough_directions(directions, _MOST_CLUSTERS)) ** 2
+    # The upper edge of Marchenko and Pastur's law, for rows of length 1.
+    by_chance = (1 + math.sqrt(len(loud) / dimensions)) ** 2
+    is_cluster = shares.sum(axis=0) > _BEYOND_CHANCE * by_chance
+    is_clustered[loud] = shares[:, is_cluster].sum(axis=1) > _SHARE_IN_CLUSTERS
+    # A series must keep most of its entries. If those lie in the cluster, the cluster is no
+    # accident but the period in which that series exists.
+    would_starve = 2 * is_seen[is_clustered].sum(axis=0) > is_seen.sum(axis=0)
+    is_needed: Flags = np.asarray(is_seen[:, would_starve].any(axis=1))
+    return is_clustered & ~is_needed

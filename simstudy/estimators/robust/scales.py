@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simstudy.base.arrays import Floats
-from simstudy.estimators.numerics.medians import median, nonzero_scales
+from simstudy.estimators.numerics.scales import median, nonzero_scales
 
 # The log of a variance from k inliers has about this variance over k.
 _LOG_VARIANCE_NOISE = 2.5

@@ -12,8 +12,7 @@ from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.fitting.factor_fit import ShrinkingRule
 from simstudy.estimators.numerics.panels import padded
 from simstudy.estimators.numerics.regressions import outer_products
-from simstudy.estimators.robust.clusters import LOUD
-from simstudy.estimators.robust.model import Entries, Model, Posterior
+from simstudy.estimators.robust.model import LOUD, Entries, Model, Posterior
 from simstudy.estimators.robust.scales import ScalePrior, median_row_scales, next_row_scales
 
 _STEPS_WITH_MEDIAN_SCALES = 2

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.base.arrays import Flags, Floats
-from simstudy.estimators.fitting.equations import with_ones
 from simstudy.estimators.fitting.iteration import Settling
+from simstudy.estimators.inference.equations import with_ones
 from simstudy.estimators.numerics.regressions import nudged, outer_products
-from simstudy.estimators.robust.clusters import clustered_rows
-from simstudy.estimators.robust.model import Entries, Model, Posterior
+from simstudy.estimators.robust.model import Entries, Model, Posterior, clustered_rows
 from simstudy.estimators.robust.scales import (
     RawScales,
     ScalePrior,

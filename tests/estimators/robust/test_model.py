@@ -4,8 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simstudy.estimators.robust.model import Model
-from simstudy.estimators.robust.weights import hampel_weights
+from simstudy.estimators.robust.model import Model, hampel_weights
 
 
 def test_the_weights_are_hampels():

@@ -1,10 +1,55 @@
-"""The sandwich formula for many small regressions at once."""
+"""The equations that an estimator solves, and the sandwich formula for its standard errors."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.base.arrays import Floats
-from simstudy.estimators.fitting.equations import Equations
+from simstudy.base.arrays import Flags, Floats
+from simstudy.estimators.numerics.eigen import unit_rows
 from simstudy.estimators.numerics.regressions import outer_products
+
+# An estimator as the equations that it solves, from which its standard errors follow.
+
+
+class Prior(NamedTuple):
+    """A prior, as further entries with a `design` (m × q) that all k regressions share.
+
+    `pulls` (k) is the standard deviation of these entries' pull in each regression.
+    """
+
+    design: Floats
+    pulls: Floats
+
+
+class Equations(NamedTuple):
+    """For each of k units, Σ_j instruments_j · pulls_j = 0 over its N entries.
+
+    `instruments` and `regressors` are N × q, with the m coefficients of interest first. `pulls`
+    (k × N) are the weighted residuals, and `slopes` their derivatives; both are 0 at gaps.
+    `widening` (q × q) multiplies the coefficients' errors, to allow for correlated entries.
+    With `allows_for_few`, the errors of a regression with few entries grow as Student's t does.
+    """
+
+    instruments: Floats
+    regressors: Floats
+    pulls: Floats
+    slopes: Floats
+    prior: Prior | None = None
+    widening: Floats | None = None
+    allows_for_few: bool = False
+
+
+def linear_equations(instruments: Floats, regressors: Floats, residuals: Floats) -> Equations:
+    is_gap = np.isnan(residuals)
+    return Equations(instruments, regressors, np.where(is_gap, 0.0, residuals), 1.0 - is_gap)
+
+
+def with_ones(columns: Floats) -> Floats:
+    return np.column_stack([columns, np.ones(len(columns))])
+
+
+# The sandwich formula for many small regressions at once.
 
 # An entry that decides its own fit leaves no residual to judge by.
 _MOST_LEVERAGE = 0.99
@@ -77,3 +122,39 @@ class Sandwich:
         rho, n = min(float(np.abs(correlations).max()), _MOST_AUTOCORRELATION), len(z)
         lags: float = _BARTLETT_CONSTANT * (4 * rho**2 / (1 - rho**2) ** 2 * n) ** (1 / 3)
         return min(round(lags), n // 4)
+
+
+# How much less sure the scores are where the series' errors are correlated, as within sectors.
+
+# The correlations of so many series with all the others are held at a time.
+_SERIES_AT_A_TIME = 500
+# In a wider panel only so many series, evenly spaced, are compared with all the others.
+_MOST_SERIES = 3000
+
+
+def widening(residuals: Floats, is_seen: Flags, design: Floats) -> Floats:
+    """The matrix G (m × m) that turns the scores' covariance V into G·V·Gᵀ.
+
+    A score that weighs the series by a has aᵀKa / aᵀa times the variance that it would have with
+    independent errors, where K holds the errors' correlations. No variance is made smaller.
+    The residuals (n × p) are clipped and 0 at gaps, and each row was regressed on `design`.
+    """
+    basis, triangle = np.linalg.qr(design)
+    ratios, axes = np.linalg.eigh(_variance_ratios(unit_rows(residuals.T), is_seen, basis))
+    root = (axes * np.sqrt(np.maximum(ratios, 1))) @ axes.T
+    return np.linalg.solve(triangle, root @ triangle).astype(float)
+
+
+def _variance_ratios(series: Floats, is_seen: Flags, basis: Floats) -> Floats:
+    """QᵀKQ for the basis Q, without the correlations that chance explains (Bickel and Levina)."""
+    p, m = basis.shape
+    chance = np.sqrt(2 * math.log(p) / is_seen.sum(axis=0))
+    compared = np.arange(0, p, math.ceil(p / _MOST_SERIES))
+    excess = np.zeros((m, m))
+    for block in np.array_split(compared, math.ceil(len(compared) / _SERIES_AT_A_TIME)):
+        # Regressing on the basis has taken Q·Qᵀ from the correlations.
+        correlations = series[block] @ series.T + basis[block] @ basis.T
+        correlations[np.abs(correlations) < np.minimum(chance[block, None], chance)] = 0
+        correlations[np.arange(len(block)), block] = 0
+        excess += basis[block].T @ correlations @ basis
+    return np.asarray(np.eye(m) + (excess + excess.T) / 2 * p / len(compared))

@@ -1,5 +1,6 @@
-"""What labels the rows of a table without dates: the file's own ids, or else each row's place."""
+"""What a table's rows are: their labels, whether they follow in time, and which are no data."""
 
+import datetime
 import itertools
 import re
 from typing import Any
@@ -7,11 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.base.text import counted, some_of
+from simstudy.base.arrays import Flags
+from simstudy.base.text import counted, label_text, some_of
+from simstudy.data.cells.dates import DATE, to_datetime
+from simstudy.data.remarks import ROWS_NAMED
 from simstudy.data.tables.columns import Columns
 from simstudy.data.tables.table import DATE_NAME
-from simstudy.data.wording import ROWS_NAMED
 from simstudy.errors import InputError
+
+# What labels the rows of a table without dates: the file's own ids, or else each row's place.
 
 _UNIT = r"respondent|response|participant|subject|person|patient|student|household|case|record"
 ID_NAME = re.compile(
@@ -131,3 +136,80 @@ def _places(columns: Columns) -> "pd.Index[Any]":
         f"{counted(len(left_out), 'row')} without data: {some_of(left_out, ROWS_NAMED)}."
     )
     return pd.Index(np.flatnonzero(is_kept))
+
+
+# Whether a frame's labels say that its rows follow one another in time.
+
+_LABELS_SAMPLED = 50
+
+
+def has_time_axis(frame: pd.DataFrame) -> bool:
+    """By what `read_panel` found, or else by the kind, the name or the text of the labels."""
+    index = frame.index
+    levels = (index.get_level_values(level) for level in range(index.nlevels))
+    return bool(frame.attrs.get("has_time")) or any(map(_are_times, levels))
+
+
+def _are_times(labels: "pd.Index[Any]") -> bool:
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        return True
+    if DATE_NAME.fullmatch(str(labels.name)):
+        return True
+    if labels.dtype.kind in "iu":  # years or YYYYMM, unless they are named as something else
+        ends = map(str, (labels.min(), labels.max()))
+        return (
+            labels.name is None and labels.is_monotonic_increasing and all(map(to_datetime, ends))
+        )
+    return all(
+        isinstance(label, datetime.date) or re.match(DATE, str(label))
+        for label in labels[:_LABELS_SAMPLED]
+    )
+
+
+# Rows without dates that are no observations: a row of totals, and a matrix of correlations.
+
+# Rounded numbers miss their total by up to this share of it.
+_ROUNDING = 2e-3
+# Among fewer rows, one could be the sum of the others by chance.
+_MIN_ROWS = 5
+_MIN_SIDE = 3
+_SYMMETRY = 1e-6
+
+
+def total_rows(frame: pd.DataFrame, notes: list[str]) -> Flags:
+    """Flag, and note, a row that is the sum of all others in most series.
+
+    The other series may be rates or averages, which do not add up.
+    """
+    values = np.nan_to_num(frame.to_numpy())
+    is_total = np.zeros(len(values), dtype=bool)
+    # Where only one other row has a value, an equal value is no sign of a sum.
+    values = values[:, np.count_nonzero(values, axis=0) >= _MIN_ROWS]
+    if values.shape[1] < 2:
+        return is_total
+    is_sum = np.abs(values.sum(axis=0) - 2 * values) < _ROUNDING * np.abs(values)
+    for row in np.flatnonzero(is_sum.mean(axis=1) > 0.5)[:1]:
+        is_total[row] = True
+        notes.append(
+            f"Left out the row '{label_text(frame.index[row])}', which is the sum of the others."
+        )
+    return is_total
+
+
+def refuse_correlations(frame: pd.DataFrame) -> None:
+    """Refuse a square table that is symmetric, or only a triangle, and largest on its diagonal."""
+    values = frame.to_numpy()
+    if len(values) != values.shape[1] or len(values) < _MIN_SIDE:
+        return
+    diagonal = np.diag(values)
+    whole = np.where(np.isnan(values), values.T, values)
+    if not (diagonal > 0).all() or not np.allclose(whole, whole.T, _SYMMETRY, 0):
+        return
+    spreads = np.sqrt(diagonal)
+    if (np.abs(whole) <= (1 + _SYMMETRY) * np.outer(spreads, spreads)).all():
+        kind = "correlation" if np.allclose(diagonal, 1) else "covariance"
+        raise InputError(
+            f"this is a {kind} matrix, so its rows are not observations. Scores, outliers and "
+            "standard errors all need those. Give the table that it was computed from, with a "
+            "row for each case or date."
+        )

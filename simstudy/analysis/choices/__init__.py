@@ -1,1 +1,0 @@
-"""What is decided from a panel's values: its trends, its combinations and its number of factors."""

@@ -1,1 +1,0 @@
-"""The paper's Section 5, for any panel of prices."""

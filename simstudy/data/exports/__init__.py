@@ -1,1 +1,0 @@
-"""What is particular to the exports of survey programs and of statistical offices."""
