@@ -58,12 +58,18 @@ def _compare(design: dict[str, Any], has_peer: bool) -> None:
         found = [[fit(panel, m).loadings for panel in panels] for fit in _ESTIMATORS.values()]
     if has_peer:
         found.append(peers.macro_pca(list(panels), m)[0])
-    print(f"    {label:<30}", *(_summary(own, truths) for own in found), flush=True)
+    print(
+        f"    {label:<30}",
+        *(_summary(method_loadings, truths) for method_loadings in found),
+        flush=True,
+    )
 
 
 def _summary(found: list[Floats | None], truths: tuple[Floats, ...]) -> str:
     if failures := sum(loadings is None for loadings in found):
         return f"no fit of {failures}"
     pairs = zip(found, truths, strict=True)
-    sines = np.sin([subspace_angles(np.nan_to_num(own), true).max() for own, true in pairs])
+    sines = np.sin(
+        [subspace_angles(np.nan_to_num(estimate), true).max() for estimate, true in pairs]
+    )
     return f"{np.median(sines):6.2f} ({(sines > _LOST_FROM).sum():2})"

@@ -23,7 +23,7 @@ def run() -> None:
                 sum(simstudy.select_n_factors(panel, rule) == n_factors for panel in panels)
                 for rule in _RULES
             ]
-        print(f"    {label:<45}", *(f"{own:4}" for own in right), flush=True)
+        print(f"    {label:<45}", *(f"{n_right:4}" for n_right in right), flush=True)
 
 
 def _normal(rng: np.random.Generator, sizes: list[float], n: int = 150, p: int = 70) -> Floats:

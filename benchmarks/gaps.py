@@ -15,7 +15,7 @@ def run() -> None:
         errors = []
         for seed in range(200):
             panel, loadings, _ = simstudy.paper_model(rng, 100, 250, 3, law)
-            fits = (simstudy.rts(own, 3) for own in (with_holes(panel, 0.3, seed), panel))
+            fits = (simstudy.rts(version, 3) for version in (with_holes(panel, 0.3, seed), panel))
             errors.append([simstudy.subspace_distance(fit.loadings, loadings) for fit in fits])
         show(
             f"AVE-FL of rts, 30% missing / complete, {law}",
@@ -25,7 +25,8 @@ def run() -> None:
 
     panel = gaussian_panel(3000, 2500)
     times = seconds(
-        *(partial(simstudy.rts, own, 3) for own in (with_holes(panel, 1 / 3), panel)), rounds=3
+        *(partial(simstudy.rts, version, 3) for version in (with_holes(panel, 1 / 3), panel)),
+        rounds=3,
     )
     show_ratio("rts, a third missing / complete, 2,500 × 3,000", *times, at_most=20)
 

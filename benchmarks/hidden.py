@@ -63,7 +63,10 @@ def _errors(y: Floats, is_hidden: Flags, count: int) -> list[float]:
     units = np.nanmean(np.abs(y - np.nanmedian(y, axis=0)), axis=0)
     shown = np.where(is_hidden, np.nan, y)
     medians = np.nanmedian(shown, axis=0)
-    guesses = [0, *(_fitted(own, shown - medians, count) for own in _ESTIMATORS.values())]
+    guesses = [
+        0,
+        *(_fitted(estimator, shown - medians, count) for estimator in _ESTIMATORS.values()),
+    ]
     return [(np.abs(y - medians - guess) / units)[is_hidden].mean() for guess in guesses]
 
 

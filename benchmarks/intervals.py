@@ -48,7 +48,7 @@ def draw(rng: np.random.Generator, design: str) -> tuple[np.ndarray, np.ndarray]
     if design == "t3 errors":
         errors = rng.standard_t(3, (_N, _P))
     if "serial" in design:
-        factors, errors = (lfilter([1], [1, -0.5], own, axis=0) for own in (factors, errors))
+        factors, errors = (lfilter([1], [1, -0.5], shocks, axis=0) for shocks in (factors, errors))
     if design == "sectors":
         shared = np.repeat(rng.standard_normal((_N, _P // _SECTOR)), _SECTOR, axis=1)
         errors = np.sqrt(1 - _SECTOR_CORRELATION) * errors + np.sqrt(_SECTOR_CORRELATION) * shared

@@ -63,8 +63,8 @@ def macro_pca(panels: list[Floats], n_factors: int) -> tuple[list[Floats | None]
         paths = [Path(folder, f"{number}.out") for number in range(len(panels))]
         found = [np.loadtxt(path, ndmin=2) if path.exists() else None for path in paths]
     shape = panels[0].shape[1], n_factors
-    loadings = [own if np.shape(own) == shape else None for own in found]
-    return loadings, float(np.median([float(own) for own in times.split()] or [np.nan]))
+    loadings = [matrix if np.shape(matrix) == shape else None for matrix in found]
+    return loadings, float(np.median([float(seconds) for seconds in times.split()] or [np.nan]))
 
 
 def pairwise_rts(panel: Floats, n_factors: int) -> Floats:

@@ -41,16 +41,23 @@ def run() -> None:
         values = summary.pivot(index=[*_CELL, "metric"], columns="estimator", values="value")
         times = summary.pivot_table("seconds", _CELL, "estimator")
         earlier = values.drop(columns=[_ROBUST, _SAME_UNITS])
-        for own, rivals in (
+        for method, rivals in (
             (_PLAIN, earlier.drop(columns=[_PLAIN, _SCALED])),
             (_SCALED, earlier.drop(columns=_SCALED)),
             (_ROBUST, earlier),
             (_SAME_UNITS, earlier),
         ):
-            ratios = values[own] / rivals.min(axis=1)
+            ratios = values[method] / rivals.min(axis=1)
             worst = f"{rivals.loc[ratios.idxmax()].idxmin()}: {' '.join(map(str, ratios.idxmax()))}"
-            show(f"{name}, {own}: worst measure / the best other", ratios.max(), worst, at_most=1.1)
-            show(f"{name}, {own}: time / RTS's, worst cell", (times[own] / times["rts"]).max())
+            show(
+                f"{name}, {method}: worst measure / the best other",
+                ratios.max(),
+                worst,
+                at_most=1.1,
+            )
+            show(
+                f"{name}, {method}: time / RTS's, worst cell", (times[method] / times["rts"]).max()
+            )
         gains = (1 - values[_SCALED] / values[_PLAIN]).xs("AVE-FS", level="metric")
         by_cell = " ".join(f"{gain:.2f}" for gain in gains) * (name == "unequal-variances")
         show(f"{name}: AVE-FS that series scales save, mean", gains.mean(), by_cell)

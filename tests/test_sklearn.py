@@ -82,7 +82,7 @@ def test_masks_dates_and_a_labelled_start():
     masked = np.ma.masked_array(np.where(is_gap, 1e9, frame), is_gap)
     expected = simstudy.rts(frame.mask(is_gap), 2).scores
     np.testing.assert_allclose(RobustFactorModel(2).fit_transform(masked), expected, atol=1e-9)
-    starts = (simstudy.rts(own, 2) for own in (frame, frame.iloc[:, ::-1]))
+    starts = (simstudy.rts(version, 2) for version in (frame, frame.iloc[:, ::-1]))
     models = [
         RobustFactorModel(2, "huber_pca", estimator_params={"start": s, "max_iter": 1})
         for s in starts
@@ -175,5 +175,5 @@ def test_a_random_state_seeds_by_its_state():
     models = (
         RobustFactorModel(1, at_random, random_state=np.random.RandomState(k)) for k in (0, 0, 1)
     )
-    first, again, other = (own.fit(factor_panel(9, 4)).components_.tolist() for own in models)
+    first, again, other = (model.fit(factor_panel(9, 4)).components_.tolist() for model in models)
     assert first == again != other

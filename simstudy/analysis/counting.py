@@ -82,10 +82,10 @@ def factor_counts(
     for name in RULES:
         if name != wanted and not _is_listed(name, whole, has_time, is_quick):
             continue
-        own = whole if name in (wanted, FOR_NARROW_PANELS, FOR_CASES) else spectra
+        spectra_for_rule = whole if name in (wanted, FOR_NARROW_PANELS, FOR_CASES) else spectra
         blocks = quick_blocks if _uses_kendall(name) else block_size
         try:
-            counts[name] = count_factors(own, name, max_factors, block_size=blocks)
+            counts[name] = count_factors(spectra_for_rule, name, max_factors, block_size=blocks)
         except InputError:  # the panel is too small for this rule
             if name in (wanted, AUTOMATIC_RULE):
                 raise

@@ -36,11 +36,11 @@ class Shares:
         self._scores = np.nan_to_num(fit.scores.to_numpy())
         residuals = (panel - fit.common_component).to_numpy()
         self._is_seen = ~np.isnan(residuals)
-        self._own_centres = np.zeros(self._loadings.shape)
+        self._series_centres = np.zeros(self._loadings.shape)
         if settings.is_centred:
             has_gaps = ~self._is_seen.all(axis=0)
-            self._own_centres[has_gaps] = self._centres_of_scores()[has_gaps]
-        offsets = (self._own_centres * self._loadings).sum(axis=1)
+            self._series_centres[has_gaps] = self._centres_of_scores()[has_gaps]
+        offsets = (self._series_centres * self._loadings).sum(axis=1)
         self._y = np.where(self._is_seen, panel.to_numpy() - offsets, 0.0)
         self._residuals = np.nan_to_num(residuals)
 
@@ -110,7 +110,7 @@ class Shares:
         """Each factor's part of every entry's square, n × p, and 0 at the gaps."""
         both = self._y + self._residuals
         for factor in range(len(self._factors)):
-            scores = self._scores[:, factor, None] - self._own_centres[:, factor]
+            scores = self._scores[:, factor, None] - self._series_centres[:, factor]
             yield scores * self._loadings[:, factor] * both
 
 

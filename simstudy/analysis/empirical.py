@@ -340,8 +340,12 @@ def _sensitivity_table(
     for count_at, n_factors in enumerate(plan.n_factors):
         for estimator_at, estimator in enumerate(plan.estimators):
             for share, distances in by_share.items():
-                own = pd.Series(distances[:, estimator_at, count_at])
-                found = {"contamination": share, "distance": own.mean(), "mcse": own.sem()}
+                replications = pd.Series(distances[:, estimator_at, count_at])
+                found = {
+                    "contamination": share,
+                    "distance": replications.mean(),
+                    "mcse": replications.sem(),
+                }
                 rows.append(_keys(estimator, n_factors) | found)
     return pd.DataFrame(rows)
 

@@ -219,7 +219,7 @@ def row_weights(y: Floats) -> Floats:
 class _SteadyScores:
     """The estimator's own score rule, followed by the shrinking. All is in `loadings`' rotation."""
 
-    own_rule: ScoreRule
+    unshrunk_rule: ScoreRule
     loadings: Floats
     residual_variances: Floats
     centre: Floats
@@ -227,8 +227,8 @@ class _SteadyScores:
 
     def __call__(self, rows: Floats, loadings: Floats) -> Floats:
         doubts = _doubts_from_gaps(~np.isnan(rows), self.loadings, self.residual_variances)
-        own = self.own_rule(rows, self.loadings)
-        scores = _shrunk(own, doubts, self.centre, self.covariance)
+        unshrunk = self.unshrunk_rule(rows, self.loadings)
+        scores = _shrunk(unshrunk, doubts, self.centre, self.covariance)
         return np.asarray(scores @ np.linalg.lstsq(loadings, self.loadings, rcond=None)[0].T)
 
 

@@ -60,11 +60,11 @@ def _stream(plugin: Plugin, seed: int, *path: object) -> Stream:
     return lambda n_spawned: stream(seed, plugin.identity, *path, n_spawned=n_spawned)
 
 
-def _fit(estimator: Call, own_stream: Stream, panel: Any, n_factors: int) -> FactorFit:
+def _fit(estimator: Call, fit_stream: Stream, panel: Any, n_factors: int) -> FactorFit:
     n, p = panel.shape
     if n_factors == 0:
         return FactorFit(np.empty((p, 0)), np.empty((n, 0)))
-    fit = estimator(own_stream, LEADING["estimator"], {"panel": panel, "n_factors": n_factors})
+    fit = estimator(fit_stream, LEADING["estimator"], {"panel": panel, "n_factors": n_factors})
     if estimator.traits.is_trusted:
         assert isinstance(fit, FactorFit)
         return fit

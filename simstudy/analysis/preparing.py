@@ -197,9 +197,9 @@ def _rows_at_most_typical_length(panel: pd.DataFrame) -> Floats:
 def _number_of_relations(ascending: Floats) -> int:
     """Fewer than half as many as series. More would be a factor model with little noise."""
     values = ascending[: (len(ascending) + 1) // 2]
-    own, following = values[:-1], values[1:]
-    is_last = (own < _NEARLY_ZERO) & (following > np.maximum(_CLEAR_GAP * own, _NOISE))
-    is_last |= (own < _ROUNDING) & (following > _CLEAR_OF_ROUNDING)
+    current, following = values[:-1], values[1:]
+    is_last = (current < _NEARLY_ZERO) & (following > np.maximum(_CLEAR_GAP * current, _NOISE))
+    is_last |= (current < _ROUNDING) & (following > _CLEAR_OF_ROUNDING)
     return int(np.flatnonzero(is_last)[-1]) + 1 if is_last.any() else 0
 
 

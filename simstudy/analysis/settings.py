@@ -93,9 +93,11 @@ def _checked_count(catalogue: Catalogue, n_factors: Any) -> int | str | PluginRu
     if isinstance(n_factors, Number) or not is_rule:
         return check_integer("n_factors", n_factors, 1)
     if isinstance(n_factors, str) and ":" not in n_factors and not n_factors.endswith(".py"):
-        own_names = ["auto", BY_HIDDEN_ENTRIES, *RULES]
-        check_choice("n_factors", n_factors, own_names + catalogue.folders.names("factor_rule"))
-        if n_factors in own_names:
+        built_in_names = ["auto", BY_HIDDEN_ENTRIES, *RULES]
+        check_choice(
+            "n_factors", n_factors, built_in_names + catalogue.folders.names("factor_rule")
+        )
+        if n_factors in built_in_names:
             return AUTOMATIC_RULE if n_factors == "auto" else n_factors
     rule = PluginRule(catalogue, n_factors)
     rule.up_to(USUAL_MAX_FACTORS)  # a rule that cannot be found is refused before a file is read

@@ -120,10 +120,10 @@ def as_responses(columns: Columns) -> Columns:
 
 def _without_bookkeeping(columns: Columns) -> Columns:
     table = columns.table
-    own = [c for c in table.columns if BOOKKEEPING.fullmatch(columns.header.names[c])]
-    titles = some_of(map(columns.title, own), len(own))
+    bookkeeping = [c for c in table.columns if BOOKKEEPING.fullmatch(columns.header.names[c])]
+    titles = some_of(map(columns.title, bookkeeping), len(bookkeeping))
     columns.notes.append(f"Dropped the survey's own bookkeeping: {titles}.")
-    kept = [c for c in table.columns if c not in own or c == table.date_column]
+    kept = [c for c in table.columns if c not in bookkeeping or c == table.date_column]
     return replace(columns, table=replace(table, columns=kept))
 
 
@@ -176,11 +176,15 @@ def refuse_worded_answers(surveyed: Survey, options: Options) -> None:
         return
     words, numeric = _sorted_columns(surveyed, options)
     # The items of a scale share their words, as a region's and a sector's column do not.
-    uses = Counter(word for _, own in words for word in own)
-    items = {name: own for name, own in words if any(uses[word] > 1 for word in own)}
+    uses = Counter(word for _, column_words in words for word in column_words)
+    items = {
+        name: column_words
+        for name, column_words in words
+        if any(uses[word] > 1 for word in column_words)
+    }
     if len(items) < _FEWEST_ITEMS or len(items) <= len(numeric):
         return
-    answers = dict.fromkeys(word for own in items.values() for word in own)
+    answers = dict.fromkeys(word for column_words in items.values() for word in column_words)
     quoted = some_of((f"'{word}'" for word in answers), MOST_ANSWERS)
     message = (
         f"{len(items):,} columns hold worded answers ({some_of(items, 3)}), and factors need "

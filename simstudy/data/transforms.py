@@ -106,7 +106,7 @@ def _by_rules(
 ) -> pd.DataFrame:
     pieces = []
     for rule in dict.fromkeys(rules.values()):
-        piece = frame[[name for name, own in rules.items() if own == rule]]
+        piece = frame[[name for name, series_rule in rules.items() if series_rule == rule]]
         if rule.base != "level":
             is_bad = _is_out_of_range(piece, rule)
             if is_bad.to_numpy().any():

@@ -107,8 +107,8 @@ def _reweighted(problem: Problem, basis: Floats) -> Solution:
 
 
 def _losses(residuals: list[Floats]) -> list[float]:
-    norms = [_row_norms(own) for own in residuals]
-    return [huber_loss(own, min(map(_cutoff, norms))) for own in norms]
+    norms = [_row_norms(fit_residuals) for fit_residuals in residuals]
+    return [huber_loss(fit_norms, min(map(_cutoff, norms))) for fit_norms in norms]
 
 
 def _row_norms(residuals: Floats) -> Floats:

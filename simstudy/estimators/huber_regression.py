@@ -112,6 +112,6 @@ def huber_regression(
 
 def _losses(threshold: float, residuals: list[Floats]) -> list[float]:
     """Huber's loss of each fit, all at the smallest of their scales."""
-    sizes = [np.abs(own[~np.isnan(own)])[None] for own in residuals]
-    scale = min(row_medians(own).item() for own in sizes) / MAD_OF_NORMAL
-    return [huber_loss(own, threshold * scale) for own in sizes]
+    sizes = [np.abs(fit_residuals[~np.isnan(fit_residuals)])[None] for fit_residuals in residuals]
+    scale = min(row_medians(fit_sizes).item() for fit_sizes in sizes) / MAD_OF_NORMAL
+    return [huber_loss(fit_sizes, threshold * scale) for fit_sizes in sizes]

@@ -122,7 +122,7 @@ def quantile_regression(
 
 
 def _losses(quantile: float, residuals: list[Floats]) -> list[float]:
-    return [float(check_losses(own, quantile).sum()) for own in residuals]
+    return [float(check_losses(fit_residuals, quantile).sum()) for fit_residuals in residuals]
 
 
 def _smoothed(y: Floats, loadings: Floats, scores: Floats, quantile: float) -> Pair:
@@ -148,11 +148,11 @@ class _SmoothedStep:
         self._seen = ~np.isnan(y) * 1.0 if has_gaps(y) else None
         self._residuals, self._weights = np.empty_like(y), np.empty_like(y)
 
-    def __call__(self, own: Floats, other: Floats, widths: Floats) -> Pair:
+    def __call__(self, coefficients: Floats, other: Floats, widths: Floats) -> Pair:
         basis = orthonormal_rows(other.T).T
-        own, design = own @ (other.T @ basis), Design(basis)
+        coefficients, design = coefficients @ (other.T @ basis), Design(basis)
         residuals = np.subtract(
-            self._y, np.matmul(own, design.rows, out=self._residuals), out=self._residuals
+            self._y, np.matmul(coefficients, design.rows, out=self._residuals), out=self._residuals
         )
         weights = np.maximum(np.abs(residuals, out=self._weights), widths, out=self._weights)
         np.reciprocal(weights, out=weights)
@@ -162,4 +162,6 @@ class _SmoothedStep:
         if self._seen is not None:
             weights *= self._seen
             residuals *= self._seen
-        return own + _OVERSHOOT * design.solve(design.weighted_grams(weights), residuals), basis
+        return coefficients + _OVERSHOOT * design.solve(
+            design.weighted_grams(weights), residuals
+        ), basis

@@ -139,11 +139,13 @@ def _powers(rho: float) -> Floats:
     return np.tril(rho ** np.abs(lags))
 
 
-def _with_neighbours(values: Floats, reach: int, own: float, each: float) -> Floats:
-    """`own` times each entry, plus `each` times those within `reach` columns of it."""
+def _with_neighbours(
+    values: Floats, reach: int, centre_weight: float, window_weight: float
+) -> Floats:
+    """`centre_weight` times each entry, plus `window_weight` times those within `reach` columns."""
     if reach > _NARROW_REACH:
-        return own * values + each * _window_sums(values, reach)
-    p, band = values.shape[1], _band(reach, own, each)
+        return centre_weight * values + window_weight * _window_sums(values, reach)
+    p, band = values.shape[1], _band(reach, centre_weight, window_weight)
     mixed = np.empty_like(values)
     for start in range(0, p, _BAND_WIDTH):
         stop = min(start + _BAND_WIDTH, p)
@@ -154,10 +156,12 @@ def _with_neighbours(values: Floats, reach: int, own: float, each: float) -> Flo
 
 
 @lru_cache(maxsize=4)
-def _band(reach: int, own: float, each: float) -> Floats:
+def _band(reach: int, centre_weight: float, window_weight: float) -> Floats:
     """The weights that make a few columns out of those and their neighbours."""
     offsets = np.subtract.outer(np.arange(-reach, _BAND_WIDTH + reach), np.arange(_BAND_WIDTH))
-    return np.asarray(each * (np.abs(offsets) <= reach) + own * (offsets == 0), dtype=float)
+    return np.asarray(
+        window_weight * (np.abs(offsets) <= reach) + centre_weight * (offsets == 0), dtype=float
+    )
 
 
 def _window_sums(values: Floats, reach: int) -> Floats:

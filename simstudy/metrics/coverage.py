@@ -23,10 +23,10 @@ def coverage(
         raise InputError("coverage needs a fit with the model's number of factors.")
     errors = standard_errors(truth.panel, fit, lags=lags)
     is_fitted = ~np.isnan(fit.loadings[:, 0])
-    ours, true = fit.loadings[is_fitted], truth.loadings[is_fitted]
-    loadings = truth.loadings @ np.linalg.lstsq(true, ours, rcond=None)[0]
-    scores = truth.factors @ np.linalg.lstsq(ours, true, rcond=None)[0].T
-    centre = np.linalg.lstsq(ours, fit.levels[is_fitted], rcond=None)[0]
+    estimated, true = fit.loadings[is_fitted], truth.loadings[is_fitted]
+    loadings = truth.loadings @ np.linalg.lstsq(true, estimated, rcond=None)[0]
+    scores = truth.factors @ np.linalg.lstsq(estimated, true, rcond=None)[0].T
+    centre = np.linalg.lstsq(estimated, fit.levels[is_fitted], rcond=None)[0]
     common = (fit.scores + centre) @ fit.loadings.T
 
     def share(misses: Floats, scales: Floats) -> float:

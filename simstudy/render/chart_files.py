@@ -38,7 +38,9 @@ def with_distinct_names(charts: Sequence[Chart]) -> list[Chart]:
     for chart in charts:
         others = (f"{chart.name}_{number}" for number in itertools.count(2))
         name = next(
-            own for own in itertools.chain([chart.name], others) if own.lower() not in taken
+            candidate
+            for candidate in itertools.chain([chart.name], others)
+            if candidate.lower() not in taken
         )
         taken.add(name.lower())
         distinct.append(replace(chart, name=name))

@@ -87,7 +87,7 @@ def figure_of(chart: Chart) -> Figure:
 
 def _make_room_for_titles(figure: Figure, axes: list[Axes], columns: int) -> None:
     """A panel's height allows for a title of one line."""
-    breaks = [max(ax.get_title(own).count("\n") for own in ("left", "center")) for ax in axes]
+    breaks = [max(ax.get_title(side).count("\n") for side in ("left", "center")) for ax in axes]
     n_lines = sum(max(breaks[start : start + columns]) for start in range(0, len(axes), columns))
     figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * n_lines)
 
@@ -160,7 +160,7 @@ def _wrapped(title: str, inches: float, at_commas: bool = True) -> str:
         for part in others:
             fits = len(lines[-1]) + len(", ") + len(part) <= room
             lines[-1:] = [f"{lines[-1]}, {part}"] if fits else [f"{lines[-1]},", part]
-    return "\n".join(own if has_formula(own) else textwrap.fill(own, room + 2) for own in lines)
+    return "\n".join(line if has_formula(line) else textwrap.fill(line, room + 2) for line in lines)
 
 
 def _draw_intervals(ax: Axes, intervals: Intervals) -> None:

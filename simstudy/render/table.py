@@ -89,12 +89,15 @@ class Table:
         most = next((n for n in range(self._most_spans(), 0, -1) if fits(n, every)), 0)
         if most:
             return [
-                self._part(own, every) for own in _even_parts(n_spans, math.ceil(n_spans / most))
+                self._part(spans, every)
+                for spans in _even_parts(n_spans, math.ceil(n_spans / most))
             ]
         cuts = (_even_parts(len(every), count) for count in range(2, len(every)))
         fitting = (cut for cut in cuts if all(fits(1, columns) for columns in cut))
         parts = next(fitting, _even_parts(len(every), len(every)))
-        return [self._part(range(at, at + 1), own) for at in range(n_spans) for own in parts]
+        return [
+            self._part(range(at, at + 1), columns) for at in range(n_spans) for columns in parts
+        ]
 
     def stubs(self) -> list[list[Label]]:
         """The rows' stubs, blank where they repeat the row above."""
@@ -112,7 +115,9 @@ class Table:
 
     def alignments(self) -> list["Alignment"]:
         """For each of the columns under each span."""
-        return [Alignment(own) for own in zip(*(row.flat() for row in self.rows), strict=True)]
+        return [
+            Alignment(column) for column in zip(*(row.flat() for row in self.rows), strict=True)
+        ]
 
     def _most_spans(self) -> int:
         """As many as are easy to read side by side: six columns, or more if they are narrow."""

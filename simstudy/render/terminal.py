@@ -30,7 +30,7 @@ def table_text(table: Table) -> str:
     room = shutil.get_terminal_size((120, 24)).columns
     first = replace(table, rows=table.rows[:_MAX_LINES])
     stubs = zip(first.stub_headings, *(row.stub for row in first.rows), strict=True)
-    stub_width = sum(max(len(_stub(label)) for label in own) + len(_GAP) for own in stubs)
+    stub_width = sum(max(len(_stub(label)) for label in labels) + len(_GAP) for labels in stubs)
     widths = [
         max(len(Alignment(first.entries_of(at)).widest), len(_spelled(label.text))) + len(_GAP)
         for at, label in enumerate(first.columns)
@@ -41,8 +41,12 @@ def table_text(table: Table) -> str:
 
     panels = first.panels(fits)[: _MAX_LINES // _FEWEST_ROWS]
     n_rows = _MAX_LINES // len(panels)
-    lines = [line for own in panels for line in _panel_lines(replace(own, rows=own.rows[:n_rows]))]
-    n_shown = sum(len(own.rows[:n_rows]) * len(own.spans) * len(own.columns) for own in panels)
+    lines = [
+        line for panel in panels for line in _panel_lines(replace(panel, rows=panel.rows[:n_rows]))
+    ]
+    n_shown = sum(
+        len(panel.rows[:n_rows]) * len(panel.spans) * len(panel.columns) for panel in panels
+    )
     if n_shown < len(table.rows) * len(table.spans) * len(table.columns):
         lines.append("… The whole table is on the page; report.where picks a part of it.")
     notes = ["", _spelled(table.notes)] if table.notes else []

@@ -107,7 +107,7 @@ def _thin_out(axis: Axis) -> bool:
     labels = _labels(axis)
     kept: dict[float, str] = {}
     reached = -float("inf")
-    for place in sorted(labels, key=lambda own: _extent(axis, labels[own])):
+    for place in sorted(labels, key=lambda tick: _extent(axis, labels[tick])):
         start, end = _extent(axis, labels[place])
         if start >= reached:
             kept[place], reached = labels[place].get_text(), end

@@ -86,7 +86,8 @@ def test_the_fit_is_normalised_and_transform_gives_its_scores():
     np.testing.assert_allclose(uncentred.levels @ uncentred.loadings, 0, atol=1e-9)
     with pytest.warns(UserWarning, match="flat has no variance"):
         np.testing.assert_allclose(
-            *(simstudy.factor_covariance(frame, own) for own in (fit, uncentred)), atol=1e-6
+            *(simstudy.factor_covariance(frame, either_fit) for either_fit in (fit, uncentred)),
+            atol=1e-6,
         )
 
 

@@ -97,15 +97,19 @@ def draw_scores(analysis: Analysis, folder: Path) -> Picture:
     n_drawn = min(scores.shape[1], MAX_FACTORS_DRAWN)
     figure, axes = panels(n_drawn, 1, 2.2 if n_drawn == 1 else 1.3, share_x=True)
     for column, ax in enumerate(axes):
-        own, half = scores[:, column], reach[:, column]
+        factor_scores, half = scores[:, column], reach[:, column]
         band = {"color": ORANGE, "alpha": 0.5, "rasterized": is_long}
         if is_dated:
-            ax.fill_between(places, own - half, own + half, linewidth=0, **band)
-            ax.plot(places, own, color=BLUE, linewidth=0.45 if is_long else 0.9)
+            ax.fill_between(places, factor_scores - half, factor_scores + half, linewidth=0, **band)
+            ax.plot(places, factor_scores, color=BLUE, linewidth=0.45 if is_long else 0.9)
         else:  # a line would suggest that one row leads to the next
-            ax.fill_between(places, own - half, own + half, step="mid", linewidth=0, **band)
-            ax.plot(places, own, ".", color=BLUE, ms=1 if is_long else 3, rasterized=is_long)
-        ax.set(ylabel=f"Factor {column + 1}", ylim=limits_with_bands(own, half))
+            ax.fill_between(
+                places, factor_scores - half, factor_scores + half, step="mid", linewidth=0, **band
+            )
+            ax.plot(
+                places, factor_scores, ".", color=BLUE, ms=1 if is_long else 3, rasterized=is_long
+            )
+        ax.set(ylabel=f"Factor {column + 1}", ylim=limits_with_bands(factor_scores, half))
     if not is_dated:
         axes[-1].set_xlabel("Row")
     caption = "Scores over time" if is_dated else "Scores by row"

@@ -67,8 +67,8 @@ class Grid:
         shares = np.split(rows, np.searchsorted(rows, starts[1:-1]))
 
         def on_chunk(number: int) -> Result:
-            own = shares[number] - starts[number]
-            return work(self.chunks[number].take(self._positions(own, columns)))
+            rows_in_chunk = shares[number] - starts[number]
+            return work(self.chunks[number].take(self._positions(rows_in_chunk, columns)))
 
         return in_threads(on_chunk, range(len(self.chunks)))
 

@@ -155,7 +155,7 @@ def _read(path: Path, encoding: str, errors: str, options: Options) -> Grid:
 
 def grid_from_lines(lines: Iterable[str], delimiter: str) -> Grid:
     """Split lines into cells, and pad the short rows to the width of the longest."""
-    chunks = in_threads(partial(_split, delimiter), _lots(records(lines, delimiter), delimiter))
+    chunks = in_threads(partial(_split, delimiter), _batches(records(lines, delimiter), delimiter))
     field_counts = np.concatenate([chunk.field_counts for chunk in chunks])
     width = int(field_counts.max())
     check_cells(len(field_counts), width)
@@ -164,24 +164,24 @@ def grid_from_lines(lines: Iterable[str], delimiter: str) -> Grid:
     return Grid(full, width, row_numbers, field_counts, delimiter=delimiter)
 
 
-def _lots(numbered: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Lot]:
-    """The numbered records in lots, each small enough for one thread to split at once."""
-    lot: Lot = []
+def _batches(numbered: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Lot]:
+    """The numbered records in batches, each small enough for one thread to split at once."""
+    batch: Lot = []
     size = widest = 0
     for number, record in numbered:
-        lot.append((number, record))
+        batch.append((number, record))
         size += len(record) + 1
         if size >= _CHUNK_CHARACTERS:
-            widest = max(widest, lot[0][1].count(delimiter) + 1, record.count(delimiter) + 1)
+            widest = max(widest, batch[0][1].count(delimiter) + 1, record.count(delimiter) + 1)
             check_cells(number, widest, is_partial=True)
-            yield lot
-            lot, size = [], 0
-    if lot:
-        yield lot
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
-def _split(delimiter: str, lot: Lot) -> _Chunk:
-    numbers, texts = zip(*lot, strict=True)
+def _split(delimiter: str, batch: Lot) -> _Chunk:
+    numbers, texts = zip(*batch, strict=True)
     fields = pc.split_pattern(pa.array(texts, pa.large_string()), delimiter)
     cells = fields.flatten()
     if any(HIDDEN_DELIMITER in text for text in texts):

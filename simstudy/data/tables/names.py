@@ -141,8 +141,10 @@ def _joined_names(header: _Header, best: int, other: int) -> Iterator[Cells]:
     if header.is_transposed and header.is_words(best) and not header.is_words(other):
         # An identifier or a latitude is added only to the names that need it.
         counts = Counter(names.values())
-        is_own = {column: name and counts[name] == 1 for column, name in names.items()}
-        yield join(names, {c: "" if is_own[c] else cell for c, cell in header.rows[other].items()})
+        is_unique = {column: name and counts[name] == 1 for column, name in names.items()}
+        yield join(
+            names, {c: "" if is_unique[c] else cell for c, cell in header.rows[other].items()}
+        )
     upper, lower = sorted((best, other))
     if header.is_transposed:  # down a column, an empty cell mostly means that nothing applies
         yield join(header.rows[upper], header.rows[lower])

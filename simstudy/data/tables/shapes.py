@@ -277,8 +277,8 @@ def _field_names(columns: Columns, values: list[int]) -> dict[int, str]:
     headings = [columns.header.names[column] for column in values]
     fields = {}
     for column, heading in zip(values, headings, strict=True):
-        is_own = heading and headings.count(heading) == 1
-        fields[column] = heading if is_own else f"{heading} {column + 1}".strip()
+        is_unique = heading and headings.count(heading) == 1
+        fields[column] = heading if is_unique else f"{heading} {column + 1}".strip()
     return fields
 
 

@@ -100,16 +100,16 @@ def eigenvalue_ratio(search: Search) -> int:
 
 def growth_ratio(search: Search) -> int:
     """Maximise ln(V_(k−1) / V_k) / ln(V_k / V_(k+1)) (Ahn and Horenstein 2013)."""
-    before, own, after = search.sum_beyond(-1), search.sum_beyond(), search.sum_beyond(+1)
+    before, current, after = search.sum_beyond(-1), search.sum_beyond(), search.sum_beyond(+1)
     with np.errstate(divide="ignore"):  # V is 0 at the rank, which makes the last ratio 0
-        return search.best(np.log(before / own) / np.log(own / after))
+        return search.best(np.log(before / current) / np.log(current / after))
 
 
 def contribution_ratio(search: Search) -> int:
     """Maximise ln(1 + μ_k / V_(k−1)) / ln(1 + μ_(k+1) / V_k) (Yu, He and Zhang 2019)."""
-    own = np.log1p(search.eigenvalue() / search.sum_beyond(-1))
+    current = np.log1p(search.eigenvalue() / search.sum_beyond(-1))
     following = np.log1p(search.eigenvalue(+1) / search.sum_beyond())
-    return search.best(own / following)
+    return search.best(current / following)
 
 
 # Bai and Ng's (2002) criteria: the unexplained variance V_k, plus a penalty for each factor.
@@ -220,8 +220,10 @@ def count_by_shuffling(panel: Floats, cap: int) -> int:
     shuffled, by_chance = np.zeros(series.shape), []
     for _ in range(n_shuffles):
         shuffled[is_whole] = rng.permuted(values[is_whole], axis=1)
-        for own in np.flatnonzero(~is_whole):  # sorting has put the gaps last
-            shuffled[own, is_seen[own]] = rng.permutation(values[own, : is_seen[own].sum()])
+        for series_at in np.flatnonzero(~is_whole):  # sorting has put the gaps last
+            shuffled[series_at, is_seen[series_at]] = rng.permutation(
+                values[series_at, : is_seen[series_at].sum()]
+            )
         by_chance.append(_leading_eigenvalues(shuffled, cap))
     thresholds = np.sort(by_chance, axis=0)[-((n_shuffles + 1) // _ONE_IN)]
 

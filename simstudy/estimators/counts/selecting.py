@@ -168,12 +168,18 @@ def count_factors(
     def count_when_filled(n_factors: int) -> int:
         if n_factors and not spectra.has_gaps:
             return count_when_filled(0)
-        own = spectra.eigenvalues(matrix, n_factors)
-        if len(own) < cap + rule.spare_eigenvalues:  # the fill has shown that there is no noise
-            return min(len(own), cap)
+        eigenvalues = spectra.eigenvalues(matrix, n_factors)
+        if (
+            len(eigenvalues) < cap + rule.spare_eigenvalues
+        ):  # the fill has shown that there is no noise
+            return min(len(eigenvalues), cap)
         if rule.uses_kendall and ridge:
-            own = np.pad(own, (0, min(n, p) - len(own))) + ridge / math.sqrt(min(n, p))
-        return rule.choose(Search(own, min_factors, cap, n, p, partial(fit_when_filled, n_factors)))
+            eigenvalues = np.pad(
+                eigenvalues, (0, min(n, p) - len(eigenvalues))
+            ) + ridge / math.sqrt(min(n, p))
+        return rule.choose(
+            Search(eigenvalues, min_factors, cap, n, p, partial(fit_when_filled, n_factors))
+        )
 
     value = _consistent_count(count_when_filled, rule.counts_late_starts)
     return Count(value, cap, _doubt(method, value, cap, asked, values))

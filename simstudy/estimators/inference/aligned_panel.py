@@ -77,11 +77,11 @@ class AlignedPanel:
         some = np.flatnonzero(self.rows)[::stride]
         rows = np.full((len(some), len(self.series)), np.nan)
         rows[:, self.series] = self.y[::stride] + self.levels
-        theirs = np.asarray(self._fit.scores)[some]
-        gaps = np.abs(np.asarray(self._fit.transform(rows)) - theirs).max(axis=1)
+        fitted_scores = np.asarray(self._fit.scores)[some]
+        gaps = np.abs(np.asarray(self._fit.transform(rows)) - fitted_scores).max(axis=1)
         is_linear = self.score_rule is least_squares_scores
         tolerance, share_beyond = _FOR_LEAST_SQUARES if is_linear else _FOR_OTHER_RULES
-        if (gaps > tolerance * np.abs(theirs).max(axis=1)).mean() > share_beyond:
+        if (gaps > tolerance * np.abs(fitted_scores).max(axis=1)).mean() > share_beyond:
             raise InputError(_NOT_ITS_PANEL)
 
     def like_loadings(self, values: Floats) -> Labelled:

@@ -134,8 +134,10 @@ def _residual_variances(y: Floats, sizes: Floats, n_factors: int) -> Floats:
     """
     sums, counts = np.nansum(sizes**2, axis=0), (~np.isnan(sizes)).sum(axis=0)
     absent = 1 - counts / len(sizes)
-    own = np.nanmean(y**2, axis=0)
-    typical = np.median(sums / counts / np.where(own > 0, own, np.inf)) * own
+    mean_squares = np.nanmean(y**2, axis=0)
+    typical = (
+        np.median(sums / counts / np.where(mean_squares > 0, mean_squares, np.inf)) * mean_squares
+    )
     lent = _LENT_ENTRIES * absent
     return np.asarray((sums + lent * typical) / (counts - absent * n_factors + lent))
 

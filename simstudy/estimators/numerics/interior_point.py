@@ -80,16 +80,20 @@ def refined_coefficients(
     residuals = responses - near @ design.T
     reach = np.maximum(np.linalg.norm(basis, axis=1), 1e-150)
     close = np.argpartition(np.abs(residuals) / reach, n_close, axis=1)[:, :n_close]
-    own = np.take_along_axis(residuals, close, axis=1)
+    close_residuals = np.take_along_axis(residuals, close, axis=1)
     far = np.where(np.isnan(residuals), 0.0, residuals)
     np.put_along_axis(far, close, 0, axis=1)
     is_above, is_below = far > 0, far < 0
     columns = [
-        basis[close] * ~np.isnan(own)[:, :, None],
+        basis[close] * ~np.isnan(close_residuals)[:, :, None],
         (is_above @ basis)[:, None],
         (is_below @ basis)[:, None],
     ]
-    sums = [np.nan_to_num(own), np.maximum(far, 0).sum(axis=1), np.minimum(far, 0).sum(axis=1)]
+    sums = [
+        np.nan_to_num(close_residuals),
+        np.maximum(far, 0).sum(axis=1),
+        np.minimum(far, 0).sum(axis=1),
+    ]
     reduced = np.column_stack(sums)
     units = np.maximum(np.abs(reduced).mean(axis=1, keepdims=True), scale_floors(responses))
     change = units * _minimise(_Designs(np.hstack(columns)), reduced / units, quantile, tol)

@@ -92,9 +92,9 @@ def two_way_scales(y: Floats, residuals: Floats, spreads: Floats) -> Scales:
     series = spreads
     for _ in range(2):
         sizes = np.abs(residuals / _row_scales(y / series, residuals / series)).T
-        own = residual_scales(sizes, divisor=1.0)
-        floors = (_QUIETEST_SERIES * np.median(own / spreads) or 1.0) * spreads
-        series = _shrunk(np.maximum(own, floors), counts)
+        raw_scales = residual_scales(sizes, divisor=1.0)
+        floors = (_QUIETEST_SERIES * np.median(raw_scales / spreads) or 1.0) * spreads
+        series = _shrunk(np.maximum(raw_scales, floors), counts)
     return row_scales(y / series, residuals / series)._replace(series=series)
 
 

@@ -52,8 +52,8 @@ class Fitted:
         return _lines(label, self._room_of[label], has_hint_below=True)
 
     def span_lines(self, label: Label, panel: Table) -> tuple[str, ...]:
-        own = [self._room_of[column] for column in panel.columns]
-        return _lines(label, self._span_width(own), has_hint_below=True)
+        column_widths = [self._room_of[column] for column in panel.columns]
+        return _lines(label, self._span_width(column_widths), has_hint_below=True)
 
     def _column_width(self, table: Table, column: int) -> float:
         entries = width_of(Alignment(table.entries_of(column)).widest)
@@ -64,10 +64,10 @@ class Fitted:
 
     def _span_width(self, columns: list[float]) -> float:
         """That of its columns, or what a long heading makes of it."""
-        own = sum(columns)
-        room = max(own, 2 * _HEADING_WIDTH)
+        total = sum(columns)
+        room = max(total, 2 * _HEADING_WIDTH)
         lines = (line for span in self._spans for line in _lines(span, room, has_hint_below=True))
-        return max(own, *map(width_of, lines))
+        return max(total, *map(width_of, lines))
 
     def _stub_widths(self, room: float) -> list[float]:
         return [
@@ -76,8 +76,8 @@ class Fitted:
         ]
 
     def _leaves_room(self, room: float) -> bool:
-        stubs = sum(own + _LEAST_GAP for own in self._stub_widths(room))
-        values = sum(own + _LEAST_GAP for own in self._columns)
+        stubs = sum(width + _LEAST_GAP for width in self._stub_widths(room))
+        values = sum(width + _LEAST_GAP for width in self._columns)
         most = max(_SHARE_OF_STUBS * _MOST_TEXT, _MOST_TEXT - values)
         return stubs <= min(most, _MOST_TEXT - max(self._columns))
 

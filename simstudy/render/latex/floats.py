@@ -29,8 +29,8 @@ def tables_to_latex(tables: list[Table], label: str, has_notes: bool = True) -> 
     """One file for all the tables. Where there are several, their labels are numbered."""
     floats = []
     for number, table in enumerate(tables, start=1):
-        own_label = f"{label}-{number}" if len(tables) > 1 else label
-        floats += _floats(table, own_label, table.notes if has_notes else "")
+        table_label = f"{label}-{number}" if len(tables) > 1 else label
+        floats += _floats(table, table_label, table.notes if has_notes else "")
     for at in range(_FLOATS_PER_CLEARPAGE - 1, len(floats) - 1, _FLOATS_PER_CLEARPAGE):
         floats[at] += "\n\\clearpage"
     return _needs(tables) + "\n\n".join(floats) + "\n"
@@ -47,7 +47,7 @@ def _needs(tables: list[Table]) -> str:
     texts = set()
     for table in tables:
         labels = [*table.stub_headings, *table.spans, *table.columns]
-        labels += [own for row in table.rows for own in row.stub]
+        labels += [label for row in table.rows for label in row.stub]
         texts |= {table.caption, table.notes, *(label.text for label in labels)}
     packages = "booktabs" + (",amsmath,amssymb" if any(map(has_formula, texts)) else "")
     return f"% Needs \\usepackage{{{packages}}}.\n"
@@ -70,7 +70,7 @@ def _floats(table: Table, label: str, notes: str) -> list[str]:
         if number:
             caption = [r"\addtocounter{table}{-1}\caption[]{Continued.}"]
         lines = [rf"\begin{{{environment}}}[htbp]", r"\centering", *caption, *setup]
-        for at, (_, alike) in enumerate(itertools.groupby(panels, lambda own: own.columns)):
+        for at, (_, alike) in enumerate(itertools.groupby(panels, lambda panel: panel.columns)):
             lines += [r"\par\medskip"] if at else []
             lines += _tabular(list(alike), fitted, is_tight)
         if notes:
@@ -81,13 +81,15 @@ def _floats(table: Table, label: str, notes: str) -> list[str]:
 
 def _with_marks_in_stub(row: Row) -> Row:
     """Marks that all of a row's values share are set once, which saves much width."""
-    marks = [own.marks for own in row.flat() if own.marks or own.value not in ("", DASH)]
+    marks = [entry.marks for entry in row.flat() if entry.marks or entry.value not in ("", DASH)]
     if not (row.stub and len(marks) > 1 and len(set(marks)) == 1 and marks[0]):
         return row
     last = row.stub[-1]
     latex = last.latex and f"{last.latex} {escape(marks[0])}"
     stub = [*row.stub[:-1], last._replace(text=f"{last.text} {marks[0]}", latex=latex)]
-    return Row(stub, row.group, [[own._replace(marks="") for own in span] for span in row.entries])
+    return Row(
+        stub, row.group, [[entry._replace(marks="") for entry in span] for span in row.entries]
+    )
 
 
 def _notes(notes: str, fitted: Fitted | None) -> str:

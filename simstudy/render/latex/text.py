@@ -56,7 +56,10 @@ def _plain(text: str) -> str:
 
 
 def _formula(source: str) -> str:
-    characters = (own if own.isascii() else rf"\mbox{{{_escape(own)}}}" for own in source)
+    characters = (
+        character if character.isascii() else rf"\mbox{{{_escape(character)}}}"
+        for character in source
+    )
     return f"${''.join(characters)}$"
 
 

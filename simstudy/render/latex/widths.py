@@ -22,7 +22,7 @@ _BY_WIDTH = {
     7.1: "m%#",
     8.8: "MW—",
 }
-_WIDTHS = {character: width for width, own in _BY_WIDTH.items() for character in own}
+_WIDTHS = {character: width for width, characters in _BY_WIDTH.items() for character in characters}
 _OTHER = 7.0
 _CODE_POINT = 48.0
 _SYMBOL = 7.0
@@ -36,7 +36,9 @@ _NAMED_OPERATORS = re.compile(
 
 @lru_cache(maxsize=2**14)
 def width_of(text: str) -> float:
-    return sum(_of_character(own) if len(own) == 1 else _of_formula(own) for own in pieces_of(text))
+    return sum(
+        _of_character(piece) if len(piece) == 1 else _of_formula(piece) for piece in pieces_of(text)
+    )
 
 
 @lru_cache(maxsize=2**12)
@@ -64,4 +66,4 @@ def _of_character(character: str) -> float:
 
 def _of_formula(marked: str) -> float:
     symbols = _SYMBOLS.findall(marked[1:-1])
-    return sum(_SPACED_SYMBOL if _NAMED_OPERATORS.match(own) else _SYMBOL for own in symbols)
+    return sum(_SPACED_SYMBOL if _NAMED_OPERATORS.match(symbol) else _SYMBOL for symbol in symbols)

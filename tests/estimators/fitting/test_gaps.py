@@ -110,7 +110,7 @@ def test_rts_loses_little_more_than_it_must(law):
     errors = []
     for seed in range(30):
         panel, loadings, _ = simstudy.paper_model(rng, 100, 150, 3, law)
-        fits = (simstudy.rts(own, 3) for own in (panel, with_holes(panel, 0.3, seed)))
+        fits = (simstudy.rts(version, 3) for version in (panel, with_holes(panel, 0.3, seed)))
         errors.append([simstudy.subspace_distance(fit.loadings, loadings) for fit in fits])
     complete, gappy = np.mean(errors, axis=0)
     assert 1.15 < gappy / complete < 1.3
@@ -239,8 +239,8 @@ def test_with_series_scales_no_series_takes_the_fit_over():
     panel[:, 3] = np.where(rng.random(200) < 0.1, 50, 0.01) * rng.standard_normal(200)
     units = np.geomspace(1e-3, 1e3, 40)
     errors = [
-        simstudy.subspace_distance(WITH_SCALES(own, 2).scores, factors)
-        for own in (panel, panel * units)
+        simstudy.subspace_distance(WITH_SCALES(version, 2).scores, factors)
+        for version in (panel, panel * units)
     ]
     assert errors[0] == pytest.approx(errors[1], rel=0.1)
     assert errors[0] < 0.25

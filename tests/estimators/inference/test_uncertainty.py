@@ -44,8 +44,8 @@ def test_the_formula_in_plain_loops(estimator):
     U = [sum(np.outer(L[i], L[i]) * v[t, i] ** 2 for i in range(p)) / p**2 for t in range(n)]
     common = [[F[t] @ V[i] @ F[t] + L[i] @ U[t] @ L[i] for i in range(p)] for t in range(n)]
     errors = simstudy.standard_errors(y, fit, lags=2)
-    np.testing.assert_allclose(errors.loadings**2, [np.diag(own) for own in V])
-    np.testing.assert_allclose(errors.scores**2, [np.diag(own) for own in U])
+    np.testing.assert_allclose(errors.loadings**2, [np.diag(covariance) for covariance in V])
+    np.testing.assert_allclose(errors.scores**2, [np.diag(covariance) for covariance in U])
     np.testing.assert_allclose(errors.common_component**2, common)
 
 
@@ -95,7 +95,7 @@ def test_errors_are_shaped_labelled_and_scaled_as_the_fit():
     frame = pd.DataFrame(factor_panel(40, 12), pd.date_range("2020", periods=40)).add_prefix("s")
     frame.iloc[5] = np.nan
     with pytest.warns(UserWarning, match="2020-01-06"):
-        fit, tiny = (simstudy.rts_refined(own, 2) for own in (frame, 1e-170 * frame))
+        fit, tiny = (simstudy.rts_refined(version, 2) for version in (frame, 1e-170 * frame))
     errors = simstudy.standard_errors(frame.iloc[::-1, ::-1], fit)
     for name in ("loadings", "scores", "common_component"):
         pd.testing.assert_frame_equal(getattr(errors, name).isna(), getattr(fit, name).isna())

@@ -33,7 +33,10 @@ def test_the_scores_errors_allow_for_sectors():
         loadings = np.repeat(rng.standard_normal((30, 2)), 4, axis=0)
         errors = rng.standard_normal((300, 120)) + np.repeat(rng.standard_normal((300, 30)), 4, 1)
         truth = Truth(factors @ loadings.T + errors, loadings, factors)
-        fits = (own(truth.panel, 2) for own in (simstudy.robust_factors, simstudy.rts_refined))
+        fits = (
+            estimator(truth.panel, 2)
+            for estimator in (simstudy.robust_factors, simstudy.rts_refined)
+        )
         shares.append([coverage(fit, truth)["scores"] for fit in fits])
     allowing, ignoring = np.mean(shares, axis=0)
     assert ignoring < 0.85 < 0.9 < allowing
