@@ -11,7 +11,12 @@ import pandas as pd
 
 from simstudy.analysis.fitting import LONG_PANEL, QUICK_BLOCK_SIZE, fit_around_gaps, fit_factors
 from simstudy.analysis.plugin_calls import count_with, fit_with
-from simstudy.analysis.settings import AUTOMATIC_RULE, BY_HIDDEN_ENTRIES, PluginRule, Settings
+from simstudy.analysis.settings import (
+    AUTOMATIC_RULE,
+    BY_HIDDEN_ENTRIES,
+    AnalysisSettings,
+    PluginRule,
+)
 from simstudy.base.arrays import Floats
 from simstudy.base.streams import stream
 from simstudy.base.text import counted
@@ -141,7 +146,7 @@ _LOOSE_TOLERANCE = 1e-2
 
 
 def errors_by_count(
-    values: pd.DataFrame, settings: Settings, limit: int
+    values: pd.DataFrame, settings: AnalysisSettings, limit: int
 ) -> "pd.Series[float] | None":
     """An analysis' errors on hidden entries, named after the estimator that made them."""
     if settings.n_factors == BY_HIDDEN_ENTRIES:
@@ -155,14 +160,14 @@ def errors_by_count(
     return hidden_errors(values, fit, range(limit + 1), settings.seed).rename(name)
 
 
-def _as_the_panel_is_fitted(values: pd.DataFrame, settings: Settings) -> Fit:
+def _as_the_panel_is_fitted(values: pd.DataFrame, settings: AnalysisSettings) -> Fit:
     """Only a panel with gaps of its own gets levels and shrunk scores."""
     if values.isna().to_numpy().any():
         return lambda shown, n_factors: fit_factors(pd.DataFrame(shown), n_factors, settings)
     return partial(fit_with, settings.estimator, seed=settings.seed)
 
 
-def _quick_fit(values: pd.DataFrame, settings: Settings) -> tuple[Fit, str]:
+def _quick_fit(values: pd.DataFrame, settings: AnalysisSettings) -> tuple[Fit, str]:
     """The estimator if it is quick, or else RTS in its place; and the name of that."""
     estimator, has_gaps = settings.estimator, values.isna().to_numpy().any()
     if settings.is_robust_factors:
@@ -248,7 +253,9 @@ class ChosenCount:
     doubt: str | None = None
 
 
-def choose_count(values: pd.DataFrame, settings: Settings, counts: FactorCounts) -> ChosenCount:
+def choose_count(
+    values: pd.DataFrame, settings: AnalysisSettings, counts: FactorCounts
+) -> ChosenCount:
     wanted = settings.n_factors
     if isinstance(wanted, int):
         return ChosenCount(wanted)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.fitting import row_weights
-from simstudy.analysis.settings import Settings
+from simstudy.analysis.settings import AnalysisSettings
 from simstudy.base.arrays import Floats
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
@@ -30,7 +30,7 @@ class Shares:
     to what is explained in all, under any rotation and for any estimator.
     """
 
-    def __init__(self, panel: pd.DataFrame, fit: FactorFit, settings: Settings) -> None:
+    def __init__(self, panel: pd.DataFrame, fit: FactorFit, settings: AnalysisSettings) -> None:
         self._panel, self._factors = panel, fit.loadings.columns
         self._loadings = np.nan_to_num(fit.loadings.to_numpy())
         self._scores = np.nan_to_num(fit.scores.to_numpy())
@@ -155,7 +155,7 @@ _SETTLED_ANGLE = 1e-10
 _PROMAX_POWER = 4
 
 
-def rotation_matrix(panel: pd.DataFrame, fit: FactorFit, settings: Settings) -> Floats:
+def rotation_matrix(panel: pd.DataFrame, fit: FactorFit, settings: AnalysisSettings) -> Floats:
     """The matrix by which the loadings are multiplied. The largest share then comes first."""
     loadings = fit.loadings.dropna().to_numpy()
     if settings.rotate == "none" or not loadings.shape[1]:

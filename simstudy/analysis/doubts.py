@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.counting import ABOUT_AS_GOOD, ChosenCount, clearly_better_count
-from simstudy.analysis.intake import Given
-from simstudy.analysis.settings import Settings
-from simstudy.analysis.trends import TRANSFORM_FOR, Kind, kind_of
+from simstudy.analysis.intake import InputPanel
+from simstudy.analysis.settings import AnalysisSettings
+from simstudy.analysis.trends import TRANSFORM_FOR, SeriesKind, kind_of
 from simstudy.base.text import counted, label_text, some_of
 from simstudy.data.gaps import are_counts
 from simstudy.data.remarks import list_key_text
@@ -37,11 +37,11 @@ _MANY_WILD = 0.2
 _WILD_IN_QUARTILES = 12.5
 
 
-def about_transform(panel: pd.DataFrame, given: Given) -> Iterator[str]:
+def about_transform(panel: pd.DataFrame, given: InputPanel) -> Iterator[str]:
     """The transform that the series call for, if they have had none."""
     if given.transform != "none":
         return
-    if given.has_time and (kind := kind_of(panel)) is not Kind.STEADY:
+    if given.has_time and (kind := kind_of(panel)) is not SeriesKind.STEADY:
         yield _about_levels(panel, kind, given)
     elif _are_skewed_counts(panel):
         yield (
@@ -50,13 +50,13 @@ def about_transform(panel: pd.DataFrame, given: Given) -> Iterator[str]:
         )
 
 
-def _about_levels(panel: pd.DataFrame, kind: Kind, given: Given) -> str:
+def _about_levels(panel: pd.DataFrame, kind: SeriesKind, given: InputPanel) -> str:
     if given.has_fred_codes:
         looks, way = "levels", "The file's codes mend that: set transform=fred."
-    elif kind is Kind.PRICES:
+    elif kind is SeriesKind.PRICES:
         looks = "price levels"
         way = "Set transform=log-returns, or transform=differences if they are rates."
-    elif kind is Kind.TRENDS and _want_logarithms(panel):
+    elif kind is SeriesKind.TRENDS and _want_logarithms(panel):
         looks = "positive levels of very different sizes"
         way = "For factors of their relative changes, set transform=log"
         if (panel == 0).to_numpy().any():
@@ -80,7 +80,7 @@ def _want_logarithms(panel: pd.DataFrame) -> bool:
     return bool(is_positive and medians.max() > _ORDERS_OF_MAGNITUDE * medians.min())
 
 
-def about_combinations(names: list[Any], given: Given) -> Iterator[str]:
+def about_combinations(names: list[Any], given: InputPanel) -> Iterator[str]:
     # FRED's codes transform a total and its parts so that the relation goes, with no need to drop.
     awaits_codes = given.has_fred_codes and given.transform == "none"
     if names and not awaits_codes:
@@ -91,7 +91,7 @@ def about_combinations(names: list[Any], given: Given) -> Iterator[str]:
         )
 
 
-def about_scales(values: pd.DataFrame, settings: Settings) -> Iterator[str]:
+def about_scales(values: pd.DataFrame, settings: AnalysisSettings) -> Iterator[str]:
     if settings.scale != "none":
         return
     spreads = values.std().sort_values(ascending=False)
@@ -114,7 +114,7 @@ def about_scales(values: pd.DataFrame, settings: Settings) -> Iterator[str]:
     yield f"the series are on very different scales: {effect}. If the units differ, set scale=sd."
 
 
-def about_lone_series(fit: FactorFit, settings: Settings) -> Iterator[str]:
+def about_lone_series(fit: FactorFit, settings: AnalysisSettings) -> Iterator[str]:
     if settings.is_robust_factors and settings.scale == "none":
         return  # a series in large units has large loadings, but no more say in the fit
     loadings = fit.loadings.dropna()
@@ -183,7 +183,9 @@ def about_bands(panel: pd.DataFrame, errors: StandardErrors | None) -> Iterator[
         )
 
 
-def about_bad_fits(r2: "pd.Series[float]", n_factors: int, settings: Settings) -> Iterator[str]:
+def about_bad_fits(
+    r2: "pd.Series[float]", n_factors: int, settings: AnalysisSettings
+) -> Iterator[str]:
     worst = r2[r2 < _NEGATIVE_R2].sort_values()
     if worst.empty or not n_factors:
         return
@@ -212,7 +214,7 @@ def about_fills(panel: pd.DataFrame, filled: pd.DataFrame) -> Iterator[str]:
     )
 
 
-def about_convergence(fit: FactorFit, settings: Settings) -> Iterator[str]:
+def about_convergence(fit: FactorFit, settings: AnalysisSettings) -> Iterator[str]:
     if fit.converged:
         return
     ways = ["fewer n_factors"]
@@ -223,7 +225,7 @@ def about_convergence(fit: FactorFit, settings: Settings) -> Iterator[str]:
     yield f"{settings.estimator.label} did not converge. Try {', or '.join(ways)}."
 
 
-def from_estimator(messages: list[str], settings: Settings) -> Iterator[str]:
+def from_estimator(messages: list[str], settings: AnalysisSettings) -> Iterator[str]:
     """What was warned of during the fit, less what the analysis mends or checks for itself."""
     for message in dict.fromkeys(messages):
         if "has gaps and is not centred" in message:

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from simstudy.analysis.counting import FOR_NARROW_PANELS, FactorCounts
-from simstudy.analysis.intake import Given
+from simstudy.analysis.intake import InputPanel
 from simstudy.analysis.panel import Progress, counted_panel, fitted_analysis, say_nothing
 from simstudy.analysis.preparing import as_frame, combinations
 from simstudy.analysis.result import Analysis
-from simstudy.analysis.settings import Settings, checked_settings
-from simstudy.analysis.trends import TRANSFORM_FOR, Kind, kind_of, lie_on_a_curve
+from simstudy.analysis.settings import AnalysisSettings, checked_settings
+from simstudy.analysis.trends import TRANSFORM_FOR, SeriesKind, kind_of, lie_on_a_curve
 from simstudy.base.text import label_text
 from simstudy.plugins.lookup import Catalogue
 
@@ -49,7 +49,7 @@ def is_auto(value: object) -> bool:
     return isinstance(value, str) and value == AUTO
 
 
-def choose_transform(given: Given) -> Choice:
+def choose_transform(given: InputPanel) -> Choice:
     if given.transform != "none":
         reason = f"the panel was read with transform={given.transform} already"
         return Choice("transform", "none", reason)
@@ -61,18 +61,18 @@ def choose_transform(given: Given) -> Choice:
     kind = kind_of(given.values)
     if kind in TRANSFORM_FOR:
         return Choice("transform", TRANSFORM_FOR[kind], f"the series look like {kind.value}")
-    if kind is Kind.TRENDS:
+    if kind is SeriesKind.TRENDS:
         return Choice("transform", "none", "the series trend, but are not clearly prices or rates")
     return Choice("transform", "none", "the series do not wander as prices or rates do")
 
 
-def choose_drop(given: Given) -> Choice | None:
+def choose_drop(given: InputPanel) -> Choice | None:
     if names := combinations(given.values):
         return Choice("drop", names, "a combination of other series would pass for a factor")
     return None
 
 
-def choose_fit(given: Given, keys: Mapping[str, Any]) -> list[Choice]:
+def choose_fit(given: InputPanel, keys: Mapping[str, Any]) -> list[Choice]:
     """The choices for those of the estimator, the scale and the rotation that are at "auto"."""
     reason = "it allows for gaps and outliers, and fits intercepts"
     choices = [
@@ -107,7 +107,7 @@ def choose_n_factors(values: pd.DataFrame, counts: FactorCounts, has_time: bool)
     return Choice("n_factors", rule, "that rule sees past a dominant factor, and can find none")
 
 
-def _choose_scale(given: Given) -> Choice:
+def _choose_scale(given: InputPanel) -> Choice:
     """The fit is the same either way, but a late start or one wild value would bend a loading."""
     if given.holds_changes:
         values = given.values
@@ -119,7 +119,7 @@ def _choose_scale(given: Given) -> Choice:
     return Choice("scale", "sd", "each series then counts alike, whatever its units")
 
 
-def _choose_rotation(given: Given) -> Choice:
+def _choose_rotation(given: InputPanel) -> Choice:
     if not given.has_time and _are_ratings(given.values):
         reason = "the series look like a questionnaire's items, which then fall into groups"
         return Choice("rotate", "varimax", reason)
@@ -189,7 +189,7 @@ def explore(
     (20, 2)
     """
     frame = as_frame(panel)
-    given = Given.of(frame).with_series(columns, drop).without_total()
+    given = InputPanel.of(frame).with_series(columns, drop).without_total()
     given, choices = _prepared(given, transform, may_drop=drop is None)
     keys = {"estimator": estimator, "scale": scale, "rotate": rotate}
     for choice in choose_fit(given, keys):
@@ -212,7 +212,11 @@ def explore(
 
 
 def explore_with(
-    given: Given, settings: Settings, choices: list[Choice], chooses_count: bool, progress: Progress
+    given: InputPanel,
+    settings: AnalysisSettings,
+    choices: list[Choice],
+    chooses_count: bool,
+    progress: Progress,
 ) -> tuple[Analysis, list[Choice]]:
     """The analysis, and all its choices. That of the count has to wait for the rules' answers."""
     if chooses_count:
@@ -225,7 +229,7 @@ def explore_with(
     return replace(analysis, choices=list(map(str, choices))), choices
 
 
-def _prepared(given: Given, transform: str, may_drop: bool) -> tuple[Given, list[Choice]]:
+def _prepared(given: InputPanel, transform: str, may_drop: bool) -> tuple[InputPanel, list[Choice]]:
     """The panel transformed and without combinations, and the choices that this took."""
     choices = []
     if transform == AUTO:

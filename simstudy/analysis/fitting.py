@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.plugin_calls import fit_with
-from simstudy.analysis.settings import Settings
+from simstudy.analysis.settings import AnalysisSettings
 from simstudy.base.arrays import Flags, Floats
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit, ScoreRule, ShrinkingRule
 from simstudy.estimators.fitting.filling import with_gaps
 from simstudy.estimators.inference.equations import Equations, with_ones
-from simstudy.estimators.numerics.regressions import Design
+from simstudy.estimators.numerics.regressions import RegressionDesign
 from simstudy.estimators.numerics.scales import nonzero_scales
 from simstudy.estimators.robust_factors import robust_factors
 from simstudy.estimators.rts import rts
 
-Estimator = Callable[[Any, int], FactorFit]
+FrameEstimator = Callable[[Any, int], FactorFit]
 
 # Filling gaps takes about ten passes over the pairs of rows. In a panel longer than this, those
 # passes compare the rows only within blocks of so many.
@@ -30,12 +30,12 @@ QUICK_BLOCK_SIZE = 256
 _TOLERANCE_IN_BLOCKS = 1e-3
 
 
-def fit_factors(values: pd.DataFrame, n_factors: int, settings: Settings) -> FactorFit:
+def fit_factors(values: pd.DataFrame, n_factors: int, settings: AnalysisSettings) -> FactorFit:
     """The estimator's own fit of a complete panel. Around gaps, it is given what it lacks."""
     n, p = values.shape
     if n_factors == 0:
         return FactorFit(np.empty((p, 0)), np.empty((n, 0))).labelled_like(values)
-    estimator: Estimator = partial(fit_with, settings.estimator, seed=settings.seed)
+    estimator: FrameEstimator = partial(fit_with, settings.estimator, seed=settings.seed)
     if settings.is_robust_factors or not values.isna().to_numpy().any():
         return estimator(values, n_factors)
     if fills_in_blocks(n, settings):
@@ -46,16 +46,16 @@ def fit_factors(values: pd.DataFrame, n_factors: int, settings: Settings) -> Fac
     return fit.labelled_like(values)
 
 
-def fills_in_blocks(n_rows: int, settings: Settings) -> bool:
+def fills_in_blocks(n_rows: int, settings: AnalysisSettings) -> bool:
     return settings.is_rts and settings.block_size is None and n_rows > LONG_PANEL
 
 
 def fit_around_gaps(
     values: pd.DataFrame | Floats,
     n_factors: int,
-    estimator: Estimator,
+    estimator: FrameEstimator,
     center: str,
-    rough_estimator: Estimator = robust_factors,
+    rough_estimator: FrameEstimator = robust_factors,
     needs_levels: bool = False,
 ) -> FactorFit:
     """The fit with levels and steady scores.
@@ -81,7 +81,7 @@ def fit_around_gaps(
 
 
 def _rts_after_filling_in_blocks(
-    estimator: Estimator, values: pd.DataFrame, n_factors: int
+    estimator: FrameEstimator, values: pd.DataFrame, n_factors: int
 ) -> FactorFit:
     """The gaps are filled by RTS within blocks, and the loadings are then those of all pairs."""
     y = values.to_numpy()
@@ -152,7 +152,7 @@ def second_levels(y: Floats, fit: FactorFit, first: Floats, center: str) -> Floa
     targets = (y - first)[np.ix_(rows, series)].T
     is_seen = ~np.isnan(targets)
     basis, triangle = np.linalg.qr(with_ones(scores))
-    design, residuals = Design(basis), targets - fit.loadings[series] @ scores.T
+    design, residuals = RegressionDesign(basis), targets - fit.loadings[series] @ scores.T
     for _ in range(_REWEIGHTINGS):
         weights = is_seen.astype(float)
         if center != "mean":
@@ -171,7 +171,7 @@ def with_levels(y: Floats, fit: FactorFit, first: Floats, center: str) -> Factor
     loadings, scores, levels = fit.loadings[series], fit.scores.copy(), first.copy()
     residuals = (y - first - fit.common_component)[np.ix_(rows, series)]
     is_seen = ~np.isnan(residuals)
-    inverses = np.linalg.inv(Design(loadings).weighted_grams(is_seen.astype(float)))
+    inverses = np.linalg.inv(RegressionDesign(loadings).weighted_grams(is_seen.astype(float)))
     for _ in range(_MAX_LEVEL_STEPS):
         scales = np.nan_to_num(nonzero_scales(residuals.T))
         limits = np.inf if center == "mean" else _HUBER_THRESHOLD * scales
@@ -259,7 +259,7 @@ def _residual_variances(residuals: Floats, weights: Floats, n_factors: int) -> F
 
 def _doubts_from_gaps(is_seen: Flags, loadings: Floats, residual_variances: Floats) -> Floats:
     """The covariance that a row's gaps add to its least-squares scores, n × m × m."""
-    design = Design(loadings)
+    design = RegressionDesign(loadings)
     with_gaps = np.linalg.inv(design.weighted_grams(is_seen.astype(float)))
     complete = np.linalg.inv(design.weighted_grams(np.ones((1, len(loadings)))))
     noise = (is_seen @ residual_variances) / is_seen.sum(axis=1)
@@ -274,7 +274,7 @@ def _prior(
     Wild scores would otherwise widen the very prior that is meant to tame them.
     """
     basis = np.linalg.qr(loadings)[0]
-    inverses = np.linalg.inv(Design(basis).weighted_grams(is_seen.astype(float)))
+    inverses = np.linalg.inv(RegressionDesign(basis).weighted_grams(is_seen.astype(float)))
     information = basis.shape[1] / np.trace(inverses, axis1=1, axis2=2)  # 1 for a complete row
     weights = weights * information**2
     covariance = np.atleast_2d(np.cov(scores.T, aweights=weights, bias=True))

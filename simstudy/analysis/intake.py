@@ -9,7 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from simstudy.analysis.preparing import without_attrs
-from simstudy.analysis.trends import Kind, kind_of, move_as_in_time
+from simstudy.analysis.trends import SeriesKind, kind_of, move_as_in_time
 from simstudy.base.text import label_text
 from simstudy.config.schema import as_list
 from simstudy.data.gaps import about_gap_codes
@@ -21,7 +21,7 @@ from simstudy.errors import InputError, suggestion
 
 
 @dataclass(frozen=True)
-class Given:
+class InputPanel:
     """A frame of floats, whether its rows follow one another in time, and its history.
 
     `notes` say what has been done to it since it was handed in.
@@ -58,7 +58,7 @@ class Given:
 
     def about_order(self) -> list[str]:
         """What to do if cases that look ordered are periods after all."""
-        if self.has_time or self.transform != "none" or kind_of(self.values) is Kind.STEADY:
+        if self.has_time or self.transform != "none" or kind_of(self.values) is SeriesKind.STEADY:
             return []
         return ["The rows look ordered; if they are periods, set transform=differences"]
 

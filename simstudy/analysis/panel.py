@@ -19,7 +19,7 @@ from simstudy.analysis.counting import (
 )
 from simstudy.analysis.describing import rotated, rotation_matrix
 from simstudy.analysis.fitting import QUICK_BLOCK_SIZE, fills_in_blocks, fit_factors
-from simstudy.analysis.intake import Given
+from simstudy.analysis.intake import InputPanel
 from simstudy.analysis.preparing import (
     Standardised,
     as_frame,
@@ -30,7 +30,7 @@ from simstudy.analysis.preparing import (
     standardised,
 )
 from simstudy.analysis.result import Analysis
-from simstudy.analysis.settings import BY_HIDDEN_ENTRIES, Settings, checked_settings
+from simstudy.analysis.settings import BY_HIDDEN_ENTRIES, AnalysisSettings, checked_settings
 from simstudy.base.text import counted, label_text, some_of
 from simstudy.errors import InputError
 from simstudy.estimators.fitting.factor_fit import FactorFit
@@ -51,7 +51,7 @@ class Counted:
     the key `outliers` is set, and `values` is `panel` centred and scaled.
     """
 
-    given: Given
+    given: InputPanel
     whole: pd.DataFrame
     is_far: pd.DataFrame
     panel: pd.DataFrame
@@ -61,7 +61,7 @@ class Counted:
 
 
 @dataclass(frozen=True)
-class _Model:
+class _FittedPanel:
     """A fit, with the panel that it is of and what was warned of on the way."""
 
     prepared: Standardised
@@ -143,21 +143,21 @@ def analyse(
         block_size=block_size,
         seed=seed,
     )
-    return analyse_with(Given.of(as_frame(panel)), settings, progress or say_nothing)
+    return analyse_with(InputPanel.of(as_frame(panel)), settings, progress or say_nothing)
 
 
 def say_nothing(step: str) -> None:
     """Stands in for `progress` where the caller gave none."""
 
 
-def analyse_with(given: Given, settings: Settings, progress: Progress) -> Analysis:
+def analyse_with(given: InputPanel, settings: AnalysisSettings, progress: Progress) -> Analysis:
     counted = counted_panel(given, settings, progress)
     counted.notes.extend(f"{sentence}." for sentence in given.about_order())
     return fitted_analysis(counted, settings, progress)
 
 
 def counted_panel(
-    given: Given, settings: Settings, progress: Progress, is_quick: bool = False
+    given: InputPanel, settings: AnalysisSettings, progress: Progress, is_quick: bool = False
 ) -> Counted:
     """The first half of an analysis. If it `is_quick`, it leaves out slow second opinions."""
     notes = list(given.notes)
@@ -170,7 +170,7 @@ def counted_panel(
     return Counted(given, whole, is_far, panel, values, counts, notes)
 
 
-def fitted_analysis(counted: Counted, settings: Settings, progress: Progress) -> Analysis:
+def fitted_analysis(counted: Counted, settings: AnalysisSettings, progress: Progress) -> Analysis:
     """The second half: settle on a count, fit, describe the fit, and say what to distrust."""
     given, counts, notes = counted.given, counted.counts, list(counted.notes)
     count = choose_count(counted.values, settings, counts)
@@ -220,7 +220,7 @@ def fitted_analysis(counted: Counted, settings: Settings, progress: Progress) ->
 
 
 def _without_outliers(
-    panel: pd.DataFrame, is_far: pd.DataFrame, settings: Settings, notes: list[str]
+    panel: pd.DataFrame, is_far: pd.DataFrame, settings: AnalysisSettings, notes: list[str]
 ) -> pd.DataFrame:
     if settings.outliers is None:
         return panel
@@ -232,7 +232,11 @@ def _without_outliers(
 
 
 def _counts(
-    values: pd.DataFrame, has_time: bool, settings: Settings, progress: Progress, is_quick: bool
+    values: pd.DataFrame,
+    has_time: bool,
+    settings: AnalysisSettings,
+    progress: Progress,
+    is_quick: bool,
 ) -> FactorCounts:
     progress("counting the factors")
     with warnings.catch_warnings(action="ignore"):  # the fit itself will warn
@@ -251,7 +255,7 @@ def _counts(
 
 
 def _part_for_count(
-    panel: pd.DataFrame, n_factors: int, settings: Settings, notes: list[str]
+    panel: pd.DataFrame, n_factors: int, settings: AnalysisSettings, notes: list[str]
 ) -> pd.DataFrame:
     """Each further factor needs a further entry in every row, except for `robust_factors`."""
     if settings.is_robust_factors or not 1 < n_factors <= min(panel.shape):
@@ -260,8 +264,12 @@ def _part_for_count(
 
 
 def _fitted_model(
-    panel: pd.DataFrame, n_factors: int, settings: Settings, progress: Progress, notes: list[str]
-) -> _Model:
+    panel: pd.DataFrame,
+    n_factors: int,
+    settings: AnalysisSettings,
+    progress: Progress,
+    notes: list[str],
+) -> _FittedPanel:
     prepared = standardised(panel, settings.center, settings.scale)
     with warnings.catch_warnings(record=True, action="always") as caught:
         progress("fitting")
@@ -271,11 +279,11 @@ def _fitted_model(
     notes += _notes_about_gaps(panel, fit, settings)
     notes += _notes_about_set_aside(panel, fit)
     prepared, fit, errors = _with_levels_in_centres(prepared, fit, errors)
-    return _Model(prepared, fit, errors, rotation, [str(each.message) for each in caught])
+    return _FittedPanel(prepared, fit, errors, rotation, [str(each.message) for each in caught])
 
 
 def _rotated_fit(
-    values: pd.DataFrame, n_factors: int, settings: Settings
+    values: pd.DataFrame, n_factors: int, settings: AnalysisSettings
 ) -> tuple[FactorFit, pd.DataFrame]:
     fit = fit_factors(values, n_factors, settings)
     rotation = rotation_matrix(values - fit.levels, fit, settings)
@@ -331,7 +339,7 @@ def _series_table(
 _ROWS_NAMED = 5
 
 
-def _method_sentence(fit: FactorFit, count: ChosenCount, settings: Settings) -> str:
+def _method_sentence(fit: FactorFit, count: ChosenCount, settings: AnalysisSettings) -> str:
     keys = f"center={settings.center}, scale={settings.scale}"
     if not count.value:
         return f"Fitted no factor, {count.chosen_by} ({keys})."
@@ -346,7 +354,7 @@ def _method_sentence(fit: FactorFit, count: ChosenCount, settings: Settings) -> 
     return text
 
 
-def _notes_about_gaps(panel: pd.DataFrame, fit: FactorFit, settings: Settings) -> list[str]:
+def _notes_about_gaps(panel: pd.DataFrame, fit: FactorFit, settings: AnalysisSettings) -> list[str]:
     is_gap = panel.isna().to_numpy()
     if not is_gap.any():
         return []

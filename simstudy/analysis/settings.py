@@ -29,7 +29,7 @@ class PluginRule:
 
 
 @dataclass(frozen=True)
-class Settings:
+class AnalysisSettings:
     """A text in `n_factors` is "cv" or the name of one of `RULES`."""
 
     n_factors: int | str | PluginRule
@@ -68,14 +68,14 @@ def checked_settings(
     max_factors: int | None,
     block_size: int | None,
     seed: int,
-) -> Settings:
+) -> AnalysisSettings:
     if outliers is not None:
         check_positive("outliers", outliers)
     if max_factors is not None:
         check_integer("max_factors", max_factors, 1)
     if block_size is not None:
         check_integer("block_size", block_size, 8)
-    return Settings(
+    return AnalysisSettings(
         n_factors=_checked_count(catalogue, n_factors),
         estimator=_find_estimator(catalogue, estimator, block_size),
         center=check_choice("center", center, CENTRES),

@@ -34,7 +34,7 @@ _FEWEST_STEPS = 30
 _MATURITY = re.compile(r"\d\s*(m|mo|months?|y|yrs?|years?)\b", re.IGNORECASE)
 
 
-class Kind(Enum):
+class SeriesKind(Enum):
     """What the series are. Each value completes the sentence "the series look like …"."""
 
     PRICES = "prices"
@@ -47,33 +47,33 @@ class Kind(Enum):
 
 # The transform that a kind clearly calls for.
 TRANSFORM_FOR = {
-    Kind.PRICES: "log-returns",
-    Kind.RATES: "differences",
-    Kind.WALKS: "differences",
-    Kind.TOTALS: "differences",
+    SeriesKind.PRICES: "log-returns",
+    SeriesKind.RATES: "differences",
+    SeriesKind.WALKS: "differences",
+    SeriesKind.TOTALS: "differences",
 }
 
 
-def kind_of(panel: pd.DataFrame) -> Kind:
+def kind_of(panel: pd.DataFrame) -> SeriesKind:
     """What the series are, if the rows follow one another in time."""
     levels = panel.loc[:, (panel.max() > panel.min()) & (panel.count() > 2)]
     changes = _changes(levels)
     ratios = changes.var() / levels.var()
     if ratios.median() < _PERSISTENT and _are_yields(levels, changes):
-        return Kind.RATES
+        return SeriesKind.RATES
     limits = (_WALK_RATIO_TIMES_ROWS / levels.count()).clip(upper=_HIGHEST_WALK_RATIO)
     wandering_share = (ratios < limits).mean()
     if not wandering_share > 0.5:
-        return Kind.STEADY
+        return SeriesKind.STEADY
     if wandering_share < _MOST:
-        return Kind.TRENDS
+        return SeriesKind.TRENDS
     if _are_running_totals(levels, changes):
-        return Kind.TOTALS
+        return SeriesKind.TOTALS
     if not _are_unpredictable(changes):
-        return Kind.TRENDS
+        return SeriesKind.TRENDS
     if _are_rates(levels, changes):
-        return Kind.RATES
-    return Kind.PRICES if levels.min().min() > 0 else Kind.WALKS
+        return SeriesKind.RATES
+    return SeriesKind.PRICES if levels.min().min() > 0 else SeriesKind.WALKS
 
 
 def move_as_in_time(panel: pd.DataFrame) -> bool:
@@ -85,7 +85,7 @@ def move_as_in_time(panel: pd.DataFrame) -> bool:
     are_names = not any(re.search(r"\d", str(label)) for label in panel.index[:_FEWEST_STEPS])
     if len(panel) < _FEWEST_STEPS or are_names:
         return False
-    if kind_of(panel) not in (Kind.PRICES, Kind.RATES, Kind.WALKS):
+    if kind_of(panel) not in (SeriesKind.PRICES, SeriesKind.RATES, SeriesKind.WALKS):
         return False
     with_total = pd.DataFrame(np.column_stack([panel, panel.sum(axis=1)]))
     steps = _changes(with_total.rank())

@@ -16,7 +16,7 @@ from simstudy.analysis.exploring import (
     explore_with,
     is_auto,
 )
-from simstudy.analysis.intake import Given
+from simstudy.analysis.intake import InputPanel
 from simstudy.analysis.preparing import as_frame
 from simstudy.analysis.report.fit import TABLE_FILES
 from simstudy.base.console import say
@@ -72,11 +72,11 @@ def command(options: Namespace) -> int:
     return 0
 
 
-def _read(path: Path, config: FitConfig) -> Given:
-    return Given.of(as_frame(read_quietly(path, config, str(path))))
+def _read(path: Path, config: FitConfig) -> InputPanel:
+    return InputPanel.of(as_frame(read_quietly(path, config, str(path))))
 
 
-def _read_transformed(path: Path, config: FitConfig) -> tuple[Given, list[Choice]]:
+def _read_transformed(path: Path, config: FitConfig) -> tuple[InputPanel, list[Choice]]:
     """The panel as `fit` would read it, and the choice of its transform if none was given."""
     if config.transform != AUTO:
         return _read(path, _with(config, [])), []

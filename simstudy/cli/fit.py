@@ -8,12 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from simstudy.analysis.fitting import fills_in_blocks
-from simstudy.analysis.intake import Given
+from simstudy.analysis.intake import InputPanel
 from simstudy.analysis.panel import analyse_with
 from simstudy.analysis.preparing import as_frame
 from simstudy.analysis.report.fit import TABLE_FILES, write_analysis
 from simstudy.analysis.result import Analysis, as_lines
-from simstudy.analysis.settings import Settings, checked_settings
+from simstudy.analysis.settings import AnalysisSettings, checked_settings
 from simstudy.base.console import note, say
 from simstudy.cli.arguments import required_path, split_path
 from simstudy.cli.reading import output_folder, read_and_tell
@@ -50,7 +50,7 @@ def command(options: Namespace) -> int:
     with Heartbeat("reading the file") as heartbeat:
         panel, about_file = read_and_tell(path, config, str(path))
         with ready_for(panel, settings):
-            analysis = analyse_with(Given.of(as_frame(panel)), settings, heartbeat.begin)
+            analysis = analyse_with(InputPanel.of(as_frame(panel)), settings, heartbeat.begin)
         print_findings(analysis)
         heartbeat.begin(WRITING)
         write_files(analysis, folder, path, config, about_file)
@@ -63,7 +63,7 @@ def print_keys(name: str, arguments: list[str], folders: ConfigFolders) -> None:
     print(to_yaml(compose_single(name, FitConfig, split_path(arguments)[1], folders)), end="")
 
 
-def settings_of(config: FitConfig, folders: ConfigFolders) -> Settings:
+def settings_of(config: FitConfig, folders: ConfigFolders) -> AnalysisSettings:
     return checked_settings(
         Catalogue(folders),
         n_factors=_only_entry("n_factors", config.n_factors),
@@ -79,7 +79,7 @@ def settings_of(config: FitConfig, folders: ConfigFolders) -> Settings:
 
 
 @contextmanager
-def ready_for(panel: pd.DataFrame, settings: Settings) -> Iterator[None]:
+def ready_for(panel: pd.DataFrame, settings: AnalysisSettings) -> Iterator[None]:
     """Say so if the analysis will be slow, and give it as many BLAS threads as suit it."""
     _suggest_blocks(panel, settings)
     with one_blas_thread() if panel.size < _SMALL else nullcontext():
@@ -108,7 +108,7 @@ def _only_entry(key: str, value: object) -> object:
     return entry
 
 
-def _suggest_blocks(panel: pd.DataFrame, settings: Settings) -> None:
+def _suggest_blocks(panel: pd.DataFrame, settings: AnalysisSettings) -> None:
     if settings.block_size is not None or "block_size" not in settings.estimator.arguments:
         return
     n, p = panel.shape

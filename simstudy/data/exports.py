@@ -11,12 +11,12 @@ import numpy as np
 from simstudy.base.text import some_of
 from simstudy.data.cells.dates import to_datetime
 from simstudy.data.cells.grid import Grid
-from simstudy.data.cells.numbers import GAPS, Kind, Survey, kinds_of
+from simstudy.data.cells.numbers import GAPS, CellKind, CellSurvey, kinds_of
 from simstudy.data.options import Options
 from simstudy.data.remarks import list_key_text
 from simstudy.data.rows import ID_NAME, id_columns
-from simstudy.data.tables.columns import Columns
-from simstudy.data.tables.table import Table
+from simstudy.data.tables.columns import TableColumns
+from simstudy.data.tables.table import TableRegion
 from simstudy.errors import InputError
 
 # SDMX-CSV, in which Eurostat, the ECB and the OECD publish: a long table with fixed headings.
@@ -42,14 +42,14 @@ def with_sdmx_periods(grid: Grid, options: Options) -> tuple[Options, list[int]]
     return options, []
 
 
-def with_sdmx_field(columns: Columns) -> Columns:
+def with_sdmx_field(columns: TableColumns) -> TableColumns:
     """The table with its column of observations as the field, unless a key names another."""
     if columns.options.field is not None or not (values := columns.named(_VALUE)):
         return columns
     return replace(columns, options=replace(columns.options, field=columns.header.names[values[0]]))
 
 
-def sdmx_keys(columns: Columns, words: list[int]) -> list[int]:
+def sdmx_keys(columns: TableColumns, words: list[int]) -> list[int]:
     """The dimensions that tell the series apart; none if this is no such table.
 
     They stand before the period, unless the columns were moved. One that is constant, or that
@@ -69,7 +69,7 @@ def sdmx_keys(columns: Columns, words: list[int]) -> list[int]:
     return keys or dimensions[-1:]
 
 
-def _n_distinct(columns: Columns, chosen: list[int]) -> int:
+def _n_distinct(columns: TableColumns, chosen: list[int]) -> int:
     return len(set(zip(*map(columns.texts, chosen), strict=True)))
 
 
@@ -91,7 +91,7 @@ _CLOCK_TIME = re.compile(r"\d:\d\d")
 _MIDNIGHT = re.compile(r"[T ]00?:00(:00)?$")
 
 
-def with_short_names(table: Table) -> Table:
+def with_short_names(table: TableRegion) -> TableRegion:
     """Under its row of names, Qualtrics has the questions' texts and its own identifiers."""
     for row, cells in table.headers.items():
         if _QUALTRICS_MARKS.issubset(cells):
@@ -99,7 +99,7 @@ def with_short_names(table: Table) -> Table:
     return table
 
 
-def as_responses(columns: Columns) -> Columns:
+def as_responses(columns: TableColumns) -> TableColumns:
     """A questionnaire without its timestamps and bookkeeping. Any other table is as it was."""
     names, table, options = columns.header.names, columns.table, columns.options
     is_qualtrics = _QUALTRICS_MARKS.issubset(names.values())
@@ -118,7 +118,7 @@ def as_responses(columns: Columns) -> Columns:
     return replace(columns, table=replace(table, columns=kept, date_column=None))
 
 
-def _without_bookkeeping(columns: Columns) -> Columns:
+def _without_bookkeeping(columns: TableColumns) -> TableColumns:
     table = columns.table
     bookkeeping = [c for c in table.columns if BOOKKEEPING.fullmatch(columns.header.names[c])]
     titles = some_of(map(columns.title, bookkeeping), len(bookkeeping))
@@ -127,7 +127,7 @@ def _without_bookkeeping(columns: Columns) -> Columns:
     return replace(columns, table=replace(table, columns=kept))
 
 
-def _are_timestamps(columns: Columns, date_column: int) -> bool:
+def _are_timestamps(columns: TableColumns, date_column: int) -> bool:
     """Whether the dates only say when each respondent answered."""
     dates = columns.texts(date_column)
     has_clock_times = any(_CLOCK_TIME.search(text) and not _MIDNIGHT.search(text) for text in dates)
@@ -138,7 +138,7 @@ def _are_timestamps(columns: Columns, date_column: int) -> bool:
     return any(len(set(columns.texts(column))) == len(dates) for column in id_columns(columns))
 
 
-def _holds_answers(columns: Columns) -> bool:
+def _holds_answers(columns: TableColumns) -> bool:
     """Whether most columns of numbers hold a few small whole ones."""
     table = columns.table
     rows = table.rows[:: math.ceil(len(table.rows) / _SAMPLED_ROWS)]
@@ -170,7 +170,7 @@ _HEADER_ROWS = 3
 _MAX_LISTED = 10
 
 
-def refuse_worded_answers(surveyed: Survey, options: Options) -> None:
+def refuse_worded_answers(surveyed: CellSurvey, options: Options) -> None:
     """Stop if more columns hold worded answers than numbers, unless a key says what to read."""
     if options.columns or options.field or options.series_column or options.transpose:
         return
@@ -198,14 +198,14 @@ def refuse_worded_answers(surveyed: Survey, options: Options) -> None:
 
 
 def _sorted_columns(
-    surveyed: Survey, options: Options
+    surveyed: CellSurvey, options: Options
 ) -> tuple[list[tuple[str, list[str]]], list[str]]:
     """The headings of the columns with a few words each, with those words; and those of numbers."""
     grid = surveyed.grid
     widths = grid.is_filled.sum(axis=1)
     rows = np.flatnonzero(widths > widths.max() / 2)
     body = rows[_HEADER_ROWS :: max(1, math.ceil(len(rows) / _ROWS_SAMPLED_FOR_WORDS))]
-    if not (surveyed.kinds[body] == Kind.TEXT).any():
+    if not (surveyed.kinds[body] == CellKind.TEXT).any():
         return [], []
     kinds = kinds_of(grid, body, list(range(grid.n_columns)), options.na_values)
     words, numeric = [], []
@@ -213,8 +213,8 @@ def _sorted_columns(
         is_dropped = name in options.drop or str(column + 1) in options.drop
         if is_dropped or BOOKKEEPING.fullmatch(name) or ID_NAME.fullmatch(name):
             continue
-        is_text = kinds[:, column] == Kind.TEXT
-        if is_text.sum() < (kinds[:, column] == Kind.NUMBER).sum():
+        is_text = kinds[:, column] == CellKind.TEXT
+        if is_text.sum() < (kinds[:, column] == CellKind.NUMBER).sum():
             numeric.append(name)
         elif is_text.any():
             distinct = list(dict.fromkeys(grid.column(body[is_text], column)))

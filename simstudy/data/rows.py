@@ -12,7 +12,7 @@ from simstudy.base.arrays import Flags
 from simstudy.base.text import counted, label_text, some_of
 from simstudy.data.cells.dates import DATE, to_datetime
 from simstudy.data.remarks import ROWS_NAMED
-from simstudy.data.tables.columns import Columns
+from simstudy.data.tables.columns import TableColumns
 from simstudy.data.tables.table import DATE_NAME
 from simstudy.errors import InputError
 
@@ -34,7 +34,7 @@ _PLAIN_INTEGER = re.compile(r"0|[1-9]\d{0,17}")
 _WHOLE = re.compile(r"\d+(\.0+)?")
 
 
-def id_columns(columns: Columns) -> list[int]:
+def id_columns(columns: TableColumns) -> list[int]:
     """The columns of whole numbers that identify something, by their heading or by counting up."""
     named = [column for column in _named_as_ids(columns) if _holds_ids(columns.texts(column))]
     first = columns.table.columns[0]
@@ -48,7 +48,7 @@ def id_columns(columns: Columns) -> list[int]:
 
 
 def row_labels(
-    columns: Columns, ids: list[int], words: list[int], counters: list[int]
+    columns: TableColumns, ids: list[int], words: list[int], counters: list[int]
 ) -> tuple["pd.Index[Any]", list[int]]:
     """The index of a table without dates, and the column that it is made of, if any."""
     leading_words = [column for column in words[:1] if column in columns.table.columns[:2]]
@@ -78,7 +78,7 @@ def with_whole_numbers(index: "pd.Index[Any]") -> "pd.Index[Any]":
     return pd.Index(list(map(int, texts)), name=index.name)
 
 
-def _named_as_ids(columns: Columns) -> list[int]:
+def _named_as_ids(columns: TableColumns) -> list[int]:
     names = {c: columns.header.names[c] for c in columns.table.columns}
     names.pop(columns.table.date_column, None)  # type: ignore[arg-type]
     named = [column for column, name in names.items() if ID_NAME.fullmatch(name)]
@@ -106,7 +106,7 @@ def _counts_up(texts: list[str]) -> bool:
     return bool((steps > 0).all() and (steps == 1).mean() > 0.5)
 
 
-def _refuse_unknown_dates(columns: Columns, column: int) -> None:
+def _refuse_unknown_dates(columns: TableColumns, column: int) -> None:
     if DATE_NAME.fullmatch(columns.header.names[column]) and columns.options.date_column is None:
         raise InputError(
             f"{columns.place(0, column)}: '{columns.texts(column)[0]}' is in no known form of "
@@ -114,7 +114,7 @@ def _refuse_unknown_dates(columns: Columns, column: int) -> None:
         )
 
 
-def _places(columns: Columns) -> "pd.Index[Any]":
+def _places(columns: TableColumns) -> "pd.Index[Any]":
     """Each row's place below the header, from 0. Rows that were left out keep theirs.
 
     A line without even a delimiter is no row, so that the places are those of pandas and R.

@@ -14,7 +14,7 @@ from simstudy.data.span import Span, oldest_first, rows_in_span
 from simstudy.errors import InputError
 
 
-class _Rule(NamedTuple):
+class _TransformRule(NamedTuple):
     """What is taken of a series, and how often that is then differenced.
 
     A "return" and a "growth" are both relative changes, but only a return needs values above zero.
@@ -31,21 +31,21 @@ class _Rule(NamedTuple):
 
 
 _RULES = {
-    "none": _Rule("level", 0),
-    "log": _Rule("log", 0),
-    "log1p": _Rule("log1p", 0),
-    "log-returns": _Rule("log", 1),
-    "simple-returns": _Rule("return", 0),
-    "differences": _Rule("level", 1),
+    "none": _TransformRule("level", 0),
+    "log": _TransformRule("log", 0),
+    "log1p": _TransformRule("log1p", 0),
+    "log-returns": _TransformRule("log", 1),
+    "simple-returns": _TransformRule("return", 0),
+    "differences": _TransformRule("level", 1),
 }
 _FRED_CODES = {
-    "1": _Rule("level", 0),
-    "2": _Rule("level", 1),
-    "3": _Rule("level", 2),
-    "4": _Rule("log", 0),
-    "5": _Rule("log", 1),
-    "6": _Rule("log", 2),
-    "7": _Rule("growth", 1),
+    "1": _TransformRule("level", 0),
+    "2": _TransformRule("level", 1),
+    "3": _TransformRule("level", 2),
+    "4": _TransformRule("log", 0),
+    "5": _TransformRule("log", 1),
+    "6": _TransformRule("log", 2),
+    "7": _TransformRule("growth", 1),
 }
 TRANSFORMS = (*_RULES, "fred")
 # Those that take every series' change from one row to the next.
@@ -83,7 +83,7 @@ def _remark_on(transform: str, n_lost: int, has_time: bool, remarks: Remarks) ->
         remarks.warnings.append("without dates, the first row is taken to be the oldest.")
 
 
-def _fred_rules(raw: RawPanel, remarks: Remarks) -> dict[str, _Rule]:
+def _fred_rules(raw: RawPanel, remarks: Remarks) -> dict[str, _TransformRule]:
     """The rule of each series that has one of FRED's codes. The others are left out."""
     codes = {name: re.sub(r"[.,]0+$", "", raw.codes.get(name, "")) for name in raw.frame.columns}
     rules = {name: _FRED_CODES[code] for name, code in codes.items() if code in _FRED_CODES}
@@ -102,7 +102,7 @@ def _fred_rules(raw: RawPanel, remarks: Remarks) -> dict[str, _Rule]:
 
 
 def _by_rules(
-    frame: pd.DataFrame, rules: dict[str, _Rule], raw: RawPanel, transform: str
+    frame: pd.DataFrame, rules: dict[str, _TransformRule], raw: RawPanel, transform: str
 ) -> pd.DataFrame:
     pieces = []
     for rule in dict.fromkeys(rules.values()):
@@ -118,13 +118,13 @@ def _by_rules(
     return pd.concat(pieces, axis=1)[list(rules)]
 
 
-def _is_out_of_range(piece: pd.DataFrame, rule: _Rule) -> pd.DataFrame:
+def _is_out_of_range(piece: pd.DataFrame, rule: _TransformRule) -> pd.DataFrame:
     if rule.base == "growth":  # FRED's code for a series that does go negative
         return piece == 0
     return piece <= (-1 if rule.base == "log1p" else 0)
 
 
-def _base_of(piece: pd.DataFrame, rule: _Rule) -> pd.DataFrame:
+def _base_of(piece: pd.DataFrame, rule: _TransformRule) -> pd.DataFrame:
     if rule.base in ("log", "log1p"):
         logarithm = np.log if rule.base == "log" else np.log1p
         return pd.DataFrame(logarithm(piece.to_numpy()), piece.index, piece.columns)

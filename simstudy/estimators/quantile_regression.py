@@ -18,7 +18,7 @@ from simstudy.estimators.numerics.interior_point import (
 )
 from simstudy.estimators.numerics.panels import has_gaps
 from simstudy.estimators.numerics.regressions import (
-    Design,
+    RegressionDesign,
     least_squares,
     observed_counts,
     robust_scales,
@@ -150,7 +150,7 @@ class _SmoothedStep:
 
     def __call__(self, coefficients: Floats, other: Floats, widths: Floats) -> Pair:
         basis = orthonormal_rows(other.T).T
-        coefficients, design = coefficients @ (other.T @ basis), Design(basis)
+        coefficients, design = coefficients @ (other.T @ basis), RegressionDesign(basis)
         residuals = np.subtract(
             self._y, np.matmul(coefficients, design.rows, out=self._residuals), out=self._residuals
         )

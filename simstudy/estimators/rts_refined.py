@@ -15,7 +15,11 @@ from simstudy.errors import check_positive
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.fitting.iteration import Problem, Solution, Start, check_flag
 from simstudy.estimators.inference.equations import Equations, with_ones
-from simstudy.estimators.numerics.regressions import Design, huber_coefficients, reweighted_step
+from simstudy.estimators.numerics.regressions import (
+    RegressionDesign,
+    huber_coefficients,
+    reweighted_step,
+)
 from simstudy.estimators.numerics.scales import Scales, row_scales, series_spreads, two_way_scales
 
 if TYPE_CHECKING:
@@ -154,7 +158,7 @@ def _reweighted(problem: Problem, start: Solution, scales: Scales, threshold: fl
         basis, triangle = np.linalg.qr(basis + step[:, :-1])
         scores = scores @ triangle.T
         # Scores.
-        scores += reweighted_step(Design(basis), y - scores @ basis.T, cutoffs)
+        scores += reweighted_step(RegressionDesign(basis), y - scores @ basis.T, cutoffs)
     basis, triangle = np.linalg.qr(basis * scales.series[:, None])
     return Solution(basis, scores @ triangle.T, settling)
 
@@ -162,7 +166,7 @@ def _reweighted(problem: Problem, start: Solution, scales: Scales, threshold: fl
 def _scaled_step(design: Floats, residuals: Floats, cutoffs: Floats) -> Floats:
     """On columns scaled to unit length: their units have nothing in common."""
     lengths = np.maximum(np.linalg.norm(design, axis=0), 1e-290)
-    step: Floats = reweighted_step(Design(design / lengths), residuals, cutoffs) / lengths
+    step: Floats = reweighted_step(RegressionDesign(design / lengths), residuals, cutoffs) / lengths
     return step
 
 

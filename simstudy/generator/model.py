@@ -85,7 +85,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Sample:
+class PanelSample:
     """A panel (n × p) with the loadings (p × m) and factors (n × m) behind it."""
 
     panel: Floats
@@ -93,7 +93,7 @@ class Sample:
     factors: Floats
 
 
-def draw_sample(model: Model, distribution: Distribution, rng: np.random.Generator) -> Sample:
+def draw_sample(model: Model, distribution: Distribution, rng: np.random.Generator) -> PanelSample:
     loadings = rng.standard_normal((model.p, model.n_factors))
     factors, innovations = distribution(rng, model.burn_in + model.n, model.p, model.n_factors)
     factors = factors[model.burn_in :]
@@ -106,7 +106,7 @@ def draw_sample(model: Model, distribution: Distribution, rng: np.random.Generat
         add_outliers(panel, model.outliers, model.outlier_size, rng)
     if model.missing:
         add_gaps(panel, model.missing, model.missing_pattern, rng)
-    return Sample(panel, loadings, factors)
+    return PanelSample(panel, loadings, factors)
 
 
 def idiosyncratic_errors(innovations: Floats, model: Model) -> Floats:

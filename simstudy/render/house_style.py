@@ -47,7 +47,7 @@ _STYLE = {
 }
 
 
-class _Figure(Figure):
+class _NotebookFigure(Figure):
     """It shows in a notebook even where pyplot has never been imported."""
 
     def _repr_png_(self) -> bytes:
@@ -87,7 +87,7 @@ def panels(
     columns = min(columns, count)
     rows = -(-count // columns)
     heights = heights or [1.0] * rows
-    figure = _Figure(figsize=(width, sum(heights) * height + 0.4), layout="constrained")
+    figure = _NotebookFigure(figsize=(width, sum(heights) * height + 0.4), layout="constrained")
     grid = figure.subplots(
         rows, columns, sharex=share_x, sharey=share_y, squeeze=False, height_ratios=heights
     )

@@ -8,10 +8,10 @@ import simstudy
 from papers.contamination import contaminated
 from simstudy.analysis import doubts
 from simstudy.analysis.counting import ChosenCount, clearly_better_count
-from simstudy.analysis.intake import Given
+from simstudy.analysis.intake import InputPanel
 from simstudy.analysis.preparing import combinations
 from simstudy.analysis.report.figures import is_ordered, limits_with_bands
-from simstudy.analysis.trends import Kind, kind_of, move_as_in_time
+from simstudy.analysis.trends import SeriesKind, kind_of, move_as_in_time
 from tests.support import DATA, factor_panel
 
 NOISY = pd.DataFrame(factor_panel(400, 12, m=1)).add_prefix("s")
@@ -19,7 +19,7 @@ _HOURS = np.arange(400)[:, None]
 
 
 def about_transform(panel, has_time=True):
-    return " ".join(doubts.about_transform(panel, Given(panel, has_time)))
+    return " ".join(doubts.about_transform(panel, InputPanel(panel, has_time)))
 
 
 def errors(*values):
@@ -29,12 +29,15 @@ def errors(*values):
 @pytest.mark.parametrize(
     ("panel", "kind"),
     [
-        (NOISY, Kind.STEADY),
-        (50 * np.exp(NOISY.cumsum() / 100), Kind.PRICES),
-        ((3 + NOISY.cumsum() / 50).set_axis([f"{k}Y" for k in range(1, 13)], axis=1), Kind.RATES),
-        (NOISY.cumsum(), Kind.WALKS),
-        (NOISY.abs().cumsum(), Kind.TOTALS),
-        (NOISY + _HOURS / 10, Kind.TRENDS),
+        (NOISY, SeriesKind.STEADY),
+        (50 * np.exp(NOISY.cumsum() / 100), SeriesKind.PRICES),
+        (
+            (3 + NOISY.cumsum() / 50).set_axis([f"{k}Y" for k in range(1, 13)], axis=1),
+            SeriesKind.RATES,
+        ),
+        (NOISY.cumsum(), SeriesKind.WALKS),
+        (NOISY.abs().cumsum(), SeriesKind.TOTALS),
+        (NOISY + _HOURS / 10, SeriesKind.TRENDS),
     ],
 )
 def test_kinds_of_series(panel, kind):
@@ -76,10 +79,10 @@ def test_totals_and_copies_are_found_and_their_parts_kept():
     panel = NOISY.assign(copy=NOISY["s9"])
     panel.insert(0, "New England", NOISY.iloc[:, :4].sum(axis=1).round(1))
     assert combinations(panel) == ["New England", "copy"]
-    (advice,) = doubts.about_combinations(combinations(panel), Given(panel, False))
+    (advice,) = doubts.about_combinations(combinations(panel), InputPanel(panel, False))
     assert "drop=['New England',copy]" in advice
     panel.attrs["has_fred_codes"] = True
-    assert not list(doubts.about_combinations(["a"], Given(panel, True)))
+    assert not list(doubts.about_combinations(["a"], InputPanel(panel, True)))
 
 
 def test_neither_noise_nor_smooth_curves_are_combinations():
@@ -145,10 +148,10 @@ def test_bands_are_doubted_where_one_side_is_very_short(n, p, bands):
 
 
 def test_a_code_for_gaps_in_a_frame_is_named():
-    (warning,) = Given.of(NOISY.mask(np.eye(400, 12) > 0, -200)).warnings()
+    (warning,) = InputPanel.of(NOISY.mask(np.eye(400, 12) > 0, -200)).warnings()
     assert warning.startswith("-200 looks like a code")
-    assert Given.of(NOISY).warnings() == []
-    assert "set_index('id')" in Given.of(NOISY.assign(id=range(400))).warnings()[0]
+    assert InputPanel.of(NOISY).warnings() == []
+    assert "set_index('id')" in InputPanel.of(NOISY.assign(id=range(400))).warnings()[0]
 
 
 def test_a_negative_r2_is_named_with_a_key_that_is_not_set_already():

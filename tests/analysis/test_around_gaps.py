@@ -9,7 +9,7 @@ import pytest
 import simstudy
 from simstudy.analysis import fitting
 from simstudy.analysis.fitting import fit_factors
-from simstudy.analysis.settings import Settings
+from simstudy.analysis.settings import AnalysisSettings
 from simstudy.plugins.lookup import Catalogue
 from tests.support import DATA, factor_panel
 
@@ -23,7 +23,7 @@ def by_svd(panel, n_factors):
 
 def settings_for(estimator, block_size=None):
     plugin = Catalogue().one("estimator", estimator)
-    return Settings(1, plugin, "median", "none", None, "none", None, block_size, 0)
+    return AnalysisSettings(1, plugin, "median", "none", None, "none", None, block_size, 0)
 
 
 def late_panel(seed):

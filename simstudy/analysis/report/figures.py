@@ -25,7 +25,7 @@ _LONGEST_NAME = 24
 _CUT_TO = 17
 
 
-class Names:
+class FigureNames:
     """Series' names for a figure. One that the font lacks, or that is cut, gets a number."""
 
     def __init__(self, series: "pd.Index[Any]") -> None:
@@ -154,7 +154,7 @@ def draw_gaps(analysis: Analysis, folder: Path) -> Picture:
         extent=(-0.5, len(is_gap) - 0.5, len(order) - 0.5, -0.5),
         interpolation="nearest",
     )
-    names = Names(analysis.panel.columns)
+    names = FigureNames(analysis.panel.columns)
     named = np.arange(0, len(order), math.ceil(len(order) / _NAMES_ON_MAP))
     ax.set_yticks(named, names.of(order[named]), fontsize=7)
     places = np.unique(np.linspace(0, len(is_gap) - 1, _DATES_ON_MAP).round().astype(int))
@@ -192,7 +192,7 @@ _MEASURE = re.compile(r"(\d+(?:\.\d+)?)\s*[^\W\d]*\+?")
 
 
 @dataclass(frozen=True)
-class _Factor:
+class _FactorLoadings:
     """`reach` is half of each loading's interval, and 0 where there are no standard errors."""
 
     title: str
@@ -208,10 +208,10 @@ def draw_loadings(analysis: Analysis, folder: Path) -> Picture:
     loadings = analysis.fit.loadings.to_numpy()
     reach = Z_95 * analysis.errors.loadings.to_numpy() if analysis.errors else 0 * loadings
     factors = [
-        _Factor(f"Factor {column + 1}", loadings[:, column], reach[:, column])
+        _FactorLoadings(f"Factor {column + 1}", loadings[:, column], reach[:, column])
         for column in range(min(loadings.shape[1], MAX_FACTORS_DRAWN))
     ]
-    names = Names(analysis.panel.columns)
+    names = FigureNames(analysis.panel.columns)
     if is_ordered(analysis.fit.loadings):
         figure, caption = _as_curves(factors, names), "Loadings, in the order of the series"
     elif len(loadings) <= _ALL_NAMED_UP_TO:
@@ -243,7 +243,7 @@ def is_ordered(loadings: pd.DataFrame) -> bool:
     return bool(are_alike and goes_on)
 
 
-def _as_curves(factors: list[_Factor], names: Names) -> Figure:
+def _as_curves(factors: list[_FactorLoadings], names: FigureNames) -> Figure:
     p = len(factors[0].loadings)
     places = np.arange(p)
     named = places[:: math.ceil(p / _NAMES_ACROSS)]
@@ -258,7 +258,7 @@ def _as_curves(factors: list[_Factor], names: Names) -> Figure:
     return figure
 
 
-def _as_bars(factors: list[_Factor], names: Names) -> Figure:
+def _as_bars(factors: list[_FactorLoadings], names: FigureNames) -> Figure:
     figure, axes = panels(len(factors), 2, 0.8 + 0.135 * len(factors[0].loadings))
     for ax, factor in zip(axes, factors, strict=True):
         _draw_bars(ax, factor, factor.ascending(), names)
@@ -266,7 +266,7 @@ def _as_bars(factors: list[_Factor], names: Names) -> Figure:
     return figure
 
 
-def _as_ranks_and_largest(factors: list[_Factor], names: Names) -> Figure:
+def _as_ranks_and_largest(factors: list[_FactorLoadings], names: FigureNames) -> Figure:
     figure, axes = panels(2 * len(factors), 2, 2.1)
     for left, right, factor in zip(axes[::2], axes[1::2], factors, strict=True):
         order = factor.ascending()
@@ -278,7 +278,9 @@ def _as_ranks_and_largest(factors: list[_Factor], names: Names) -> Figure:
     return figure
 
 
-def _draw_curve(ax: Axes, places: Any, factor: _Factor, order: Indices, marker: str) -> None:
+def _draw_curve(
+    ax: Axes, places: Any, factor: _FactorLoadings, order: Indices, marker: str
+) -> None:
     values, reach = factor.loadings[order], factor.reach[order]
     ax.fill_between(places, values - reach, values + reach, color=BLUE, alpha=0.25, linewidth=0)
     ax.plot(places, values, color=BLUE, marker=marker, markersize=2.5)
@@ -286,7 +288,7 @@ def _draw_curve(ax: Axes, places: Any, factor: _Factor, order: Indices, marker: 
     ax.set(ylabel="Loading", ylim=limits_with_bands(values, reach))
 
 
-def _draw_bars(ax: Axes, factor: _Factor, order: Indices, names: Names) -> None:
+def _draw_bars(ax: Axes, factor: _FactorLoadings, order: Indices, names: FigureNames) -> None:
     values, reach, places = factor.loadings[order], factor.reach[order], np.arange(len(order))
     ax.barh(places, values, color=np.where(values >= 0, BLUE, ORANGE), alpha=0.75)
     ax.hlines(places, values - reach, values + reach, color="black", linewidth=0.8)

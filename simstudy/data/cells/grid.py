@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from simstudy.base.arrays import Flags, Indices
 
-Piece = TypeVar("Piece")
+WorkItem = TypeVar("WorkItem")
 Result = TypeVar("Result")
 
 _RANGES_SHOWN = 6
@@ -23,7 +23,7 @@ def as_flags(array: pa.Array | pa.ChunkedArray) -> Flags:
     return flags
 
 
-def in_threads(work: Callable[[Piece], Result], pieces: Iterable[Piece]) -> list[Result]:
+def in_threads(work: Callable[[WorkItem], Result], pieces: Iterable[WorkItem]) -> list[Result]:
     """Do the work on each piece. Threads help, since Arrow releases the interpreter's lock."""
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
         return list(pool.map(work, pieces))

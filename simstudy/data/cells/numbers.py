@@ -37,7 +37,7 @@ _SAMPLE = 2000
 
 
 @dataclass(frozen=True)
-class Numbers:
+class ParsedNumbers:
     """Parsed cells, with NaN for gaps and bad cells.
 
     `ambiguous` is the position of a cell that both decimal marks would fit.
@@ -96,7 +96,7 @@ def declared_gap_codes(texts: list[str]) -> list[float]:
     return list(dict.fromkeys(map(float, codes)))
 
 
-def parse_numbers(grid: Grid, rows: Indices, columns: list[int], options: Options) -> Numbers:
+def parse_numbers(grid: Grid, rows: Indices, columns: list[int], options: Options) -> ParsedNumbers:
     """Parse the cells of these rows and columns, row by row, into one flat array."""
     gaps = pa.array([*GAPS, *options.na_values], pa.large_string())
     mark = options.decimal_mark
@@ -111,7 +111,7 @@ def parse_numbers(grid: Grid, rows: Indices, columns: list[int], options: Option
                 plain = np.concatenate(
                     grid.map_cells(partial(_plain_numbers, gaps, mark), rows, columns)
                 )
-                return Numbers(plain, np.isinf(plain), mark or ".")
+                return ParsedNumbers(plain, np.isinf(plain), mark or ".")
     cells = _gaps_to_nulls(grid.take(rows, columns), gaps)
     if is_native is None:
         return _parse_texts(cells, mark, point_is_usual)
@@ -120,7 +120,7 @@ def parse_numbers(grid: Grid, rows: Indices, columns: list[int], options: Option
 
 def _parse_mixed(
     cells: pa.Array, is_native: Flags, mark: str | None, point_is_usual: bool
-) -> Numbers:
+) -> ParsedNumbers:
     """Parse cells of which some are stored as numbers, and the others are written as text."""
     written = np.flatnonzero(~is_native)
     part = _parse_texts(cells.take(written), mark, point_is_usual)
@@ -138,7 +138,7 @@ def _gaps_to_nulls(cells: pa.Array, gaps: pa.Array) -> pa.Array:
     return pc.if_else(is_gap, pa.scalar(None, cells.type), cells) if is_gap.true_count else cells
 
 
-def _parse_texts(cells: pa.Array, mark: str | None, point_is_usual: bool) -> Numbers:
+def _parse_texts(cells: pa.Array, mark: str | None, point_is_usual: bool) -> ParsedNumbers:
     bare = _bare(cells)
     mark = mark or _evident_mark(bare)
     ambiguous = None
@@ -153,7 +153,7 @@ def _parse_texts(cells: pa.Array, mark: str | None, point_is_usual: bool) -> Num
     is_percent = matches(cells, "%")
     is_bad = ~np.isfinite(values) & as_flags(cells.is_valid())
     has_currency = bool(matches(cells, _CURRENCY)[is_valid].any())
-    return Numbers(
+    return ParsedNumbers(
         values, is_bad, mark, is_percent if is_percent.any() else None, has_currency, ambiguous
     )
 
@@ -204,7 +204,7 @@ _LEADING_COLUMNS = 12
 _TRAILING_COLUMNS = 2
 
 
-class Kind(IntEnum):
+class CellKind(IntEnum):
     """What a cell holds. The order counts: a kind above GAP means that it has content."""
 
     EMPTY = 0
@@ -215,14 +215,14 @@ class Kind(IntEnum):
 
 
 @dataclass(frozen=True)
-class Survey:
+class CellSurvey:
     """The kinds of the cells in a grid's first and last columns, which is where labels stand."""
 
     grid: Grid
     columns: list[int]
     kinds: NDArray[np.int8]
 
-    def count(self, kind: Kind) -> Indices:
+    def count(self, kind: CellKind) -> Indices:
         """For each row, the number of its surveyed cells that are of this kind."""
         counts: Indices = (self.kinds == kind).sum(axis=1)
         return counts
@@ -236,11 +236,11 @@ class Survey:
         return np.asarray(~self.grid.is_filled.any(axis=1))
 
 
-def survey(grid: Grid, gaps: tuple[str, ...], also: Sequence[int] = ()) -> Survey:
+def survey(grid: Grid, gaps: tuple[str, ...], also: Sequence[int] = ()) -> CellSurvey:
     """Find the kinds of the cells in the first and last columns in use, and in those of `also`."""
     used = np.flatnonzero(grid.is_filled.any(axis=0)).tolist()
     columns = sorted({*used[:_LEADING_COLUMNS], *used[-_TRAILING_COLUMNS:], *also})
-    return Survey(grid, columns, kinds_of(grid, np.arange(grid.n_rows), columns, gaps))
+    return CellSurvey(grid, columns, kinds_of(grid, np.arange(grid.n_rows), columns, gaps))
 
 
 def kinds_of(
@@ -249,9 +249,9 @@ def kinds_of(
     """The kind of each cell, as rows × columns. `gaps` are the user's own words for a gap."""
     encoded = grid.take(rows, columns).dictionary_encode()
     texts = encoded.dictionary
-    kinds = np.full(len(texts), Kind.TEXT, dtype=np.int8)
-    kinds[matches(texts, NUMBER)] = Kind.NUMBER
-    kinds[matches(texts, DATE)] = Kind.DATE
-    kinds[as_flags(pc.is_in(texts, pa.array([*GAPS, *gaps], texts.type)))] = Kind.GAP
-    kinds[as_flags(pc.equal(texts, ""))] = Kind.EMPTY
+    kinds = np.full(len(texts), CellKind.TEXT, dtype=np.int8)
+    kinds[matches(texts, NUMBER)] = CellKind.NUMBER
+    kinds[matches(texts, DATE)] = CellKind.DATE
+    kinds[as_flags(pc.is_in(texts, pa.array([*GAPS, *gaps], texts.type)))] = CellKind.GAP
+    kinds[as_flags(pc.equal(texts, ""))] = CellKind.EMPTY
     return np.asarray(kinds[encoded.indices.to_numpy()]).reshape(len(rows), len(columns))

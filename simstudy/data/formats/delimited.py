@@ -102,7 +102,7 @@ OPENING_LINES = 300
 _CHUNK_CHARACTERS = 2**20
 _ELSE_WINDOWS_1252 = "simstudy.windows-1252"
 
-Lot = list[tuple[int, str]]
+RecordBatch = list[tuple[int, str]]
 
 
 class _Chunk(NamedTuple):
@@ -164,9 +164,9 @@ def grid_from_lines(lines: Iterable[str], delimiter: str) -> Grid:
     return Grid(full, width, row_numbers, field_counts, delimiter=delimiter)
 
 
-def _batches(numbered: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Lot]:
+def _batches(numbered: Iterable[tuple[int, str]], delimiter: str) -> Iterator[RecordBatch]:
     """The numbered records in batches, each small enough for one thread to split at once."""
-    batch: Lot = []
+    batch: RecordBatch = []
     size = widest = 0
     for number, record in numbered:
         batch.append((number, record))
@@ -180,7 +180,7 @@ def _batches(numbered: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Lo
         yield batch
 
 
-def _split(delimiter: str, batch: Lot) -> _Chunk:
+def _split(delimiter: str, batch: RecordBatch) -> _Chunk:
     numbers, texts = zip(*batch, strict=True)
     fields = pc.split_pattern(pa.array(texts, pa.large_string()), delimiter)
     cells = fields.flatten()

@@ -10,12 +10,12 @@ import pandas as pd
 
 from simstudy.base.arrays import Flags, Floats
 from simstudy.base.text import counted, short_number, some_of
-from simstudy.data.cells.numbers import Kind, Numbers, Survey, kinds_of, parse_numbers
+from simstudy.data.cells.numbers import CellKind, CellSurvey, ParsedNumbers, kinds_of, parse_numbers
 from simstudy.data.options import Options
 from simstudy.data.raw import RawPanel
 from simstudy.data.remarks import list_key_text
-from simstudy.data.tables.names import Names
-from simstudy.data.tables.table import Table, find_column, given_column, is_row_numbers
+from simstudy.data.tables.names import ColumnNames
+from simstudy.data.tables.table import TableRegion, find_column, given_column, is_row_numbers
 from simstudy.errors import InputError
 
 _SAMPLED_ROWS = 20
@@ -24,12 +24,12 @@ ROW_NUMBER_NAME = r"(?i)|unnamed: ?\d+(\.\d+)?|x|\.\.\.\d+|index|level_0|row(nam
 
 
 @dataclass(frozen=True)
-class Columns:
+class TableColumns:
     """A table with its header. `gap_codes` are numbers that its own text declares missing."""
 
-    surveyed: Survey
-    table: Table
-    header: Names
+    surveyed: CellSurvey
+    table: TableRegion
+    header: ColumnNames
     options: Options
     gap_codes: list[float]
     notes: list[str]
@@ -53,7 +53,7 @@ class Columns:
     def texts(self, column: int) -> list[str]:
         return self.surveyed.grid.column(self.table.rows, column)
 
-    def of_kind(self, kind: Kind) -> list[int]:
+    def of_kind(self, kind: CellKind) -> list[int]:
         """The columns, but for the dates', whose filled cells are nearly all of this kind."""
         grid, rows, gaps = self.surveyed.grid, self.table.rows, self.options.na_values
         others = np.array([c for c in self.table.columns if c != self.table.date_column], dtype=int)
@@ -61,7 +61,7 @@ class Columns:
         sampled = kinds_of(grid, rows[::step], others.tolist(), gaps)
         likely = others[(sampled == kind).any(axis=0) | np.isin(others, self.surveyed.columns)]
         kinds = kinds_of(grid, rows, likely.tolist(), gaps)
-        counts, n_filled = (kinds == kind).sum(axis=0), (kinds > Kind.GAP).sum(axis=0)
+        counts, n_filled = (kinds == kind).sum(axis=0), (kinds > CellKind.GAP).sum(axis=0)
         return list(likely[(counts > 0) & (counts >= _NEARLY_ALL * n_filled)].tolist())
 
     def row_number_columns(self) -> list[int]:
@@ -128,10 +128,10 @@ _MAX_LISTED = 5
 
 
 @dataclass(frozen=True)
-class _Cells:
+class _ValueCells:
     """Some columns of a table. A position counts their cells row by row."""
 
-    columns: Columns
+    columns: TableColumns
     chosen: list[int]
 
     def place(self, position: int) -> str:
@@ -142,15 +142,15 @@ class _Cells:
         row, column = divmod(position, len(self.chosen))
         return self.columns.surveyed.grid.row(self.columns.table.rows[row])[self.chosen[column]]
 
-    def parsed(self, decimal: str | None) -> Numbers:
+    def parsed(self, decimal: str | None) -> ParsedNumbers:
         options = replace(self.columns.options, decimal=decimal)
         grid, rows = self.columns.surveyed.grid, self.columns.table.rows
         return parse_numbers(grid, rows, self.chosen, options)
 
 
-def read_values(columns: Columns, chosen: list[int]) -> Floats:
+def read_values(columns: TableColumns, chosen: list[int]) -> Floats:
     """The numbers in the chosen columns, as rows × columns with NaN for gaps."""
-    cells = _Cells(columns, chosen)
+    cells = _ValueCells(columns, chosen)
     parsed = cells.parsed(columns.options.decimal)
     if parsed.is_bad.any():
         raise InputError(_about_bad_cells(cells, parsed))
@@ -173,7 +173,7 @@ def read_values(columns: Columns, chosen: list[int]) -> Floats:
     return values
 
 
-def _about_bad_cells(cells: _Cells, parsed: Numbers) -> str:
+def _about_bad_cells(cells: _ValueCells, parsed: ParsedNumbers) -> str:
     """The message for cells that are no numbers, with the keys that would mend all of them."""
     columns, grid = cells.columns, cells.columns.surveyed.grid
     is_bad = parsed.is_bad.reshape(-1, len(cells.chosen))
@@ -195,7 +195,7 @@ def _about_bad_cells(cells: _Cells, parsed: Numbers) -> str:
     return f"{cells.place(first)}: '{texts[0]}' is not a number{others}. {', or '.join(ways)}."
 
 
-def _without_codes(columns: Columns, values: Floats) -> Floats:
+def _without_codes(columns: TableColumns, values: Floats) -> Floats:
     """NaN in place of the numbers that the file or `na_values` declares to be gaps."""
     given = [text for text in columns.options.na_values if re.fullmatch(r"-?\d+(\.\d+)?", text)]
     codes = [*columns.gap_codes, *map(float, given)]
@@ -206,7 +206,7 @@ def _without_codes(columns: Columns, values: Floats) -> Floats:
     return np.where(is_code, np.nan, values)
 
 
-def _from_percent(cells: _Cells, values: Floats, is_percent: Flags) -> Floats:
+def _from_percent(cells: _ValueCells, values: Floats, is_percent: Flags) -> Floats:
     is_bare = is_percent.any(axis=0) & ~is_percent & (np.abs(values) > 0)
     if is_bare.any():
         first = int(is_bare.argmax())

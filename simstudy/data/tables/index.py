@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy.data.cells.dates import DATE, TIME, from_serial, parse_dates, to_datetime
-from simstudy.data.tables.columns import Columns
+from simstudy.data.tables.columns import TableColumns
 from simstudy.data.tables.table import DATE_NAME
 
 # Whole numbers are years if the largest is in this range, and their heading or length agrees.
@@ -20,7 +20,7 @@ _HOUR = re.compile(r"[01]?\d|2[0-4]")
 
 
 def time_index(
-    columns: Columns, column: int, words: list[int]
+    columns: TableColumns, column: int, words: list[int]
 ) -> tuple["pd.Index[Any]", list[int]]:
     """The index from the column of dates, and all the columns that it is made of."""
     texts, used = _date_texts(columns, column, words)
@@ -39,7 +39,9 @@ def time_index(
     return index.rename(heading if len(used) == 1 else "date"), used
 
 
-def _date_texts(columns: Columns, column: int, words: list[int]) -> tuple[list[str], list[int]]:
+def _date_texts(
+    columns: TableColumns, column: int, words: list[int]
+) -> tuple[list[str], list[int]]:
     """Each row's date as one text, and the columns that it is joined from.
 
     A year may have its month and day, or its quarter, beside it; and a date its time of day.
@@ -59,7 +61,7 @@ def _date_texts(columns: Columns, column: int, words: list[int]) -> tuple[list[s
 
 
 def _with_time_of_day(
-    columns: Columns, texts: list[str], used: list[int], words: list[int]
+    columns: TableColumns, texts: list[str], used: list[int], words: list[int]
 ) -> tuple[list[str], list[int]]:
     """The dates and their columns, with the times or the whole hours that another column holds."""
     days = [text.removesuffix(_STORED_MIDNIGHT) for text in texts]
@@ -77,7 +79,7 @@ def _with_time_of_day(
 
 
 def _hour_column(
-    columns: Columns, days: list[str], used: list[int], words: list[int]
+    columns: TableColumns, days: list[str], used: list[int], words: list[int]
 ) -> int | None:
     """The column of whole hours that tells a day's rows apart, unless the hours are the series.
 
@@ -118,7 +120,7 @@ def _are_periods(texts: list[str], heading: str) -> bool:
     return not is_serial and (is_no_date or not to_datetime(texts[0]))
 
 
-def _heading(columns: Columns, column: int) -> str | None:
+def _heading(columns: TableColumns, column: int) -> str | None:
     """Under a header of several rows, the corner names those rows, as "Ticker" does."""
     if len(columns.header.name_rows) <= 1:
         return columns.header.names[column] or None

@@ -13,8 +13,8 @@ from simstudy.data.cells.dates import DATE
 from simstudy.data.cells.grid import Grid
 from simstudy.data.cells.numbers import (
     NUMBER,
-    Kind,
-    Survey,
+    CellKind,
+    CellSurvey,
     declared_gap_codes,
     kinds_of,
     matches,
@@ -30,11 +30,11 @@ from simstudy.data.exports import (
 from simstudy.data.options import Options
 from simstudy.data.raw import Assembled, RawPanel
 from simstudy.data.remarks import Remarks, key_text, list_key_text
-from simstudy.data.tables.blocks import Block, find_blocks, row_of_dates
-from simstudy.data.tables.columns import Columns
-from simstudy.data.tables.names import Names, read_names
+from simstudy.data.tables.blocks import RowBlock, find_blocks, row_of_dates
+from simstudy.data.tables.columns import TableColumns
+from simstudy.data.tables.names import ColumnNames, read_names
 from simstudy.data.tables.shapes import assemble
-from simstudy.data.tables.table import Table, cut_table
+from simstudy.data.tables.table import TableRegion, cut_table
 from simstudy.errors import InputError, suggestion
 
 _ROWS_OF_PROSE = 200
@@ -69,7 +69,7 @@ def read_table(grid: Grid, options: Options, remarks: Remarks) -> RawPanel:
 
     prose = [" ".join(filter(None, grid.row(row))) for row in skipped[:_ROWS_OF_PROSE]]
     gap_codes = declared_gap_codes(prose)
-    all_columns = Columns(surveyed, table, header, options, gap_codes, remarks.notes)
+    all_columns = TableColumns(surveyed, table, header, options, gap_codes, remarks.notes)
     columns, series_to_drop = all_columns.without_dropped()
     columns = as_responses(columns)
     assembled = assemble(columns)
@@ -82,8 +82,8 @@ def read_table(grid: Grid, options: Options, remarks: Remarks) -> RawPanel:
 
 
 def _with_time_down(
-    surveyed: Survey, options: Options, notes: list[str]
-) -> tuple[Survey, Options, list[Unread]]:
+    surveyed: CellSurvey, options: Options, notes: list[str]
+) -> tuple[CellSurvey, Options, list[Unread]]:
     """Turn the grid if its series are rows. That cuts off whatever stands above their header."""
     grid = surveyed.grid
     row = None if options.transpose is False else row_of_dates(surveyed)
@@ -92,7 +92,7 @@ def _with_time_down(
     if row is None:
         return surveyed, options, []
     notes.append(f"Time runs across {grid.place(row)}, so each row below it is a series.")
-    has_times = surveyed.count(Kind.TEXT)[row] < (surveyed.kinds[row] > Kind.GAP).sum() - 1
+    has_times = surveyed.count(CellKind.TEXT)[row] < (surveyed.kinds[row] > CellKind.GAP).sum() - 1
     options = replace(options, date_column=options.date_column or (1 if has_times else "none"))
     way = "if they are data, put them in a file of their own"
     unread = list(unread_rows(grid, np.arange(row), way))
@@ -102,16 +102,18 @@ def _with_time_down(
     return survey(grid.transposed(row, end), options.na_values), options, unread
 
 
-def _start_of_footer(surveyed: Survey) -> int:
+def _start_of_footer(surveyed: CellSurvey) -> int:
     """Where a text file goes on in lines of words without a delimiter, which are no series."""
     grid = surveyed.grid
     if grid.field_counts is None:
         return grid.n_rows
-    in_table = np.flatnonzero((grid.field_counts > 1) | (surveyed.count(Kind.NUMBER) > 0))
+    in_table = np.flatnonzero((grid.field_counts > 1) | (surveyed.count(CellKind.NUMBER) > 0))
     return int(in_table[-1]) + 1 if len(in_table) else grid.n_rows
 
 
-def _choose_block(grid: Grid, blocks: list[Block], wanted: int | None, notes: list[str]) -> Block:
+def _choose_block(
+    grid: Grid, blocks: list[RowBlock], wanted: int | None, notes: list[str]
+) -> RowBlock:
     if not blocks:
         raise InputError(f"found no table: no row holds numbers. {_way_to_a_table(grid)}")
     number = wanted or 1
@@ -136,7 +138,9 @@ def _way_to_a_table(grid: Grid) -> str:
     return "Give a file with a column of numbers for each series."
 
 
-def _check_row_lengths(grid: Grid, table: Table, header: Names, warnings: list[str]) -> None:
+def _check_row_lengths(
+    grid: Grid, table: TableRegion, header: ColumnNames, warnings: list[str]
+) -> None:
     """A row with a field too many has its values in the wrong columns."""
     if grid.field_counts is None:
         return
@@ -157,7 +161,9 @@ def _check_row_lengths(grid: Grid, table: Table, header: Names, warnings: list[s
         )
 
 
-def _skipped_rows(surveyed: Survey, table: Table, header: Names, others: list[Block]) -> Indices:
+def _skipped_rows(
+    surveyed: CellSurvey, table: TableRegion, header: ColumnNames, others: list[RowBlock]
+) -> Indices:
     """The filled rows that belong to no table, and gave neither names nor codes."""
     is_skipped = ~surveyed.is_blank
     is_skipped[[*header.name_rows, *header.code_rows]] = False
@@ -167,7 +173,11 @@ def _skipped_rows(surveyed: Survey, table: Table, header: Names, others: list[Bl
 
 
 def _note_skipped(
-    surveyed: Survey, table: Table, header: Names, skipped: Indices, notes: list[str]
+    surveyed: CellSurvey,
+    table: TableRegion,
+    header: ColumnNames,
+    skipped: Indices,
+    notes: list[str],
 ) -> None:
     grid = surveyed.grid
     first, last = table.rows[0], table.rows[-1]
@@ -190,7 +200,7 @@ def _note_skipped(
         notes.append(f"Took the names from {grid.places(header.name_rows)}.")
 
 
-def _without_series(raw: RawPanel, names: list[str], columns: Columns) -> RawPanel:
+def _without_series(raw: RawPanel, names: list[str], columns: TableColumns) -> RawPanel:
     """Leave out the series that `drop` names though they head no column, as in a long table."""
     if not names:
         return raw
@@ -218,7 +228,7 @@ _PLACES_SHOWN = 3
 _MAX_GAP_WORDS = 3
 
 
-def _in_other_tables(grid: Grid, blocks: list[Block], options: Options) -> Iterator[Unread]:
+def _in_other_tables(grid: Grid, blocks: list[RowBlock], options: Options) -> Iterator[Unread]:
     """The numbers in the tables after the first, unless the user has chosen among them."""
     if options.table is not None or len(blocks) == 1:
         return
@@ -235,13 +245,13 @@ def unread_rows(grid: Grid, rows: Indices, way: str) -> Iterator[Unread]:
         yield Unread(int(counts.sum()), grid.places(rows[counts > 0]), way)
 
 
-def unread_columns(columns: Columns, assembled: Assembled) -> Iterator[Unread]:
+def unread_columns(columns: TableColumns, assembled: Assembled) -> Iterator[Unread]:
     """The numbers in those of the table's columns that were not used."""
     used = set(assembled.used)
     left = [column for column in columns.table.columns if column not in used]
     grid, rows = columns.surveyed.grid, columns.table.rows
     kinds = dict(zip(left, kinds_of(grid, rows, left, columns.options.na_values).T, strict=True))
-    counts = {column: int((kinds[column] == Kind.NUMBER).sum()) for column in left}
+    counts = {column: int((kinds[column] == CellKind.NUMBER).sum()) for column in left}
 
     if fields := assembled.other_fields:
         names = list(dict.fromkeys(fields.values()))
@@ -251,7 +261,7 @@ def unread_columns(columns: Columns, assembled: Assembled) -> Iterator[Unread]:
         texts = columns.texts(column)
         place = f"{grid.across} {columns.title(column)}"
         if column not in assembled.named_as_labels:
-            words = list(dict.fromkeys(itertools.compress(texts, kinds[column] > Kind.NUMBER)))
+            words = list(dict.fromkeys(itertools.compress(texts, kinds[column] > CellKind.NUMBER)))
             yield Unread(counts[column], place, _way_past_words(columns, words))
         elif _has_fractions(texts):
             yield Unread(counts[column], place, "if that is a series, give it another heading")
@@ -262,7 +272,7 @@ def _has_fractions(texts: list[str]) -> bool:
     return any(re.search(r"\d[.,]\d*[1-9]", text) for text in texts)
 
 
-def _way_past_words(columns: Columns, words: list[str]) -> str:
+def _way_past_words(columns: TableColumns, words: list[str]) -> str:
     if len(words) > _MAX_GAP_WORDS:
         return "if that is a series, clear its cells of text"
     na_values = list_key_text("na_values", [*columns.options.na_values, *words])

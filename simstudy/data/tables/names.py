@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from simstudy.base.text import some_of
 from simstudy.data.remarks import key_text
-from simstudy.data.tables.table import CODE_ROW, DATE_NAME, Table
+from simstudy.data.tables.table import CODE_ROW, DATE_NAME, TableRegion
 from simstudy.errors import InputError, suggestion
 
 # A header row's cells by column.
-Cells = dict[int, str]
+HeaderCells = dict[int, str]
 
 _FIELD_WORD = r"adj[ ._]?close|adjusted|close|open|high|low|volume"
 # As in AAPL.Close, Close_AAPL and ('Close', 'AAPL').
@@ -23,15 +23,15 @@ _LETTER = re.compile(r"[^\W\d_]")
 
 
 @dataclass(frozen=True)
-class Names:
+class ColumnNames:
     """Each column's name, price field and FRED code, and the rows that they were taken from.
 
     `fields` and `codes` are empty unless the header has them.
     """
 
-    names: Cells
-    fields: Cells
-    codes: Cells
+    names: HeaderCells
+    fields: HeaderCells
+    codes: HeaderCells
     name_rows: list[int]
     code_rows: list[int]
 
@@ -40,7 +40,7 @@ class Names:
 class _Header:
     """The rows that may hold names. `corner` is the column of dates, and `values` the others."""
 
-    rows: dict[int, Cells]
+    rows: dict[int, HeaderCells]
     values: list[int]
     corner: int
     is_transposed: bool
@@ -52,7 +52,7 @@ class _Header:
         cells = self.filled(row)
         return sum(bool(_LETTER.search(cell)) for cell in cells) > len(cells) / 2
 
-    def carried_on(self, row: int) -> Cells:
+    def carried_on(self, row: int) -> HeaderCells:
         """The row as if its empty cells were merged with the last text to their left."""
         carried, last = {}, ""
         for column, cell in self.rows[row].items():
@@ -61,7 +61,7 @@ class _Header:
         return carried
 
 
-def read_names(table: Table, is_transposed: bool) -> Names:
+def read_names(table: TableRegion, is_transposed: bool) -> ColumnNames:
     """Sort a table's header rows into names, price fields and FRED codes."""
     values = [column for column in table.columns if column != table.date_column]
     corner = table.columns[0] if table.date_column is None else table.date_column
@@ -75,12 +75,12 @@ def read_names(table: Table, is_transposed: bool) -> Names:
     header = _Header(rows, values, corner, is_transposed)
     if levels := _field_and_name_rows(header):
         fields, names = map(header.carried_on, levels)
-        return Names(names, fields, codes, sorted(levels), code_rows)
+        return ColumnNames(names, fields, codes, sorted(levels), code_rows)
     candidates = [row for row in rows if row in table.spanning]
     if not candidates:
-        return Names(dict.fromkeys(table.columns, ""), {}, codes, [], code_rows)
+        return ColumnNames(dict.fromkeys(table.columns, ""), {}, codes, [], code_rows)
     names, name_rows = _made_distinct(header, _best_row(header, candidates))
-    return Names(*_split_fields(names, values), codes, name_rows, code_rows)
+    return ColumnNames(*_split_fields(names, values), codes, name_rows, code_rows)
 
 
 def _field_and_name_rows(header: _Header) -> tuple[int, int] | None:
@@ -117,7 +117,7 @@ def _best_row(header: _Header, candidates: list[int]) -> int:
     return max(candidates, key=merit)
 
 
-def _made_distinct(header: _Header, best: int) -> tuple[Cells, list[int]]:
+def _made_distinct(header: _Header, best: int) -> tuple[HeaderCells, list[int]]:
     """The best row's names, joined with another row's where only that tells the series apart."""
     names = header.filled(best)
     n_needed = len(header.values) if header.is_transposed else len(names)
@@ -131,10 +131,10 @@ def _made_distinct(header: _Header, best: int) -> tuple[Cells, list[int]]:
     return header.rows[best], [best]
 
 
-def _joined_names(header: _Header, best: int, other: int) -> Iterator[Cells]:
+def _joined_names(header: _Header, best: int, other: int) -> Iterator[HeaderCells]:
     """The ways to join two rows into names, the likeliest first."""
 
-    def join(first: Cells, second: Cells) -> Cells:
+    def join(first: HeaderCells, second: HeaderCells) -> HeaderCells:
         return {column: f"{first[column]} {second[column]}".strip() for column in header.values}
 
     names = header.rows[best]
@@ -152,7 +152,7 @@ def _joined_names(header: _Header, best: int, other: int) -> Iterator[Cells]:
     yield join(header.carried_on(upper), header.carried_on(lower))
 
 
-def _split_fields(names: Cells, values: list[int]) -> tuple[Cells, Cells]:
+def _split_fields(names: HeaderCells, values: list[int]) -> tuple[HeaderCells, HeaderCells]:
     """Names and fields from one header row: of a single share, or joined as in AAPL.Close."""
     named = [column for column in values if names[column]]
     if len(named) > 1 and are_price_fields([names[column] for column in named]):

@@ -10,14 +10,14 @@ import pandas as pd
 
 from simstudy.base.arrays import Flags
 from simstudy.base.text import counted, label_text, some_of
-from simstudy.data.cells.numbers import Kind
+from simstudy.data.cells.numbers import CellKind
 from simstudy.data.exports import sdmx_keys, with_sdmx_field
 from simstudy.data.limits import check_cells
 from simstudy.data.options import matching
 from simstudy.data.raw import Assembled, RawPanel
 from simstudy.data.remarks import list_key_text
 from simstudy.data.rows import id_columns, row_labels
-from simstudy.data.tables.columns import Columns, read_values
+from simstudy.data.tables.columns import TableColumns, read_values
 from simstudy.data.tables.index import time_index
 from simstudy.data.tables.names import choose_field, left_by_guess
 from simstudy.errors import InputError
@@ -27,10 +27,10 @@ _CALENDAR = r"year|quarter|qtr|month|week|weekday|day"
 _DAMAGED_NUMBER = re.compile(r"[-+]?\d[\d.,' ]*\D*")
 
 
-def assemble(columns: Columns) -> Assembled:
+def assemble(columns: TableColumns) -> Assembled:
     """The table as a panel, with a row for each date and a column for each series."""
     counters, ids = columns.row_number_columns(), id_columns(columns)
-    words = columns.of_kind(Kind.TEXT)
+    words = columns.of_kind(CellKind.TEXT)
     date_column = columns.table.date_column
     if date_column is None:
         index, in_index = row_labels(columns, ids, words, counters)
@@ -40,7 +40,7 @@ def assemble(columns: Columns) -> Assembled:
         titles = some_of(map(columns.title, unused))
         columns.notes.append(f"Column {titles} holds row numbers, not a series.")
     words = [column for column in words if column not in in_index]
-    more_dates = columns.of_kind(Kind.DATE)
+    more_dates = columns.of_kind(CellKind.DATE)
     calendar = [
         c for c in columns.named(_CALENDAR) if date_column is not None and c not in in_index
     ]
@@ -66,7 +66,7 @@ def assemble(columns: Columns) -> Assembled:
 
 
 def _series_keys(
-    columns: Columns, index: "pd.Index[Any]", words: list[int], values: list[int]
+    columns: TableColumns, index: "pd.Index[Any]", words: list[int], values: list[int]
 ) -> list[int]:
     """The columns that name the series of a long table; none for a wide one."""
     if keys := sdmx_keys(columns, words):
@@ -75,7 +75,7 @@ def _series_keys(
     return [] if key is None else with_second_key(columns, index, key, words)
 
 
-def _refuse_other_dates(columns: Columns, date_column: int, others: list[int]) -> None:
+def _refuse_other_dates(columns: TableColumns, date_column: int, others: list[int]) -> None:
     dates = columns.texts(date_column)
     if differing := [column for column in others if columns.texts(column) != dates]:
         drop = list_key_text("drop", [*columns.options.drop, *map(columns.drop_name, differing)])
@@ -87,7 +87,7 @@ def _refuse_other_dates(columns: Columns, date_column: int, others: list[int]) -
         )
 
 
-def _holds_damaged_numbers(columns: Columns, column: int) -> bool:
+def _holds_damaged_numbers(columns: TableColumns, column: int) -> bool:
     texts = columns.texts(column)
     return sum(bool(_DAMAGED_NUMBER.fullmatch(text)) for text in texts) > len(texts) / 2
 
@@ -95,7 +95,7 @@ def _holds_damaged_numbers(columns: Columns, column: int) -> bool:
 # A wide table, which has a column for each series, as a panel.
 
 
-def from_wide(columns: Columns, index: "pd.Index[Any]", values: list[int]) -> Assembled:
+def from_wide(columns: TableColumns, index: "pd.Index[Any]", values: list[int]) -> Assembled:
     """The panel of the columns `values`, or of those among them that hold the chosen field."""
     if not values:
         raise InputError("the table has no column of numbers.")
@@ -118,7 +118,7 @@ def from_wide(columns: Columns, index: "pd.Index[Any]", values: list[int]) -> As
     return Assembled(raw, [c for c in values if c not in other_fields], other_fields)
 
 
-def _of_one_field(columns: Columns, values: list[int]) -> tuple[list[int], dict[int, str]]:
+def _of_one_field(columns: TableColumns, values: list[int]) -> tuple[list[int], dict[int, str]]:
     """The columns of the chosen price field, and the fields that a guess has left out."""
     wanted = columns.options.field
     if wanted == "all" or (wanted is None and not columns.header.fields):
@@ -130,7 +130,7 @@ def _of_one_field(columns: Columns, values: list[int]) -> tuple[list[int], dict[
     return [c for c in values if fields[c] == field], left_by_guess(fields, field, wanted)
 
 
-def _distinct_names(columns: Columns, values: list[int]) -> dict[int, str]:
+def _distinct_names(columns: TableColumns, values: list[int]) -> dict[int, str]:
     """The series' names by column, less those that `columns` and `duplicates` leave out."""
     header = columns.header
     names = [header.names[c] or f"series_{number}" for number, c in enumerate(values, start=1)]
@@ -163,7 +163,7 @@ _LEADING_VALUES = 3
 
 
 def series_key(
-    columns: Columns, index: "pd.Index[Any]", words: list[int], values: list[int]
+    columns: TableColumns, index: "pd.Index[Any]", words: list[int], values: list[int]
 ) -> int | None:
     """The column that says which series a row belongs to, or None if the table is wide."""
     given = columns.options.series_column
@@ -188,7 +188,7 @@ def series_key(
     return _permanent_if_needed(columns, best)
 
 
-def _refuse_if_long(columns: Columns, named: list[int]) -> None:
+def _refuse_if_long(columns: TableColumns, named: list[int]) -> None:
     """A table without dates cannot be long, since nothing would line its series up."""
     if columns.options.series_column is not None:
         raise InputError(
@@ -218,7 +218,7 @@ def _is_code(index: "pd.Index[Any]", texts: list[str]) -> bool:
     return is_half_full or all(map(str.isdecimal, texts))
 
 
-def _permanent_if_needed(columns: Columns, key: int) -> int:
+def _permanent_if_needed(columns: TableColumns, key: int) -> int:
     """A ticker can pass from one firm to another, and a firm can change its ticker."""
     permanent = columns.named(_PERMANENT_KEY)
     if not permanent:
@@ -229,7 +229,7 @@ def _permanent_if_needed(columns: Columns, key: int) -> int:
 
 
 def with_second_key(
-    columns: Columns, index: "pd.Index[Any]", key: int, words: list[int]
+    columns: TableColumns, index: "pd.Index[Any]", key: int, words: list[int]
 ) -> list[int]:
     """The key, and a second one if only the pair tells the series apart, as country and sex do."""
     others = [column for column in words if column != key]
@@ -245,14 +245,14 @@ def with_second_key(
     return [key]
 
 
-def _series_names(columns: Columns, keys: list[int]) -> list[str]:
+def _series_names(columns: TableColumns, keys: list[int]) -> list[str]:
     if len(keys) == 1:
         return columns.texts(keys[0])
     return [" ".join(parts).strip() for parts in zip(*map(columns.texts, keys), strict=True)]
 
 
 def from_long(
-    columns: Columns, index: "pd.Index[Any]", keys: list[int], values: list[int]
+    columns: TableColumns, index: "pd.Index[Any]", keys: list[int], values: list[int]
 ) -> Assembled:
     """The panel of one of the columns `values`, with its series named in the columns `keys`."""
     is_filled = columns.surveyed.grid.is_filled[columns.table.rows]
@@ -272,7 +272,7 @@ def from_long(
     return Assembled(raw if is_kept.all() else raw.without(~is_kept), used, other_fields)
 
 
-def _field_names(columns: Columns, values: list[int]) -> dict[int, str]:
+def _field_names(columns: TableColumns, values: list[int]) -> dict[int, str]:
     """Each column's heading, with the column's number where the heading is empty or repeated."""
     headings = [columns.header.names[column] for column in values]
     fields = {}
@@ -282,7 +282,9 @@ def _field_names(columns: Columns, values: list[int]) -> dict[int, str]:
     return fields
 
 
-def _pivoted(columns: Columns, index: "pd.Index[Any]", keys: list[int], column: int) -> RawPanel:
+def _pivoted(
+    columns: TableColumns, index: "pd.Index[Any]", keys: list[int], column: int
+) -> RawPanel:
     key, series = keys[0], _series_names(columns, keys)
     if "" in series:
         raise InputError(f"{columns.place(series.index(''), key)} names no series. Mend that row.")
@@ -306,7 +308,7 @@ MANY_REPEATS = 0.4
 
 
 def first_or_last(
-    columns: Columns, labels: "pd.Index[Any]", what: str, place: Callable[[int], str]
+    columns: TableColumns, labels: "pd.Index[Any]", what: str, place: Callable[[int], str]
 ) -> Flags:
     """Flag the labels to keep, by the `duplicates` key. `place` words a label's position."""
     rule = columns.options.duplicates

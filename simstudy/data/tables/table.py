@@ -9,9 +9,9 @@ import pandas as pd
 
 from simstudy.base.arrays import Indices
 from simstudy.data.cells.dates import to_datetime
-from simstudy.data.cells.numbers import Kind, Survey
+from simstudy.data.cells.numbers import CellKind, CellSurvey
 from simstudy.data.options import Options
-from simstudy.data.tables.blocks import Block
+from simstudy.data.tables.blocks import RowBlock
 from simstudy.errors import InputError, suggestion
 
 DATE_NAME = re.compile(
@@ -34,7 +34,7 @@ _ROWS_SEARCHED_FOR_DECIMALS = 6
 
 
 @dataclass(frozen=True)
-class Table:
+class TableRegion:
     """A table's header rows, rows of data and columns, as positions in its grid.
 
     `headers` maps each row that may name the columns to its cells, lined up with the data.
@@ -48,7 +48,7 @@ class Table:
     date_column: int | None
 
 
-def cut_table(surveyed: Survey, block: Block, options: Options) -> Table:
+def cut_table(surveyed: CellSurvey, block: RowBlock, options: Options) -> TableRegion:
     """Sort a block's rows into header and data, and find its columns."""
     grid = surveyed.grid
     if options.header_row is not None:
@@ -64,12 +64,12 @@ def cut_table(surveyed: Survey, block: Block, options: Options) -> Table:
     is_used = grid.is_filled[rows].any(axis=0)
     if spanning:
         is_used |= np.array(headers[spanning[-1]], dtype=bool)
-    return Table(headers, spanning, rows, np.flatnonzero(is_used).tolist(), date_column)
+    return TableRegion(headers, spanning, rows, np.flatnonzero(is_used).tolist(), date_column)
 
 
 def _without_ends(
-    surveyed: Survey, block: Block, date_column: int | None, options: Options
-) -> Block:
+    surveyed: CellSurvey, block: RowBlock, date_column: int | None, options: Options
+) -> RowBlock:
     """Move the leading rows that are no data to the header, and leave out the trailing ones."""
     if date_column is None and options.header is None:
         block = _with_damaged_first_rows(surveyed, block)
@@ -88,23 +88,23 @@ def _without_ends(
     if surveyed.grid.is_transposed and not block.words_above and not leading:
         # The names stand to the right of the values.
         leading = (data[-1] + 1 + np.flatnonzero(~surveyed.is_blank[data[-1] + 1 :])).tolist()
-    return Block(block.words_above + leading, data)
+    return RowBlock(block.words_above + leading, data)
 
 
-def _with_damaged_first_rows(surveyed: Survey, block: Block) -> Block:
+def _with_damaged_first_rows(surveyed: CellSurvey, block: RowBlock) -> RowBlock:
     """Count as data the rows below the header that have decimals among their words.
 
     Their words are then reported like those of any later row, and not skipped as a title.
     """
     above, rows = block.words_above, block.rows
-    is_numeric = (surveyed.kinds[rows[:_SAMPLED_ROWS]] == Kind.NUMBER).any(axis=0)
+    is_numeric = (surveyed.kinds[rows[:_SAMPLED_ROWS]] == CellKind.NUMBER).any(axis=0)
     numeric = list(itertools.compress(surveyed.columns, is_numeric))
     while not surveyed.grid.is_transposed and _has_header(surveyed, above[:-1], rows):
         cells = surveyed.grid.row(above[-1])
         if not any(_DECIMAL.fullmatch(cells[column]) for column in numeric):
             break
         above, rows = above[:-1], np.append(above[-1], rows)
-    return Block(above, rows)
+    return RowBlock(above, rows)
 
 
 def is_row_numbers(texts: list[str]) -> bool:
@@ -113,39 +113,39 @@ def is_row_numbers(texts: list[str]) -> bool:
     return all(text == str(number) for number, text in enumerate(texts, start=start))
 
 
-def _below_given_header(surveyed: Survey, block: Block, number: int) -> Block:
+def _below_given_header(surveyed: CellSurvey, block: RowBlock, number: int) -> RowBlock:
     """The header rows from the one with this number on, and the rows of data below them."""
     grid = surveyed.grid
     found = np.flatnonzero((grid.row_numbers == number) & ~surveyed.is_blank).tolist()
     if not found or found[0] >= block.rows[-1]:
         raise InputError(f"header={number} is no filled row above the data. Rows count from 1.")
     below = [row for row in block.words_above if row > found[0]]
-    return Block([*found, *below], block.rows[block.rows > found[0]])
+    return RowBlock([*found, *below], block.rows[block.rows > found[0]])
 
 
-def _date_column(surveyed: Survey, block: Block, given: str | int | None) -> int | None:
+def _date_column(surveyed: CellSurvey, block: RowBlock, given: str | int | None) -> int | None:
     grid, rows = surveyed.grid, block.rows
     if given is not None:
         return _given_date_column(surveyed, block, given)
     headers = [_aligned(surveyed, row, rows) for row in (*block.words_above, rows[0])]
     for column in surveyed.columns:
-        if (surveyed.of(rows, column) == Kind.DATE).mean() >= 0.5:
+        if (surveyed.of(rows, column) == CellKind.DATE).mean() >= 0.5:
             return column
     names = {column: [header[column].lower() for header in headers] for column in surveyed.columns}
     for column in sorted(surveyed.columns, key=lambda column: "year" not in names[column]):
         is_named = any(map(DATE_NAME.fullmatch, names[column]))
         kinds = surveyed.of(rows, column)
-        if is_named and (kinds == Kind.DATE).any():
+        if is_named and (kinds == CellKind.DATE).any():
             return column
         if is_named or column in surveyed.columns[:_LEADING_COLUMNS]:
-            texts = grid.column(rows[kinds == Kind.NUMBER], column)
+            texts = grid.column(rows[kinds == CellKind.NUMBER], column)
             is_first = column == surveyed.columns[0]
             if len(texts) >= len(rows) / 2 and _holds_dates(texts, is_named, is_first):
                 return column
     return None
 
 
-def _given_date_column(surveyed: Survey, block: Block, given: str | int) -> int | None:
+def _given_date_column(surveyed: CellSurvey, block: RowBlock, given: str | int) -> int | None:
     """The column that `date_column` names. A value of 1 must not pass for a heading "1"."""
     if given == "none":
         return None
@@ -153,7 +153,9 @@ def _given_date_column(surveyed: Survey, block: Block, given: str | int) -> int 
         return 0
     above, rows = block.words_above, block.rows
     headers = [_aligned(surveyed, row, rows) for row in (*above, rows[0])]
-    starts_with_data = _has_header(surveyed, above, rows) or Kind.DATE in surveyed.kinds[rows[0]]
+    starts_with_data = (
+        _has_header(surveyed, above, rows) or CellKind.DATE in surveyed.kinds[rows[0]]
+    )
     if starts_with_data and str(given).isdecimal():
         headers[-1] = [""] * len(headers[-1])
     return given_column("date_column", str(given), headers)
@@ -201,19 +203,19 @@ def _are_times(texts: list[str]) -> bool:
     return are_numbers and n_negative < len(texts) / 2
 
 
-def _spans(surveyed: Survey, row: int, rows: Indices) -> bool:
+def _spans(surveyed: CellSurvey, row: int, rows: Indices) -> bool:
     """Whether a row stands over at least half of the columns of numbers, and is no mere title."""
-    is_numeric = (surveyed.kinds[rows[:_SAMPLED_ROWS]] == Kind.NUMBER).any(axis=0)
-    is_filled = surveyed.kinds[row] != Kind.EMPTY
+    is_numeric = (surveyed.kinds[rows[:_SAMPLED_ROWS]] == CellKind.NUMBER).any(axis=0)
+    is_filled = surveyed.kinds[row] != CellKind.EMPTY
     is_title = is_filled[0] and is_filled.sum() == 1 < len(is_filled)
     return bool(not is_title and is_filled[is_numeric].sum() >= is_numeric.sum() / 2)
 
 
-def _has_header(surveyed: Survey, above: list[int], rows: Indices) -> bool:
+def _has_header(surveyed: CellSurvey, above: list[int], rows: Indices) -> bool:
     return any(_spans(surveyed, row, rows) for row in above)
 
 
-def _first_row_is_header(surveyed: Survey, rows: Indices, header: int | None) -> bool:
+def _first_row_is_header(surveyed: CellSurvey, rows: Indices, header: int | None) -> bool:
     """Whether the first row of a table without dates holds numbers as names."""
     if header is not None or len(rows) < 3:
         return header is True
@@ -222,11 +224,11 @@ def _first_row_is_header(surveyed: Survey, rows: Indices, header: int | None) ->
     names = [cell for cell in cells if cell]
     kinds, below = surveyed.kinds[rows[0]], surveyed.kinds[rows[1:_ROWS_SEARCHED_FOR_NUMBERS]]
     numbers = [
-        cells[c] for c, kind in zip(surveyed.columns, kinds, strict=True) if kind == Kind.NUMBER
+        cells[c] for c, kind in zip(surveyed.columns, kinds, strict=True) if kind == CellKind.NUMBER
     ]
     if not all(map(_INTEGER.fullmatch, numbers)) or len(set(names)) < len(names) or not names:
         return False
-    has_words = ((kinds == Kind.TEXT) & (below == Kind.NUMBER).any(axis=0)).any()
+    has_words = ((kinds == CellKind.TEXT) & (below == CellKind.NUMBER).any(axis=0)).any()
     has_corner = not cells[0] and grid.is_filled[rows[1:], 0].all()
     is_whole_below = all(
         re.fullmatch(r"-?\d*", cell)
@@ -245,7 +247,7 @@ def _first_row_is_header(surveyed: Survey, rows: Indices, header: int | None) ->
     )
 
 
-def _aligned(surveyed: Survey, row: int, rows: Indices) -> list[str]:
+def _aligned(surveyed: CellSurvey, row: int, rows: Indices) -> list[str]:
     """A header's cells over their columns: R's write.table leaves out the row names' heading."""
     grid = surveyed.grid
     cells = grid.row(row)
@@ -260,10 +262,10 @@ def _aligned(surveyed: Survey, row: int, rows: Indices) -> list[str]:
     ):
         return cells
     labels = surveyed.kinds[body, 0]
-    has_dates_first = (labels == Kind.DATE).all() and not DATE_NAME.fullmatch(cells[0])
+    has_dates_first = (labels == CellKind.DATE).all() and not DATE_NAME.fullmatch(cells[0])
     texts = grid.column(body, 0)
     are_numbered = all(map(str.isdecimal, texts)) and len(set(texts)) == len(texts)
-    has_row_names = (labels == Kind.TEXT).all() or are_numbered
+    has_row_names = (labels == CellKind.TEXT).all() or are_numbered
     return ["", *cells[:-1]] if has_dates_first or has_row_names else cells
 
 
@@ -279,10 +281,10 @@ _MOSTLY_WITHIN = 0.6
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _BlockRows:
     """A block's rows, with the texts of its column of dates, or else of its first column."""
 
-    surveyed: Survey
+    surveyed: CellSurvey
     rows: Indices
     labels: list[str]
     has_dates: bool
@@ -318,16 +320,16 @@ class _Rows:
         return float(np.median(self.surveyed.grid.is_filled[self.rows].sum(axis=1))) - 1
 
 
-def undated_ends(surveyed: Survey, rows: Indices, date_column: int | None) -> tuple[int, int]:
+def undated_ends(surveyed: CellSurvey, rows: Indices, date_column: int | None) -> tuple[int, int]:
     """How many rows at the start, and how many at the end, have no date and are no data."""
     labels = surveyed.grid.column(rows, surveyed.columns[0] if date_column is None else date_column)
-    block = _Rows(surveyed, rows, labels, date_column is not None)
+    block = _BlockRows(surveyed, rows, labels, date_column is not None)
     headers = list(itertools.takewhile(block.is_header, range(len(rows))))
     footers = list(itertools.takewhile(block.is_footer, range(len(rows) - 1, 0, -1)))
     return len(headers), len(footers)
 
 
-def refuse_stray_date(surveyed: Survey, rows: Indices, date_column: int | None) -> None:
+def refuse_stray_date(surveyed: CellSurvey, rows: Indices, date_column: int | None) -> None:
     """Refuse a first row that has a word for its date, but numbers like those of the next rows.
 
     Rows of codes or units under the names also have a word there, but other numbers.

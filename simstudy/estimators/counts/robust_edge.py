@@ -15,7 +15,7 @@ from simstudy.estimators.counts.rules import SLOPE_MULTIPLE, count_above_edge
 from simstudy.estimators.inference.equations import with_ones
 from simstudy.estimators.numerics.eigen import rough_directions
 from simstudy.estimators.numerics.kendall import kendall_eigenvalues
-from simstudy.estimators.numerics.regressions import Design
+from simstudy.estimators.numerics.regressions import RegressionDesign
 from simstudy.estimators.numerics.scales import (
     WILD_FROM,
     in_robust_units,
@@ -155,9 +155,9 @@ def _rough_fit(z: Floats, n_factors: int) -> _RoughFit:
     weighted = seen * (values - levels) * np.sqrt(row_weights)[:, None]
     loadings = rough_directions(weighted, n_factors)
     for _ in range(1 if seen.all() else _FILLING_STEPS):
-        on_basis = Design(np.linalg.qr(loadings).Q)
+        on_basis = RegressionDesign(np.linalg.qr(loadings).Q)
         grams = on_basis.weighted_grams(seen) + _RIDGE * np.eye(n_factors)
-        on_scores = Design(with_ones(on_basis.solve(grams, seen * (values - levels))))
+        on_scores = RegressionDesign(with_ones(on_basis.solve(grams, seen * (values - levels))))
         coefficients = on_scores.weighted_fit(values.T, seen.T * row_weights)
         loadings, levels = coefficients[:, :-1], coefficients[:, -1]
     return _RoughFit(on_scores.fitted(coefficients).T, (on_basis.columns**2).sum(axis=1))

@@ -16,14 +16,13 @@ from simstudy.estimators.counts.robust_edge import EvenPanel
 from simstudy.estimators.counts.rules import RULES, PanelRule, Rule, Search
 from simstudy.estimators.counts.spectra import DEMEANINGS, Matrix, Spectra, demeaned, shared_spectra
 from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.fitting.filling import Estimator
 from simstudy.estimators.huber_regression import huber_regression
 
 USUAL_MAX_FACTORS = 8
 # In a narrow panel, `edge` fits its slope to fewer eigenvalues than Onatski's five.
 _LEAST_EIGENVALUES_AT_EDGE = 3
 _HALF_THE_SIDE = "the most that so small a panel can show"
-
-Estimator = Callable[[Floats, int], FactorFit]
 
 
 class Count(NamedTuple):

@@ -22,7 +22,11 @@ from simstudy.base.frames import (
 from simstudy.base.text import ShownAsIs, counted, label_text
 from simstudy.errors import InputError
 from simstudy.estimators.numerics.panels import as_matrix, has_gaps, owned_matrix
-from simstudy.estimators.numerics.regressions import Design, least_squares, orthonormalised
+from simstudy.estimators.numerics.regressions import (
+    RegressionDesign,
+    least_squares,
+    orthonormalised,
+)
 
 ScoreRule = Callable[[Floats, Floats], Floats]
 
@@ -56,7 +60,7 @@ def determined_rows(is_seen: Flags, design: Floats) -> Flags:
     sizes = np.abs(design).max(axis=1, keepdims=True)
     is_nothing = sizes <= _ROUNDING * np.median(sizes)
     directions = np.where(is_nothing, 0, design / np.where(is_nothing, 1, sizes))
-    grams = Design(np.linalg.qr(directions)[0]).weighted_grams(is_seen.astype(float))
+    grams = RegressionDesign(np.linalg.qr(directions)[0]).weighted_grams(is_seen.astype(float))
     is_determined: Flags = np.linalg.eigvalsh(grams)[:, 0] > _LEAST_INFORMATION
     return is_determined
 

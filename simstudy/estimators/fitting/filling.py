@@ -15,7 +15,7 @@ from simstudy.errors import InputError, check_integer, check_positive
 from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit, least_squares_scores
 from simstudy.estimators.fitting.observed import Observed
 from simstudy.estimators.numerics.panels import as_matrix, has_gaps, safely_scaled, sum_of_squares
-from simstudy.estimators.numerics.regressions import Design, observed_counts, row_medians
+from simstudy.estimators.numerics.regressions import RegressionDesign, observed_counts, row_medians
 
 Estimator = Callable[[Floats, int], FactorFit]
 
@@ -152,7 +152,7 @@ class Filler:
 
     def fill(self, basis: Floats) -> Floats:
         """Each row keeps its own magnitude, so a robust estimator stays robust."""
-        design = Design(basis)
+        design = RegressionDesign(basis)
         grams = design.weighted_grams(self._seen)
         products = self._centred @ basis
 
@@ -170,7 +170,7 @@ class Filler:
             scores = scores_for(self.shifts)
         else:
             # For least squares, each series' own regression is a shortcut to the same end.
-            spanning = Design(np.linalg.qr(scores)[0])
+            spanning = RegressionDesign(np.linalg.qr(scores)[0])
             basis = spanning.solve(spanning.weighted_grams(self._seen.T), self._centred.T)
             scores = spanning.columns
         left = np.column_stack([np.ldexp(scores, self._exponent), np.ones(len(scores))])

@@ -11,7 +11,7 @@ from simstudy.base.text import some_of
 from simstudy.errors import InputError, check_positive
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.aligned_panel import AlignedPanel
-from simstudy.estimators.numerics.regressions import Design
+from simstudy.estimators.numerics.regressions import RegressionDesign
 from simstudy.estimators.numerics.scales import residual_scales
 from simstudy.estimators.robust.scoring import PosteriorScores
 
@@ -121,7 +121,7 @@ def _row_weights(is_seen: Flags, loadings: Floats) -> Floats:
     """
     if is_seen.all() or loadings.shape[1] == 0:
         return np.ones(len(is_seen))
-    grams = Design(np.linalg.qr(loadings).Q).weighted_grams(is_seen.astype(float))
+    grams = RegressionDesign(np.linalg.qr(loadings).Q).weighted_grams(is_seen.astype(float))
     information = np.linalg.eigvalsh(grams)[:, 0]
     return np.asarray(np.minimum(information / (_ENOUGH_INFORMATION * information.max()), 1) ** 2)
 

@@ -10,7 +10,7 @@ import numpy as np
 from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.numerics.panels import has_gaps
 from simstudy.estimators.numerics.regressions import (
-    Design,
+    RegressionDesign,
     least_squares,
     nudged,
     orthonormalised,
@@ -52,7 +52,7 @@ def quantile_coefficients(
     basis, back = orthonormalised(design)
     coefficients = least_squares(responses, basis)
     residuals = responses - coefficients @ basis.T
-    on_basis: Design | _Designs = Design(basis)
+    on_basis: RegressionDesign | _Designs = RegressionDesign(basis)
     if has_gaps(residuals):  # zero regressed on zeros changes nothing
         is_seen = ~np.isnan(residuals)
         on_basis, residuals = (
@@ -116,7 +116,9 @@ def check_losses(residuals: Floats, quantile: float) -> Floats:
     return losses
 
 
-def _minimise(design: Design | _Designs, residuals: Floats, quantile: float, tol: float) -> Floats:
+def _minimise(
+    design: RegressionDesign | _Designs, residuals: Floats, quantile: float, tol: float
+) -> Floats:
     """The coefficients for residuals of about unit size."""
     coefficients = np.zeros((len(residuals), design.n_columns))
     above = np.maximum(residuals, 0) + 0.25
@@ -139,7 +141,7 @@ def _minimise(design: Design | _Designs, residuals: Floats, quantile: float, tol
 
 
 def _advance(
-    design: Design | _Designs,
+    design: RegressionDesign | _Designs,
     dual: Floats,
     slack: Floats,
     above: Floats,

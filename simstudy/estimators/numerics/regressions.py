@@ -13,7 +13,7 @@ MAD_OF_NORMAL = 0.6745
 _EPS = float(np.finfo(float).eps)
 
 
-class Design:
+class RegressionDesign:
     """A design with the products of its columns, so that all weighted fits are two products."""
 
     def __init__(self, columns: Floats) -> None:
@@ -91,11 +91,11 @@ def least_squares(responses: Floats, basis: Floats) -> Floats:
     if not has_gaps(responses):
         return responses @ basis
     is_gap = np.isnan(responses)
-    design = Design(basis)
+    design = RegressionDesign(basis)
     return design.solve(design.weighted_grams(1.0 - is_gap), np.where(is_gap, 0.0, responses))
 
 
-def reweighted_step(design: Design, residuals: Floats, cutoffs: Floats) -> Floats:
+def reweighted_step(design: RegressionDesign, residuals: Floats, cutoffs: Floats) -> Floats:
     """The change of the coefficients under Huber's weights."""
     weights = huber_weights(np.abs(residuals), cutoffs)
     if has_gaps(residuals):
@@ -125,7 +125,7 @@ def huber_coefficients(
     mean square, so its result does not depend on the others in the batch.
     """
     basis, back = orthonormalised(design)
-    on_basis = Design(basis)
+    on_basis = RegressionDesign(basis)
     coefficients = least_squares(responses, basis)
     residuals = responses - coefficients @ on_basis.rows
     floors, counts = scale_floors(responses), observed_counts(responses)
