@@ -184,11 +184,11 @@ def _about_bad_date(texts: list[str], tried: list[str], place: Callable[[str], s
         return f"{place(bad[0])}: the date is missing. Write it in, or delete those values."
     fitting = [order for order in _ORDERS if len(_in_order(texts, order)) == len(texts)]
     if fitting:
-        way = f"Mend it, or set date_order={fitting[0]}."
+        way = f"Correct it, or set date_order={fitting[0]}."
     elif len(bad) > len(texts) / 2:
         way = "Write dates as 2020-01-31, or set date_column if another column holds them."
     else:
-        way = "Mend it."
+        way = "Correct it."
     return f"{place(bad[0])}: '{bad[0]}' is not a date like the others. {way}"
 
 

@@ -91,7 +91,7 @@ def _quoted_fields(
         fields = next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
         if not fields[-1].endswith(_NEVER_IN_TEXT):
             return fields
-    raise InputError(f"row {number} opens a quote that is not closed. Mend it.")
+    raise InputError(f"row {number} opens a quote that is not closed. Correct it.")
 
 
 # A text file to a grid, decoded and split as it streams past.

@@ -180,7 +180,7 @@ def _about_bad_cells(cells: _ValueCells, parsed: ParsedNumbers) -> str:
     faulty = [cells.chosen[position] for position in np.flatnonzero(is_bad.any(axis=0))]
     bad_cells = grid.take(columns.table.rows, cells.chosen).take(np.flatnonzero(parsed.is_bad))
     texts = bad_cells.unique().to_pylist()
-    ways = ["Mend it"]
+    ways = ["Correct it"]
     if len(faulty) < len(cells.chosen) and len(faulty) <= _MAX_LISTED:
         drop = list_key_text("drop", [*columns.options.drop, *map(columns.drop_name, faulty)])
         ways.append(f"leave the series out with {drop}")
@@ -212,7 +212,7 @@ def _from_percent(cells: _ValueCells, values: Floats, is_percent: Flags) -> Floa
         first = int(is_bare.argmax())
         raise InputError(
             f"{cells.place(first)}: '{cells.text(first)}' has no percent sign, unlike other cells "
-            "of its column. Mend it, or set percent=true if all values are percentages."
+            "of its column. Correct it, or set percent=true if all values are percentages."
         )
     cells.columns.notes.append("Divided the values with a percent sign by 100.")
     return np.where(is_percent, values / 100, values)

@@ -287,7 +287,9 @@ def _pivoted(
 ) -> RawPanel:
     key, series = keys[0], _series_names(columns, keys)
     if "" in series:
-        raise InputError(f"{columns.place(series.index(''), key)} names no series. Mend that row.")
+        raise InputError(
+            f"{columns.place(series.index(''), key)} names no series. Correct that row."
+        )
     pairs = pd.MultiIndex.from_arrays([index, series])
     is_kept = first_or_last(columns, pairs, "date and series", lambda row: columns.place(row, key))
     at_date, dates = pd.factorize(index[is_kept], sort=True)
@@ -321,7 +323,7 @@ def first_or_last(
         return ~is_repeat
     again = int(is_repeat.argmax())
     first = int(np.flatnonzero(labels.isin([labels[again]]))[0])
-    ways = "Mend it, or keep one with duplicates=first or duplicates=last."
+    ways = "Correct it, or keep one with duplicates=first or duplicates=last."
     has_room_for_names = len(columns.table.columns) > 2
     if what == "date" and is_repeat.mean() >= MANY_REPEATS and has_room_for_names:
         ways = (

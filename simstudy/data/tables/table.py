@@ -351,6 +351,6 @@ def refuse_stray_date(surveyed: CellSurvey, rows: Indices, date_column: int | No
     if is_within.mean() > _MOSTLY_WITHIN and is_whole_alike and not is_one_code:
         raise InputError(
             f"{grid.place(rows[0])}: '{label}' is not a date, but the numbers beside it look like "
-            "data. Mend it; or, if it belongs to the header, give the number of the "
+            "data. Correct it; or, if it belongs to the header, give the number of the "
             f"{grid.along} with the names as header=NUMBER."
         )
