@@ -186,7 +186,7 @@ def _quick_fit(values: pd.DataFrame, settings: AnalysisSettings) -> tuple[Fit, s
 
 
 class _WarmStarted:
-    """`robust_factors`, started from its last fit if that was of the same entries."""
+    """An estimator: `robust_factors`, started from its last fit if that was of the same entries."""
 
     def __init__(self) -> None:
         self._shown: Floats | None = None
@@ -246,7 +246,10 @@ _LEAST_GAIN = 0.05
 
 @dataclass(frozen=True)
 class ChosenCount:
-    """`chosen_by` is a phrase such as "as mker counts", and None for a number that was given."""
+    """The number of factors to fit, and how it was chosen.
+
+    `chosen_by` is a phrase such as "as mker counts", and None for a number that was given.
+    """
 
     value: int
     chosen_by: str | None = None

@@ -251,7 +251,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Section5:
-    """`opening` is the date on which every net value is 1."""
+    """The tables of the paper's Section 5. `opening` is the date on which every net value is 1."""
 
     portfolio: pd.DataFrame
     performance: pd.DataFrame

@@ -24,7 +24,7 @@ _NAMES_LISTED = 20
 
 @dataclass(frozen=True)
 class Standardised:
-    """`values` is (panel − center) / scale."""
+    """A panel, centred and scaled. `values` is (panel − center) / scale."""
 
     values: pd.DataFrame
     center: "pd.Series[Any]"

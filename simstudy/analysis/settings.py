@@ -30,7 +30,10 @@ class PluginRule:
 
 @dataclass(frozen=True)
 class AnalysisSettings:
-    """A text in `n_factors` is "cv" or the name of one of `RULES`."""
+    """The checked keys of an analysis.
+
+    A text in `n_factors` is "cv" or the name of one of `RULES`.
+    """
 
     n_factors: int | str | PluginRule
     estimator: Plugin

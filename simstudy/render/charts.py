@@ -18,7 +18,9 @@ class Picture:
 
 @dataclass(frozen=True)
 class Line:
-    """`style` numbers the colour and marker; None is a black guide. `reach` is half a band.
+    """A series of points in a chart.
+
+    `style` numbers the colour and marker; None is a black guide. `reach` is half a band.
 
     For "bars" and "steps", `x` has their edges, and so one entry more than `y`. `flagged` are
     the positions of the points that rest on failures or doubtful fits.
@@ -53,7 +55,10 @@ class Text:
 
 @dataclass(frozen=True)
 class Box:
-    """`levels` are the whiskers' ends, the quartiles and the median, ascending; or none."""
+    """One box of a box plot.
+
+    `levels` are the whiskers' ends, the quartiles and the median, ascending; or none.
+    """
 
     place: float
     width: float
@@ -65,7 +70,10 @@ class Box:
 
 @dataclass(frozen=True)
 class Panel:
-    """A `row_title` stands above the title, and runs on over the panels to the right."""
+    """One pair of axes in a chart.
+
+    A `row_title` stands above the title, and runs on over the panels to the right.
+    """
 
     title: str = ""
     x_label: str = ""
@@ -86,8 +94,11 @@ class Panel:
 
 @dataclass(frozen=True)
 class Chart:
-    """`legend` names the styles in their order. `height` is a panel's, in inches, and `heights`
-    scales it for each row. A `x_label` or `y_label` serves all the panels."""
+    """A figure as plain data, ready to be drawn.
+
+    `legend` names the styles in their order. `height` is a panel's, in inches, and `heights`
+    scales it for each row. A `x_label` or `y_label` serves all the panels.
+    """
 
     name: str
     caption: str

@@ -48,7 +48,7 @@ _STYLE = {
 
 
 class _NotebookFigure(Figure):
-    """It shows in a notebook even where pyplot has never been imported."""
+    """A figure that shows in a notebook even where pyplot has never been imported."""
 
     def _repr_png_(self) -> bytes:
         stream = io.BytesIO()

@@ -30,7 +30,10 @@ class Label(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """`inside` stands in parentheses after the value, and `marks` such as †980 after that."""
+    """One value of a table, as text.
+
+    `inside` stands in parentheses after the value, and `marks` such as †980 after that.
+    """
 
     value: str
     inside: str = ""
@@ -55,7 +58,10 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
-    """`entries` has a list for each span. `group` is shared by rows that belong together."""
+    """One row of a table.
+
+    `entries` has a list for each span. `group` is shared by rows that belong together.
+    """
 
     stub: list[Label]
     group: int
@@ -67,7 +73,10 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """Each of the `spans`, such as a size, stands over all the `columns`."""
+    """A table of results, ready to be written in any format.
+
+    Each of the `spans`, such as a size, stands over all the `columns`.
+    """
 
     caption: str
     notes: str

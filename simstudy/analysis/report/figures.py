@@ -193,7 +193,10 @@ _MEASURE = re.compile(r"(\d+(?:\.\d+)?)\s*[^\W\d]*\+?")
 
 @dataclass(frozen=True)
 class _FactorLoadings:
-    """`reach` is half of each loading's interval, and 0 where there are no standard errors."""
+    """One factor's loadings, as they are drawn.
+
+    `reach` is half of each loading's interval, and 0 where there are no standard errors.
+    """
 
     title: str
     loadings: Floats

@@ -43,7 +43,10 @@ def fittable(is_seen: Flags, n_factors: int, keeps_thin_rows: bool = False) -> t
 
 
 class Observed:
-    """`y` is the panel without its thin rows and series. It may still have gaps."""
+    """The part of a panel that can be fitted.
+
+    `y` is the panel without its thin rows and series. It may still have gaps.
+    """
 
     def __init__(
         self, panel: Any, n_factors: int, spare_rows: int = 0, *, keeps_thin_rows: bool = False
