@@ -7,7 +7,7 @@ import numpy as np
 import simstudy
 from papers.contamination import contaminated
 from simstudy.base.arrays import Floats
-from simstudy.generator.damage import add_gaps
+from simstudy.generator.model import add_gaps
 
 _PANELS = 100
 _RULES = ("edge", "mker")
@@ -23,7 +23,7 @@ def run() -> None:
                 sum(simstudy.select_n_factors(panel, rule) == n_factors for panel in panels)
                 for rule in _RULES
             ]
-        print(f"    {label:<45}", *(f"{own:4}" for own in right), flush=True)
+        print(f"    {label:<45}", *(f"{n_right:4}" for n_right in right), flush=True)
 
 
 def _normal(rng: np.random.Generator, sizes: list[float], n: int = 150, p: int = 70) -> Floats:

@@ -8,22 +8,20 @@ from typing import Any, Self
 
 import pandas as pd
 
-from simstudy.analysis.choices.trends import Kind, kind_of, move_as_in_time
 from simstudy.analysis.preparing import without_attrs
+from simstudy.analysis.trends import SeriesKind, kind_of, move_as_in_time
 from simstudy.base.text import label_text
 from simstudy.config.schema import as_list
-from simstudy.data.cells.gap_codes import about_gap_codes
-from simstudy.data.patterns import matching
+from simstudy.data.gaps import about_gap_codes
+from simstudy.data.options import matching
 from simstudy.data.reader import apply_transform
-from simstudy.data.rows.identity import ID_NAME
-from simstudy.data.rows.non_observations import refuse_correlations, total_rows
-from simstudy.data.rows.time_axis import has_time_axis
+from simstudy.data.rows import ID_NAME, has_time_axis, refuse_correlations, total_rows
 from simstudy.data.transforms import CHANGES
 from simstudy.errors import InputError, suggestion
 
 
 @dataclass(frozen=True)
-class Given:
+class InputPanel:
     """A frame of floats, whether its rows follow one another in time, and its history.
 
     `notes` say what has been done to it since it was handed in.
@@ -60,7 +58,7 @@ class Given:
 
     def about_order(self) -> list[str]:
         """What to do if cases that look ordered are periods after all."""
-        if self.has_time or self.transform != "none" or kind_of(self.values) is Kind.STEADY:
+        if self.has_time or self.transform != "none" or kind_of(self.values) is SeriesKind.STEADY:
             return []
         return ["The rows look ordered; if they are periods, set transform=differences"]
 

@@ -29,8 +29,11 @@ class PluginRule:
 
 
 @dataclass(frozen=True)
-class Settings:
-    """A text in `n_factors` is "cv" or the name of one of `RULES`."""
+class AnalysisSettings:
+    """The checked keys of an analysis.
+
+    A text in `n_factors` is "cv" or the name of one of `RULES`.
+    """
 
     n_factors: int | str | PluginRule
     estimator: Plugin
@@ -68,14 +71,14 @@ def checked_settings(
     max_factors: int | None,
     block_size: int | None,
     seed: int,
-) -> Settings:
+) -> AnalysisSettings:
     if outliers is not None:
         check_positive("outliers", outliers)
     if max_factors is not None:
         check_integer("max_factors", max_factors, 1)
     if block_size is not None:
         check_integer("block_size", block_size, 8)
-    return Settings(
+    return AnalysisSettings(
         n_factors=_checked_count(catalogue, n_factors),
         estimator=_find_estimator(catalogue, estimator, block_size),
         center=check_choice("center", center, CENTRES),
@@ -93,9 +96,11 @@ def _checked_count(catalogue: Catalogue, n_factors: Any) -> int | str | PluginRu
     if isinstance(n_factors, Number) or not is_rule:
         return check_integer("n_factors", n_factors, 1)
     if isinstance(n_factors, str) and ":" not in n_factors and not n_factors.endswith(".py"):
-        own_names = ["auto", BY_HIDDEN_ENTRIES, *RULES]
-        check_choice("n_factors", n_factors, own_names + catalogue.folders.names("factor_rule"))
-        if n_factors in own_names:
+        built_in_names = ["auto", BY_HIDDEN_ENTRIES, *RULES]
+        check_choice(
+            "n_factors", n_factors, built_in_names + catalogue.folders.names("factor_rule")
+        )
+        if n_factors in built_in_names:
             return AUTOMATIC_RULE if n_factors == "auto" else n_factors
     rule = PluginRule(catalogue, n_factors)
     rule.up_to(USUAL_MAX_FACTORS)  # a rule that cannot be found is refused before a file is read

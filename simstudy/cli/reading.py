@@ -8,8 +8,7 @@ import pandas as pd
 from simstudy.base.files import check_writable_folder, user_path
 from simstudy.base.text import counted, label_text, say, some_of
 from simstudy.config.schema import ReadingConfig
-from simstudy.data.reader import ReadingWarning, read_panel
-from simstudy.data.source import GapsRefusedError
+from simstudy.data.reader import GapsRefusedError, ReadingWarning, read_panel
 from simstudy.errors import InputError
 
 

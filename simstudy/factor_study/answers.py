@@ -12,8 +12,7 @@ from simstudy.base.arrays import Flags, Floats
 from simstudy.base.text import some_of
 from simstudy.base.values import Values, as_scalar, entries_of, is_number
 from simstudy.errors import CannotCallError, DoesNotApply, DoesNotApplyError, InputError
-from simstudy.estimators.counts.rules import RULES
-from simstudy.estimators.counts.search import Rule
+from simstudy.estimators.counts.rules import RULES, Rule
 from simstudy.estimators.counts.selecting import search_cap
 from simstudy.estimators.counts.spectra import sharing
 from simstudy.estimators.fitting.factor_fit import FactorFit, checked_fit

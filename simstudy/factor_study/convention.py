@@ -14,8 +14,7 @@ from simstudy.estimators.pca import pca
 from simstudy.factor_study import answers
 from simstudy.factor_study.draws import FACTOR_PARTS, FactorDraw, as_factor_draw
 from simstudy.factor_study.models import FactorDrawer, PapersModel, SizedModel
-from simstudy.generator.model import Model
-from simstudy.generator.parameters import FIRST_PARAMETERS, later_parameters
+from simstudy.generator.model import FIRST_PARAMETERS, Model, later_parameters
 from simstudy.generator.stream_version import stream_version
 from simstudy.metrics.truth import Truth
 from simstudy.plugins.built_ins import LEADING

@@ -9,10 +9,10 @@ import numpy as np
 from simstudy.base.values import copied
 from simstudy.errors import InputError
 from simstudy.factor_study.draws import checked_draw
-from simstudy.generator.model import Model
-from simstudy.generator.parameters import (
+from simstudy.generator.model import (
     DEFAULTS,
     FIRST_PARAMETERS,
+    Model,
     checked,
     idle_parameters,
     later_parameters,

@@ -14,6 +14,7 @@ from simstudy.base.files import user_path
 from simstudy.base.text import without_controls
 from simstudy.plugins.outputs import POSITION
 from simstudy.plugins.spec import Spec
+from simstudy.store.answers import StoredAnswer
 from simstudy.store.earlier_releases import is_of_earlier_format, upgraded_rows
 from simstudy.store.manifest import Manifest, read_manifest
 from simstudy.store.outcome import (

@@ -1,15 +1,19 @@
-"""Cells to numbers: gaps, decimal marks, separators, currency and percent signs."""
+"""Cells to numbers, and what kind of thing each holds: nothing, a gap, a number, a date or text."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from enum import IntEnum
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from simstudy.base.arrays import Flags, Floats, Indices
+from simstudy.data.cells.dates import DATE
 from simstudy.data.cells.grid import Grid, as_flags
 from simstudy.data.options import Options
 
@@ -33,7 +37,7 @@ _SAMPLE = 2000
 
 
 @dataclass(frozen=True)
-class Numbers:
+class ParsedNumbers:
     """Parsed cells, with NaN for gaps and bad cells.
 
     `ambiguous` is the position of a cell that both decimal marks would fit.
@@ -92,7 +96,7 @@ def declared_gap_codes(texts: list[str]) -> list[float]:
     return list(dict.fromkeys(map(float, codes)))
 
 
-def parse_numbers(grid: Grid, rows: Indices, columns: list[int], options: Options) -> Numbers:
+def parse_numbers(grid: Grid, rows: Indices, columns: list[int], options: Options) -> ParsedNumbers:
     """Parse the cells of these rows and columns, row by row, into one flat array."""
     gaps = pa.array([*GAPS, *options.na_values], pa.large_string())
     mark = options.decimal_mark
@@ -107,7 +111,7 @@ def parse_numbers(grid: Grid, rows: Indices, columns: list[int], options: Option
                 plain = np.concatenate(
                     grid.map_cells(partial(_plain_numbers, gaps, mark), rows, columns)
                 )
-                return Numbers(plain, np.isinf(plain), mark or ".")
+                return ParsedNumbers(plain, np.isinf(plain), mark or ".")
     cells = _gaps_to_nulls(grid.take(rows, columns), gaps)
     if is_native is None:
         return _parse_texts(cells, mark, point_is_usual)
@@ -116,7 +120,7 @@ def parse_numbers(grid: Grid, rows: Indices, columns: list[int], options: Option
 
 def _parse_mixed(
     cells: pa.Array, is_native: Flags, mark: str | None, point_is_usual: bool
-) -> Numbers:
+) -> ParsedNumbers:
     """Parse cells of which some are stored as numbers, and the others are written as text."""
     written = np.flatnonzero(~is_native)
     part = _parse_texts(cells.take(written), mark, point_is_usual)
@@ -134,7 +138,7 @@ def _gaps_to_nulls(cells: pa.Array, gaps: pa.Array) -> pa.Array:
     return pc.if_else(is_gap, pa.scalar(None, cells.type), cells) if is_gap.true_count else cells
 
 
-def _parse_texts(cells: pa.Array, mark: str | None, point_is_usual: bool) -> Numbers:
+def _parse_texts(cells: pa.Array, mark: str | None, point_is_usual: bool) -> ParsedNumbers:
     bare = _bare(cells)
     mark = mark or _evident_mark(bare)
     ambiguous = None
@@ -149,7 +153,7 @@ def _parse_texts(cells: pa.Array, mark: str | None, point_is_usual: bool) -> Num
     is_percent = matches(cells, "%")
     is_bad = ~np.isfinite(values) & as_flags(cells.is_valid())
     has_currency = bool(matches(cells, _CURRENCY)[is_valid].any())
-    return Numbers(
+    return ParsedNumbers(
         values, is_bad, mark, is_percent if is_percent.any() else None, has_currency, ambiguous
     )
 
@@ -192,3 +196,62 @@ def _evident_mark(bare: pa.Array) -> str | None:
     if for_point == for_comma == 0:
         return None
     return "." if for_point >= for_comma else ","
+
+
+# What kind of thing each cell holds: nothing, a gap, a number, a date or text.
+
+_LEADING_COLUMNS = 12
+_TRAILING_COLUMNS = 2
+
+
+class CellKind(IntEnum):
+    """What a cell holds. The order counts: a kind above GAP means that it has content."""
+
+    EMPTY = 0
+    GAP = 1
+    NUMBER = 2
+    DATE = 3
+    TEXT = 4
+
+
+@dataclass(frozen=True)
+class CellSurvey:
+    """The kinds of the cells in a grid's first and last columns, which is where labels stand."""
+
+    grid: Grid
+    columns: list[int]
+    kinds: NDArray[np.int8]
+
+    def count(self, kind: CellKind) -> Indices:
+        """For each row, the number of its surveyed cells that are of this kind."""
+        counts: Indices = (self.kinds == kind).sum(axis=1)
+        return counts
+
+    def of(self, rows: Indices, column: int) -> NDArray[np.int8]:
+        kinds: NDArray[np.int8] = self.kinds[rows, self.columns.index(column)]
+        return kinds
+
+    @cached_property
+    def is_blank(self) -> Flags:
+        return np.asarray(~self.grid.is_filled.any(axis=1))
+
+
+def survey(grid: Grid, gaps: tuple[str, ...], also: Sequence[int] = ()) -> CellSurvey:
+    """Find the kinds of the cells in the first and last columns in use, and in those of `also`."""
+    used = np.flatnonzero(grid.is_filled.any(axis=0)).tolist()
+    columns = sorted({*used[:_LEADING_COLUMNS], *used[-_TRAILING_COLUMNS:], *also})
+    return CellSurvey(grid, columns, kinds_of(grid, np.arange(grid.n_rows), columns, gaps))
+
+
+def kinds_of(
+    grid: Grid, rows: Indices, columns: list[int], gaps: tuple[str, ...]
+) -> NDArray[np.int8]:
+    """The kind of each cell, as rows × columns. `gaps` are the user's own words for a gap."""
+    encoded = grid.take(rows, columns).dictionary_encode()
+    texts = encoded.dictionary
+    kinds = np.full(len(texts), CellKind.TEXT, dtype=np.int8)
+    kinds[matches(texts, NUMBER)] = CellKind.NUMBER
+    kinds[matches(texts, DATE)] = CellKind.DATE
+    kinds[as_flags(pc.is_in(texts, pa.array([*GAPS, *gaps], texts.type)))] = CellKind.GAP
+    kinds[as_flags(pc.equal(texts, ""))] = CellKind.EMPTY
+    return np.asarray(kinds[encoded.indices.to_numpy()]).reshape(len(rows), len(columns))

@@ -1,16 +1,17 @@
-"""The series' names, from one or more header rows."""
+"""The series' names, from one or more header rows, and the choice among a table's fields."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from simstudy.data.tables.ends import CODE_ROW
-from simstudy.data.tables.fields import are_price_fields, plain_name
-from simstudy.data.tables.table import DATE_NAME, Table
+from simstudy.base.text import some_of
+from simstudy.data.remarks import key_text
+from simstudy.data.tables.table import CODE_ROW, DATE_NAME, TableRegion
+from simstudy.errors import InputError, suggestion
 
 # A header row's cells by column.
-Cells = dict[int, str]
+HeaderCells = dict[int, str]
 
 _FIELD_WORD = r"adj[ ._]?close|adjusted|close|open|high|low|volume"
 # As in AAPL.Close, Close_AAPL and ('Close', 'AAPL').
@@ -22,15 +23,15 @@ _LETTER = re.compile(r"[^\W\d_]")
 
 
 @dataclass(frozen=True)
-class Names:
+class ColumnNames:
     """Each column's name, price field and FRED code, and the rows that they were taken from.
 
     `fields` and `codes` are empty unless the header has them.
     """
 
-    names: Cells
-    fields: Cells
-    codes: Cells
+    names: HeaderCells
+    fields: HeaderCells
+    codes: HeaderCells
     name_rows: list[int]
     code_rows: list[int]
 
@@ -39,7 +40,7 @@ class Names:
 class _Header:
     """The rows that may hold names. `corner` is the column of dates, and `values` the others."""
 
-    rows: dict[int, Cells]
+    rows: dict[int, HeaderCells]
     values: list[int]
     corner: int
     is_transposed: bool
@@ -51,7 +52,7 @@ class _Header:
         cells = self.filled(row)
         return sum(bool(_LETTER.search(cell)) for cell in cells) > len(cells) / 2
 
-    def carried_on(self, row: int) -> Cells:
+    def carried_on(self, row: int) -> HeaderCells:
         """The row as if its empty cells were merged with the last text to their left."""
         carried, last = {}, ""
         for column, cell in self.rows[row].items():
@@ -60,7 +61,7 @@ class _Header:
         return carried
 
 
-def read_names(table: Table, is_transposed: bool) -> Names:
+def read_names(table: TableRegion, is_transposed: bool) -> ColumnNames:
     """Sort a table's header rows into names, price fields and FRED codes."""
     values = [column for column in table.columns if column != table.date_column]
     corner = table.columns[0] if table.date_column is None else table.date_column
@@ -74,12 +75,12 @@ def read_names(table: Table, is_transposed: bool) -> Names:
     header = _Header(rows, values, corner, is_transposed)
     if levels := _field_and_name_rows(header):
         fields, names = map(header.carried_on, levels)
-        return Names(names, fields, codes, sorted(levels), code_rows)
+        return ColumnNames(names, fields, codes, sorted(levels), code_rows)
     candidates = [row for row in rows if row in table.spanning]
     if not candidates:
-        return Names(dict.fromkeys(table.columns, ""), {}, codes, [], code_rows)
+        return ColumnNames(dict.fromkeys(table.columns, ""), {}, codes, [], code_rows)
     names, name_rows = _made_distinct(header, _best_row(header, candidates))
-    return Names(*_split_fields(names, values), codes, name_rows, code_rows)
+    return ColumnNames(*_split_fields(names, values), codes, name_rows, code_rows)
 
 
 def _field_and_name_rows(header: _Header) -> tuple[int, int] | None:
@@ -116,7 +117,7 @@ def _best_row(header: _Header, candidates: list[int]) -> int:
     return max(candidates, key=merit)
 
 
-def _made_distinct(header: _Header, best: int) -> tuple[Cells, list[int]]:
+def _made_distinct(header: _Header, best: int) -> tuple[HeaderCells, list[int]]:
     """The best row's names, joined with another row's where only that tells the series apart."""
     names = header.filled(best)
     n_needed = len(header.values) if header.is_transposed else len(names)
@@ -130,18 +131,20 @@ def _made_distinct(header: _Header, best: int) -> tuple[Cells, list[int]]:
     return header.rows[best], [best]
 
 
-def _joined_names(header: _Header, best: int, other: int) -> Iterator[Cells]:
+def _joined_names(header: _Header, best: int, other: int) -> Iterator[HeaderCells]:
     """The ways to join two rows into names, the likeliest first."""
 
-    def join(first: Cells, second: Cells) -> Cells:
+    def join(first: HeaderCells, second: HeaderCells) -> HeaderCells:
         return {column: f"{first[column]} {second[column]}".strip() for column in header.values}
 
     names = header.rows[best]
     if header.is_transposed and header.is_words(best) and not header.is_words(other):
         # An identifier or a latitude is added only to the names that need it.
         counts = Counter(names.values())
-        is_own = {column: name and counts[name] == 1 for column, name in names.items()}
-        yield join(names, {c: "" if is_own[c] else cell for c, cell in header.rows[other].items()})
+        is_unique = {column: name and counts[name] == 1 for column, name in names.items()}
+        yield join(
+            names, {c: "" if is_unique[c] else cell for c, cell in header.rows[other].items()}
+        )
     upper, lower = sorted((best, other))
     if header.is_transposed:  # down a column, an empty cell mostly means that nothing applies
         yield join(header.rows[upper], header.rows[lower])
@@ -149,7 +152,7 @@ def _joined_names(header: _Header, best: int, other: int) -> Iterator[Cells]:
     yield join(header.carried_on(upper), header.carried_on(lower))
 
 
-def _split_fields(names: Cells, values: list[int]) -> tuple[Cells, Cells]:
+def _split_fields(names: HeaderCells, values: list[int]) -> tuple[HeaderCells, HeaderCells]:
     """Names and fields from one header row: of a single share, or joined as in AAPL.Close."""
     named = [column for column in values if names[column]]
     if len(named) > 1 and are_price_fields([names[column] for column in named]):
@@ -161,3 +164,70 @@ def _split_fields(names: Cells, values: list[int]) -> tuple[Cells, Cells]:
             fields = dict.fromkeys(names, "") | {c: part["field"] for c, part in parts.items()}
             return names | {c: part["name"] for c, part in parts.items()}, fields
     return names, {}
+
+
+# The choice among a table's fields: opening and closing prices, or a long table's columns.
+
+_ADJUSTED = "adjclose adjustedclose adjusted adjustedprice adjprice closeadj closeadjusted".split()
+_CLOSE = "close closelast closeprice closingprice last lastprice pxlast price schlusskurs".split()
+_OTHERS = "open high low volume vol dividends stocksplits capitalgains change".split()
+_OTHERS += "eröffnung hoch tief volumen".split()
+_PRICE_FIELDS = {*_ADJUSTED, *_CLOSE, *_OTHERS}
+_FIELDS_SHOWN = 30
+
+
+def choose_field(fields: list[str], wanted: str | None, notes: list[str]) -> str:
+    """The field asked for, else the adjusted close, else the close, else the only one."""
+    fields = list(dict.fromkeys(fields))
+    chosen = _usual_field(fields) if wanted is None else _given_field(fields, wanted)
+    if others := [field for field in fields if field != chosen]:
+        notes.append(
+            f"Took the field '{chosen}', and left {some_of(others)}; field=NAME picks another."
+        )
+    return chosen
+
+
+def left_by_guess(fields: dict[int, str], chosen: str, wanted: str | None) -> dict[int, str]:
+    """The fields, by column, that are left out though neither a key nor their names say so."""
+    if wanted is not None:
+        return {}
+    return {
+        column: field
+        for column, field in fields.items()
+        if field != chosen and plain_name(field) not in _PRICE_FIELDS
+    }
+
+
+def are_price_fields(names: list[str]) -> bool:
+    """Whether most of the names are such as Open, Close and Volume."""
+    return sum(plain_name(name) in _PRICE_FIELDS for name in names) > len(names) / 2
+
+
+def plain_name(field: str) -> str:
+    """The name in lower case, with only its letters and digits."""
+    return re.sub(r"[\W_]", "", field).lower()
+
+
+def _usual_field(fields: list[str]) -> str:
+    by_plain_name = {plain_name(field): field for field in fields}
+    for name in (*_ADJUSTED, *_CLOSE):
+        if name in by_plain_name:
+            return by_plain_name[name]
+    if len(fields) == 1:
+        return fields[0]
+    names = some_of((f"'{field}'" for field in fields), _FIELDS_SHOWN)
+    raise InputError(
+        f"the table has {len(fields)} fields, and a panel is made of one: {names}. Choose it with "
+        f"field=NAME, as in {key_text('field', fields[0])}."
+    )
+
+
+def _given_field(fields: list[str], wanted: str) -> str:
+    if wanted in fields:
+        return wanted
+    alike = [field for field in fields if plain_name(field) == plain_name(wanted)]
+    if len(alike) == 1:
+        return alike[0]
+    if alike:
+        raise InputError(f"field={wanted} could be {' or '.join(alike)}. Write it as in the file.")
+    raise InputError(f"field={wanted} is not in the file. {suggestion(wanted, fields)}")

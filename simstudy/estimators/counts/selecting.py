@@ -13,18 +13,16 @@ from simstudy.base.arrays import Floats
 from simstudy.base.text import counted
 from simstudy.errors import InputError, check_choice, check_integer, check_non_negative
 from simstudy.estimators.counts.robust_edge import EvenPanel
-from simstudy.estimators.counts.rules import RULES
-from simstudy.estimators.counts.search import PanelRule, Rule, Search
+from simstudy.estimators.counts.rules import RULES, PanelRule, Rule, Search
 from simstudy.estimators.counts.spectra import DEMEANINGS, Matrix, Spectra, demeaned, shared_spectra
 from simstudy.estimators.fitting.factor_fit import FactorFit
+from simstudy.estimators.fitting.filling import Estimator
 from simstudy.estimators.huber_regression import huber_regression
 
 USUAL_MAX_FACTORS = 8
 # In a narrow panel, `edge` fits its slope to fewer eigenvalues than Onatski's five.
 _LEAST_EIGENVALUES_AT_EDGE = 3
 _HALF_THE_SIDE = "the most that so small a panel can show"
-
-Estimator = Callable[[Floats, int], FactorFit]
 
 
 class Count(NamedTuple):
@@ -169,12 +167,18 @@ def count_factors(
     def count_when_filled(n_factors: int) -> int:
         if n_factors and not spectra.has_gaps:
             return count_when_filled(0)
-        own = spectra.eigenvalues(matrix, n_factors)
-        if len(own) < cap + rule.spare_eigenvalues:  # the fill has shown that there is no noise
-            return min(len(own), cap)
+        eigenvalues = spectra.eigenvalues(matrix, n_factors)
+        if (
+            len(eigenvalues) < cap + rule.spare_eigenvalues
+        ):  # the fill has shown that there is no noise
+            return min(len(eigenvalues), cap)
         if rule.uses_kendall and ridge:
-            own = np.pad(own, (0, min(n, p) - len(own))) + ridge / math.sqrt(min(n, p))
-        return rule.choose(Search(own, min_factors, cap, n, p, partial(fit_when_filled, n_factors)))
+            eigenvalues = np.pad(
+                eigenvalues, (0, min(n, p) - len(eigenvalues))
+            ) + ridge / math.sqrt(min(n, p))
+        return rule.choose(
+            Search(eigenvalues, min_factors, cap, n, p, partial(fit_when_filled, n_factors))
+        )
 
     value = _consistent_count(count_when_filled, rule.counts_late_starts)
     return Count(value, cap, _doubt(method, value, cap, asked, values))

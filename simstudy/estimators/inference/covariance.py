@@ -11,8 +11,8 @@ from simstudy.base.text import some_of
 from simstudy.errors import InputError, check_positive
 from simstudy.estimators.fitting.factor_fit import FactorFit
 from simstudy.estimators.inference.aligned_panel import AlignedPanel
-from simstudy.estimators.numerics.medians import residual_scales
-from simstudy.estimators.numerics.regressions import Design
+from simstudy.estimators.numerics.regressions import RegressionDesign
+from simstudy.estimators.numerics.scales import residual_scales
 from simstudy.estimators.robust.scoring import PosteriorScores
 
 # The least residual variance, as a share of the series' own, that keeps the matrix invertible.
@@ -121,7 +121,7 @@ def _row_weights(is_seen: Flags, loadings: Floats) -> Floats:
     """
     if is_seen.all() or loadings.shape[1] == 0:
         return np.ones(len(is_seen))
-    grams = Design(np.linalg.qr(loadings).Q).weighted_grams(is_seen.astype(float))
+    grams = RegressionDesign(np.linalg.qr(loadings).Q).weighted_grams(is_seen.astype(float))
     information = np.linalg.eigvalsh(grams)[:, 0]
     return np.asarray(np.minimum(information / (_ENOUGH_INFORMATION * information.max()), 1) ** 2)
 
@@ -134,8 +134,10 @@ def _residual_variances(y: Floats, sizes: Floats, n_factors: int) -> Floats:
     """
     sums, counts = np.nansum(sizes**2, axis=0), (~np.isnan(sizes)).sum(axis=0)
     absent = 1 - counts / len(sizes)
-    own = np.nanmean(y**2, axis=0)
-    typical = np.median(sums / counts / np.where(own > 0, own, np.inf)) * own
+    mean_squares = np.nanmean(y**2, axis=0)
+    typical = (
+        np.median(sums / counts / np.where(mean_squares > 0, mean_squares, np.inf)) * mean_squares
+    )
     lent = _LENT_ENTRIES * absent
     return np.asarray((sums + lent * typical) / (counts - absent * n_factors + lent))
 

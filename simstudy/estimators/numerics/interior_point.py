@@ -10,7 +10,7 @@ import numpy as np
 from simstudy.base.arrays import Flags, Floats
 from simstudy.estimators.numerics.panels import has_gaps
 from simstudy.estimators.numerics.regressions import (
-    Design,
+    RegressionDesign,
     least_squares,
     nudged,
     orthonormalised,
@@ -52,7 +52,7 @@ def quantile_coefficients(
     basis, back = orthonormalised(design)
     coefficients = least_squares(responses, basis)
     residuals = responses - coefficients @ basis.T
-    on_basis: Design | _Designs = Design(basis)
+    on_basis: RegressionDesign | _Designs = RegressionDesign(basis)
     if has_gaps(residuals):  # zero regressed on zeros changes nothing
         is_seen = ~np.isnan(residuals)
         on_basis, residuals = (
@@ -80,16 +80,20 @@ def refined_coefficients(
     residuals = responses - near @ design.T
     reach = np.maximum(np.linalg.norm(basis, axis=1), 1e-150)
     close = np.argpartition(np.abs(residuals) / reach, n_close, axis=1)[:, :n_close]
-    own = np.take_along_axis(residuals, close, axis=1)
+    close_residuals = np.take_along_axis(residuals, close, axis=1)
     far = np.where(np.isnan(residuals), 0.0, residuals)
     np.put_along_axis(far, close, 0, axis=1)
     is_above, is_below = far > 0, far < 0
     columns = [
-        basis[close] * ~np.isnan(own)[:, :, None],
+        basis[close] * ~np.isnan(close_residuals)[:, :, None],
         (is_above @ basis)[:, None],
         (is_below @ basis)[:, None],
     ]
-    sums = [np.nan_to_num(own), np.maximum(far, 0).sum(axis=1), np.minimum(far, 0).sum(axis=1)]
+    sums = [
+        np.nan_to_num(close_residuals),
+        np.maximum(far, 0).sum(axis=1),
+        np.minimum(far, 0).sum(axis=1),
+    ]
     reduced = np.column_stack(sums)
     units = np.maximum(np.abs(reduced).mean(axis=1, keepdims=True), scale_floors(responses))
     change = units * _minimise(_Designs(np.hstack(columns)), reduced / units, quantile, tol)
@@ -112,7 +116,9 @@ def check_losses(residuals: Floats, quantile: float) -> Floats:
     return losses
 
 
-def _minimise(design: Design | _Designs, residuals: Floats, quantile: float, tol: float) -> Floats:
+def _minimise(
+    design: RegressionDesign | _Designs, residuals: Floats, quantile: float, tol: float
+) -> Floats:
     """The coefficients for residuals of about unit size."""
     coefficients = np.zeros((len(residuals), design.n_columns))
     above = np.maximum(residuals, 0) + 0.25
@@ -135,7 +141,7 @@ def _minimise(design: Design | _Designs, residuals: Floats, quantile: float, tol
 
 
 def _advance(
-    design: Design | _Designs,
+    design: RegressionDesign | _Designs,
     dual: Floats,
     slack: Floats,
     above: Floats,

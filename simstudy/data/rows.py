@@ -1,5 +1,6 @@
-"""What labels the rows of a table without dates: the file's own ids, or else each row's place."""
+"""What a table's rows are: their labels, whether they follow in time, and which are no data."""
 
+import datetime
 import itertools
 import re
 from typing import Any
@@ -7,11 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.base.text import counted, some_of
-from simstudy.data.tables.columns import Columns
+from simstudy.base.arrays import Flags
+from simstudy.base.text import counted, label_text, some_of
+from simstudy.data.cells.dates import DATE, to_datetime
+from simstudy.data.remarks import ROWS_NAMED
+from simstudy.data.tables.columns import TableColumns
 from simstudy.data.tables.table import DATE_NAME
-from simstudy.data.wording import ROWS_NAMED
 from simstudy.errors import InputError
+
+# What labels the rows of a table without dates: the file's own ids, or else each row's place.
 
 _UNIT = r"respondent|response|participant|subject|person|patient|student|household|case|record"
 ID_NAME = re.compile(
@@ -29,7 +34,7 @@ _PLAIN_INTEGER = re.compile(r"0|[1-9]\d{0,17}")
 _WHOLE = re.compile(r"\d+(\.0+)?")
 
 
-def id_columns(columns: Columns) -> list[int]:
+def id_columns(columns: TableColumns) -> list[int]:
     """The columns of whole numbers that identify something, by their heading or by counting up."""
     named = [column for column in _named_as_ids(columns) if _holds_ids(columns.texts(column))]
     first = columns.table.columns[0]
@@ -43,7 +48,7 @@ def id_columns(columns: Columns) -> list[int]:
 
 
 def row_labels(
-    columns: Columns, ids: list[int], words: list[int], counters: list[int]
+    columns: TableColumns, ids: list[int], words: list[int], counters: list[int]
 ) -> tuple["pd.Index[Any]", list[int]]:
     """The index of a table without dates, and the column that it is made of, if any."""
     leading_words = [column for column in words[:1] if column in columns.table.columns[:2]]
@@ -73,7 +78,7 @@ def with_whole_numbers(index: "pd.Index[Any]") -> "pd.Index[Any]":
     return pd.Index(list(map(int, texts)), name=index.name)
 
 
-def _named_as_ids(columns: Columns) -> list[int]:
+def _named_as_ids(columns: TableColumns) -> list[int]:
     names = {c: columns.header.names[c] for c in columns.table.columns}
     names.pop(columns.table.date_column, None)  # type: ignore[arg-type]
     named = [column for column, name in names.items() if ID_NAME.fullmatch(name)]
@@ -101,7 +106,7 @@ def _counts_up(texts: list[str]) -> bool:
     return bool((steps > 0).all() and (steps == 1).mean() > 0.5)
 
 
-def _refuse_unknown_dates(columns: Columns, column: int) -> None:
+def _refuse_unknown_dates(columns: TableColumns, column: int) -> None:
     if DATE_NAME.fullmatch(columns.header.names[column]) and columns.options.date_column is None:
         raise InputError(
             f"{columns.place(0, column)}: '{columns.texts(column)[0]}' is in no known form of "
@@ -109,7 +114,7 @@ def _refuse_unknown_dates(columns: Columns, column: int) -> None:
         )
 
 
-def _places(columns: Columns) -> "pd.Index[Any]":
+def _places(columns: TableColumns) -> "pd.Index[Any]":
     """Each row's place below the header, from 0. Rows that were left out keep theirs.
 
     A line without even a delimiter is no row, so that the places are those of pandas and R.
@@ -131,3 +136,80 @@ def _places(columns: Columns) -> "pd.Index[Any]":
         f"{counted(len(left_out), 'row')} without data: {some_of(left_out, ROWS_NAMED)}."
     )
     return pd.Index(np.flatnonzero(is_kept))
+
+
+# Whether a frame's labels say that its rows follow one another in time.
+
+_LABELS_SAMPLED = 50
+
+
+def has_time_axis(frame: pd.DataFrame) -> bool:
+    """By what `read_panel` found, or else by the kind, the name or the text of the labels."""
+    index = frame.index
+    levels = (index.get_level_values(level) for level in range(index.nlevels))
+    return bool(frame.attrs.get("has_time")) or any(map(_are_times, levels))
+
+
+def _are_times(labels: "pd.Index[Any]") -> bool:
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        return True
+    if DATE_NAME.fullmatch(str(labels.name)):
+        return True
+    if labels.dtype.kind in "iu":  # years or YYYYMM, unless they are named as something else
+        ends = map(str, (labels.min(), labels.max()))
+        return (
+            labels.name is None and labels.is_monotonic_increasing and all(map(to_datetime, ends))
+        )
+    return all(
+        isinstance(label, datetime.date) or re.match(DATE, str(label))
+        for label in labels[:_LABELS_SAMPLED]
+    )
+
+
+# Rows without dates that are no observations: a row of totals, and a matrix of correlations.
+
+# Rounded numbers miss their total by up to this share of it.
+_ROUNDING = 2e-3
+# Among fewer rows, one could be the sum of the others by chance.
+_MIN_ROWS = 5
+_MIN_SIDE = 3
+_SYMMETRY = 1e-6
+
+
+def total_rows(frame: pd.DataFrame, notes: list[str]) -> Flags:
+    """Flag, and note, a row that is the sum of all others in most series.
+
+    The other series may be rates or averages, which do not add up.
+    """
+    values = np.nan_to_num(frame.to_numpy())
+    is_total = np.zeros(len(values), dtype=bool)
+    # Where only one other row has a value, an equal value is no sign of a sum.
+    values = values[:, np.count_nonzero(values, axis=0) >= _MIN_ROWS]
+    if values.shape[1] < 2:
+        return is_total
+    is_sum = np.abs(values.sum(axis=0) - 2 * values) < _ROUNDING * np.abs(values)
+    for row in np.flatnonzero(is_sum.mean(axis=1) > 0.5)[:1]:
+        is_total[row] = True
+        notes.append(
+            f"Left out the row '{label_text(frame.index[row])}', which is the sum of the others."
+        )
+    return is_total
+
+
+def refuse_correlations(frame: pd.DataFrame) -> None:
+    """Refuse a square table that is symmetric, or only a triangle, and largest on its diagonal."""
+    values = frame.to_numpy()
+    if len(values) != values.shape[1] or len(values) < _MIN_SIDE:
+        return
+    diagonal = np.diag(values)
+    whole = np.where(np.isnan(values), values.T, values)
+    if not (diagonal > 0).all() or not np.allclose(whole, whole.T, _SYMMETRY, 0):
+        return
+    spreads = np.sqrt(diagonal)
+    if (np.abs(whole) <= (1 + _SYMMETRY) * np.outer(spreads, spreads)).all():
+        kind = "correlation" if np.allclose(diagonal, 1) else "covariance"
+        raise InputError(
+            f"this is a {kind} matrix, so its rows are not observations. Scores, outliers and "
+            "standard errors all need those. Give the table that it was computed from, with a "
+            "row for each case or date."
+        )
