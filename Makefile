@@ -13,7 +13,7 @@ SIMSTUDY := $(BIN)/python -m simstudy
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help scenario-A scenario-B scenario-C figure-1 paper rates league bai-ng caner-han
-.PHONY: bai-ng-2006 breitung-eickmeier morris coverage own-study explore fit empirical test test-pythons lint docs bench install install-all
+.PHONY: bai-ng-2006 breitung-eickmeier morris brown-forsythe coverage own-study explore fit empirical test test-pythons lint docs bench install install-all
 
 help: ## Show this list
 	@grep -E '^[A-Za-z0-9-]+:.*## ' Makefile | awk -F ':.*## ' '{printf "  make %-19s %s\n", $$1, $$2}'
@@ -55,6 +55,9 @@ breitung-eickmeier: install ## Breitung and Eickmeier (2011): tests for a break 
 
 morris: install ## Morris, White and Crowther (2019): the performance of three survival models
 	@$(SIMSTUDY) run scenario=morris $(value ARGS)
+
+brown-forsythe: install ## Brown and Forsythe (1974): the sizes of four tests of equal means
+	@$(SIMSTUDY) run scenario=brown_forsythe $(value ARGS)
 
 coverage: install ## How often the standard errors' 95% intervals hold the truth
 	@$(SIMSTUDY) run scenario=coverage $(value ARGS)

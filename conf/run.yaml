@@ -10,8 +10,10 @@ defaults:
 
 # The name of the run's folder; null is the scenario's name.
 name: null
-# The number of replications in each cell.
+# The number of replications in each cell. With `precision`, it is the most that a cell gets.
 replications: 1000
+# The Monte Carlo errors at which a cell may stop, by measure, as in precision.coverage=0.005.
+precision: {}
 # The seed from which every random stream is derived.
 seed: 0
 # The number of local workers; -1 is one for each core.
@@ -90,6 +92,10 @@ performance:
   estimate: null
   # The name of the estimate's standard error in the answer.
   se: null
+  # The name of the estimate's variance, in place of se.
+  variance: null
+  # The name of a test's p-value in the answer. It needs no estimate, and turns on rejection.
+  p_value: null
   # The degrees of freedom of t intervals: a name in the answer, or a number. null is normal.
   df: null
   # The names of the lower and the upper limit, for methods that give their own intervals.
@@ -100,9 +106,14 @@ performance:
   level: 0.95
   # The value whose rejection counts as power.
   null_value: 0.0
+  # The level at which a p-value rejects, or a list of levels.
+  alpha: 0.05
+  # The parameters under which the null holds, as in {delta: 0}. It turns on adjusted_power.
+  null_cell: {}
   # The method with which precision_gain compares; null is the first.
   reference: null
-  # The measures that tables show; [] is bias, empirical_se, model_se, rmse and coverage.
+  # The measures that tables show, by name or as file.py:function. [] is bias, empirical_se,
+  # model_se, rmse, coverage, rejection and adjusted_power.
   measures: []
 
 report:
@@ -111,7 +122,7 @@ report:
   digits: null
   # The metrics that are shown as percentages.
   percent: []
-  # Whether the best value of each cell is set in bold.
+  # Whether the best value of each cell is set in bold. With ties, so is every one that ties for best.
   bold: false
   # Whether every value has its Monte Carlo standard error in parentheses, in place of a spread.
   standard_errors: false

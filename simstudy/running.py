@@ -2,7 +2,7 @@
 
 import itertools
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,8 +14,12 @@ from simstudy.base.text import command_line, say
 from simstudy.config.compose import FROM_PYTHON, Job, compose_jobs
 from simstudy.config.folders import ConfigFolders
 from simstudy.errors import InputError
+from simstudy.measures.counting import Counting
+from simstudy.measures.precision import imprecise_cells
 from simstudy.measures.run_source import RunSource
+from simstudy.measures.user_values import UserValues
 from simstudy.plugins.source.code import forget_loaded_code
+from simstudy.plugins.user_measures import MEASURES
 from simstudy.render.chart_files import one_by_one
 from simstudy.render.progress import Heartbeat, ProgressReporter
 from simstudy.reporting.frames import summary_frame
@@ -24,8 +28,10 @@ from simstudy.reporting.published.comparison import verdict
 from simstudy.reporting.published.matching import match_published
 from simstudy.reporting.published.reading import find_published
 from simstudy.reporting.report import Report, report_on
+from simstudy.reporting.tables.notes import exclusions
 from simstudy.reporting.terminal import print_remarks, print_tables
 from simstudy.reporting.writing import write_figures, write_files
+from simstudy.store.blocks import StoredRun
 from simstudy.store.lock import locked
 from simstudy.store.studies import latest_study
 from simstudy.study.execution.dispatch import check_pool, open_pool
@@ -66,8 +72,8 @@ def run(*overrides: str, config_dir: str | Path | None = None, **keys: Any) -> p
     **keys
         Any top-level key, such as `scenario`, `name`, `replications`, `sizes` or `report`. They
         win over the arguments, and `sizes=None` stands for `sizes: null`. `model`, `estimators`,
-        `metrics`, `distributions` and `factor_rules` also take functions, alone or in a dict such
-        as `{"function": my_fit, "label": "other", "k": 2}`.
+        `metrics`, `distributions`, `factor_rules` and the `measures` in `performance` also take
+        functions, alone or in a dict such as `{"function": my_fit, "label": "other", "k": 2}`.
 
     Returns
     -------
@@ -116,6 +122,8 @@ def plan(
     folders = ConfigFolders(config_dir)
     from_python = {key: value for key, value in keywords.items() if key in _PLUGIN_KEYS}
     plain = keywords | dict.fromkeys(from_python, FROM_PYTHON)
+    if isinstance(keys := keywords.get("performance"), dict) and "measures" in keys:
+        from_python[MEASURES], plain["performance"] = keys["measures"], keys | {"measures": []}
     planned = []
     for composed in compose_jobs(arguments, folders, plain):
         with Heartbeat("importing and checking the study's code"):
@@ -164,6 +172,8 @@ def _preview(study: Study, origin: Origin, pool: Pool) -> None:
     say(planned.line(pool.n_workers()), *planned.by_method())
     is_checked = study.config.recheck and study.runs_users_code and planned.before is not None
     check = " A real run first checks some stored results, and may find more." * is_checked
+    if study.config.precision:
+        say("That is up to the first look at the precision. Cells may then need more.")
     say(f"This was a dry run: nothing was computed or written.{check}")
 
 
@@ -175,7 +185,12 @@ def _run_and_report(study: Study, origin: Origin, pool: Pool) -> Report:
     with locked(study.folder) as lock:
         with ProgressReporter(study.name) as progress:
             runner = Runner(study, origin, pool, progress)
-            report = report_on(RunSource(runner.run(lock)), study.config.report)
+            user_values = UserValues(study.measures.functions, study.folder)
+            stored = runner.run(
+                lock, _judge(study, user_values) if study.config.precision else None
+            )
+            report = report_on(RunSource(stored), study.config.report, user_values)
+            user_values.save()
         folder, draw = _report_folder(study), pool.run_each if pool.is_local else one_by_one
         if not study.shard:
             with suppress(BrokenPipeError):  # under `| head`, the report is written all the same
@@ -190,6 +205,11 @@ def _run_and_report(study: Study, origin: Origin, pool: Pool) -> Report:
         write_files(report, folder, pictures)
     print_remarks(report, folder)
     return report
+
+
+def _judge(study: Study, user_values: UserValues) -> Callable[[StoredRun], set[int]]:
+    counting = Counting(exclusions(study.config.report), study.config.report.common)
+    return lambda stored: imprecise_cells(RunSource(stored), counting, user_values)
 
 
 def _say_how_to_merge(study: Study, shard: list[int], report: Report) -> None:

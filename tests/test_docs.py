@@ -107,7 +107,10 @@ def test_the_page_of_keys_is_current():
 def test_help_explains_every_key(command, schema, capsys):
     groups = {"report", "performance", "model", "parallel.backend"}
     if command == "report":  # it knows these only to point to `run`
-        groups |= {f"performance.{key}" for key in ("estimate", "se", "df", "interval", "truth")}
+        groups |= {
+            f"performance.{key}"
+            for key in ("estimate", "se", "df", "interval", "truth", "p_value", "variance")
+        }
     names = key_types(schema).keys() - groups
     names |= {f"model.{name}" for name in DEFAULTS} if command == "run" else set()
     with pytest.raises(SystemExit):

@@ -4,6 +4,10 @@
 estimate: estimate
 # The column of their standard errors.
 se: null
+# The column of their variances, in place of se.
+variance: null
+# The column of p-values. It needs no estimate.
+p_value: null
 # The true value: a number, or a column.
 truth: null
 # The column that names the method.
@@ -22,9 +26,13 @@ interval: null
 level: 0.95
 # The value whose rejection counts as power.
 null_value: 0.0
+# The level at which a p-value rejects, or a list of levels.
+alpha: 0.05
+# The values of `by` under which the null holds, as in {delta: 0}. It turns on adjusted_power.
+null_cell: {}
 # The method with which precision_gain compares; null is the first.
 reference: null
-# The measures that tables show; [] is bias, empirical_se, model_se, rmse and coverage.
+# The measures that tables show, by name or as file.py:function. [] is the usual ones.
 measures: []
 # A CSV file of published values to judge the measures against.
 published: null

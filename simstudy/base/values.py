@@ -175,7 +175,9 @@ def as_number(value: Any) -> float:
         if isinstance(value, Mapping):
             raise InputError("expected a number or a dict of numbers; got an empty or nested dict.")
         if not is_number(value):
-            raise InputError(f"expected a number or a dict of numbers; got {type(value).__name__}.")
+            raise InputError(
+                f"expected a number, a vector or a dict of numbers; got {type(value).__name__}."
+            )
         value = as_scalar(value)
     if abs(value) == math.inf:
         raise InputError(f"expected a finite number; got {value}.")

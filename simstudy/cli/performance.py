@@ -20,7 +20,18 @@ from simstudy.reporting.published.reading import find_published
 from simstudy.reporting.report import report_with
 from simstudy.reporting.writing import publish
 
-_COLUMN_KEYS = ("se", "truth", "df", "interval", "method", "by", "term", "replication")
+_COLUMN_KEYS = (
+    "se",
+    "truth",
+    "df",
+    "interval",
+    "method",
+    "by",
+    "term",
+    "replication",
+    "p_value",
+    "variance",
+)
 _READING_KEYS = ("sheet", "delimiter", "decimal", "encoding", "na_values")
 _WRITTEN = ("summary.parquet", "comparison.parquet", "differences.parquet")
 
@@ -38,7 +49,10 @@ def command(options: Namespace) -> int:
         published=find_published(given.get("published"), [Path()]),
     )
     with keys_without_prefix():
-        report = report_with(source, given)
+        of_measures = (key for key in given if key.partition(".")[0] in REPORTING_KEYS)
+        report = report_with(
+            source, given | {f"performance.{key}": given[key] for key in of_measures}
+        )
     publish(report, target)
     return int(report.summary.incidents.always_failed)
 
@@ -60,12 +74,13 @@ def _check_before_reading(file: Path, target: Path, given: dict[str, Any]) -> No
 def _read(file: Path, given: dict[str, Any]) -> TableSource:
     keys = {key: given.get(key) for key in _COLUMN_KEYS}
     keys["by"] = [str(name) for name in as_list("by", keys["by"] or [], may_be_empty=True)]
-    columns = named_columns(given.get("estimate", "estimate"), **keys)
+    columns = named_columns(
+        given.get("estimate", None if given.get("p_value") else "estimate"), **keys
+    )
     reading = {key: given[key] for key in _READING_KEYS if key in given}
-    reporting = {key: given[key] for key in REPORTING_KEYS if key in given}
     try:
         frame, notes = read_estimates(file, columns, **reading)
-        source = table_source(frame, columns, reporting, file.name)
+        source = table_source(frame, columns, {"reference": given.get("reference")}, file.name)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     return source.with_study(cautions=[*notes, *source.study.cautions])

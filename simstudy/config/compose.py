@@ -118,7 +118,7 @@ def _compose_job(values: dict[str, str], keywords: dict[str, Any], folders: Conf
     config = _typed(RunConfig, composed, where)
     bare: dict[str, Any] = {}
     is_own = "model" in keywords or config.model.get("function") is not None
-    if is_own or config.performance.estimate is not None:
+    if is_own or config.performance.is_on:
         bare = cast(
             dict[str, Any], OmegaConf.to_container(_compose(_BARE, overrides, folders, where))
         )
@@ -207,15 +207,18 @@ def from_plain(schema: type[Config], values: dict[str, Any], prefix: str = "") -
             inner = {f"{key}.{name}": item for name, item in (value or {}).items()}
             value = from_plain(cast(Any, kind), values | inner, f"{key}.")
         elif key in MAPPING_KEYS:
-            inner = {
-                k.removeprefix(f"{key}."): v for k, v in values.items() if k.startswith(f"{key}.")
-            }
-            if inner:
-                value = (value if isinstance(value, dict) else {}) | inner
+            value = mapping_under(key, values)
         elif kind is not Any and not isinstance(value, kind):
             raise InputError(f"{key}={value} is not allowed: give {_EXPECTED.get(kind, 'text')}.")
         found[field.name] = value
     return schema(**found)
+
+
+def mapping_under(key: str, values: dict[str, Any]) -> Any:
+    """The key's value, with the entries that are given as KEY.NAME."""
+    value, prefix = values.get(key), f"{key}."
+    inner = {name.removeprefix(prefix): v for name, v in values.items() if name.startswith(prefix)}
+    return (value if isinstance(value, dict) else {}) | inner if inner else value
 
 
 def to_yaml(config: Any) -> str:

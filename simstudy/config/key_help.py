@@ -12,7 +12,7 @@ from simstudy.base.files import OWN_FOLDER
 
 _KEY = re.compile(r"(?P<indent> *)(?P<is_group>- )?(?P<name>\w+)(@\w+)?: *(?P<default>.*)")
 _INCLUDE = re.compile(r" *- (?P<file>[a-z]\w*)")
-_REPORTED = ("level", "null_value", "reference", "measures")
+_REPORTED = ("level", "null_value", "alpha", "null_cell", "reference", "measures")
 _SHARED_WITH_RUN = {
     "report": ("report.", *(f"performance.{name}" for name in _REPORTED)),
     "performance": ("report.",),

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, is_dataclass
 from decimal import Decimal
 from functools import lru_cache
@@ -192,3 +192,13 @@ def _with_words_quoted(value: str) -> str:
             piece = name + (piece if _PLAIN.fullmatch(piece) else quoted(piece.strip()))
         pieces.append(piece)
     return "".join(pieces)
+
+
+def grid_values(key: str, value: Any) -> list[Any] | None:
+    """The values of {grid: [...]}, and None for anything else."""
+    if not (isinstance(value, Mapping) and list(value) == [GRID]):
+        return None
+    points = value[GRID].tolist() if hasattr(value[GRID], "tolist") else value[GRID]
+    if not isinstance(points, list | tuple | range) or not points:
+        raise InputError(f"{key}: a grid is a list of values, as in {{grid: [1, 2]}}; got {value}.")
+    return list(points)

@@ -13,7 +13,14 @@ OpenKeys: TypeAlias = dict[str, Any]
 
 NAMES_KEY = "report.names"
 # Keys that may hold a mapping, with the type of an entry that is given as KEY.NAME=VALUE.
-MAPPING_KEYS: dict[str, Any] = {NAMES_KEY: str, "report.digits": int, "report.where": OneOrMany}
+MAPPING_KEYS: dict[str, Any] = {
+    NAMES_KEY: str,
+    "report.digits": int,
+    "report.where": OneOrMany,
+    "performance.null_cell": OneOrMany,
+    "null_cell": OneOrMany,
+    "precision": OneOrMany,
+}
 
 
 @dataclass
@@ -27,7 +34,7 @@ class ParallelConfig:
 class ReportConfig:
     digits: OneOrMany
     percent: OneOrMany
-    bold: bool
+    bold: bool | int | str
     standard_errors: bool
     baseline: str | None
     figures: OneOrMany
@@ -49,13 +56,21 @@ class ReportConfig:
 class PerformanceConfig:
     estimate: str | None
     se: str | None
+    variance: str | None
+    p_value: str | None
     df: OneOrMany
     interval: OneOrMany
     truth: OneOrMany
     level: float
     null_value: float
+    alpha: OneOrMany
+    null_cell: OneOrMany
     reference: str | None
     measures: OneOrMany
+
+    @property
+    def is_on(self) -> bool:
+        return self.estimate is not None or self.p_value is not None
 
 
 @dataclass
@@ -103,6 +118,7 @@ class MergeConfig:
 class RunConfig(ReportKeys):
     name: str | None
     replications: int
+    precision: OneOrMany
     seed: int
     n_jobs: int
     retry_failures: bool

@@ -1,13 +1,30 @@
-"""The arrays from which measures are computed, and sums over the replications that count."""
+"""The arrays from which measures are computed, sums over them, and their bootstrap samples."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from simstudy.base.arrays import Flags, Floats, Indices
+from simstudy.plugins.user_measures import UserMeasure
+
+N_RESAMPLES = 200
+_RESAMPLED_AT_ONCE = 10**6
+
+
+class Computed(NamedTuple):
+    """A measure's value for each setting and method, and the terms of its replications.
+
+    An `error` is given only where it does not follow from the terms or from the bootstrap.
+    `deviations` are those of a bootstrap of its own, independent of any terms.
+    """
+
+    value: Floats
+    terms: Floats | None = None
+    error: Floats | None = None
+    deviations: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -26,12 +43,18 @@ class Arrays:
         For each setting, the parameters of its cell.
     null_value : float
         The value whose rejection counts as power.
+    alpha : float
+        The level at which a p-value rejects.
+    compute_users : callable or None
+        It gives the values of a user's own measure.
     """
 
     counts: Flags
     roles: Mapping[str, Floats]
     parameters: Sequence[Mapping[str, Any]] = ()
     null_value: float = 0.0
+    alpha: float = np.nan
+    compute_users: Callable[[UserMeasure, "Arrays"], Computed] | None = None
 
     def __getitem__(self, role: str) -> Floats:
         return self.roles[role]
@@ -104,3 +127,25 @@ def dot(first: Floats, second: Floats) -> Floats:
 def take(values: Floats, places: Indices) -> Floats:
     """For each setting and method, the value at its place along the last axis."""
     return np.take_along_axis(values, places[..., None], axis=-1)[..., 0]
+
+
+def bootstrap_deviations(values: Floats) -> Floats:
+    """From a measure's values in the samples. Their squares sum to its squared error."""
+    deviations: Floats = (values - values.mean(axis=-1, keepdims=True)) / np.sqrt(N_RESAMPLES - 1)
+    return deviations
+
+
+def picks(size: int) -> Iterator[Indices]:
+    """The seeded bootstrap samples of so many replications, a few at a time."""
+    at_once = max(1, _RESAMPLED_AT_ONCE // size)
+    if at_once >= N_RESAMPLES:
+        yield _all_picks(size)
+        return
+    rng = np.random.default_rng(0)
+    for start in range(0, N_RESAMPLES, at_once):
+        yield rng.integers(size, size=(min(at_once, N_RESAMPLES - start), size))
+
+
+@lru_cache(maxsize=1)
+def _all_picks(size: int) -> Indices:
+    return np.random.default_rng(0).integers(size, size=(N_RESAMPLES, size))

@@ -14,7 +14,7 @@ from simstudy.config.schema import as_list
 from simstudy.errors import InputError, check_number, check_positive, suggestion
 
 # The result has these columns of its own.
-RESULT_COLUMNS = ("metric", "value", "mcse", "replications", "failures")
+RESULT_COLUMNS = ("metric", "value", "mcse", "replications", "failures", "ties_for_best")
 
 
 @dataclass(frozen=True)
@@ -56,18 +56,21 @@ class Columns:
 
 def named_columns(
     estimate: Any, se: Any, truth: Any, df: Any, interval: Any,
-    method: Any, by: Any, term: Any, replication: Any,
+    method: Any, by: Any, term: Any, replication: Any, p_value: Any = None, variance: Any = None,
 ) -> Columns:  # fmt: skip
     """From the keys of those names, checked as far as they can be without the table."""
-    if estimate is None:
+    if estimate is None and p_value is None and interval is None:
         raise InputError("estimate is not given. Name the column of estimates, as in estimate=b.")
     numbers = {"estimate": estimate, "truth": truth, "se": se, "df": df}
+    numbers |= {"p_value": p_value, "variance": variance}
+    if se is not None and variance is not None:
+        raise InputError("variance stands in place of se. Give one of them.")
     constants = {}
     if isinstance(truth, Real):
         constants["truth"] = check_number("truth", numbers.pop("truth"))
     if isinstance(df, Real):
         constants["df"] = check_positive("df", numbers.pop("df"))
-    if df is not None and se is None:
+    if df is not None and se is None and variance is None:
         raise InputError(f"df={df} is for intervals from standard errors. Give se too.")
     if interval is not None:
         limits = as_list("interval", interval)

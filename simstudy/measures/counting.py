@@ -1,6 +1,6 @@
 """Which replications count, and the batches in which a source hands them to the summariser."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -11,10 +11,23 @@ from simstudy.base.arrays import Flags, Floats, Indices
 from simstudy.measures.arrays import Arrays
 from simstudy.measures.measure import Measure
 from simstudy.measures.performance_keys import PerformanceKeys
+from simstudy.plugins.outputs import LEADING_ROLES
 
 # The answers that `report.exclude` can leave out.
 NON_FINITE, NOT_CONVERGED, WARNED = "non_finite", "not_converged", "warned"
 EXCLUSIONS = (NON_FINITE, NOT_CONVERGED, WARNED)
+
+
+# An interval may be unbounded on either side. NaN is never possible.
+_IS_POSSIBLE: dict[str, Callable[[Floats], Flags]] = {
+    "estimate": np.isfinite,
+    "truth": np.isfinite,
+    "se": lambda se: np.isfinite(se) & (se >= 0),
+    "df": lambda df: df > 0,
+    "lower": lambda lower: lower < np.inf,
+    "upper": lambda upper: upper > -np.inf,
+    "p_value": lambda p_value: (p_value >= 0) & (p_value <= 1),
+}
 
 
 class Counting(NamedTuple):
@@ -30,6 +43,9 @@ class Places(NamedTuple):
     cells: Indices
     terms: list[str]
     methods: list[int]
+
+    def settings(self) -> list[tuple[int, str]]:
+        return list(zip(self.cells.tolist(), self.terms, strict=True))
 
 
 @dataclass(frozen=True)
@@ -97,13 +113,8 @@ def batch_of_estimates(
     if is_common:
         counts = in_common(is_sound, np.asarray(fits.is_tried.any(axis=2)))
     roles["has_failed"] = (~is_sound).view(np.uint8)
-    scatter = roles["estimate"]
-    if "truth" in roles:
-        with np.errstate(all="ignore"):
-            scatter = scatter - np.nan_to_num(roles["truth"])
-    reference = [places.methods.index(keys.reference)]
-    roles["scatter"] = scatter
-    roles["reference_scatter"] = np.where(counts[:, reference], scatter[:, reference], np.nan)
+    if "estimate" in roles:
+        roles |= _from_estimates(roles, counts, places.methods.index(keys.reference))
     has_no_number = tally(fits.is_tried & ~is_usable & ~fits.has_failed)
     tallies = others.pop("tallies", {}) | {
         "failures": tally(fits.is_tried & ~is_usable),
@@ -113,8 +124,22 @@ def batch_of_estimates(
         "excluded": tally(is_usable & ~counts),
         "discarded": tally(is_usable & ~is_sound),
     }
+    if "lower" in given:
+        tallies["unbounded"] = tally(counts & (np.isinf(roles["lower"]) | np.isinf(roles["upper"])))
     data = Arrays(counts, roles, null_value=keys.null_value)
     return Batch(places, keys.measures, data, fits.is_unconverged, tallies, fits.is_tried, **others)
+
+
+def _from_estimates(roles: dict[str, Floats], counts: Flags, reference: int) -> dict[str, Floats]:
+    scatter = roles["estimate"]
+    if "truth" in roles:
+        with np.errstate(all="ignore"):
+            scatter = scatter - np.nan_to_num(roles["truth"])
+    return {
+        "scatter": scatter,
+        "reference": np.where(counts[:, [reference]], roles["estimate"][:, [reference]], np.nan),
+        "reference_scatter": np.where(counts[:, [reference]], scatter[:, [reference]], np.nan),
+    }
 
 
 def is_given(values: Floats) -> Flags:
@@ -125,8 +150,12 @@ def is_given(values: Floats) -> Flags:
 
 def _with_intervals(given: dict[str, Floats], level: float) -> dict[str, Floats]:
     """With limits from the standard errors, for the methods that give none of their own."""
-    if "se" not in given:
-        return dict(given)
+    given = dict(given)
+    if "variance" in given:  # a negative one stays as impossible as it is
+        variance = given.pop("variance")
+        given["se"] = np.sign(variance) * np.sqrt(np.abs(variance))
+    if "se" not in given or "estimate" not in given:
+        return given
     with np.errstate(all="ignore"):
         reach = _critical_values(given.get("df"), level) * given["se"]
         lower, upper = given["estimate"] - reach, given["estimate"] + reach
@@ -140,18 +169,14 @@ def _with_intervals(given: dict[str, Floats], level: float) -> dict[str, Floats]
 
 
 def _is_usable(roles: dict[str, Floats]) -> Flags:
-    """Whether all that a method gives in a setting is finite in a replication, and makes sense."""
-    is_usable: Flags = np.isfinite(roles["estimate"])
-    if "truth" in roles:
-        is_usable &= np.isfinite(roles["truth"]) | ~is_given(roles["truth"])
-    if "se" in roles:
-        is_usable &= (np.isfinite(roles["se"]) & (roles["se"] >= 0)) | ~is_given(roles["se"])
-    if "df" in roles:
-        is_usable &= (roles["df"] > 0) | ~is_given(roles["df"])
+    """Whether a replication has all that its method ever gives in the setting, and it makes
+    sense."""
+    leading = [~np.isnan(roles[role]) for role in LEADING_ROLES if role in roles]
+    is_usable: Flags = np.logical_or.reduce(leading)
+    for role, values in roles.items():
+        is_usable &= _IS_POSSIBLE[role](values) | ~is_given(values)
     if "lower" in roles:
-        lower, upper = roles["lower"], roles["upper"]
-        is_sound = np.isfinite(lower) & np.isfinite(upper) & (lower <= upper)
-        is_usable &= is_sound | ~(is_given(lower) | is_given(upper))
+        is_usable &= ~(roles["lower"] > roles["upper"])
     return is_usable
 
 

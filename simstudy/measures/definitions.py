@@ -8,30 +8,24 @@ moments. A measure without terms gets its error from the bootstrap.
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from simstudy.base.arrays import Flags, Floats
 from simstudy.errors import InputError, suggestion
-from simstudy.measures.arrays import Arrays, dot
+from simstudy.measures.arrays import Arrays, Computed, bootstrap_deviations, dot
+from simstudy.plugins.user_measures import UserMeasure
 
 Z = 1.96
 # As `best`: the nominal level of the intervals.
 LEVEL = "level"
+# As `best`: the level of the tests, in the cells in which the null holds.
+ALPHA = "alpha"
+# A standard deviation under this share of the estimates' size comes from rounding.
+_ROUNDING = 1e-13
 _PERCENT = 100
 _QUANTILE = re.compile(r"q(\d{1,2}(?:\.\d+)?)")
-
-
-class Computed(NamedTuple):
-    """A measure's value for each setting and method, and the terms of its replications.
-
-    An `error` is given only where it does not follow from the terms or from the bootstrap.
-    """
-
-    value: Floats
-    terms: Floats | None = None
-    error: Floats | None = None
 
 
 class Spread(NamedTuple):
@@ -56,7 +50,7 @@ class Definition:
         The roles of the arrays that it needs. A method that lacks one has no value.
     compute : callable
         From the arrays to the value and its terms.
-    best : "low", "high", "none", `LEVEL` or a number to aim at
+    best : "low", "high", "none", `LEVEL`, `ALPHA` or a number to aim at
     spread : Spread or None
         What `summary.parquet` lists as the spread.
     is_typical : bool
@@ -65,6 +59,8 @@ class Definition:
         Whether it measures the size of the values rather than their place.
     is_percentage : bool
         Whether its values are in per cent.
+    is_optional : bool
+        Whether it is computed only if `performance.measures` names it.
     note : str
         A sentence for the notes of a table, in which keys of `performance` stand in braces.
     """
@@ -78,6 +74,7 @@ class Definition:
     is_typical: bool = False
     is_scale: bool = False
     is_percentage: bool = False
+    is_optional: bool = False
     note: str = ""
 
 
@@ -160,15 +157,34 @@ SUMMARIES = {
 }  # fmt: skip
 
 
+def users_definition(measure: UserMeasure) -> Definition:
+    def compute(data: Arrays) -> Computed:
+        assert data.compute_users is not None
+        return data.compute_users(measure, data)
+
+    is_summary = measure.reads == [*_VALUES]
+    return Definition(
+        f"the summary {measure.label}" if is_summary else measure.label,
+        measure.label if is_summary else "function",
+        tuple(measure.reads),
+        compute,
+        measure.options.get("best", "low" if is_summary else "none"),
+        _SD if is_summary else None,
+    )
+
+
 def find_summary(name: object, key: str = "summary") -> Definition:
-    """The summary of this name. `key` is where the user gave it."""
+    """The built-in summary of this name. `key` is where the user gave it."""
     if isinstance(name, str) and name in SUMMARIES:
         return SUMMARIES[name]
     match = _QUANTILE.fullmatch(str(name))
     if match and float(match[1]) > 0:
         return _quantile_summary(match[0], f"the {match[1]}% quantile", float(match[1]) / 100)
     hint = suggestion(name, [*SUMMARIES, "q90"])
-    raise InputError(f"{key}={name} is not known. {hint} A quantile is q and its percentage.")
+    raise InputError(
+        f"{key}={name} is not known. {hint} A quantile is q and its percentage, and a function of "
+        "yours is file.py:function."
+    )
 
 
 # The performance measures. "scatter" is the estimate less the truth, where that is known: if the
@@ -183,10 +199,16 @@ def _relative_bias(data: Arrays) -> Computed:
     return mean(data, np.where(data["truth"] == 0, np.nan, _errors(data) / data["truth"]))
 
 
+def _varies(data: Arrays, variance: Floats, estimates: Floats) -> Flags:
+    return variance > _ROUNDING**2 * data.mean(estimates**2)
+
+
 def _se_error(data: Arrays) -> Computed:
     claimed, squares = data["se"] ** 2, data.centred(data["scatter"]) ** 2
     mean_claimed, variance = data.mean(claimed), data.variance(data["scatter"])
-    ratio = np.where(variance > 0, np.sqrt(mean_claimed / variance), np.nan)
+    ratio = np.where(
+        _varies(data, variance, data["estimate"]), np.sqrt(mean_claimed / variance), np.nan
+    )
     terms = (claimed / mean_claimed[..., None] - squares / variance[..., None]) / 2
     return Computed(_PERCENT * (ratio - 1), _PERCENT * ratio[..., None] * terms)
 
@@ -211,7 +233,9 @@ def _precision_gain(data: Arrays) -> Computed:
     reference = Arrays(~np.isnan(data["reference_scatter"]), {})
     their_variance, theirs = shares_of_variance(reference, data["reference_scatter"])
     variance, ours = shares_of_variance(data, data["scatter"])
-    ratio = np.where(variance > 0, their_variance / variance, np.nan)
+    both_vary = _varies(data, variance, data["estimate"])
+    both_vary &= _varies(reference, their_variance, data["reference"])
+    ratio = np.where(both_vary, their_variance / variance, np.nan)
     # The two methods' terms cancel in the replications that they share, and only there.
     both, n_either = np.nan_to_num(theirs) - ours, (reference.counts | data.counts).sum(axis=-1)
     error = _PERCENT * ratio * np.sqrt(dot(both, both) * n_either / (n_either - 1))
@@ -219,6 +243,20 @@ def _precision_gain(data: Arrays) -> Computed:
     return Computed(_PERCENT * (ratio - 1), terms, error)
 
 
+def _adjusted_power(data: Arrays) -> Computed:
+    """A test rejects below the null cell's "critical" p-value, and at it by "chance". Both are
+    followed by their values in that cell's bootstrap, which give their share of the error."""
+    critical, chance, ordered = data["critical"], data["chance"], data.ordered(data["p_value"])
+    powers = np.empty(critical.shape)
+    for at in np.ndindex(data.size.shape):
+        below, up_to = (ordered[at].searchsorted(critical[at], side) for side in _SIDES)
+        powers[at] = (below + chance[at] * (up_to - below)) / data.size[at]
+    p_values, limit = data["p_value"], critical[..., :1]
+    terms = (p_values < limit) + chance[..., :1] * (p_values == limit)
+    return Computed(powers[..., 0], terms, deviations=bootstrap_deviations(powers[..., 1:]))
+
+
+_SIDES: tuple[Literal["left"], Literal["right"]] = ("left", "right")
 _ERRORS, _LIMITS = ("estimate", "truth"), ("lower", "upper")
 
 PERFORMANCE = {
@@ -251,8 +289,33 @@ PERFORMANCE = {
     "interval_width": Definition(
         "Interval width", "mean", _LIMITS, lambda d: mean(d, d["upper"] - d["lower"]), "low"
     ),
+    "median_bias": Definition(
+        "Median bias", "median", _ERRORS, lambda d: quantile(d, _errors(d), 0.5), 0.0,
+        is_optional=True,
+    ),
+    "median_abs_error": Definition(
+        "Median absolute error", "median", _ERRORS, lambda d: quantile(d, abs(_errors(d)), 0.5),
+        "low", is_optional=True,
+    ),
+    "rejection": Definition(
+        "Rejection rate", "share", ("p_value",), lambda d: share(d, d["p_value"] <= d.alpha), ALPHA,
+        note="A test rejects if its p-value is at most {alpha}.",
+    ),
+    "adjusted_power": Definition(
+        "Adjusted power", "share", ("p_value", "critical", "chance"), _adjusted_power, "high",
+        note="For the adjusted power, each test has the critical value that gives it a size of "
+        "exactly {alpha} where {null_cell}.",
+    ),
     "failed": Definition(
         "Failed", "share", ("has_failed",), lambda d: share(d, d["has_failed"] == 1), "low"
     ),
 }  # fmt: skip
-USUAL_MEASURES = ("bias", "empirical_se", "model_se", "rmse", "coverage")
+USUAL_MEASURES = (
+    "bias",
+    "empirical_se",
+    "model_se",
+    "rmse",
+    "coverage",
+    "rejection",
+    "adjusted_power",
+)

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.base.arrays import Floats, Indices
-from simstudy.measures.arrays import Arrays, dot
+from simstudy.measures.arrays import N_RESAMPLES, Arrays, bootstrap_deviations, dot, picks
 from simstudy.measures.definitions import Definition
 from simstudy.measures.measure import Measure
 
-N_RESAMPLES = 200
-_RESAMPLED_AT_ONCE = 10**6
+# An advantage under this share of the values comes from rounding.
+_ROUNDING = 1e-10
 
 
 class Evaluation:
@@ -43,11 +43,12 @@ class Evaluation:
     @cached_property
     def deviations(self) -> Floats:
         data, terms = self._data, self._computed.terms
-        if terms is None:
-            deviations = _bootstrap(self._definition, data)
-        else:
+        parts = [] if self._computed.deviations is None else [self._computed.deviations]
+        if terms is not None:
             scale = np.sqrt(data.size * (data.size - 1.0))
-            deviations = data.kept(data.centred(terms)) / scale[..., None]
+            parts.append(data.kept(data.centred(terms)) / scale[..., None])
+        parts = parts or [_bootstrap(self._definition, data)]
+        deviations = np.concatenate(parts, axis=-1) if len(parts) > 1 else parts[0]
         if self._base is None:
             return deviations
         # To first order, a ratio errs as (own − ratio · base) / base does.
@@ -96,6 +97,27 @@ class Comparison:
                 whole[self._uneven] = part
         return pair
 
+    def lead_of(self, other: int, is_paired: bool) -> Floats:
+        """By how many Monte Carlo errors that method is better than each one."""
+        pair, best = self.beside(other), self._measure.best
+        apart, together = pair.error_of_difference, pair.error_of_sum
+        if not is_paired:
+            apart = together = np.sqrt(self._squares + self._squares[:, [other]])
+        size = np.abs(np.nan_to_num(pair.other_value, posinf=0, neginf=0))
+        rounding = _ROUNDING * (size + np.nan_to_num(together))
+
+        def in_errors(advantage: Floats, error: Floats) -> Floats:
+            return np.where(advantage == np.inf, np.inf, (advantage - rounding) / error)
+
+        if isinstance(best, str):
+            return in_errors((pair.value - pair.other_value) * (1 if best == "low" else -1), apart)
+        # The other's side of the target is uncertain, so it has to be nearer on either side.
+        distance = np.abs(pair.value - best)
+        others = (pair.other_value - best) * np.where(pair.value < best, -1, 1)
+        return np.minimum(
+            in_errors(distance - others, apart), in_errors(distance + others, together)
+        )
+
     def _evaluated_anew(self, other: int) -> Pair:
         data = self._data.of_settings(self._uneven)
         theirs = data.of_method(other).only(data.counts)
@@ -119,8 +141,7 @@ def _bootstrap(definition: Definition, data: Arrays) -> Floats:
             samples = _resampled(definition, data, setting, methods)
             parts = [definition.compute(sample).value for sample in samples]
             values[setting, methods] = np.concatenate(parts, axis=1)
-    spread: Floats = (values - values.mean(axis=-1, keepdims=True)) / np.sqrt(N_RESAMPLES - 1)
-    return spread
+    return bootstrap_deviations(values)
 
 
 def _resampled(
@@ -132,23 +153,7 @@ def _resampled(
     for role in definition.reads:
         array = data[role][setting]
         arrays[role] = array[np.minimum(methods, len(array) - 1)][:, counting]
-    parameters = [data.parameters[setting]] * len(methods) if data.parameters else ()
-    for picks in _picks(len(counting)):
-        roles = {role: array[:, picks] for role, array in arrays.items()}
-        counts = np.broadcast_to(True, (len(methods), *picks.shape))
-        yield replace(data, counts=counts, roles=roles, parameters=parameters)
-
-
-def _picks(size: int) -> Iterator[Indices]:
-    at_once = max(1, _RESAMPLED_AT_ONCE // size)
-    if at_once >= N_RESAMPLES:
-        yield _all_picks(size)
-        return
-    rng = np.random.default_rng(0)
-    for start in range(0, N_RESAMPLES, at_once):
-        yield rng.integers(size, size=(min(at_once, N_RESAMPLES - start), size))
-
-
-@lru_cache(maxsize=1)
-def _all_picks(size: int) -> Indices:
-    return np.random.default_rng(0).integers(size, size=(N_RESAMPLES, size))
+    for samples in picks(len(counting)):
+        roles = {role: array[:, samples] for role, array in arrays.items()}
+        counts = np.broadcast_to(True, (len(methods), *samples.shape))
+        yield replace(data, counts=counts, roles=roles)

@@ -7,11 +7,12 @@ from typing import Any
 from simstudy.base.text import short_number, some_of, with_setting
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError, check_choice
-from simstudy.measures.definitions import Definition, find_summary
+from simstudy.measures.definitions import SUMMARIES, Definition, find_summary, users_definition
 from simstudy.plugins.spec import Kind, Spec
+from simstudy.plugins.user_measures import VALUES
 from simstudy.store.answers import NO_TERM
 from simstudy.store.description import StudyDescription
-from simstudy.store.outcome import PART
+from simstudy.store.outcome import PART, TERM
 
 # Gives the display name of the first of its arguments that has one.
 DisplayName = Callable[..., str | None]
@@ -50,6 +51,10 @@ class Measure:
         What the result files have as its term. It is empty where the title has that.
     is_percentage : bool
         Whether its values are in per cent.
+    setting : dict
+        Its point in a grid, or the `alpha` of a test.
+    judged_cells : frozenset or None
+        The cells in which `best` holds, if not in all.
     """
 
     definition: Definition
@@ -70,6 +75,8 @@ class Measure:
     stored_term: str = NO_TERM
     is_percentage: bool = False
     options: dict[str, Any] = field(default_factory=dict)
+    setting: dict[str, Any] = field(default_factory=dict)
+    judged_cells: frozenset[int] | None = None
 
     @property
     def summary(self) -> str:
@@ -84,6 +91,12 @@ class Measure:
     def file_name(self) -> list[str]:
         """The parts of a file's name that tell it from the other measures of its term."""
         return [self.stem] if self.label == self.title else [self.stem, self.summary]
+
+    @property
+    def alpha(self) -> float | None:
+        """The level of a test, for a measure of tests."""
+        has_level = "p_value" in self.definition.reads and self.summary == "share"
+        return self.setting.get("alpha") if has_level else None
 
     def of_term(self, term: str, display_name: DisplayName) -> "Measure":
         if term == NO_TERM:
@@ -141,9 +154,17 @@ def method_number(key: str, label: object, study: StudyDescription, kind: Kind) 
     return found[0]
 
 
-def summaries_of(metric: Spec) -> list[Definition]:
+def summaries_of(metric: Spec, study: StudyDescription) -> list[Definition]:
     key = f"metric.{metric.label}.summary"
-    return [find_summary(name, key) for name in as_list(key, metric.options.get("summary", "mean"))]
+    users = {
+        user.label: users_definition(user) for user in study.user_measures if VALUES in user.reads
+    }
+    for name in users.keys() & SUMMARIES.keys():
+        raise InputError(
+            f"{key}: '{name}' is a built-in summary's name. Give your function a label."
+        )
+    names = as_list(key, metric.options.get("summary", "mean"))
+    return [users.get(str(name)) or find_summary(name, key) for name in names]
 
 
 @dataclass(frozen=True)
@@ -155,17 +176,25 @@ class MetricMeasures:
     taken: frozenset[str] = frozenset()
 
     def of_parts(self, metric: Spec, parts: list[str]) -> list[Measure]:
-        """A measure for each part and summary. A part is "", or ".NAME" for an entry of a dict."""
-        whole = self.of_part(metric, "")
+        """A measure for each part and summary."""
         measures = []
         for part in parts:
-            of_part = self.of_part(metric, part)
-            if len(parts) > _MOST_COLUMNS:
-                of_part = [self._as_term(*pair, part) for pair in zip(of_part, whole, strict=True)]
-            measures += of_part
+            term, of_part = self.of_part(metric, part, len(parts))
+            measures += [measure.of_term(term, self.display_name) for measure in of_part]
         return measures
 
-    def of_part(self, metric: Spec, part: str) -> list[Measure]:
+    def of_part(self, metric: Spec, part: str, n_parts: int) -> tuple[str, list[Measure]]:
+        """A part is "", ".NAME" for an entry of a dict, or "..TERM" for one of a vector. That term
+        is returned beside the measures, which are yet without it."""
+        if part.startswith(TERM):
+            return part.removeprefix(TERM), self._of_column(metric, "")
+        measures = self._of_column(metric, part)
+        if n_parts > _MOST_COLUMNS:
+            pairs = zip(measures, self._of_column(metric, ""), strict=True)
+            measures = [self._as_term(*pair, part) for pair in pairs]
+        return NO_TERM, measures
+
+    def _of_column(self, metric: Spec, part: str) -> list[Measure]:
         options, given = metric.options, self.display_name
         stem = str(options.get("title", metric.label))
         title, column = with_setting(stem, metric.setting) + part, metric.full_label + part
@@ -178,7 +207,7 @@ class MetricMeasures:
         key = f"metric.{metric.label}.relative_to"
         relative_to = None if base is None else method_number(key, base, self.study, kind)
         labels = metric.full_label, metric.label, stem
-        definitions, measures = summaries_of(metric), []
+        definitions, measures = summaries_of(metric, self.study), []
         for definition in definitions:
             name, heading = title, subject
             if len(definitions) > 1:
@@ -195,7 +224,7 @@ class MetricMeasures:
                     heading, _best(options, definition, len(definitions) > 1), kind,
                     words=definition.heading,
                     series=Series(column, metric.key + part, axis, metric.built_in),
-                    relative_to=relative_to, options=options,
+                    relative_to=relative_to, options=options, setting=metric.setting,
                 )
             )  # fmt: skip
         return measures

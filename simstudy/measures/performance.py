@@ -1,22 +1,27 @@
 """`simstudy.performance`."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from simstudy.errors import InputError
 from simstudy.measures.columns import RESULT_COLUMNS, named_columns, with_index_as_columns
+from simstudy.measures.measure import method_number
 from simstudy.measures.summariser import Request, summarise
 from simstudy.measures.summary import Summary
 from simstudy.measures.table_source import table_source
+from simstudy.measures.user_values import UserValues
+from simstudy.plugins.user_measures import UserMeasures
 
 
 def performance(
     frame: Any,
-    estimate: str = "estimate",
+    estimate: str | None = "estimate",
     se: str | None = None,
     truth: str | float | None = None,
     *,
@@ -29,13 +34,19 @@ def performance(
     level: float = 0.95,
     null_value: float = 0.0,
     reference: object = None,
+    variance: str | None = None,
+    p_value: str | None = None,
+    alpha: float | Sequence[float] = 0.05,
+    null_cell: Mapping[str, Any] | None = None,
+    measures: Any = (),
+    baseline: object = None,
 ) -> pd.DataFrame:
     """Give the performance measures of a simulation's estimates, with their Monte Carlo errors.
 
     The measures are bias, relative_bias, empirical_se, model_se, se_error, mse, rmse, coverage,
-    bias_eliminated_coverage, power, precision_gain, interval_width and failed, less those that
-    the given columns cannot make. A replication counts if its estimate is finite, and so are its
-    standard error and limits where the method gives any.
+    bias_eliminated_coverage, power, precision_gain, interval_width, rejection, adjusted_power and
+    failed, less those that the given columns cannot make. A replication counts if it has all that
+    its method ever gives, and all of that is finite. An interval may be unbounded.
 
     Parameters
     ----------
@@ -67,13 +78,26 @@ def performance(
         The value whose rejection counts as power.
     reference : optional
         The method with which precision_gain compares. By default it is the first.
-
+    variance : str, optional
+        The column of variances, in place of `se`.
+    p_value : str, optional
+        The column of p-values. With it, the frame needs no estimates.
+    alpha : float or list of float, default 0.05
+        The level at which a p-value rejects.
+    null_cell : dict, optional
+        The values of `by` under which the null holds. It turns on adjusted_power.
+    measures : list, optional
+        Further measures: "median_bias", "median_abs_error", or functions of any of the arrays
+        `estimate`, `se`, `lower`, `upper`, `p_value`, `truth` and `reference`, and of the columns
+        in `by`.
+    baseline : optional
+        A method. Each one's paired `difference` from it is added, with its `difference_mcse`.
     Returns
     -------
     pandas.DataFrame
         The frame's own `by`, `method` and `term` columns, and then `metric`, `value`, `mcse` (the
-        Monte Carlo standard error), `replications` (those behind the value) and `failures` (those
-        that do not count).
+        Monte Carlo standard error), `replications` (those behind the value), `failures` (those
+        that do not count) and `ties_for_best`.
 
     Raises
     ------
@@ -83,8 +107,7 @@ def performance(
     Warns
     -----
     UserWarning
-        If a column that looks like a factor of the design is not named.
-
+        If a column that looks like a factor of the design is not named, or a measure fails.
     References
     ----------
     Morris, White and Crowther (2019), "Using simulation studies to evaluate statistical methods",
@@ -101,13 +124,30 @@ def performance(
     bias       0.15  0.13
     coverage   0.75  0.22
     """
-    columns = named_columns(estimate, se, truth, df, interval, method, by, term, replication)
-    keys = {"level": level, "null_value": null_value, "reference": reference}
-    source = table_source(_as_pandas(frame), columns, keys)
-    for text in source.study.cautions:
-        warnings.warn(text[0].upper() + text[1:], stacklevel=2)
+    frame = _as_pandas(frame)
+    if p_value is not None and estimate == "estimate" and estimate not in frame:
+        estimate = None
+    columns = named_columns(
+        estimate, se, truth, df, interval, method, by, term, replication, p_value, variance
+    )
+    users = UserMeasures([Path()])
+    keys = {"level": level, "null_value": null_value, "reference": reference, "alpha": alpha}
+    keys |= {"null_cell": dict(null_cell or {}), "measures": users.labels("measures", measures)}
+    source = table_source(frame, columns, keys).with_study(user_measures=list(users.found.values()))
+    names: Sequence[str]
+    names, request = RESULT_COLUMNS[1:], Request(user_values=UserValues(users.functions))
+    if baseline is not None:
+        number = method_number("baseline", baseline, source.study, "estimator")
+        names, request = (
+            (*names, "difference", "difference_mcse"),
+            replace(request, baseline=number),
+        )
     with keys_without_prefix():
-        return in_own_columns(summarise(source, Request()))
+        summary = summarise(source, request)
+    for line in summary.incidents.lines:
+        if (text := line.removeprefix("Warning: ")) != line:
+            warnings.warn(text[0].upper() + text[1:], stacklevel=2)
+    return in_own_columns(summary, names)
 
 
 @contextmanager
@@ -126,7 +166,9 @@ def in_own_columns(summary: Summary, names: Sequence[str] = RESULT_COLUMNS[1:]) 
     titles = table["measure"].map({measure.name: measure.title for measure in measures})
     terms = table["measure"].map({measure.name: measure.term for measure in measures}).tolist()
     labels = summary.own_columns(table["cell"].to_numpy(), table["method"].to_numpy(), terms)
-    return pd.concat([labels, titles.rename("metric").astype(str), table[list(names)]], axis=1)
+    return pd.concat(
+        [labels, titles.rename("metric").astype(str), table[list(names)]], axis=1
+    ).astype({name: "boolean" for name in names if name == "ties_for_best"})
 
 
 def _as_pandas(frame: Any) -> pd.DataFrame:

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from simstudy.base.arrays import Flags, Floats
+from simstudy.base.text import some_of
+from simstudy.errors import InputError
 from simstudy.measures.arrays import Arrays
 from simstudy.measures.counting import (
     NON_FINITE,
@@ -24,11 +27,13 @@ from simstudy.measures.measure import DisplayName, Measure, MetricMeasures
 from simstudy.measures.performance_keys import PerformanceKeys
 from simstudy.measures.run_incidents import RunIncidents
 from simstudy.measures.summary import Incidents, OwnColumns, RunFacts
+from simstudy.plugins.outputs import LEADING_ROLES
 from simstudy.plugins.spec import Spec
 from simstudy.store.answers import NO_TERM
 from simstudy.store.blocks import Block, StoredRun
 from simstudy.store.manifest import Manifest
 from simstudy.store.outcome import PART
+from simstudy.store.results import answer_names
 from simstudy.store.studies import config_text, study_files
 
 
@@ -41,6 +46,10 @@ class RunSource:
     @property
     def study(self) -> Manifest:
         return self.run.manifest
+
+    @property
+    def folder(self) -> Path:
+        return self.run.folder
 
     def with_study(self, **changes: Any) -> "RunSource":
         return RunSource(replace(self.run, manifest=replace(self.study, **changes)))
@@ -55,7 +64,7 @@ class _BlockFits:
     """What befell the fits of a block, as flags and as `tallies`."""
 
     def __init__(self, block: Block, counting: Counting, metrics: list[Spec]) -> None:
-        self.block, manifest = block, block.manifest
+        self.block = block
         self.is_skipped, self.is_tried = block.is_skipped(), block.is_tried()
         self.has_failed: Flags = block.has_failed & self.is_tried
         self.is_unconverged: Flags = block.numbers("converged") == 0
@@ -70,7 +79,7 @@ class _BlockFits:
         timed = Arrays(~np.isnan(seconds), {})
         with np.errstate(all="ignore"):
             self.tallies: dict[str, Any] = {
-                "expected": np.full(timed.size.shape, manifest.replications),
+                "expected": np.broadcast_to(tally(block.is_within), timed.size.shape),
                 "warnings": block.warnings()[0].sum(axis=2),
                 "not_converged": tally(self.is_unconverged),
                 "warned": tally(has_warned),
@@ -86,7 +95,7 @@ class _BlockFits:
         """Where the metric is still to be computed."""
         block = self.block
         is_settled = block.is_measured(metric) | (block.metric_failures(metric) > 0)
-        return ~(is_settled | block.has_failed | self.is_skipped)
+        return ~(is_settled | block.has_failed | self.is_skipped) & block.is_within
 
 
 class _RunReading:
@@ -103,6 +112,8 @@ class _RunReading:
         self._parts: list[dict[str, None]] = [{} for _ in self._metrics]
         self._terms: dict[str, None] = {}
         self._incidents = RunIncidents(run)
+        self._roles: set[str] = set()
+        self._answering: set[int] = set()
 
     def batches(self) -> Iterator[Batch]:
         """A block that lacks a part which another has, or has no estimate at all, is read again."""
@@ -113,14 +124,18 @@ class _RunReading:
             parts = [block.parts(metric) for metric in self._metrics]
             for metric, values, known in zip(self._metrics, parts, self._parts, strict=True):
                 known |= dict.fromkeys(values)
-                yield from (self._of_metric(fits, metric, *part) for part in values.items())
+                yield from (
+                    self._of_metric(fits, metric, *part, len(values)) for part in values.items()
+                )
             terms = _terms_in(block) if self._keys else []
+            self._note_roles(block)
             self._terms |= dict.fromkeys(terms)
             yield from self._of_estimates(fits, terms)
             found.append(
                 (block.cells, [set(values) for values in parts], bool(terms or not self._keys))
             )
             del block, fits, parts  # before the next one is read
+        self._check_roles()
         for cells, had, had_terms in found:
             lacking = [
                 (metric, part)
@@ -152,8 +167,31 @@ class _RunReading:
         folder, file = self._run.folder, self._run.file
         return RunFacts(self._manifest, folder, config_text(folder, file), len(study_files(folder)))
 
-    def _of_metric(self, fits: _BlockFits, metric: Spec, part: str, values: Floats) -> Batch:
-        block, measures = fits.block, self._measures.of_part(metric, part)
+    def _note_roles(self, block: Block) -> None:
+        if gatherer := self._manifest.gatherer:
+            self._roles |= {part.split(PART)[1] for part in block.parts(gatherer) if part}
+            has_answered = (block.is_measured(gatherer) & ~block.is_skipped()).any(axis=(0, 2))
+            self._answering |= set(np.flatnonzero(has_answered).tolist())
+
+    def _check_roles(self) -> None:
+        """A name that no method returns is probably misspelt."""
+        gatherer = self._manifest.gatherer
+        if not (gatherer and self._answering.issuperset(self._manifest.numbers("estimator"))):
+            return
+        for role, name in gatherer.params.get("roles", {}).items():
+            if role not in self._roles:
+                key = "interval" if role in ("lower", "upper") else role
+                names = answer_names(self._run)
+                raise InputError(
+                    f"performance.{key}={name}: no method returns '{name}'"
+                    f"{f', only {some_of(names, 20)}' if names else ''}. Correct the key, or leave "
+                    "it out. The results are stored."
+                )
+
+    def _of_metric(
+        self, fits: _BlockFits, metric: Spec, part: str, values: Floats, n_parts: int = 1
+    ) -> Batch:
+        block, (term, measures) = fits.block, self._measures.of_part(metric, part, n_parts)
         methods = self._manifest.numbers(measures[0].kind)
         has_value, is_measured = ~np.isnan(values), block.is_measured(metric)
         is_non_finite = block.read_non_finite(metric)
@@ -178,7 +216,7 @@ class _RunReading:
         self._incidents.add_values(metric, measures, values[counts])
         of_kind = _of_methods(methods)
         return Batch(
-            Places(np.array(block.cells), [NO_TERM] * len(block.cells), methods),
+            Places(np.array(block.cells), [term] * len(block.cells), methods),
             measures,
             Arrays(counts[of_kind], {"values": values[of_kind]}),
             (fits.is_unconverged | is_non_finite)[of_kind],
@@ -226,9 +264,12 @@ def _part(role: str, term: str) -> str:
 def _terms_in(block: Block) -> list[str]:
     """A failed fit may give one NaN in place of its vector, and that is no term."""
     assert block.manifest.gatherer is not None
-    parts, prefix = block.parts(block.manifest.gatherer), _part("estimate", NO_TERM)
-    terms = [name.removeprefix(prefix)[1:] for name in parts if name.startswith(prefix)]
-    return [term for term in terms if term or not np.isnan(parts[prefix]).all()]
+    terms: dict[str, None] = {}
+    for part, values in block.parts(block.manifest.gatherer).items():
+        role, _, term = part.removeprefix(PART).partition(PART)
+        if role in LEADING_ROLES and (term or not np.isnan(values).all()):
+            terms[term] = None
+    return list(terms)
 
 
 def _has_term(parts: dict[str, Floats], terms: list[str], nothing: Floats) -> Flags:
@@ -241,7 +282,7 @@ def _has_term(parts: dict[str, Floats], terms: list[str], nothing: Floats) -> Fl
         arrays = (parts.get(_part(role, term), nothing) for term in terms)
         return np.stack([~np.isnan(values).all(axis=2) for values in arrays], axis=2)
 
-    has_estimate = is_there("estimate")
+    has_estimate = np.logical_or.reduce([is_there(role) for role in LEADING_ROLES])
     # The truth is stored beside every estimate, even beside one that is NaN.
     has_term, is_silent = has_estimate | is_there("truth"), ~has_estimate.any(axis=2, keepdims=True)
     of_cell = np.asarray((has_term & ~is_silent).any(axis=1, keepdims=True))

@@ -96,15 +96,21 @@ class Samples:
         assert first.series is not None
         name = with_term(first.series.name, terms[0])
         if name in self._sampling.powers:
-            medians, _, errors = quantile(data, data["values"] ** self._sampling.powers[name], 0.5)
+            medians, _, errors, _ = quantile(
+                data, data["values"] ** self._sampling.powers[name], 0.5
+            )
             errors = np.where(data.size > 1, errors, np.nan)  # type: ignore[arg-type]
             for at, method in np.argwhere(data.kept(data["values"]).any(axis=-1)).tolist():
                 self.medians[cells[at], methods[method], name] = (
                     medians[at, method],
                     errors[at, method],
                 )
-        is_shown = any(self._sampling.shows(measure, terms[0]) for measure in batch.measures)
-        if is_shown and self._rank(first.names[-1], name) < MAX_SAMPLED_TERMS:
+        is_shown = any(self._sampling.shows(m, m.term or terms[0]) for m in batch.measures)
+        if (
+            is_shown
+            and first.kind == "estimator"
+            and self._rank(first.names[-1], name) < MAX_SAMPLED_TERMS
+        ):
             for at in (at for at, cell in enumerate(cells) if cell in self.cells):
                 for position, method in enumerate(methods):
                     values = data["values"][at, position][data.counts[at, position]]

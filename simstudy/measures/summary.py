@@ -30,6 +30,7 @@ TALLIES = {
     "inapplicable": "without a value, although nothing went wrong",
     "excluded": "that the keys of `report` left out",
     "discarded": "that were left out for a fault of their own",
+    "unbounded": "that count, and whose interval has an infinite limit",
     "not_converged": "whose fit did not converge",
     "warned": "whose fit gave a warning",
     "warnings": "the warnings of the fits and their metrics",
@@ -85,7 +86,9 @@ class Summary:
         measure. That has the `value`, its `mcse`, its `spread`, the `replications` behind it and
         how many of them are `doubtful`; the `difference` from the baseline, with its
         `difference_mcse` and `n_pairs`; the median `seconds`, the mean `factor_count`, and the
-        `TALLIES`. A ratio `is_unpaired` if it rests on other replications than its two parts.
+        `TALLIES`. It says if a value `is_eligible` to be the best, and if it `ties_for_best` among
+        all methods and `ties_among_shown`: 1 or 0, or NaN where none is best. A ratio `is_unpaired`
+        if it rests on other replications than its two parts.
     terms : list of str
         The terms of the estimates.
     series : list of Measure
@@ -130,6 +133,10 @@ class Source(Protocol):
 
     @property
     def study(self) -> StudyDescription: ...
+
+    @property
+    def folder(self) -> Path | None:
+        """That of a run."""
 
     def with_study(self, **changes: object) -> "Source":
         """With these fields of its study changed."""

@@ -67,6 +67,7 @@ class TableSource:
 
     table: EstimatesTable
     study: StudyDescription
+    folder: None = None
 
     def with_study(self, **changes: Any) -> "TableSource":
         return replace(self, study=replace(self.study, **changes))

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from simstudy.base.text import is_visible_line, with_setting
 from simstudy.config.folders import ConfigFolders
-from simstudy.config.overrides import COMMAS, GRID
+from simstudy.config.overrides import COMMAS, GRID, grid_values
 from simstudy.errors import InputError, suggestion
 from simstudy.plugins import metric_options
 from simstudy.plugins.building import build_plugin
@@ -23,6 +23,7 @@ from simstudy.plugins.built_ins import INPUTS, LEADING, USUAL_PARAMETERS
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.references import Found, find_code
 from simstudy.plugins.spec import Kind, config_key, plain
+from simstudy.plugins.user_measures import UserMeasures
 
 ENTRY_POINTS = "simstudy.estimators"
 _MAX_GRID = 10_000
@@ -34,13 +35,15 @@ class Catalogue:
     """Finds plugins.
 
     `usual` has the parameters that every plugin of a kind starts from, and `settings` further ones
-    by kind and label. `entries` are the study's own, which an input may name.
+    by kind and label. `entries` are the study's own, which an input may name. `measures`
+    gathers the functions that summarise metrics.
     """
 
     folders: ConfigFolders = field(default_factory=ConfigFolders)
     settings: Mapping[Kind, Mapping[str, Any]] = field(default_factory=dict)
     usual: Mapping[Kind, Mapping[str, Any]] = field(default_factory=lambda: USUAL_PARAMETERS)
     entries: Mapping[Kind, list[Any]] = field(default_factory=dict)
+    measures: UserMeasures = field(default_factory=UserMeasures)
 
     def find(self, kind: Kind, entries: list[Any]) -> list[Plugin]:
         families: dict[str, list[Plugin]] = {}
@@ -159,6 +162,8 @@ class Catalogue:
                 values[name] = self._input(computed_by, values[name])
         options = {}
         if kind == "metric":
+            summary = values.get("summary", "mean")
+            values["summary"] = self.measures.labels(f"metric.{label}.summary", summary, True)
             options = metric_options.taken_options(
                 label, values, found.signature.settable(LEADING[kind])
             )
@@ -195,16 +200,6 @@ def _without_commas(name: str, value: Any, found: Found) -> Any:
     items = value[COMMAS]
     is_one_list = name in found.signature.list_defaults and not isinstance(items[0], list)
     return items if is_one_list else {GRID: items}
-
-
-def grid_values(key: str, value: Any) -> list[Any] | None:
-    """The values of {grid: [...]}, and None for anything else."""
-    if not (isinstance(value, Mapping) and list(value) == [GRID]):
-        return None
-    points = value[GRID].tolist() if hasattr(value[GRID], "tolist") else value[GRID]
-    if not isinstance(points, list | tuple | range) or not points:
-        raise InputError(f"{key}: a grid is a list of values, as in {{grid: [1, 2]}}; got {value}.")
-    return list(points)
 
 
 def _function_name(entry: Any) -> str | None:

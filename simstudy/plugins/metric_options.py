@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from simstudy.config.schema import as_list
 from simstudy.errors import check_number
 from simstudy.plugins.built_ins import OUTPUT
 
@@ -22,18 +21,19 @@ def spelled_out(entry: dict[str, Any]) -> dict[str, Any]:
 def taken_options(label: str, params: dict[str, Any], settable: list[str]) -> dict[str, Any]:
     """Remove the options from `params`, and return them checked."""
     key = f"metric.{label}"
-    summary = params.pop("summary", "mean")
-    names = list(map(str, as_list(f"{key}.summary", summary)))  # the report knows which there are
+    names = params.pop("summary")  # the report knows which there are
     options: dict[str, Any] = {
         "summary": list(dict.fromkeys(names)) if len(names) > 1 else names[0],
         "title": str(params.pop("title", label)),
     }
     if (best := params.pop("best", None)) is not None:
-        allowed = "to aim at, or low, high or none"
-        is_direction = best in _DIRECTIONS
-        options["best"] = (
-            best if is_direction else check_number(f"{key}.best", best, allowed=allowed)
-        )
+        options["best"] = checked_best(f"{key}.best", best)
     if "relative_to" not in settable and (base := params.pop("relative_to", None)) is not None:
         options["relative_to"] = str(base)
     return options
+
+
+def checked_best(key: str, best: Any) -> str | float:
+    if best in _DIRECTIONS:
+        return str(best)
+    return check_number(key, best, allowed="to aim at, or low, high or none")

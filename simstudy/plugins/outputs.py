@@ -12,6 +12,8 @@ from simstudy.base.values import Values, as_scalar, entries_of, is_number
 from simstudy.errors import CannotCallError, DoesNotApplyError, InputError
 
 _NAMES_SHOWN = 20
+# An answer needs one of these. The first that it has gives the terms.
+LEADING_ROLES = ("estimate", "p_value", "lower", "upper")
 # One number of these may stand for every term.
 _SHARED_ROLES = ("truth", "df")
 # Where a truth without names is matched with named terms: the place that each term had.
@@ -40,18 +42,20 @@ def output(fit: Any, truth: Any, name: str) -> Any:
 
 def estimates(fit: Any, truth: Any, roles: dict[str, str | float]) -> dict[str, float]:
     """What the performance measures are made of, as ROLE or ROLE.TERM. Each role is given by a
-    name or a number."""
+    name or a number. Those that the answer lacks are left out."""
     returned, names = _named(fit)
+    leading = next((role for role in LEADING_ROLES if roles.get(role) in names), None)
+    if leading is None:
+        wanted = next(str(roles[role]) for role in LEADING_ROLES if role in roles)
+        raise InputError(f"the method {_lacks(wanted, names)}. Return it under that name.")
     found: dict[str, float] = {}
-    estimate = _Vector([], None)
-    for role, source in roles.items():  # the estimate comes first
+    estimate = _vector(roles[leading], returned[roles[leading]])
+    for role, source in roles.items():
         value: Any = source
         if isinstance(source, str):
             if role != "truth" and source not in names:
-                raise InputError(f"the method {_lacks(source, names)}. Return it, if only as NaN.")
+                continue
             value = _true_value(truth, source) if role == "truth" else returned[source]
-        if role == "estimate":
-            estimate = _vector(source, value)
         if estimate.terms is None and isinstance(value, float):  # as in most studies
             found[role] = value
             continue
@@ -65,6 +69,15 @@ def estimates(fit: Any, truth: Any, roles: dict[str, str | float]) -> dict[str, 
         ):
             found |= _by_column(POSITION, list(range(len(estimate.numbers))), estimate)
     return found
+
+
+def by_term(value: Any) -> dict[str, float] | None:
+    """The entries of a vector that a metric returned, or None if it is no vector."""
+    is_vector = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    if not is_vector or (is_number(value) and not is_series(value)):
+        return None
+    vector = _vector("a metric's value", value)
+    return dict(zip(vector.terms or [], vector.numbers, strict=True))
 
 
 def _by_column(role: str, numbers: list[float], estimate: _Vector) -> dict[str, float]:
@@ -138,11 +151,11 @@ def _aligned(role: str, name: object, vector: _Vector, estimate: _Vector) -> lis
         and (vector.is_labelled or estimate.is_labelled)
         and _share_terms(vector, estimate)
     ):
-        by_term = dict(zip(vector.terms or [], vector.numbers, strict=True))
-        if not by_term.keys().isdisjoint(estimate.terms or []):
-            return [by_term.get(term, math.nan) for term in estimate.terms or []]
+        numbers = dict(zip(vector.terms or [], vector.numbers, strict=True))
+        if not numbers.keys().isdisjoint(estimate.terms or []):
+            return [numbers.get(term, math.nan) for term in estimate.terms or []]
         raise InputError(
-            f"{name} has the terms {some_of(by_term)}, and the estimate has "
+            f"{name} has the terms {some_of(numbers)}, and the estimate has "
             f"{some_of(estimate.terms or [])}. Give both the same names."
         )
     if len(vector.numbers) != n_terms:

@@ -16,7 +16,7 @@ from simstudy.store.columns import Parameters
 _FITS_COLUMNS = [
     "cell", "method", "measure", "value", "spread", "mcse", "replications", "failures", "warnings",
     "not_converged", "seconds", "factor_count", "replications_needed", "non_finite", "excluded",
-    "model_failures",
+    "model_failures", "ties_for_best",
 ]  # fmt: skip
 _DIFFERENCES = {"difference": "difference", "difference_mcse": "mcse", "n_pairs": "replications"}
 
@@ -36,6 +36,7 @@ def fits_frame(report: Report) -> pd.DataFrame:
     table = table.assign(
         replications_needed=replications_needed(Numbers(report.options).scaled(table, measures)),
         non_finite=table["non_finite"].astype("Int64").mask(is_unknown),
+        ties_for_best=table["ties_for_best"].astype("boolean"),
     )
     table = _with_metric_and_summary(_with_terms(summary, table[_FITS_COLUMNS]), measures)
     return _spelled_out(summary, table, ["estimator"])

@@ -12,7 +12,7 @@ from simstudy.reporting.figures.catalogue import FIGURES, FITTING, FigureKind
 from simstudy.reporting.figures.curves import chosen_axes
 from simstudy.reporting.labels import Labels, is_one_line
 from simstudy.reporting.tables.dimensions import Dimensions
-from simstudy.reporting.tables.notes import exclusions
+from simstudy.reporting.tables.notes import bold_of, exclusions
 from simstudy.reporting.tables.numbers import Numbers
 from simstudy.reporting.view import check_headings_differ, where_of
 from simstudy.store.description import StudyDescription
@@ -25,6 +25,7 @@ def check_report_options(options: ReportConfig, study: StudyDescription) -> None
     _check_texts(options)
     labels = Labels(study, options.names)
     exclusions(options)
+    bold_of(options)
     baseline_of(options, study)
     chosen_figures(options, study)
     chosen_axes(options, study, labels)
@@ -33,7 +34,9 @@ def check_report_options(options: ReportConfig, study: StudyDescription) -> None
     keys = performance_keys(study, labels.given)
     known = [name for measure in _foreseen(study, labels, keys) for name in measure.names]
     columns = as_list("report.columns", options.columns, may_be_empty=True)
-    for key, names in ({"report.columns": columns} | Numbers(options).named).items():
+    for key, names in (
+        {"report.columns": columns, "precision": list(study.precision)} | Numbers(options).named
+    ).items():
         for name in names:
             if keys and name not in known:
                 keys.check_possible(key, str(name))
@@ -54,7 +57,7 @@ def _foreseen(
     of_metrics = MetricMeasures(study, labels.given, frozenset(keys.taken_names if keys else ()))
     for kind in study.kinds:
         metrics = study.metrics_of(kind)
-        measures = [measure for metric in metrics for measure in of_metrics.of_part(metric, "")]
+        measures = [measure for metric in metrics for measure in of_metrics.of_parts(metric, [""])]
         check_headings_differ(measures)
         yield from measures
 

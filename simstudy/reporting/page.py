@@ -16,14 +16,15 @@ from simstudy.reporting.labels import Labels
 from simstudy.reporting.published.comparison import RULE, compared_values, described
 from simstudy.reporting.report import Report
 from simstudy.reporting.tables.layout import Layout
+from simstudy.reporting.tables.notes import range_of_replications
 from simstudy.store.description import DESIGN, StoredCell, StudyDescription
 from simstudy.store.manifest import Manifest, checked_command
 
 _HEADINGS: dict[Kind, str] = {"estimator": "Results", "rule": "Number of factors"}
 _MOST_UNFOLDED = 40
+# With more cells than this, the overview comes before the results.
+_FEW_CELLS = 20
 _MOST_UNFOLDED_ROWS = 400
-# In a larger study, the differences and the replications needed are only in the parquet files.
-_MOST_VALUES_WITH_EXTRAS = 5000
 
 
 def write_study_page(report: Report, pictures: list[Picture], path: Path) -> None:
@@ -31,8 +32,10 @@ def write_study_page(report: Report, pictures: list[Picture], path: Path) -> Non
     sections: dict[str, list[Part]] = {}
     if run:
         sections["What was simulated"] = _simulated(study, report.labels)
+    sections["Overview"] = [*report.overview] if len(study.cells) > _FEW_CELLS else []
     for kind, tables in report.tables.items():
         sections[_HEADINGS[kind]] = _folded(tables)
+    sections["Which method is best"] = [] if sections["Overview"] else [*report.overview]
     for numbers in report.figure_numbers:
         about = numbers.about
         sections[about.heading] = [about.caption, Listing(numbers.shown(), about.digits)]
@@ -40,9 +43,8 @@ def write_study_page(report: Report, pictures: list[Picture], path: Path) -> Non
     sections["Comparison with the paper"] = _comparison(report)
     if view := report.views.get("estimator"):
         layout = Layout(view)
-        if len(view.table) <= _MOST_VALUES_WITH_EXTRAS:
-            sections["Paired differences"] = _folded(layout.differences())
-            sections["Precision"] = _folded(layout.precision())
+        sections["Paired differences"] = _folded(report.differences)
+        sections["Precision"] = _folded(layout.precision()) if report.is_small else []
         sections["Time per fit"] = _folded(layout.times()) if run else []
     sections["Failures and warnings"] = _incidents(report)
     sections["To reproduce"] = _command(run) if run else [Code(study.command)]
@@ -70,7 +72,7 @@ def _lead(report: Report) -> list[Part]:
     study, incidents = report.study, report.remarks()
     cautions = [Caution(line) for line in incidents if line.startswith("Warning")]
     extent = f"{counted(len(study.cells), 'cell')} of "
-    replications = counted(study.replications, "replication")
+    replications = range_of_replications(study, range(len(study.cells)))
     if report.run:
         extent += f"{replications} each, with seed {report.run.manifest.seed}."
     else:
@@ -101,7 +103,7 @@ def _simulated(study: StudyDescription, labels: Labels) -> list[Part]:
         rows.append((method.label, _about_method(method, study, labels)))
     metrics = study.metrics_of("estimator") if "estimator" in study.kinds else []
     for metric in {own.label: own for own in metrics}.values():
-        words = listed([summary.heading for summary in summaries_of(metric)])
+        words = listed([summary.heading for summary in summaries_of(metric, study)])
         subject = metric.label if metric.built_in else metric.function
         text = f"{words[0].upper()}{words[1:]} of {subject}"
         if base := metric.options.get("relative_to"):

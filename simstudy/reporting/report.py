@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from simstudy.config.compose import from_plain
+from simstudy.config.compose import from_plain, mapping_under
 from simstudy.config.folders import package_defaults
 from simstudy.config.schema import ReportConfig, ReportKeys, key_types, unknown_key
 from simstudy.errors import InputError
@@ -16,7 +17,9 @@ from simstudy.measures.performance_keys import REPORTING_KEYS
 from simstudy.measures.samples import Sampling
 from simstudy.measures.summariser import Request, summarise
 from simstudy.measures.summary import Source, Summary
+from simstudy.measures.user_values import UserValues
 from simstudy.plugins.spec import Kind
+from simstudy.plugins.user_measures import MEASURES, UserMeasures
 from simstudy.render.charts import Chart
 from simstudy.render.table import Table
 from simstudy.reporting.figures.catalogue import FigureTable
@@ -26,8 +29,11 @@ from simstudy.reporting.labels import Labels
 from simstudy.reporting.options import baseline_of, check_report_options, chosen_figures
 from simstudy.reporting.published.comparison import compare, study_verdict
 from simstudy.reporting.repeatability import about_mixed_versions, about_unrepeatable
+from simstudy.reporting.tables.dimensions import TERM
 from simstudy.reporting.tables.layout import Layout
 from simstudy.reporting.tables.notes import about_names, about_values, exclusions
+from simstudy.reporting.tables.numbers import Numbers
+from simstudy.reporting.tables.overview import overview
 from simstudy.reporting.view import View, named_among, where_of
 from simstudy.store.manifest import Unrepeatable
 
@@ -35,6 +41,8 @@ from simstudy.store.manifest import Unrepeatable
 _CURVES_OF_RULES = 2
 # Of each kind, unless `report.columns` says which.
 _MOST_FIGURES = 12
+# In a larger study, the differences and the replications needed are only in the parquet files.
+_MOST_VALUES_WITH_EXTRAS = 5000
 
 
 class FigureNumbers(NamedTuple):
@@ -56,7 +64,13 @@ class Report:
         self.run, self.labels = summary.run, Labels(summary.study, options.names)
         self.figures = chosen_figures(options, self.study)
         terms = (measure.term for measures in summary.measures.values() for measure in measures)
-        where_of(self.study, options).check_terms(dict.fromkeys(terms))
+        where_of(self.study, options).check_terms(known_terms := dict.fromkeys(terms))
+        axes = chosen_axes(options, self.study, self.labels)
+        if any(axis.source == TERM.name for axis in axes) and not any(known_terms):
+            raise InputError(
+                "report.x=term needs estimates or metrics that are vectors, and this study has "
+                "none. Name a parameter."
+            )
         views = (View(summary, options, kind) for kind in self.study.kinds)
         self.views = {view.kind: view for view in views if view.methods}
         self.advice = list(about_names(summary, self.labels, options))
@@ -66,13 +80,28 @@ class Report:
             self.advice += about_values(view)
             tables = (figure.table for figure in self.figures.values() if figure.table)
             self.figure_numbers = [FigureNumbers(table, table.compute(view)) for table in tables]
-        self.comparison = compare(summary)
+        numbers = Numbers(options)
+        every = (measure for measures in summary.measures.values() for measure in measures)
+        self.comparison = compare(summary, [m.name for m in every if numbers.scale(m) > 1])
         self.verdict = study_verdict(self.study, self.comparison)
         self._unrepeatable = self.run.manifest.unrepeatable if self.run else []
 
     @cached_property
     def tables(self) -> dict[Kind, list[Table]]:
         return {kind: Layout(view).results(self._unrepeatable) for kind, view in self.views.items()}
+
+    @property
+    def is_small(self) -> bool:
+        return all(len(view.table) <= _MOST_VALUES_WITH_EXTRAS for view in self.views.values())
+
+    @cached_property
+    def differences(self) -> list[Table]:
+        view = self.views.get("estimator")
+        return Layout(view).differences() if view and self.is_small else []
+
+    @cached_property
+    def overview(self) -> list[Table]:
+        return overview(self.views["estimator"]) if "estimator" in self.views else []
 
     def add_unrepeatable(self, found: list[Unrepeatable]) -> None:
         """Take in what the check has found since the tables were first made."""
@@ -114,7 +143,7 @@ class Report:
         return charts
 
 
-def report_on(source: Source, options: ReportConfig) -> Report:
+def report_on(source: Source, options: ReportConfig, user_values: UserValues) -> Report:
     """Summarise a source, keeping what the figures need of its single replications."""
     study = source.study
     where, figures = where_of(study, options), chosen_figures(options, study)
@@ -124,12 +153,12 @@ def report_on(source: Source, options: ReportConfig) -> Report:
         return bool(is_named) and where.has_term(term)
 
     powers = {name: power for figure in figures.values() for name, power in figure.powers.items()}
-    methods = {at for at in study.numbers("estimator") if at in where.methods}
     request = Request(
         Counting(exclusions(options), options.common),
         baseline_of(options, study),
-        Sampling(where.cells if figures else (), methods, shows, powers),
+        Sampling(where.cells if figures else (), set(where.methods), shows, powers),
         Labels(study, options.names).given,
+        user_values,
     )
     return Report(summarise(source, request), options)
 
@@ -142,9 +171,13 @@ def report_with(source: Source, given: dict[str, Any]) -> Report:
     options = from_plain(ReportConfig, values, "report.")
     keys = given | _under("performance", given.get("performance", {}))
     changes = {key: value for key, value in keys.items() if key.startswith("performance.")}
-    source = _with_performance(source, changes)
+    users = UserMeasures([Path()])
+    if MEASURES in changes:  # these functions are the caller's, and not the run's
+        changes[MEASURES] = users.labels(MEASURES, changes[MEASURES] or [])
+    known = {user.label: user for user in source.study.user_measures} | users.found
+    source = _with_performance(source, changes).with_study(user_measures=list(known.values()))
     check_report_options(options, source.study)
-    return report_on(source, options)
+    return report_on(source, options, UserValues(users.functions, source.folder))
 
 
 def _under(group: str, keys: dict[str, Any]) -> dict[str, Any]:
@@ -157,7 +190,7 @@ def _under(group: str, keys: dict[str, Any]) -> dict[str, Any]:
 def _with_performance(source: Source, changes: dict[str, Any]) -> Source:
     performance = source.study.performance
     for key, value in changes.items():
-        name = key.removeprefix("performance.")
+        name = key.split(".")[1]
         if performance is None or name not in REPORTING_KEYS:
             cause = "decides what is taken from the methods' answers"
             if name in REPORTING_KEYS:
@@ -166,5 +199,8 @@ def _with_performance(source: Source, changes: dict[str, Any]) -> Source:
                 f"{key}={value} {cause}, which a report cannot change. Add it to the study's "
                 "`simstudy run` command, which uses the answers that are stored."
             )
-        performance = replace(performance, keys=performance.keys | {name: value})
+        performance = replace(
+            performance,
+            keys=performance.keys | {name: mapping_under(f"performance.{name}", changes)},
+        )
     return source.with_study(performance=performance)

@@ -83,6 +83,19 @@ class View:
         titles = self.labels.methods()
         return [titles[at].text for at in self.methods]
 
+    def cell_title(self, number: int) -> str:
+        """What tells a cell from the others."""
+        return ", ".join(self.parts_of_title(number))
+
+    def parts_of_title(self, number: int) -> list[str]:
+        labels, cell = self.labels, self.study.cells[number]
+        parts = [labels.setting({name: value}) for name, value in cell.setting.items()]
+        if cell.distribution:
+            parts.append(labels.distributions()[cell.distribution].text)
+        if self.study.has_sizes:
+            parts.append(labels.size(cell.model["p"], cell.model["n"]).text)
+        return parts
+
     def all_rows(self, measure: Measure) -> pd.DataFrame:
         """In the stored units, and even of a measure that is not shown."""
         table = self.summary.tables[self.kind]
@@ -100,7 +113,12 @@ class View:
         keys = self.summary.performance
         ranks = {name: rank for rank, name in enumerate(keys.shown if keys else [])}
         usual = [measure for measure in self.summary.measures[self.kind] if measure.is_usual]
-        return sorted(usual, key=lambda measure: ranks.get(measure.title, len(ranks)))
+
+        def rank(measure: Measure) -> int:
+            names = () if measure.series else measure.names
+            return min((ranks[name] for name in names if name in ranks), default=len(ranks))
+
+        return sorted(usual, key=rank)
 
 
 def named_among(measures: list[Measure], options: ReportConfig) -> list[Measure]:

@@ -70,7 +70,12 @@ def _files(report: Report) -> Files:
         "comparison.parquet": comparison_frame(report),
         "differences.parquet": differences_frame(report),
     }
-    return {**frames, **_latex_files(report, "estimator", "table")}
+    label = report.options.label or usual_label(report.study.name)
+    comparisons = {
+        f"{name}.tex": tables_to_latex(tables, f"{label}-{name}", True) if tables else None
+        for name, tables in (("differences", report.differences), ("overview", report.overview))
+    }
+    return {**frames, **comparisons, **_latex_files(report, "estimator", "table")}
 
 
 def _files_of_run(report: Report) -> Files:

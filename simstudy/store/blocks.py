@@ -64,7 +64,7 @@ class StoredRun:
 
     def blocks(self) -> Iterator["Block"]:
         n_cells = len(self.manifest.cells)
-        per_cell = self.manifest.replications * len(self.manifest.methods)
+        per_cell = self.manifest.most_replications * len(self.manifest.methods)
         width = max(1, most_columns(self.folder) / _USUAL_COLUMNS)
         step = max(1, int(_RESULTS_PER_BLOCK / (per_cell * width)))
         for start in range(0, n_cells, step):
@@ -93,7 +93,7 @@ class Block:
     def __init__(self, run: StoredRun, cells: range) -> None:
         self.cells, self.manifest = cells, run.manifest
         manifest = run.manifest
-        self._shape = len(cells), len(manifest.methods), manifest.replications
+        self._shape = len(cells), len(manifest.methods), manifest.most_replications
         self.is_stored: Flags = np.zeros(self._shape, bool)
         self.has_succeeded: Flags = np.zeros(self._shape, bool)
         self._is_measured = {metric.key: np.zeros(self._shape, bool) for metric in manifest.metrics}
@@ -102,11 +102,13 @@ class Block:
         cell_numbers = manifest.positions(manifest.cells[at] for at in cells)
         method_numbers = manifest.positions(manifest.methods)
         for table in run.tables():
-            self._add(*locate_rows(table, cell_numbers, method_numbers, manifest.replications))
+            self._add(*locate_rows(table, cell_numbers, method_numbers, self._shape[2]))
         self._share_results(
             [cell_numbers[manifest.cells[cell].key] for cell in cells],
             [method_numbers[method.key] for method in manifest.methods],
         )
+        self.is_within = manifest.is_within(cells)
+        self._forget_later_replications()
         self.has_failed: Flags = self.is_stored & ~self.has_succeeded
         for is_measured in self._is_measured.values():  # as NaN
             is_measured |= self.is_skipped()
@@ -256,6 +258,15 @@ class Block:
         is_rule = [method.kind == "rule" for method in manifest.methods]
         return np.array(counts, dtype=float)[places[0]], np.array(is_rule)[places[1]]
 
+    def _forget_later_replications(self) -> None:
+        """A cell that stops at a precision may have more stored than the study takes."""
+        if self.is_within.all():
+            return
+        flags = self.is_stored, self.has_succeeded, *self._is_measured.values()
+        for array in (*flags, *self._columns.values()):
+            empty = np.nan if array.dtype.kind == "f" else array.dtype.type(0)
+            np.copyto(array, empty, where=~self.is_within)
+
     def _share_results(self, by_cell: list[int], by_method: list[int]) -> None:
         """Cells or methods that differ in their labels alone have the first one's results."""
         if (by_cell, by_method) == (list(range(len(by_cell))), list(range(len(by_method)))):
@@ -276,12 +287,13 @@ class AnswerIndex:
         manifest = run.manifest
         cells = manifest.positions(manifest.cells)
         methods = manifest.positions(manifest.methods)
-        rows = np.full((len(manifest.cells), len(manifest.methods), manifest.replications), -1)
+        shape = len(manifest.cells), len(manifest.methods), manifest.most_replications
+        rows = np.full(shape, -1)
         tables, n_rows = [_COLUMNS.empty_table()], 0
         for table in stored_tables(run.folder, run.damaged.add, with_answers=True):
             if ANSWER_COLUMNS.keys() <= set(table.column_names):
                 answered = table.filter(table["answer_layout"].is_valid())
-                found, places = locate_rows(answered, cells, methods, manifest.replications)
+                found, places = locate_rows(answered, cells, methods, shape[2])
                 rows[places] = np.arange(n_rows, n_rows + len(found))
                 tables.append(found.select([n for n in _COLUMNS.names if n in found.column_names]))
                 n_rows += len(found)

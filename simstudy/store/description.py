@@ -1,9 +1,15 @@
 """What a report must know of a study, whether a run stored it or a file holds its estimates."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from simstudy.base.arrays import Flags
 from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
+from simstudy.plugins.user_measures import UserMeasure
 
 # The name of an entry of `cells`, as a column.
 DESIGN = "design"
@@ -14,7 +20,8 @@ class StoredCell:
     """A cell as its run records it.
 
     `distribution` is a full label, or empty. `model` has the size and the model's parameters, and
-    `setting` those that tell the cell from the others. `turn` deals it out to shards.
+    `setting` those that tell the cell from the others. `turn` deals it out to shards. Under
+    `precision` it has its own number of `replications`, and `is_precise` once that is reached.
     """
 
     key: str
@@ -22,12 +29,15 @@ class StoredCell:
     model: dict[str, Any]
     setting: dict[str, Any]
     turn: int = 0
+    replications: int | None = None
+    is_precise: bool = False
 
 
 @dataclass(frozen=True)
 class Performance:
     """The keys under `performance`. `metric` is the key of the metric that gathers the estimates,
-    and `roles` are those of estimate, truth, se, df, lower and upper that it gives."""
+    and `roles` are those of estimate, p_value, truth, se, variance, df, lower and upper that it
+    gives."""
 
     metric: str
     roles: list[str]
@@ -40,7 +50,8 @@ class StudyDescription:
 
     `report` has the keys of that name, and `published` a file's name and text. `cautions` are
     warnings about what was given. `column_names` says which of a file's columns stand for the
-    "estimator" and the "term".
+    "estimator" and the "term". `precision` has the Monte Carlo error that is wanted of each
+    measure.
     """
 
     name: str
@@ -58,6 +69,20 @@ class StudyDescription:
     cautions: list[str] = field(default_factory=list)
     performance: Performance | None = None
     column_names: dict[str, str] = field(default_factory=dict)
+    user_measures: list[UserMeasure] = field(default_factory=list)
+    precision: dict[str, float] = field(default_factory=dict)
+
+    def replications_of(self, cell: int) -> int:
+        return self.cells[cell].replications or self.replications
+
+    @cached_property
+    def most_replications(self) -> int:
+        return max(map(self.replications_of, range(len(self.cells))))
+
+    def is_within(self, cells: Iterable[int]) -> Flags:
+        """Cells × 1 × replications: whether a replication is part of the study."""
+        counts = np.array([self.replications_of(cell) for cell in cells])
+        return np.arange(self.most_replications) < counts[:, None, None]
 
     @property
     def gatherer(self) -> Spec | None:

@@ -1,5 +1,6 @@
 """Manifests and result files of earlier formats, brought to today's as they are read."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,9 @@ _MODEL_DEFAULTS = {
 }  # fmt: skip
 # Every result file of format 3 or later has this column.
 _NEWER_COLUMN = "fit_check"
+_OBSOLETE_FAILURE = re.compile(
+    r"Return it, if only as NaN|number or a dict of numbers; got (ndarray|list|tuple|Series)"
+)
 _NOT_REPEATABLE = "is not repeatable"
 _LIBRARIES = {"python": "Python", "numpy": "numpy", "scipy": "scipy"}
 _OF_A_METRIC = r"(?s)^in (?P<label>.*?): (?P<text>\w+: .*)$"
@@ -177,3 +181,8 @@ def _built_in(kind: str, label: str, reference: str) -> Content:
         "is_built_in": True,
         "has_own_label": False,
     }
+
+
+def is_obsolete_failure(message: str | None) -> bool:
+    """Whether a metric failed for what is allowed today, so that it should be tried again."""
+    return bool(message and _OBSOLETE_FAILURE.search(message))

@@ -115,7 +115,7 @@ class Manifest(StudyDescription):
 
     def share(self, cell: int) -> range:
         """The replications of a cell that this study is to hold."""
-        return share_of(self.cells[cell].turn, self.replications, self.shard)
+        return share_of(self.cells[cell].turn, self.replications_of(cell), self.shard)
 
     @property
     def observations(self) -> Observations:
@@ -287,6 +287,8 @@ def _check(manifest: Manifest) -> None:
         metric.key != manifest.performance.metric for metric in manifest.metrics
     ):
         raise ValueError("its performance measures have no metric")
+    if not all(0 < (cell.replications or 1) <= manifest.replications for cell in manifest.cells):
+        raise ValueError("a cell has more replications than the study")
     size = SIZE if manifest.has_sizes else ()
     for cell in manifest.cells:
         if any(type(cell.model[name]) is not int for name in size) or cell.distribution not in laws:

@@ -6,6 +6,8 @@ from typing import Any
 
 # A metric's values are in the column KEY, or in KEY.PART for each entry of its dict.
 PART = "."
+# The entries of its vector are in the columns KEY..TERM.
+TERM = ".."
 # Its other columns are KEY with one of these endings.
 FAILURE = "!"
 WARNING = "?"

@@ -17,6 +17,7 @@ from simstudy.store.answers import ABSENT, NO_TERM, NONE, NUMBER, AnswerEntry, e
 from simstudy.store.blocks import AnswerIndex, Block, StoredRun, damage_note, open_run
 from simstudy.store.columns import Parameters, metric_column
 from simstudy.store.manifest import Manifest
+from simstudy.store.outcome import PART, TERM
 from simstudy.store.studies import study_files
 
 _OWN_COLUMNS = ("cell", "method", "replication", "term")
@@ -96,7 +97,9 @@ def _rows(block: Block, manifest: Manifest, kind: Kind) -> pd.DataFrame:
     failures = {}
     for metric in manifest.metrics_of(kind) if kind == "estimator" else []:
         for part, values in (block.parts(metric) or {"": block.numbers(metric.key)}).items():
-            columns[metric_column(metric, manifest) + part] = values[at]
+            columns[
+                metric_column(metric, manifest) + part.replace(TERM, PART, part.startswith(TERM))
+            ] = values[at]
         if (codes := block.metric_failures(metric)).any():
             failures[f"error.{metric.full_label}"] = texts[codes[at]]
     columns |= {
@@ -124,7 +127,7 @@ def answer_frame(run: StoredRun) -> pd.DataFrame:
     """A row for each cell, replication, estimator and term. A fit that failed has NaN."""
     manifest, index = run.manifest, AnswerIndex(run)
     is_estimator = np.array([[method.kind == "estimator"] for method in manifest.methods])
-    has_answer = (index.rows >= 0) & is_estimator
+    has_answer = (index.rows >= 0) & is_estimator & manifest.is_within(range(len(manifest.cells)))
     has_failed, is_unanswered = _without_answers(run, has_answer)
     if not has_answer.any():
         raise InputError(
@@ -142,6 +145,12 @@ def answer_frame(run: StoredRun) -> pd.DataFrame:
     table = table.iloc[np.lexsort(order)]
     _warn_of_gaps(found, int((is_unanswered & is_estimator).sum()))
     return _spelled_out(table, found, Parameters(manifest))
+
+
+def answer_names(run: StoredRun) -> list[str]:
+    """All the names in the stored answers."""
+    layouts = AnswerIndex(run).table["answer_layout"].unique().to_pylist()
+    return list({entry.name: None for layout in layouts for _, entry in entries_in(layout)})
 
 
 def _without_answers(run: StoredRun, has_answer: Flags) -> tuple[Flags, Flags]:

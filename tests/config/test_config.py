@@ -101,7 +101,7 @@ def test_bad_input_gets_one_message_and_writes_nothing(run_small, argument, phra
 
 def test_an_absurd_grid_is_counted_not_built(run_small):
     lists = [f"model.{key}=range(1,2000)" for key in ("theta", "beta", "J")]
-    run_small(*lists).assert_refused("15,976,011,998 cells")
+    run_small(*lists).assert_refused("7,988,005,999 cells")
 
 
 def test_an_output_folder_that_is_a_file_or_in_other_use(run_small, write):

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import optimize
+from scipy import optimize, stats
+from statsmodels.stats.oneway import anova_generic
 from statsmodels.tools.numdiff import approx_hess
 
 from tests.support import ROOT
@@ -18,7 +19,13 @@ def paper(name):
 
 @pytest.mark.parametrize(
     ("scenario", "n_values"),
-    [("caner_han", 1296), ("bai_ng_2006", 288), ("breitung_eickmeier", 198), ("morris", 46)],
+    [
+        ("caner_han", 1296),
+        ("bai_ng_2006", 288),
+        ("breitung_eickmeier", 198),
+        ("morris", 46),
+        ("brown_forsythe", 132),
+    ],
 )
 def test_every_published_value_is_compared(cli, scenario, n_values):
     finished = cli("run", f"scenario={scenario}", "replications=2", "n_jobs=1")
@@ -113,3 +120,17 @@ def test_the_survival_models_are_those_of_statsmodels_and_of_the_full_likelihood
     }
     for name, pair in expected.items():
         assert tuple(morris[name](**drawn).values()) == pytest.approx(pair, rel=1e-5)
+
+
+def test_brown_and_forsythes_tests_against_statsmodels_and_james_critical_value():
+    code = paper("brown_forsythe_1974")
+    drawn = code["groups"](np.random.default_rng(0), [4, 8, 10, 12], [3, 2, 2, 1], shift=2)
+    n, means, variances = drawn.values()
+    p = {name: code[name](**drawn)["p"] for name in ("anova", "fstar", "welch", "james")}
+    assert p["anova"] == pytest.approx(anova_generic(means, variances, n, "equal").pvalue)
+    assert p["welch"] == pytest.approx(anova_generic(means, variances, n, "unequal").pvalue)
+    assert p["fstar"] == pytest.approx(anova_generic(means, variances, n, "bf").pvalue2)
+    weights, q = n / variances, stats.chi2.isf(p["james"], 3)
+    squares = sum(weights * (means - np.average(means, weights=weights)) ** 2)
+    noise = sum((1 - weights / sum(weights)) ** 2 / (n - 1))
+    assert squares == pytest.approx(q * (1 + (3 * q + 5) * noise / 30))

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import simstudy
+from simstudy.measures.run_source import RunSource
 from simstudy.reporting.notebook import RunReport
 from simstudy.store.blocks import open_run
 from tests.support import DATA
@@ -101,7 +102,7 @@ def test_doubtful_values_are_marked_and_counted(cli, folder, fits):
     assert min(n_nan, n_unconverged, COUNT - n_fitted) > 0
     own = summary.loc[4].loc["shaky"]
     assert list(own.loc[["covers", "first", "bias"], "non_finite"]) == [n_nan, 0, n_nan]
-    table = RunReport(open_run(folder)).table(
+    table = RunReport(RunSource(open_run(folder))).table(
         where={"n": 4, "estimator": "shaky"}, columns=["covers", "first", "bias"]
     )
     entries = table.to_frame()[["covers", "first", "Bias"]].max()
@@ -158,7 +159,7 @@ def test_neither_the_models_failures_nor_a_skipped_cell_are_a_methods(cli, folde
     assert set(steady["failures"]) == set(skipped["failures"]) == {steady.loc["failed", "value"]}
     assert f"The model failed in {n_undrawn} replications of 1 cell" in out
     assert not re.search("(steady|small_only) failed", out)
-    table = RunReport(open_run(folder)).table(where={"n": 9, "estimator": "small_only"})
+    table = RunReport(RunSource(open_run(folder))).table(where={"n": 9, "estimator": "small_only"})
     assert set(table.to_frame().filter(regex="Bias|covers").to_numpy().ravel()) == {"–", ""}
 
 
@@ -219,7 +220,9 @@ def test_a_long_dict_is_rows_and_panels(cli, write):
     keys = "estimators=own.py:steady", "metrics=own.py:many", "model.n=4", "replications=3"
     assert re.search(r"v29 +steady", cli("run", *KEYS, *keys).out)
     assert pd.read_parquet("reports/s/summary.parquet")["metric"].iloc[-1] == "many.v29"
-    figure = RunReport(open_run("runs/s")).figure("boxplots", where={"term": ["v3", "v29"]})
+    figure = RunReport(RunSource(open_run("runs/s"))).figure(
+        "boxplots", where={"term": ["v3", "v29"]}
+    )
     assert [ax.get_title() for ax in figure.axes] == ["v3", "v29"]
     medians = [ax.lines[0].get_ydata()[0] for ax in figure.axes]
     assert np.diff(medians) == pytest.approx(26)

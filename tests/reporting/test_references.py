@@ -36,6 +36,7 @@ STUDIES = {
     "bai_ng_2006": ["cells=[{N:50,T:50}]", "replications=20"],
     "breitung_eickmeier": ["cells=[{label:Table 2,N:20,T:[50,100]}]"],
     "morris": ["replications=30"],
+    "brown_forsythe": ["replications=20"],
     "location": ["replications=30"],
     "own_study": [SMALL],
     "mine": [SMALL],

@@ -93,7 +93,7 @@ def _chart(
     footnote = ""
     if any(box.flag for panel in panels for box in panel.boxes):
         footnote = (
-            f"After †: the replications, of {view.study.replications:,}, that a box rests on. "
+            f"After †: the replications, of {view.study.most_replications:,}, that a box rests on. "
             "The table's notes say what became of the others."
         )
     return Chart(name, caption, panels, columns, height, view.legend, shares_y, footnote=footnote)
@@ -152,7 +152,7 @@ def _panel(view: View, measure: Measure, facet: _Facet) -> Panel:
             levels, beyond = _levels(sample.values, is_logarithmic)
         count = sample.size if sample else 0
         is_expected = count > 0 or (row is not None and not (row.inapplicable or row.skipped))
-        is_short = is_expected and count < view.study.replications
+        is_short = is_expected and count < view.study.replications_of(cell)
         boxes.append(
             Box(place, 0.82 * step, style, levels, beyond, f"† {count}" if is_short else "")
         )

@@ -48,7 +48,7 @@ _RATES = FigureTable(
 )
 _LEAGUE = FigureTable(league_table, "Accuracy and cost", "Over all cells of the study.", 2)
 
-_NESTED_BY_DEFAULT = ("bias", "coverage")
+_NESTED_BY_DEFAULT = ("bias", "coverage", "rejection")
 
 FIGURES = {
     "boxplots": FigureKind(boxplot_charts),
@@ -76,7 +76,8 @@ def fitting_charts(view: View) -> list[Chart]:
         charts += [chart for chart in nested if chart.name in usual] or nested[:1]
     if keys.has("coverage"):
         charts += zip_charts(view)
-    charts += scatter_charts(view)[:1]
+    if keys.has("empirical_se"):
+        charts += scatter_charts(view)[:1]
     if any(measure.series for measure in view.measures):
         charts += boxplot_charts(view)
     return charts

@@ -5,7 +5,6 @@ import pandas as pd
 
 from simstudy.render.charts import Chart, Line, Panel
 from simstudy.reporting.figures.panels import MOST_PANELS, about_the_rest, joined, of_term
-from simstudy.reporting.tables.layout import is_eligible
 from simstudy.reporting.view import View
 
 
@@ -51,7 +50,7 @@ def _with_ratios(view: View) -> pd.DataFrame:
     fits = fits[fits["measure"].isin([m.name for m in view.measures if m.best == "low"])]
     best = (
         fits["value"]
-        .where(is_eligible(fits))
+        .where(fits["is_eligible"])
         .groupby([fits["cell"], fits["measure"]])
         .transform("min")
     )

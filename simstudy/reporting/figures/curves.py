@@ -21,12 +21,14 @@ from simstudy.reporting.figures.panels import (
     of_term,
 )
 from simstudy.reporting.labels import Labels
-from simstudy.reporting.tables.dimensions import Dimension, find_dimension
+from simstudy.reporting.published.reading import as_number
+from simstudy.reporting.tables.dimensions import TERM, Dimension, find_dimension
 from simstudy.reporting.view import View
 from simstudy.store.description import StudyDescription
 
 _MAX_PANELS = 24
 _MAX_TICKS = 10
+_NOT_OF_CELLS = ("method", TERM.name)
 # Errors that span this ratio are drawn on a log scale.
 _WIDE_RANGE = 20
 
@@ -39,9 +41,10 @@ class _Point(NamedTuple):
 
 
 class Axis:
-    """A parameter's value for each cell, or else for each method; None where it has none."""
+    """A parameter's value for each cell, or else for each method or term; None where it has
+    none."""
 
-    def __init__(self, key: str, study: StudyDescription, labels: Labels) -> None:
+    def __init__(self, key: str, study: StudyDescription, labels: Labels, terms: list[str]) -> None:
         self._labels = labels
         laws = {law.full_label: law.params for law in study.distributions}
         sources = {
@@ -55,8 +58,17 @@ class Axis:
             for name in {name: None for row in rows for name in row}
             if len({repr(row[name]) for row in rows if row.get(name) is not None}) > 1
         ]
-        self.source, self.name = find_dimension("report.x", key, varying)
-        self.values = [row.get(self.name) for row in sources[self.source]]
+        is_parameter = any(dimension.name == key for dimension in varying)
+        self.values: list[Any]
+        if study.column_names.get(key, key) == TERM.name and not is_parameter:
+            self.source, self.name = TERM.name, key
+            numbers = [as_number(term) for term in terms]
+            self.values = (
+                [*terms] if None in numbers else [float(number or 0) for number in numbers]
+            )
+        else:
+            self.source, self.name = find_dimension("report.x", key, varying)
+            self.values = [row.get(self.name) for row in sources[self.source]]
         distinct = list({repr(v): v for v in self.values if v is not None}.values())
         self.is_numeric = all(isinstance(v, Real) and not isinstance(v, bool) for v in distinct)
         self.levels = sorted(distinct) if self.is_numeric else distinct
@@ -80,7 +92,7 @@ class Axis:
 
 def chosen_axes(options: ReportConfig, study: StudyDescription, labels: Labels) -> list[Axis]:
     keys = [] if options.x is None else as_list("report.x", options.x, may_be_empty=True)
-    return [Axis(key, study, labels) for key in dict.fromkeys(map(str, keys))]
+    return [Axis(key, study, labels, []) for key in dict.fromkeys(map(str, keys))]
 
 
 def curve_charts(axis: Axis, view: View, measures: list[Measure]) -> list[Chart]:
@@ -91,6 +103,9 @@ def curve_charts(axis: Axis, view: View, measures: list[Measure]) -> list[Chart]
     styles = {method: legend.index(titles[method].text) for method in view.methods}
     charts = []
     for family in by_heading(measures):
+        if axis.source == TERM.name:
+            charts += _along_terms(axis, view, family, facets, styles, legend)
+            continue
         by_term = [
             _lines(axis, _rows(view, own, facets), facets, styles) for own in family[:MOST_PANELS]
         ]
@@ -104,6 +119,23 @@ def curve_charts(axis: Axis, view: View, measures: list[Measure]) -> list[Chart]
             n_panels = len({title for lines in by_term for title in lines}) * len(family)
             charts.append(_chart(axis, view, family, by_title, n_panels, legend))
     return charts
+
+
+def _along_terms(
+    axis: Axis,
+    view: View,
+    family: list[Measure],
+    facets: dict[int, str],
+    styles: dict[int, int],
+    legend: list[str],
+) -> list[Chart]:
+    """One figure, or none for a measure without terms."""
+    if not family[0].term:
+        return []
+    axis = Axis(axis.name, view.study, view.labels, [measure.term for measure in family])
+    rows = pd.concat(_rows(view, m, facets).assign(term=at) for at, m in enumerate(family))
+    lines = _lines(axis, rows, facets, styles)
+    return [_chart(axis, view, family[:1], lines, len(lines), legend)] if lines else []
 
 
 def _rows(view: View, measure: Measure, facets: dict[int, str]) -> pd.DataFrame:
@@ -134,8 +166,8 @@ def _chart(
         for title, own in shown
     ]  # fmt: skip
     caption = f"{measure.heading} against {x_label}, with 95% Monte Carlo bands."
-    if _aim(axis, measure):
-        caption += f" The dotted line is the aim, {measure.best:g}."
+    for line in _aim(axis, measure):
+        caption += f" The dotted line is the {'level' if measure.alpha else 'aim'}, {line.y[0]:g}."
     caption += about_the_rest(len(shown), n_panels, "panels")
     columns, height = (2, 2.6) if len(panels) in (1, 2, 4) else (3, 2.0)
     return Chart(
@@ -153,7 +185,7 @@ def _lines(
     level = set()
     row: Any
     for row in rows.itertuples():
-        x = axis.values[row.method if axis.source == "method" else row.cell]
+        x = axis.values[getattr(row, axis.source) if axis.source in _NOT_OF_CELLS else row.cell]
         key = facets[row.cell], styles[row.method]
         if x is None:  # a method without the parameter runs level
             level.add(key)
@@ -166,10 +198,13 @@ def _lines(
 
 
 def _aim(axis: Axis, measure: Measure) -> list[Line]:
-    if isinstance(measure.best, str):
+    aim = measure.best
+    if measure.alpha:
+        aim = measure.alpha * (100 if measure.is_percentage else 1)
+    if isinstance(aim, str):
         return []
     ends = [axis.place(axis.levels[0]), axis.place(axis.levels[-1])]
-    return [Line(ends, [measure.best, measure.best], None)]
+    return [Line(ends, [aim, aim], None)]
 
 
 def _line(points: list[_Point], style: int, is_level: bool) -> Line:
@@ -185,7 +220,7 @@ def _facets(axis: Axis, study: StudyDescription, labels: Labels) -> dict[int, st
     laws = {law.full_label: law for law in study.distributions}
     parts: dict[int, dict[str, str]] = {}
     for number, cell in enumerate(study.cells):
-        if axis.source != "method" and axis.values[number] is None:
+        if axis.source not in _NOT_OF_CELLS and axis.values[number] is None:
             continue
         own = {name: labels.setting({name: value}) for name, value in cell.setting.items()}
         if law := laws.get(cell.distribution):
@@ -197,9 +232,12 @@ def _facets(axis: Axis, study: StudyDescription, labels: Labels) -> dict[int, st
                 )
         sides = ("p", "n") if study.has_sizes else ()
         parts[number] = own | {side: labels.setting({side: cell.model[side]}) for side in sides}
-    xs = {number: repr(axis.values[number]) if axis.source != "method" else "" for number in parts}
+    xs = {
+        number: repr(axis.values[number]) if axis.source not in _NOT_OF_CELLS else ""
+        for number in parts
+    }
     names = list(next(iter(parts.values())))
-    for name in names[:] if axis.source != "method" else []:
+    for name in names[:] if axis.source not in _NOT_OF_CELLS else []:
         pairs = {(xs[number], own[name]) for number, own in parts.items()}
         if len(pairs) == len({x for x, _ in pairs}) == len({text for _, text in pairs}):
             names.remove(name)

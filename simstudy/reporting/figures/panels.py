@@ -19,29 +19,18 @@ RINGS = "A ring marks a value that rests on fewer replications, or on doubtful f
 
 def cell_title(view: View, number: int) -> str:
     """What tells a cell from the others."""
-    return joined(*_parts_of_title(view, number))
+    return joined(*view.parts_of_title(number))
 
 
 def short_titles(view: View, cells: Iterable[int]) -> tuple[dict[int, str], str]:
     """What tells these cells from one another, and a sentence with what they share."""
-    parts = {cell: _parts_of_title(view, cell) for cell in cells}
+    parts = {cell: view.parts_of_title(cell) for cell in cells}
     first = next(iter(parts.values()), [])
     shared = [part for part in first if all(part in own for own in parts.values())]
     titles = {
         cell: joined(*(part for part in own if part not in shared)) for cell, own in parts.items()
     }
     return titles, f"Throughout, {joined(*shared)}." if shared else ""
-
-
-def _parts_of_title(view: View, number: int) -> list[str]:
-    study, labels = view.study, view.labels
-    cell = study.cells[number]
-    parts = [labels.setting({name: value}) for name, value in cell.setting.items()]
-    if cell.distribution:
-        parts.append(labels.distributions()[cell.distribution].text)
-    if study.has_sizes:
-        parts.append(labels.size(cell.model["p"], cell.model["n"]).text)
-    return parts
 
 
 def of_term(title: str) -> str:

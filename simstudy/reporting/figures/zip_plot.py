@@ -45,6 +45,7 @@ def zip_charts(view: View) -> list[Chart]:
 def _panels(view: View, setting: Setting) -> list[Panel]:
     limits = {method: _limits(setting.drawn[method].ranked) for method in view.methods}
     ends = np.abs(np.concatenate([end for pair in limits.values() for end in pair]))
+    ends = ends[np.isfinite(ends)]
     reach = 1.1 * float(np.quantile(ends, 1 - _BEYOND_AXIS)) if ends.any() else 1.0
     table = view.summary.tables["estimator"]
     is_own = (table["measure"] == with_term("coverage", setting.term)) & (
@@ -64,7 +65,7 @@ def _panels(view: View, setting: Setting) -> list[Panel]:
             Panel(
                 panel_title(view, method, setting),
                 lines=[Line([0, 0], [0, _PERCENT], None), *guides],
-                intervals=_strokes(lower, upper),
+                intervals=_strokes(*np.clip([lower, upper], -2 * reach, 2 * reach)),
                 x_limits=(-reach, reach),
                 y_limits=(0, _PERCENT + 1),
             )

@@ -1,6 +1,7 @@
 """Our values beside published ones."""
 
 import math
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ from simstudy.measures.summary import Summary
 from simstudy.render.table import MINUS, two_digits
 from simstudy.reporting.labels import Labels
 from simstudy.reporting.published.matching import Match, match_published
-from simstudy.reporting.published.reading import Published, as_number, read_published
+from simstudy.reporting.published.reading import Published, as_number, is_written_as, read_published
 from simstudy.store.description import StudyDescription
 
 # Below this the allowance for noise is over 1.7 times as wide as at 1,000 replications.
 _FEW_REPLICATIONS = 200
+_PERCENT = 100
 RULE = (
     "A value agrees if |ours − published| ≤ r + 3·√(se² + se′²), where r is half a unit of the "
     "last digit published, se is our Monte Carlo standard error, and se′ is that error at the "
@@ -42,12 +44,15 @@ class _Theirs(NamedTuple):
     min_spread: float
 
 
-def compare(summary: Summary) -> pd.DataFrame:
-    """A row for each of our values that has a published one."""
+def compare(summary: Summary, in_percent: Collection[str]) -> pd.DataFrame:
+    """A row for each of our values that has a published one. The file may have the measures
+    `in_percent` so too, and their values are then brought to ours."""
     theirs, by_line = _published_rows(summary)
     ours = pd.concat(own[_OURS] for own in summary.tables.values())
     ours = ours.sort_values(["cell", "method"], kind="stable")
     table = ours.merge(theirs)
+    is_percent = table["measure"].isin(in_percent) & (_ratio_of_sizes(table) > math.sqrt(_PERCENT))
+    table.loc[is_percent, ["published", "published_spread", "rounding", "min_spread"]] /= _PERCENT
     for place, name in enumerate(["metric", "summary"], start=2):
         table.insert(place, name, table.pop(name))
     least = np.maximum(table.pop("min_spread"), _pooled_spread(table))
@@ -60,6 +65,27 @@ def compare(summary: Summary) -> pd.DataFrame:
         texts = [by_line[line].data.get(name) for line in table["published_row"]]
         table[f"data.{name}" if name in table else name] = _typed(texts)
     return table
+
+
+def _ratio_of_sizes(table: pd.DataFrame) -> "pd.Series[float]":
+    """For each row's metric, how many times as large as ours the published values are."""
+    sizes = table[["published", "value"]].abs().where(np.isfinite(table["value"]))
+    means = sizes.groupby([table["metric"], table["summary"]]).transform("mean")
+    return means["published"] / means["value"]
+
+
+def _about_percent(comparison: pd.DataFrame) -> list[str]:
+    is_hundredfold = _ratio_of_sizes(comparison).between(_PERCENT / 2, 2 * _PERCENT)
+    metrics = comparison.loc[
+        is_hundredfold & comparison["agrees"].eq(False).fillna(False), "metric"
+    ]
+    if metrics.empty:
+        return []
+    names = list(dict.fromkeys(name.partition("(")[0] for name in metrics))
+    return [
+        f"The published values of {some_of(names)} are about 100 times ours. If they are in "
+        f"percent, set report.percent=[{','.join(names)}]."
+    ]
 
 
 def _published_rows(summary: Summary) -> tuple[pd.DataFrame, dict[int, Published]]:
@@ -83,21 +109,28 @@ def _published_rows(summary: Summary) -> tuple[pd.DataFrame, dict[int, Published
 def _by_name(measures: list[Measure]) -> dict[str, list[Measure]]:
     named: dict[str, list[Measure]] = {}
     for measure in measures:
-        for name in {
-            measure.name,
-            measure.title,
-            measure.series.name if measure.series else measure.stem,
-        }:
+        column = measure.series.name if measure.series else measure.stem
+        stems = [name.partition("(")[0] for name in (measure.title, column) if measure.setting]
+        for name in {measure.name, measure.title, column, *stems}:
             named.setdefault(name, []).append(measure)
     return named
 
 
 def _measure_of(match: Match, named: list[Measure]) -> Measure | None:
-    """A row without a term is about an estimate that has just one."""
-    named = [own for own in named if match.summary in (None, own.summary)]
-    if match.term is None:
-        return named[0] if len({own.term for own in named}) == 1 else None
-    return next((own for own in named if own.term == match.term), None)
+    """A row needs a term, or a point of a grid, only where there are several."""
+    named = [
+        measure
+        for measure in named
+        if match.summary in (None, measure.summary)
+        and match.term in (None, measure.term)
+        and all(
+            is_written_as(measure.setting[n], text)
+            for n, text in match.setting.items()
+            if n in measure.setting
+        )
+    ]
+    is_ambiguous = len({(measure.term, repr(measure.setting)) for measure in named}) != 1
+    return None if is_ambiguous else named[0]
 
 
 def _typed(texts: list[str | None]) -> list[Any]:
@@ -147,7 +180,7 @@ def study_verdict(study: StudyDescription, comparison: pd.DataFrame) -> list[str
         return []
     is_users_file = "text" in stored
     if len(comparison):
-        lines = verdict(comparison)
+        lines = verdict(comparison) + _about_percent(comparison)
         if is_users_file:  # a mistyped name must not go unnoticed
             unmatched = {value.line for value in read_published(stored)}
             if unmatched := unmatched - set(comparison["published_row"]):

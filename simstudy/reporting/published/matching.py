@@ -15,13 +15,15 @@ from simstudy.study.cell import convention_for
 
 
 class Match(NamedTuple):
-    """`metric` and `summary` are as the file names them; a metric's only summary needs no name."""
+    """`metric` and `summary` are as the file names them; a metric's only summary needs no name.
+    `setting` has the columns that are parameters of the measure."""
 
     cell: int
     method: int
     metric: str
     summary: str | None
     term: str | None
+    setting: dict[str, str]
     published: Published
 
 
@@ -44,6 +46,11 @@ class _Matcher:
         # A user's file is about their study. Ours are about the model as its paper had it.
         is_shipped = "text" not in (study.published or {})
         self._departures = [form.departures(c.model) if is_shipped else [] for c in study.cells]
+        # A metric's grid, a measure's, and the levels of the tests.
+        self._of_measures = {name for metric in study.metrics for name in metric.setting}
+        self._of_measures |= {name for user in study.user_measures for name in user.setting}
+        if study.performance and "p_value" in study.performance.roles:
+            self._of_measures.add("alpha")
         self._found: dict[Any, list[int]] = {}
 
     def matches(self, value: Published) -> Iterator[Match]:
@@ -54,16 +61,23 @@ class _Matcher:
             return
         metric, summary = keys.pop("metric", None), keys.pop("summary", None)
         names = {kind: keys.pop(kind) for kind in METHOD_KINDS if kind in keys}
+        setting = {_bare(key): keys.pop(key) for key in list(keys) if self._is_of_measure(key)}
         of_cell = {key: text for key, text in keys.items() if self._is_of_cell(key)}
         of_method = {_bare(key): text for key, text in keys.items() if key not in of_cell}
         for number in self._methods_with(names, of_method, value.line):
             name = self._metric(study.methods[number].kind, metric, summary, value.line)
             for cell in self._cells_with(of_cell):
-                yield Match(cell, number, name, summary and summary.lower(), term, value)
+                yield Match(cell, number, name, summary and summary.lower(), term, setting, value)
 
     def _taken(self, keys: dict[str, str], name: str) -> str | None:
         """The text of one of the file's own columns, unless a parameter has that name."""
         return None if name in self._cells[0] else keys.pop(name, None)
+
+    def _is_of_measure(self, key: str) -> bool:
+        if key.startswith(("metric.", "performance.")):
+            return _bare(key) in self._of_measures
+        is_of_method = any(key in method.values() for method in self._study.methods)
+        return key in self._of_measures and not (is_of_method or self._is_of_cell(key))
 
     def _is_of_cell(self, key: str) -> bool:
         is_known = _bare(key) in (*self._cells[0], *self._of_laws, "distribution")
@@ -97,12 +111,16 @@ class _Matcher:
         metrics = self._study.metrics_of(kind)
         if kind == "rule":
             return (name or metrics[0].label).lower()
-        if name is None and (len(metrics) > 1 or self._study.performance):
+        if name is None and (len({m.label for m in metrics}) > 1 or self._study.performance):
             raise InputError(f"{self._name}, line {line}, names no metric. Add a column 'metric'.")
-        name = name or metrics[0].full_label
+        name = name or metrics[0].label
         for metric in metrics:
-            is_named = name.partition(".")[0] in (metric.full_label, metric.options.get("title"))
-            if is_named and summary is None and len(summaries_of(metric)) > 1:
+            is_named = name.partition(".")[0] in (
+                metric.full_label,
+                metric.label,
+                metric.options.get("title"),
+            )
+            if is_named and summary is None and len(summaries_of(metric, self._study)) > 1:
                 raise InputError(
                     f"{self._name}, line {line}, does not say which summary of {name} it gives. "
                     "Add a column 'summary'."

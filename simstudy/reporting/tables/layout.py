@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.base.text import counted
 from simstudy.measures.definitions import Z
 from simstudy.measures.measure import Measure
 from simstudy.render.maths import marked
@@ -17,18 +16,22 @@ from simstudy.reporting.repeatability import note_on_state
 from simstudy.reporting.tables import notes
 from simstudy.reporting.tables.arranging import Caption, TablePart, arranged
 from simstudy.reporting.tables.dimensions import Dimensions, Place
-from simstudy.reporting.tables.notes import ERRORS, HINTS, MOST_FAILURES, is_short
+from simstudy.reporting.tables.notes import (
+    ERRORS,
+    HINTS,
+    OFF_LEVEL,
+    TIES,
+    bold_of,
+    is_off_level,
+    is_short,
+)
 from simstudy.reporting.tables.numbers import supported_digits
 from simstudy.reporting.view import View
 from simstudy.store.manifest import Unrepeatable
 
 _EXTRA_DIGITS_OF_DIFFERENCES = 2
-
-
-def is_eligible(table: pd.DataFrame) -> "pd.Series[bool]":
-    """Whether a value may count as the best."""
-    n_lost = table["failures"] + table["discarded"]
-    return n_lost <= MOST_FAILURES * (table["failures"] + table["excluded"] + table["replications"])
+# The Monte Carlo error that a paper wants of a share.
+_ERROR_OF_SHARES = 0.005
 
 
 def replications_needed(table: pd.DataFrame) -> "pd.Series[float]":
@@ -49,8 +52,13 @@ class Layout:
 
     def results(self, unrepeatable: Iterable[Unrepeatable] = ()) -> list[Table]:
         view = self._view
-        is_bold = self._options.bold and len(view.methods) > 1
-        table = view.table.assign(is_best=is_bold and self._is_best(view.table))
+        bold = len(view.methods) > 1 and bold_of(self._options)
+        is_best = (
+            view.table["ties_among_shown"] == 1
+            if bold == TIES
+            else bool(bold) and self._is_best(view.table)
+        )
+        table = view.table.assign(is_best=is_best, is_off_level=is_off_level(view))
         table["is_short"] = is_short(table)
         insides = {name: self._inside(measure) for name, measure in self._measures.items()}
         places = self._places(table)
@@ -66,7 +74,9 @@ class Layout:
                 notes.about_summaries(view, measures),
                 *notes.about_performance(view, measures),
                 notes.about_inside(inside),
-                notes.about_bold(measures, bool(is_eligible(rows).all())) if is_bold else "",
+                notes.about_bold(bold, measures, bool(rows["is_eligible"].all())),
+                *notes.about_levels_and_limits(view, measures, rows),
+                *notes.about_precision(view),
                 notes.about_dagger(view, rows),
                 *notes.about_faults(view, rows),
                 note_on_state(view.study, unrepeatable),
@@ -106,19 +116,32 @@ class Layout:
         return self._of_rows(table.assign(difference_digits=digits.astype(int)), entry, text)
 
     def precision(self) -> list[Table]:
-        """Of the values whose digits do not follow from their errors."""
+        """The replications for the errors that a paper would want."""
 
         def entry(row: Any) -> Entry:
-            return Entry(DASH if math.isnan(row.needed) else f"{row.needed:,.0f}")
+            if not math.isfinite(row.needed):
+                return Entry(DASH)
+            return Entry(f"{float(f'{row.needed:.2g}'):,.0f}", f"{row.target:.1g}")
 
-        table = self._view.table[~self._view.table["is_by_error"]]
-        digits = table["digits"].unique().tolist()
-        decimals = counted(digits[0], "decimal") if len(digits) == 1 else "the decimals printed"
+        view, table = self._view, self._view.table
+        scatter = table["mcse"] * np.sqrt(table["replications"])
+        size = np.fmax(table["value"].abs(), scatter).where(np.isfinite(table["value"]))
+        largest = size.groupby(table["measure"]).transform("max")
+        target = 0.5 * 10 ** (np.floor(np.log10(largest.where(largest > 0))) - 1)
+        shares = {
+            m.name: _ERROR_OF_SHARES * view.numbers.scale(m)
+            for m in view.chosen
+            if m.summary == "share"
+        }
+        target = table["measure"].map(shares).astype(float).fillna(target)
         text = (
-            f"Replications needed for {decimals}: with so many, the 95% Monte Carlo interval is "
-            "one unit of the last digit wide."
+            "Replications needed for the Monte Carlo error in parentheses. That is half a "
+            "percentage point for a share, and otherwise half a unit of the second digit of the "
+            "measure's values or of their scatter. The key precision runs each cell to such an "
+            "error."
         )
-        return self._of_rows(table.assign(needed=replications_needed(table)), entry, text)
+        needed = np.maximum(2, (scatter / target) ** 2)
+        return self._of_rows(table.assign(needed=needed, target=target), entry, text)
 
     def times(self) -> list[Table]:
         view = self._view
@@ -150,14 +173,19 @@ class Layout:
         return [Place(cell, method, own.heading, own.term_title) for cell, method, own in rows]
 
     def _is_best(self, table: pd.DataFrame) -> "pd.Series[bool]":
-        def distance(value: float, digits: int, name: str) -> float:
-            printed, best = round(value, digits), self._measures[name].best
+        def distance(value: float, digits: int, name: str, cell: int) -> float:
+            measure = self._measures[name]
+            printed, best = round(value, digits), measure.best
+            if measure.judged_cells is not None and cell not in measure.judged_cells:
+                return math.nan
             if isinstance(best, str):
                 return {"low": printed, "high": -printed}.get(best, math.nan)
             return float(f"{abs(printed - best):.10g}")  # so that 0.94 and 0.96 tie
 
-        columns = (table[name].tolist() for name in ("value", "digits", "measure"))
-        distances = pd.Series(map(distance, *columns), table.index, float).where(is_eligible(table))
+        columns = (table[name].tolist() for name in ("value", "digits", "measure", "cell"))
+        distances = pd.Series(map(distance, *columns), table.index, float).where(
+            table["is_eligible"]
+        )
         return distances == distances.groupby([table["cell"], table["measure"]]).transform("min")
 
     def _inside(self, measure: Measure) -> str | None:
@@ -168,7 +196,7 @@ class Layout:
         return spread.words if spread and measure.kind != "rule" else None
 
     def _title(self, part: TablePart, measures: list[Measure]) -> str:
-        replications = counted(self._study.replications, "replication")
+        replications = notes.range_of_replications(self._study, self._view.cells)
         if self._options.caption is None:
             title = f"Study {self._study.name}, {replications}."
         else:
@@ -188,6 +216,7 @@ def _result(row: Any, insides: dict[str, str | None]) -> Entry:
     marks = [f"†{row.replications}"] if row.is_short else []
     if row.doubtful and not math.isnan(row.value):
         marks.append(f"‡{row.doubtful}")
+    marks += [OFF_LEVEL] * row.is_off_level
     value = (rounded if row.is_by_error else number)(row.value, row.digits)
     return Entry(value, text, " ".join(marks), row.is_best)
 

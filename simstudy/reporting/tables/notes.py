@@ -1,15 +1,16 @@
 """The notes under a table of results, and advice where it may not show what its reader expects."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from simstudy.base.text import counted, listed, some_of
+from simstudy.base.text import counted, listed, short_number, some_of
 from simstudy.config.schema import NAMES_KEY, ReportConfig, as_list
-from simstudy.errors import check_choice
+from simstudy.errors import InputError, check_choice
 from simstudy.measures.counting import EXCLUSIONS, NON_FINITE, NOT_CONVERGED, WARNED
 from simstudy.measures.measure import Measure, by_heading
+from simstudy.measures.summariser import MOST_FAILURES
 from simstudy.measures.summary import Summary
 from simstudy.render.maths import as_typed, unparsed
 from simstudy.render.table import MINUS
@@ -17,11 +18,16 @@ from simstudy.reporting.labels import Labels
 from simstudy.reporting.tables.dimensions import WHOLE_DIMENSIONS
 from simstudy.reporting.tables.numbers import MOST_DIGITS
 from simstudy.reporting.view import View
+from simstudy.store.description import StudyDescription
 
 ERRORS = "Monte Carlo standard errors"
 HINTS = {ERRORS: "(MCSE)", "standard deviations": "(SD)", "interquartile ranges": "(IQR)"}
-# The survivors of more failures than this are a chosen few, and may look better than they are.
-MOST_FAILURES = 0.05
+TIES = "ties"
+_MOST_CELLS_NAMED = 8
+# Marks a size that is further from its level than so many standard errors.
+OFF_LEVEL, _ERRORS_OF_CHANCE = "§", 3
+_TRUTH_VALUES = {"true": True, "yes": True, "y": True, "on": True, "1": True}
+_TRUTH_VALUES |= {"false": False, "no": False, "n": False, "off": False, "0": False}
 # For each of `report.exclude`: the column that counts such fits, and what they did.
 _FAULTS = {
     NOT_CONVERGED: ("not_converged", "that did not converge"),
@@ -33,6 +39,35 @@ _FAULTS = {
 def exclusions(options: ReportConfig) -> list[str]:
     names = as_list("report.exclude", options.exclude, may_be_empty=True)
     return [check_choice("report.exclude", name, EXCLUSIONS) for name in names]
+
+
+def bold_of(options: ReportConfig) -> bool | str:
+    """`report.bold`: true, false or `TIES`."""
+    text = str(options.bold).lower()
+    if text != TIES and text not in _TRUTH_VALUES:
+        raise InputError(f"report.bold={options.bold} is not allowed: give true, false or {TIES}.")
+    return _TRUTH_VALUES.get(text, TIES)
+
+
+def is_off_level(view: View) -> "pd.Series[bool]":
+    """Whether a test's rate of rejections in a null cell is off its level by more than chance."""
+    table = view.table
+    is_off = pd.Series(False, table.index)
+    for measure in view.chosen:
+        if measure.judged_cells and measure.alpha:
+            rows, alpha = view.rows(measure), measure.alpha
+            rows = rows[rows["cell"].isin(measure.judged_cells)]
+            error = (alpha * (1 - alpha) / rows["replications"]) ** 0.5
+            distance = (rows["value"] / view.numbers.scale(measure) - alpha).abs()
+            is_off[rows.index] = distance > _ERRORS_OF_CHANCE * error
+    return is_off
+
+
+def range_of_replications(study: StudyDescription, cells: Iterable[int]) -> str:
+    """As "1,000 replications", or "200 to 800 replications"."""
+    counts = [study.replications_of(cell) for cell in cells]
+    most = counted(max(counts), "replication")
+    return most if min(counts) == max(counts) else f"{min(counts):,} to {most}"
 
 
 def is_short(table: pd.DataFrame) -> "pd.Series[bool]":
@@ -72,12 +107,15 @@ def about_performance(view: View, measures: list[Measure]) -> Iterator[str]:
         level = f"{100 * keys.level:.10g}% {'t' if 'df' in keys.roles else 'normal'} intervals"
         if "lower" not in keys.roles:
             yield f"Intervals are {level}."
-        elif "se" in keys.roles:
+        elif "se" in keys.roles or "variance" in keys.roles:
             yield f"Intervals are the methods' own, or else {level}."
         else:
             yield "Intervals are the methods' own."
+    null_cell = view.study.performance and view.study.performance.keys.get("null_cell")
     facts = {
         "null_value": f"{keys.null_value:.10g}".replace("-", MINUS),
+        "alpha": "α" if len(keys.alphas) > 1 else short_number(keys.alphas[0]),
+        "null_cell": view.labels.setting(null_cell or {}),
         "reference": view.labels.methods()[keys.reference].text,
     }
     notes = {measure.definition.note for measure in measures}
@@ -93,10 +131,60 @@ def about_inside(insides: dict[str, str]) -> str:
     return "".join(f"In parentheses: {own}." for own in kinds)
 
 
-def about_bold(measures: list[Measure], are_all_eligible: bool) -> str:
+def about_bold(bold: bool | str, measures: list[Measure], are_all_eligible: bool) -> str:
     best = "smallest" if all(measure.best == "low" for measure in measures) else "best"
-    among = f", among methods with at most {MOST_FAILURES:.0%} of failures"
-    return f"Bold marks the {best} value as printed{'' if are_all_eligible else among}."
+    among = (
+        "" if are_all_eligible else f", among methods with at most {MOST_FAILURES:.0%} of failures"
+    )
+    if bold == TIES:
+        return (
+            f"Bold marks the methods that tie for best{among}: no other is better by more than "
+            "Monte Carlo error allows, at the 5% level."
+        )
+    return f"Bold marks the {best} value as printed{among}." if bold else ""
+
+
+def about_levels_and_limits(
+    view: View, measures: list[Measure], rows: pd.DataFrame
+) -> Iterator[str]:
+    if rows["is_off_level"].any():
+        yield (
+            f"{OFF_LEVEL} marks a size that is more than {_ERRORS_OF_CHANCE} standard errors from "
+            "its level."
+        )
+    headings = {measure.heading for measure in measures if "lower" in measure.definition.reads}
+    of_intervals = [measure.name for measure in view.measures if measure.heading in headings]
+    rows = rows[rows["measure"].isin(of_intervals) & (rows["replications"] > 0)]
+    for method, of_method in rows.groupby("method"):
+        shares = of_method["unbounded"] / of_method["replications"]
+        if shares.any():
+            ends = dict.fromkeys(
+                f"{float(f'{100 * end:.2g}'):g}%" for end in (shares.min(), shares.max())
+            )
+            yield (
+                f"Of the intervals of {view.labels.methods()[int(str(method))].text}, "
+                f"{' to '.join(ends)} are unbounded."
+            )
+
+
+def about_precision(view: View) -> Iterator[str]:
+    study = view.study
+    if not study.precision:
+        return
+    headings = {
+        name: m.subject for m in reversed(view.summary.measures[view.kind]) for name in m.names[:2]
+    }
+    targets = [f"{short_number(v)} for {headings.get(n, n)}" for n, v in study.precision.items()]
+    yield f"Each cell ran until its Monte Carlo errors were at most {listed(targets)}."
+    imprecise = [cell for cell in view.cells if not study.cells[cell].is_precise]
+    at_limit = [cell for cell in imprecise if study.replications_of(cell) == study.replications]
+    if at_limit:
+        titles = [view.cell_title(cell) for cell in at_limit[:_MOST_CELLS_NAMED]]
+        titles += [f"{len(at_limit) - len(titles):,} more"] * (len(at_limit) > len(titles))
+        where = "in every cell" if len(at_limit) == len(view.cells) else f"at {'; '.join(titles)}"
+        yield f"The limit of {study.replications:,} replications came first {where}."
+    if n_unfinished := len(imprecise) - len(at_limit):
+        yield f"The study was stopped before that in {counted(n_unfinished, 'cell')}."
 
 
 def about_dagger(view: View, rows: pd.DataFrame) -> str:
@@ -154,7 +242,7 @@ def about_values(view: View) -> Iterator[str]:
             digits = min(MOST_DIGITS, 1 - math.floor(math.log10(largest)))
             yield f"Every value of {name} is printed as 0. Try report.digits={digits}."
         is_low_by_default = first.best == "low" and "best" not in first.options
-        if options.bold and is_low_by_default and rows["value"].min() < 0:
+        if bold_of(options) and is_low_by_default and rows["value"].min() < 0:
             yield (
                 f"{name} has negative values, and the lowest is bold. If it should be "
                 "near 0, as a bias should, give the metric best: 0."

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
+from simstudy.base.text import counted
 from simstudy.errors import RunStoppedError
 from simstudy.store.blocks import AnswerIndex, StoredRun
 from simstudy.store.lock import Lock
@@ -26,7 +27,7 @@ from simstudy.study.checking.uses import Checks
 from simstudy.study.execution.dispatch import finished_batches
 from simstudy.study.execution.pool import Pool
 from simstudy.study.execution.schedule import Missing, MissingPiece, Schedule, find_missing
-from simstudy.study.planning.describe import Origin, history_entry, resolved_yaml
+from simstudy.study.planning.describe import Origin, checkpoints, history_entry, resolved_yaml
 from simstudy.study.planning.design import Study
 from simstudy.study.resuming.resumption import Resumption
 from simstudy.study.resuming.run_plan import RunPlan
@@ -69,8 +70,11 @@ class Runner:
         reasons = resumption.editions.reasons
         return RunPlan(resumption.manifest, resumption.before, missing, reasons, stored.damaged)
 
-    def run(self, lock: Lock) -> StoredRun:
-        """Return the study as it is stored then. `lock` is the run's."""
+    def run(
+        self, lock: Lock, imprecise: Callable[[StoredRun], set[int]] | None = None
+    ) -> StoredRun:
+        """Return the study as it is stored then. `lock` is the run's. Under `precision`,
+        `imprecise` tells which cells need more replications."""
         with self._faults_of_files_told():
             plan, editions = self.plan(), dict(self._resumption.editions.current)
             if self._config.recheck and plan.before is not None:
@@ -82,10 +86,45 @@ class Runner:
             self._set_aside(plan.damaged)
             is_reusing = plan.missing.n_fits() < plan.missing.n_results
             self._record(plan, is_reusing and not self._config.recheck, lock)
-            self._observer.note(plan.line(self._pool.n_workers()))
+            if plan.missing.pieces or not imprecise:
+                self._observer.note(plan.line(self._pool.n_workers()))
             if plan.missing.pieces:
                 self._compute(plan.missing, lock)
+            if imprecise:
+                self._run_to_precision(imprecise, lock)
         return self._resumption.stored()
+
+    def _run_to_precision(self, imprecise: Callable[[StoredRun], set[int]], lock: Lock) -> None:
+        """Every command looks at the same numbers of replications in turn, whatever is stored, so
+        that the result does not depend on what came before."""
+        resumption, going_on = self._resumption, set(range(len(self._resumption.manifest.cells)))
+        for count in checkpoints(self._config.replications):
+            self._change_cells(going_on, replications=count)
+            missing = find_missing(resumption.study, resumption.stored())
+            if missing.pieces:
+                self._observer.note(
+                    f"Going on to {count:,} replications in {counted(len(going_on), 'cell')}."
+                )
+                self._add_to_history(lock)
+                self._compute(missing, lock)
+            precise = going_on - imprecise(resumption.stored())
+            self._change_cells(precise, is_precise=True)
+            if not (going_on := going_on - precise):
+                break
+        if not self._computed:
+            self._observer.note(
+                f"{resumption.manifest.name}: all that this precision takes is stored; nothing to "
+                "compute."
+            )
+        lock.check()
+        record_study(self._folder, resumption.manifest, None)
+
+    def _change_cells(self, numbers: set[int], **changes: Any) -> None:
+        manifest = self._resumption.manifest
+        cells = [
+            replace(c, **changes) if at in numbers else c for at, c in enumerate(manifest.cells)
+        ]
+        self._resumption.manifest = replace(manifest, cells=cells)
 
     def start_checking_new_results(self, lock: Lock) -> Callable[[], StoredRun]:
         """Return a function that waits for the check, and gives the study as it is stored then."""
@@ -120,6 +159,17 @@ class Runner:
         resumption.manifest = replace(resumption.manifest, history=history, checked=checked)
         lock.check()
         record_study(self._folder, resumption.manifest, resolved_yaml(resumption.study))
+
+    def _add_to_history(self, lock: Lock) -> None:
+        """Record the study before more of it is computed. A command has one entry."""
+        resumption = self._resumption
+        if not self._computed:
+            entry = history_entry(resumption.study, self._origin.command)
+            resumption.manifest = replace(
+                resumption.manifest, history=[*resumption.manifest.history, entry]
+            )
+        lock.check()
+        record_study(self._folder, resumption.manifest, None)
 
     def _set_aside(self, damaged: set[Path]) -> None:
         for path in sorted(damaged):

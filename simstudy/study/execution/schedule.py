@@ -9,6 +9,7 @@ import numpy as np
 
 from simstudy.base.arrays import Flags
 from simstudy.store.blocks import AnswerIndex, Block, StoredRun
+from simstudy.store.earlier_releases import is_obsolete_failure
 from simstudy.study.execution.worker import Batch, BatchResult, own_versions
 from simstudy.study.planning.design import Study
 from simstudy.study.replication.replicator import Task
@@ -81,7 +82,9 @@ def find_missing(study: Study, run: StoredRun) -> Missing:
                 unanswered[method] = _why_unanswered(block, method, np.asarray(is_refit))
         for position, cell_number in enumerate(block.cells):
             for share in sorted(shares.get(cell_number, ()), key=lambda share: share.start):
-                lacks_in_share = [flags[position, :, share.start :: share.step] for flags in lacks]
+                lacks_in_share = [
+                    flags[position, :, share.start : share.stop : share.step] for flags in lacks
+                ]
                 pieces += _pieces(cell_number, tasks, lacks_in_share, share)
     n_replications = sum(len(share) for of_cell in shares.values() for share in of_cell)
     return Missing(pieces, {method: n_replications for method, _ in tasks}, unanswered)
@@ -100,12 +103,15 @@ def _lacks(study: Study, tasks: list[TaskNumbers], block: Block, has_answer: Fla
     retries = study.config.retry_failures
     # A fit that failed needs no metric. One that has ever succeeded may succeed again.
     is_given_up = np.zeros_like(block.has_failed) if retries else block.has_failed
+    is_final = np.array(
+        [bool(text is not None and not is_obsolete_failure(text)) for text in block.texts]
+    )
     is_done = {}
     for number in {number for _, metrics in tasks for number in metrics}:
         spec = study.metrics[number].spec
         is_done[number] = block.is_measured(spec) | is_given_up
         if not retries:
-            is_done[number] |= block.own_failures(spec) > 0
+            is_done[number] |= is_final[block.own_failures(spec)]
     is_fitted = block.has_succeeded | is_given_up
     found = []
     for method, metrics in tasks:

@@ -2,6 +2,7 @@
 
 import platform
 import subprocess
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -20,6 +21,8 @@ from simstudy.store.description import Performance, StoredCell
 from simstudy.store.manifest import Manifest
 from simstudy.study.planning.design import LISTED_KINDS, Study
 
+_FIRST_CHECKPOINTS = 200, 300
+
 
 class Origin(NamedTuple):
     """The command that asked for a study, and the file of published values that it named."""
@@ -31,6 +34,7 @@ class Origin(NamedTuple):
 def describe_study(study: Study, origin: Origin) -> Manifest:
     """The study's manifest, as yet with no history and no remarks."""
     columns = study.form.columns([cell.parameters for cell in study.cells])
+    first_look = next(checkpoints(study.config.replications)) if study.config.precision else None
     cells = [
         StoredCell(
             key=cell.key,
@@ -38,6 +42,7 @@ def describe_study(study: Study, origin: Origin) -> Manifest:
             model=plain(listed),
             setting=plain(cell.setting),
             turn=number,
+            replications=first_look,
         )
         for number, (cell, listed) in enumerate(zip(study.cells, columns, strict=True))
     ]
@@ -59,9 +64,20 @@ def describe_study(study: Study, origin: Origin) -> Manifest:
         shard=study.shard,
         cautions=study.cautions,
         performance=_performance(study),
+        user_measures=list(study.measures.found.values()),
+        precision=dict(study.config.precision or {}),
         parameters_as_text=_parameters_as_text(study),
     )
     return manifest.moved(Path(), study.folder)
+
+
+def checkpoints(most: int) -> Iterator[int]:
+    """The numbers of replications at which a cell's precision is examined: 200, 300, 400, 600, …"""
+    count, following = _FIRST_CHECKPOINTS
+    while count < most:
+        yield count
+        count, following = following, 2 * count
+    yield most
 
 
 def _parameters_as_text(study: Study) -> list[str]:

@@ -27,6 +27,7 @@ from simstudy.plugins.built_ins import COUNT_METRICS
 from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.spec import METHOD_KINDS, Kind, config_key
+from simstudy.plugins.user_measures import MEASURES, UserMeasures
 from simstudy.study.cell import Cell, ModelForm
 from simstudy.study.planning.grid import ModelChoice, build_cells
 from simstudy.study.planning.performance import gathering_metric
@@ -60,6 +61,7 @@ class Study(StudyCode):
     form: ModelForm
     shard: list[int] | None
     cautions: list[str]
+    measures: UserMeasures
 
     @property
     def folder(self) -> Path:
@@ -68,7 +70,7 @@ class Study(StudyCode):
     @property
     def gatherer(self) -> Plugin | None:
         """The metric that gathers what the performance measures are made of."""
-        return None if self.config.performance.estimate is None else self.metrics[-1]
+        return self.metrics[-1] if self.config.performance.is_on else None
 
     def n_entries(self, cell: Cell) -> int:
         return self.form.n_entries(cell.parameters)
@@ -119,10 +121,14 @@ def design_study(
     check_integer("replications", config.replications, 1)
     check_integer("seed", config.seed, 0, MAX_SEED)
     check_integer("store_outputs", config.store_outputs, 0)
+    _check_precision(config)
     if config.timeout is not None:
         check_positive("timeout", config.timeout)
 
     catalogue = _catalogue(config, folders, given)
+    entries = given.get(MEASURES, config.performance.measures)
+    labels = catalogue.measures.labels(MEASURES, entries or [])
+    config = replace(config, performance=replace(config.performance, measures=labels))
     methods = _methods(catalogue)
     gatherer = gathering_metric(config.performance, any(m.kind == "estimator" for m in methods))
     metrics = _metrics(catalogue, methods, gatherer)
@@ -146,7 +152,24 @@ def design_study(
         choice.form,
         shard,
         cautions,
+        catalogue.measures,
     )
+
+
+def _check_precision(config: RunConfig) -> None:
+    if not isinstance(config.precision or {}, dict):
+        raise InputError(
+            f"precision={config.precision} is not allowed: name the measures, as in "
+            "precision.coverage=0.005."
+        )
+    for name, target in (config.precision or {}).items():
+        check_positive(f"precision.{name}", target)
+    if config.precision and config.shard:
+        raise InputError(
+            f"shard={config.shard} cannot run to a precision, since no shard sees a whole cell. "
+            "Run the shards without `precision`, merge them, and then run with it: the stored "
+            "results are used."
+        )
 
 
 def _catalogue(config: RunConfig, folders: ConfigFolders, given: dict[str, Any]) -> Catalogue:
@@ -160,6 +183,7 @@ def _catalogue(config: RunConfig, folders: ConfigFolders, given: dict[str, Any])
         settings={kind: getattr(config, config_key(kind)) for kind in LISTED_KINDS},
         usual={"rule": {"max_factors": {GRID: caps} if len(caps) > 1 else caps[0]}},
         entries=entries,
+        measures=UserMeasures(folders.search_path()),
     )
 
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 from simstudy.config.compose import Job
 from simstudy.config.folders import package_defaults
-from simstudy.config.overrides import check_number_of_cells
+from simstudy.config.overrides import check_number_of_cells, grid_values
 from simstudy.config.schema import as_list
 from simstudy.errors import InputError
 from simstudy.plugins.building import build_plugin
 from simstudy.plugins.built_ins import PAPERS_MODEL, SIZE
 from simstudy.plugins.call import checked_binding
-from simstudy.plugins.lookup import Catalogue, grid_values
+from simstudy.plugins.lookup import Catalogue
 from simstudy.plugins.plugin import GIVEN_IF_NAMED, Plugin, Signature
 from simstudy.plugins.references import Found
 from simstudy.store.description import DESIGN

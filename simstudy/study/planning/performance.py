@@ -15,18 +15,26 @@ _LABEL = "performance"
 
 def gathering_metric(config: PerformanceConfig, has_estimators: bool) -> Plugin | None:
     """None for a study that asks for no performance measures."""
-    if config.estimate is None:
+    if not config.is_on:
         _refuse_other_keys(config)
         return None
     if not has_estimators:
         raise InputError("performance measures estimators, and this study has none. List some.")
-    roles: dict[str, str | float] = {"estimate": config.estimate}
+    if config.se is not None and config.variance is not None:
+        raise InputError(
+            "performance.variance stands in place of performance.se. Give one of them."
+        )
+    roles: dict[str, str | float] = {} if config.estimate is None else {"estimate": config.estimate}
+    if config.p_value is not None:
+        roles["p_value"] = config.p_value
     if config.truth is not None:
         roles["truth"] = _name_or_number("performance.truth", config.truth, check_number)
     if config.se is not None:
         roles["se"] = config.se
+    if config.variance is not None:
+        roles["variance"] = config.variance
     if config.df is not None:
-        if config.se is None:
+        if config.se is None and config.variance is None:
             raise InputError("performance.df is for intervals from standard errors. Give se too.")
         roles["df"] = _name_or_number("performance.df", config.df, check_positive)
     if config.interval is not None:
@@ -40,7 +48,8 @@ def _refuse_other_keys(config: PerformanceConfig) -> None:
         if value != defaults[name]:
             raise InputError(
                 f"performance.{name}={value} needs performance.estimate too: the name of the "
-                "estimate in a method's answer, or `value` if the answer is one number."
+                "estimate in a method's answer, or `value` if the answer is one number. For a "
+                "test, give performance.p_value."
             )
 
 

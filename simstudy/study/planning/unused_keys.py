@@ -29,7 +29,7 @@ _MISSPELT = {
 
 def without_idle_defaults(job: Job, catalogue: Catalogue, model_from_python: Any) -> Job:
     config = job.config
-    if config.performance.estimate is not None and "metrics" not in job.given_keys:
+    if config.performance.is_on and "metrics" not in job.given_keys:
         config = replace(config, metrics=[])
     given = given_model(model_from_python)
     if (target := (config.model | given)["function"]) is None:
@@ -56,7 +56,7 @@ def _has_no_sizes(signature: Signature, configured: set[str], job: Job) -> bool:
     leading = LEADING["model"]
     if set(leading) <= set(signature.names):
         return False
-    is_clear = job.config.performance.estimate is not None or not configured.isdisjoint(SIDES)
+    is_clear = job.config.performance.is_on or not configured.isdisjoint(SIDES)
     needs_nothing_else = signature.required <= {*configured, *GIVEN_IF_NAMED, "distribution"}
     return not signature.takes_by_position(leading, configured) or (is_clear and needs_nothing_else)
 

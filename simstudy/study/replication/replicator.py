@@ -22,6 +22,7 @@ from simstudy.base.values import (
 from simstudy.errors import CannotCallError, DoesNotApply, DoesNotApplyError, describe_exception
 from simstudy.plugins.built_ins import LEADING
 from simstudy.plugins.call import Call, NeedsSeeding, Stream
+from simstudy.plugins.outputs import by_term
 from simstudy.plugins.plugin import Plugin
 from simstudy.plugins.source.code import Program
 from simstudy.plugins.watching.watch import WATCH
@@ -32,6 +33,7 @@ from simstudy.store.outcome import (
     IN_THE_MODEL,
     PART,
     READ_NON_FINITE,
+    TERM,
     WARNING,
     WARNINGS,
     ResultRow,
@@ -353,7 +355,11 @@ class Replicator:
                 text = f"{reason}, so the metric {plugin.label} does not apply to it."
                 self._diagnostics.remarks.add(((task.methods[0].plugin.key, key), text))
             returned = math.nan
-        if type(returned) in PLAIN_NUMBERS or not isinstance(returned, Mapping) or not returned:
+        if type(returned) in PLAIN_NUMBERS:
+            return {key: as_number(returned)}
+        if vector := by_term(returned):
+            return {f"{key}{TERM}{term}": as_number(value) for term, value in vector.items()}
+        if not isinstance(returned, Mapping) or not returned:
             return {key: as_number(returned)}
         number = float if metric.traits.keeps_infinity else as_number
         return {f"{key}{PART}{name}": number(value) for name, value in returned.items()}

@@ -131,7 +131,7 @@ def test_neither_the_order_of_the_rows_nor_a_moving_truth_matters(seed, spread):
         for own in (frame, moved)
     )
     kept = ~first.index.isin(["relative_bias", "power"], level="metric")
-    np.testing.assert_allclose(first[kept], second[kept], rtol=1e-6, atol=1e-8)
+    pd.testing.assert_frame_equal(first[kept], second[kept], rtol=1e-6, atol=1e-8)
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -1.0])
@@ -166,7 +166,7 @@ def test_each_method_has_its_own_limits_or_standard_errors_or_neither():
 def test_only_what_can_be_made_is_given():
     found = simstudy.performance(pd.DataFrame({"estimate": [1.0, 2.0]}))
     assert list(found["metric"]) == ["empirical_se", "failed"]
-    assert list(found) == ["metric", "value", "mcse", "replications", "failures"]
+    assert list(found) == ["metric", "value", "mcse", "replications", "failures", "ties_for_best"]
 
 
 def test_the_frames_own_columns_come_back_as_they_were():
@@ -200,7 +200,7 @@ def test_a_forgotten_factor_is_named():
         ({"se": "text"}, "'text' has the text 'failed' among its numbers, in row 1"),
         ({"replication": "m"}, "rows 0, 1 have the same m=a"),
         ({"method": "gap"}, "empty in 1 row, first in row 0"),
-        ({"method": "m", "reference": "b"}, "reference=b is no method"),
+        ({"method": "m", "reference": "b"}, "reference=b is not known"),
         ({"method": "m", "by": ["m"]}, "named twice"),
         ({"by": "value"}, "Rename it"),
         ({"level": 95}, "between 0 and 1"),

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from tests.reporting.performance.test_measures import ESTIMATES, REGRESSION
+from tests.measures.test_performance import ESTIMATES, REGRESSION
 from tests.support import REAL_FILES, assert_same, needs_real_files
 
 PLAIN = """rep,n,method,b,se
