@@ -26,7 +26,7 @@ EXAMPLES = ROOT / "examples"
 SHARDS = {
     "A": 6, "B": 6, "C": 3, "figure1": 4, "rates": 30, "league": 12, "coverage": 8,
     "factor_counts": 12, "contamination": 12, "bai_ng": 60, "caner_han": 30, "bai_ng_2006": 12,
-    "breitung_eickmeier": 16, "morris": 1, "brown_forsythe": 6,
+    "breitung_eickmeier": 16, "morris": 1, "brown_forsythe": 6, "power": 3,
     "location": 1, "mine": 1, "own_study": 3,
 }  # fmt: skip
 NOTEBOOK = """

@@ -104,7 +104,8 @@ class Comparison:
         if not is_paired:
             apart = together = np.sqrt(self._squares + self._squares[:, [other]])
         size = np.abs(np.nan_to_num(pair.other_value, posinf=0, neginf=0))
-        rounding = _ROUNDING * (size + np.nan_to_num(together))
+        size += np.nan_to_num(together) + 100 * self._measure.is_percentage
+        rounding = _ROUNDING * size
 
         def in_errors(advantage: Floats, error: Floats) -> Floats:
             return np.where(advantage == np.inf, np.inf, (advantage - rounding) / error)

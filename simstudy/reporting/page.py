@@ -112,7 +112,8 @@ def _simulated(study: StudyDescription, labels: Labels) -> list[Part]:
         rows.append((str(metric.options.get("title", metric.label)), text))
     if study.performance:
         keys = study.performance.keys
-        named = {name: keys.get(name) for name in ("estimate", "se", "df", "interval", "truth")}
+        names = "estimate", "se", "variance", "df", "interval", "p_value", "truth"
+        named = {name: keys.get(name) for name in names}
         given = (f"{name} = {value}" for name, value in named.items() if value is not None)
         rows.append(("performance", ", ".join(given)))
     model = study.model

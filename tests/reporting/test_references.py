@@ -37,6 +37,7 @@ STUDIES = {
     "breitung_eickmeier": ["cells=[{label:Table 2,N:20,T:[50,100]}]"],
     "morris": ["replications=30"],
     "brown_forsythe": ["replications=20"],
+    "power": ["replications=40"],
     "location": ["replications=30"],
     "own_study": [SMALL],
     "mine": [SMALL],
