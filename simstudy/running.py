@@ -55,7 +55,7 @@ class Finished(NamedTuple):
     """The studies' summaries, and whether some method never succeeded in a cell."""
 
     summary: pd.DataFrame
-    is_hopeless: bool
+    always_failed: bool
 
 
 def run(*overrides: str, config_dir: str | Path | None = None, **keys: Any) -> pd.DataFrame:
@@ -68,7 +68,7 @@ def run(*overrides: str, config_dir: str | Path | None = None, **keys: Any) -> p
     *overrides : str
         Arguments as on the command line, each as "KEY=VALUE".
     config_dir : str or pathlib.Path, optional
-        A folder with YAML files of your own.
+        A folder with YAML files of your job.
     **keys
         Any top-level key, such as `scenario`, `name`, `replications`, `sizes` or `report`. They
         win over the arguments, and `sizes=None` stands for `sizes: null`. `model`, `estimators`,
@@ -147,7 +147,7 @@ def run_all(planned: list[Planned]) -> Finished:
     """Studies that follow one another with the same workers share them."""
     found = []
     for _, alike in itertools.groupby(
-        planned, lambda own: (own.study.config.n_jobs, own.study.config.parallel)
+        planned, lambda job: (job.study.config.n_jobs, job.study.config.parallel)
     ):
         studies = list(alike)
         with open_pool(studies[0].study.config) as pool:
@@ -163,8 +163,8 @@ def run_all(planned: list[Planned]) -> Finished:
     if len(compared) > 1:
         say("All studies together:", *verdict(pd.concat(compared, ignore_index=True)))
     tables = [summary_frame(report) for report in found]
-    is_hopeless = any(report.summary.incidents.always_failed for report in found)
-    return Finished(pd.concat(tables or [pd.DataFrame()], ignore_index=True), is_hopeless)
+    always_failed = any(report.summary.incidents.always_failed for report in found)
+    return Finished(pd.concat(tables or [pd.DataFrame()], ignore_index=True), always_failed)
 
 
 def _preview(study: Study, origin: Origin, pool: Pool) -> None:

@@ -215,9 +215,9 @@ class _Raising(Attempts):
 
 def _by_name(functions: Functions | None) -> Mapping[str, Any]:
     if isinstance(functions, Mapping):
-        return {name: own for name, own in functions.items() if callable(own)}
+        return {name: function for name, function in functions.items() if callable(function)}
     listed = [functions] if callable(functions) else functions or []
-    return {callable_name(own): own for own in listed}
+    return {callable_name(function): function for function in listed}
 
 
 def _warn_of_change(text: str) -> None:

@@ -11,4 +11,4 @@ def command(options: Namespace) -> int:
     if options.cfg:
         print("---\n".join(resolved_yaml(study) for study, _ in planned), end="")
         return 0
-    return int(run_all(planned).is_hopeless)
+    return int(run_all(planned).always_failed)

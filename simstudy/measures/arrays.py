@@ -45,6 +45,8 @@ class Arrays:
         The value whose rejection counts as power.
     alpha : float
         The level at which a p-value rejects.
+    is_resampled : bool
+        Whether these are bootstrap samples, of which only a measure's value is wanted.
     compute_users : callable or None
         It gives the values of a user's own measure.
     """
@@ -54,6 +56,7 @@ class Arrays:
     parameters: Sequence[Mapping[str, Any]] = ()
     null_value: float = 0.0
     alpha: float = np.nan
+    is_resampled: bool = False
     compute_users: Callable[[UserMeasure, "Arrays"], Computed] | None = None
 
     def __getitem__(self, role: str) -> Floats:

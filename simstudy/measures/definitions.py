@@ -100,11 +100,22 @@ def share(data: Arrays, flags: Flags) -> Computed:
 def quantile(data: Arrays, values: Floats, level: float) -> Computed:
     """Its error is from the width of the distribution-free 95% interval (McKean and Schrader
     1984). That uses the values near the quantile alone, so heavy tails do not disturb it."""
+    if data.is_resampled:
+        return Computed(_quantile_alone(values, level))
     ordered = data.ordered(values)
     error_of_share = np.sqrt(level * (1 - level) / data.size)
     low, high = np.maximum(0, level - Z * error_of_share), np.minimum(1, level + Z * error_of_share)
     width = data.quantile(ordered, high) - data.quantile(ordered, low)
     return Computed(data.quantile(ordered, level), None, width / (high - low) * error_of_share)
+
+
+def _quantile_alone(values: Floats, level: float) -> Floats:
+    """Of values that all count. It needs no sorting, which a bootstrap has no time for."""
+    rank, fraction = divmod(level * (values.shape[-1] - 1), 1)
+    parted = np.partition(values, int(rank))
+    below, above = parted[..., int(rank)], parted[..., int(rank) + 1 :].min(axis=-1)
+    quantile: Floats = below + fraction * (above - below)
+    return quantile
 
 
 def _root(mean_square: Floats, squares: Floats) -> Computed:
@@ -225,10 +236,10 @@ def _bias_eliminated_coverage(data: Arrays) -> Computed:
 def _precision_gain(data: Arrays) -> Computed:
     """Each variance is from its method's own replications, as the empirical SE beside it is."""
 
-    def shares_of_variance(own: Arrays, scatter: Floats) -> tuple[Floats, Floats]:
+    def shares_of_variance(arrays: Arrays, scatter: Floats) -> tuple[Floats, Floats]:
         """The variance, and what each replication adds to its relative error."""
-        variance, squares = own.variance(scatter), own.centred(scatter) ** 2
-        return variance, own.kept(own.centred(squares) / (variance * own.size)[..., None])
+        variance, squares = arrays.variance(scatter), arrays.centred(scatter) ** 2
+        return variance, arrays.kept(arrays.centred(squares) / (variance * arrays.size)[..., None])
 
     reference = Arrays(~np.isnan(data["reference_scatter"]), {})
     their_variance, theirs = shares_of_variance(reference, data["reference_scatter"])

@@ -51,7 +51,7 @@ class Evaluation:
         deviations = np.concatenate(parts, axis=-1) if len(parts) > 1 else parts[0]
         if self._base is None:
             return deviations
-        # To first order, a ratio errs as (own − ratio · base) / base does.
+        # To first order, a ratio errs as (ours − ratio · base) / base does.
         difference = deviations - self.value[..., None] * self._base.deviations
         of_ratio: Floats = difference / self._base.value[..., None]
         return of_ratio
@@ -123,7 +123,7 @@ class Comparison:
         data = self._data.of_settings(self._uneven)
         theirs = data.of_method(other).only(data.counts)
         first, second = (
-            Evaluation(self._measure, own) for own in (data.only(theirs.counts), theirs)
+            Evaluation(self._measure, side) for side in (data.only(theirs.counts), theirs)
         )
         apart, together = first.deviations - second.deviations, first.deviations + second.deviations
         errors = np.sqrt(dot(apart, apart)), np.sqrt(dot(together, together))
@@ -155,6 +155,6 @@ def _resampled(
         array = data[role][setting]
         arrays[role] = array[np.minimum(methods, len(array) - 1)][:, counting]
     for samples in picks(len(counting)):
-        roles = {role: array[:, samples] for role, array in arrays.items()}
+        roles = {role: array.take(samples, axis=1) for role, array in arrays.items()}
         counts = np.broadcast_to(True, (len(methods), *samples.shape))
-        yield replace(data, counts=counts, roles=roles)
+        yield replace(data, counts=counts, roles=roles, is_resampled=True)

@@ -120,7 +120,7 @@ class RunIncidents:
         manifest, is_unconverged = self._manifest, block.numbers("converged") == 0
         cells = [manifest.cells[cell].model for cell in block.cells]
         n_warnings, first_warnings = block.warnings()
-        metrics = [own for kind in manifest.kinds for own in manifest.metrics_of(kind)]
+        metrics = [metric for kind in manifest.kinds for metric in manifest.metrics_of(kind)]
         for number, record in enumerate(self._records):
             tried = is_tried[:, number]
             failed = block.has_failed[:, number] & tried
@@ -162,8 +162,10 @@ class RunIncidents:
             self._always_failed |= bool((is_undrawn[position] == is_stored).all())
 
     def _about_model(self) -> Iterator[str]:
-        if failures := [own for own in self._ordered_failures() if own.method == THE_MODEL]:
-            count = counted(sum(own.failures for own in failures), "replication")
+        if failures := [
+            failure for failure in self._ordered_failures() if failure.method == THE_MODEL
+        ]:
+            count = counted(sum(failure.failures for failure in failures), "replication")
             yield (
                 f"The model failed in {count} of {counted(len(failures), 'cell')}, where no "
                 "method was called. First: "
@@ -187,7 +189,9 @@ class RunIncidents:
         )
 
     def _ordered_failures(self) -> list[_Failure]:
-        return sorted(self._failures, key=lambda own: (bool(own.metric), own.cell, own.method))
+        return sorted(
+            self._failures, key=lambda failure: (bool(failure.metric), failure.cell, failure.method)
+        )
 
     def _about_values(self) -> Iterator[str]:
         if self._repeating:
@@ -229,7 +233,7 @@ class RunIncidents:
                 by_metric.setdefault(failure.metric, []).append(failure)
         for metric, failures in by_metric.items():
             subject = f"The metric {metric} of {label}" if metric else label
-            line = f"{subject} failed in {sum(own.failures for own in failures):,} {of_all}"
+            line = f"{subject} failed in {sum(failure.failures for failure in failures):,} {of_all}"
             if not metric and record.n_failed_cells:
                 line += f", and never succeeded in {counted(record.n_failed_cells, 'cell')}"
             yield f"{line}. First: {failures[0].message}{self._about_decimals(failures[0])}"

@@ -139,9 +139,9 @@ class _RunReading:
         for cells, had, had_terms in found:
             lacking = [
                 (metric, part)
-                for metric, known, own in zip(self._metrics, self._parts, had, strict=True)
+                for metric, known, present in zip(self._metrics, self._parts, had, strict=True)
                 for part in known or [""]
-                if part not in own
+                if part not in present
             ]
             if lacking or not had_terms:
                 fits = _BlockFits(Block(self._run, cells), self._counting, self._metrics)
@@ -157,7 +157,9 @@ class _RunReading:
     def measures_of_metrics(self) -> list[Measure]:
         pairs = zip(self._metrics, self._parts, strict=True)
         return [
-            own for m, parts in pairs for own in self._measures.of_parts(m, list(parts) or [""])
+            measure
+            for m, parts in pairs
+            for measure in self._measures.of_parts(m, list(parts) or [""])
         ]
 
     def incidents(self) -> Incidents:

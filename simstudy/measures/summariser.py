@@ -250,13 +250,23 @@ def _flattened(found: Columns, measure: Measure, batch: Batch) -> Columns:
     }
     is_listed = np.ones(shape, bool) if batch.is_listed is None else batch.is_listed
     columns = {name: np.broadcast_to(values, shape) for name, values in (places | found).items()}
-    return {name: values[is_listed] for name, values in columns.items()}
+    return {
+        name: values[is_listed] for name, values in columns.items() if _says_something(name, values)
+    }
+
+
+def _says_something(name: str, values: Any) -> bool:
+    """Most tallies are 0 throughout, and need no memory before the table is made."""
+    return name not in TALLIES or bool(values.any())
 
 
 def _table(parts: list[Columns], measures: list[Measure]) -> pd.DataFrame:
+    sizes = [len(part["cell"]) for part in parts]
+
     def joined(name: str, empty: Any, kind: type) -> Indices:
         arrays: list[Any] = [
-            p[name] if name in p else np.full(len(p["cell"]), empty, kind) for p in parts
+            part.pop(name) if name in part else np.full(size, empty, kind)
+            for part, size in zip(parts, sizes, strict=True)
         ]
         return np.concatenate([np.empty(0, kind), *arrays], dtype=kind, casting="unsafe")
 

@@ -148,8 +148,10 @@ class Source(Protocol):
 
 def in_order(table: pd.DataFrame, measures: list[Measure]) -> pd.DataFrame:
     """The rows of these measures: by cell, method and term, and then in the measures' order."""
-    terms = {term: at for at, term in enumerate(dict.fromkeys(own.term for own in measures))}
-    ordered = sorted(measures, key=lambda own: terms[own.term])
-    order = table["measure"].map({own.name: at for at, own in enumerate(ordered)})
-    table = table.assign(order=order).dropna(subset="order")
-    return table.sort_values(["cell", "method", "order"]).drop(columns="order")
+    terms = {
+        term: at for at, term in enumerate(dict.fromkeys(measure.term for measure in measures))
+    }
+    ordered = sorted(measures, key=lambda measure: terms[measure.term])
+    order = table["measure"].map({measure.name: at for at, measure in enumerate(ordered)})
+    places = table[["cell", "method"]].assign(order=order).dropna()
+    return table.loc[places.sort_values(["cell", "method", "order"]).index]

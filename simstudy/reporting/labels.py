@@ -113,8 +113,10 @@ class Labels:
     def _of(self, spec: Spec, title: str, leaving_out: Collection[str]) -> Label:
         if spec.setting and (whole := self.given(spec.full_label)):
             return Label(whole)
-        own = {name: value for name, value in spec.setting.items() if name not in leaving_out}
-        return Label(", ".join(filter(None, (self.given(spec.label) or title, self.setting(own)))))
+        setting = {name: value for name, value in spec.setting.items() if name not in leaving_out}
+        return Label(
+            ", ".join(filter(None, (self.given(spec.label) or title, self.setting(setting))))
+        )
 
 
 def _usual_title(method: Spec) -> str:
@@ -124,7 +126,9 @@ def _usual_title(method: Spec) -> str:
 
 def is_one_line(text: str) -> bool:
     """Whether it holds no control code. A no-break space, or any other kind, is text."""
-    return all(own.isprintable() or unicodedata.category(own) == "Zs" for own in text)
+    return all(
+        character.isprintable() or unicodedata.category(character) == "Zs" for character in text
+    )
 
 
 def _value_keys(name: str, value: object) -> list[str]:

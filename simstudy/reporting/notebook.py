@@ -34,7 +34,7 @@ class ResultTable:
 
     def __init__(self, report: Report) -> None:
         self._report = report
-        self._tables = [table for own in report.tables.values() for table in own]
+        self._tables = [table for tables in report.tables.values() for table in tables]
 
     def to_latex(self) -> str:
         """The text of `table.tex`, followed by that of `factor_counts.tex` if there are rules."""
@@ -67,7 +67,7 @@ class RunReport:
     """What `simstudy report` would write about a stored study.
 
     The keywords of `table` and `figure` are the keys under `report`, and `level`, `null_value`,
-    `reference` and `measures` of those under `performance`. They replace the run's own.
+    `reference` and `measures` of those under `performance`. They replace the run's prefix.
     """
 
     def __init__(self, source: Source) -> None:
@@ -87,8 +87,10 @@ class RunReport:
         so called, such as "nested_loop_coverage". Its caption is its `get_label()`."""
         from simstudy.render.drawing import figure_of  # matplotlib is slow to import
 
-        kinds = {own: own for own in (*FIGURES, _CURVE)} | _KINDS
-        kind = next((kinds[own] for own in kinds if f"{name}_".startswith(f"{own}_")), None)
+        kinds = {prefix: prefix for prefix in (*FIGURES, _CURVE)} | _KINDS
+        kind = next(
+            (kinds[prefix] for prefix in kinds if f"{name}_".startswith(f"{prefix}_")), None
+        )
         if kind is None:
             raise InputError(f"there is no figure '{name}'. {suggestion(name, [*FIGURES, _CURVE])}")
         wanted = {"figures": []} if kind == _CURVE else {"figures": [kind], "x": []}

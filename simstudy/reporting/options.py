@@ -46,7 +46,7 @@ def check_report_options(options: ReportConfig, study: StudyDescription) -> None
 
 def _labels_of_metrics(study: StudyDescription) -> list[str]:
     """Even those of a kind of method that this study lacks."""
-    return [own.label for kind in METHOD_KINDS for own in study.metrics_of(kind)]
+    return [metric.label for kind in METHOD_KINDS for metric in study.metrics_of(kind)]
 
 
 def _foreseen(

@@ -99,10 +99,10 @@ def _simulated(study: StudyDescription, labels: Labels) -> list[Part]:
     rows = list(_about_cells(study, labels))
     if laws := labels.distributions():
         rows.append(("distributions", some_of((label.text for label in laws.values()), 40)))
-    for method in {(own.kind, own.label): own for own in study.methods}.values():
+    for method in {(method.kind, method.label): method for method in study.methods}.values():
         rows.append((method.label, _about_method(method, study, labels)))
     metrics = study.metrics_of("estimator") if "estimator" in study.kinds else []
-    for metric in {own.label: own for own in metrics}.values():
+    for metric in {metric.label: metric for metric in metrics}.values():
         words = listed([summary.heading for summary in summaries_of(metric, study)])
         subject = metric.label if metric.built_in else metric.function
         text = f"{words[0].upper()}{words[1:]} of {subject}"
@@ -137,18 +137,25 @@ def _about_cells(study: StudyDescription, labels: Labels) -> Iterator[tuple[str,
     for cell in cells:
         by_design.setdefault(labels.value(DESIGN, cell.setting.get(DESIGN)), []).append(cell)
     # What differs between labelled designs is not crossed, and is listed under each.
-    own = [name for name in names if len({values(name, group) for group in by_design.values()}) > 1]
+    differing = [
+        name for name in names if len({values(name, group) for group in by_design.values()}) > 1
+    ]
     for name in names:
-        if name not in own:
+        if name not in differing:
             yield labels.parameter(name).text, values(name, cells)
-    for design, group in by_design.items() if own else ():
-        yield design, "; ".join(f"{labels.parameter(n).text} = {values(n, group)}" for n in own)
+    for design, group in by_design.items() if differing else ():
+        yield (
+            design,
+            "; ".join(f"{labels.parameter(n).text} = {values(n, group)}" for n in differing),
+        )
 
 
 def _about_method(method: Spec, study: StudyDescription, labels: Labels) -> str:
     family = [m for m in study.methods if (m.kind, m.label) == (method.kind, method.label)]
     grid = {
-        name: some_of(dict.fromkeys(labels.value(name, own.setting[name]) for own in family), 12)
+        name: some_of(
+            dict.fromkeys(labels.value(name, point.setting[name]) for point in family), 12
+        )
         for name in method.setting
     }
     text = f"The {method.kind} {method.function}"

@@ -53,7 +53,11 @@ def note_on_state(study: StudyDescription, found: Iterable[Unrepeatable]) -> str
 
 
 def about_mixed_versions(manifest: Manifest) -> list[str]:
-    mixed = [f"{name} {listed(own)}" for name, own in manifest.versions().items() if len(own) > 1]
+    mixed = [
+        f"{name} {listed(numbers)}"
+        for name, numbers in manifest.versions().items()
+        if len(numbers) > 1
+    ]
     if not mixed:
         return []
     return [

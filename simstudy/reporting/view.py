@@ -74,9 +74,9 @@ class View:
         self.chosen = [measure for measure in chosen if self.where.has_term(measure.term)]
         self.measures = [self.numbers.as_shown(measure) for measure in self.chosen]
         check_headings_differ(self.measures)
-        table = summary.tables[kind]
+        table = in_order(summary.tables[kind], self.chosen)
         table = table[table["cell"].isin(self.cells) & table["method"].isin(self.methods)]
-        self.table = self.numbers.scaled(in_order(table, self.chosen), self.chosen)
+        self.table = self.numbers.scaled(table, self.chosen)
 
     @property
     def legend(self) -> list[str]:

@@ -62,7 +62,9 @@ def boxplot_charts(view: View) -> list[Chart]:
         caption = f"{_axis_title(view, first)}. {how}"
         caption += about_the_rest(len(shown), len(facets) * n_terms_like(view, first), "panels")
         for number, start in enumerate(range(0, len(shown), per_figure), start=1):
-            panels = [_panel(view, own, facet) for facet, own in shown[start : start + per_figure]]
+            panels = [
+                _panel(view, measure, facet) for facet, measure in shown[start : start + per_figure]
+            ]
             name = file_stem("boxplot", first.stem) + (f"_{number}" if number > 1 else "")
             height = 1.6 if has_terms else 2.1 if len(panels) > 2 else 2.8
             charts.append(_chart(view, name, caption, panels, columns, height, not has_terms))
@@ -100,7 +102,9 @@ def _chart(
 
 
 def _sampled(view: View, facets: list[_Facet]) -> list[_Facet]:
-    return [own for own in facets if all(cell in view.summary.samples.cells for cell in own.cells)]
+    return [
+        facet for facet in facets if all(cell in view.summary.samples.cells for cell in facet.cells)
+    ]
 
 
 def _facets(view: View) -> list[_Facet]:

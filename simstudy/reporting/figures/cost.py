@@ -13,7 +13,7 @@ def league_table(view: View) -> pd.DataFrame:
     ratios = _with_ratios(view)
     fits = view.table.drop_duplicates(["cell", "method"]).groupby("method")
     table = (1e3 * fits["seconds"].median()).to_frame("ms per fit")
-    titles = {own.name: own.stem if own.term else own.name for own in view.measures}
+    titles = {m.name: m.stem if m.term else m.name for m in view.measures}
     for title, rows in ratios.groupby(ratios["measure"].map(titles), sort=False):
         table[f"worst {title} / best"] = rows.groupby("method")["ratio"].max()
     table["not converged"], table["failed"] = fits["not_converged"].sum(), fits["failures"].sum()
@@ -32,8 +32,8 @@ def cost_charts(view: View) -> list[Chart]:
             x_label="Milliseconds per fit",
             y_label=f"{headings[name]} / best",
             lines=[
-                Line(list(1e3 * own["seconds"]), list(own["ratio"]), style, form="points")
-                for style, own in enumerate(rows[rows["method"] == at] for at in view.methods)
+                Line(list(1e3 * points["seconds"]), list(points["ratio"]), style, form="points")
+                for style, points in enumerate(rows[rows["method"] == at] for at in view.methods)
             ],
             log_x=True,
             log_y=True,

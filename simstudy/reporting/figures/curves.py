@@ -81,7 +81,7 @@ class Axis:
         if not self.is_numeric or len(self.levels) < 3 or self.levels[0] <= 0:
             return False
         steps = (np.diff(places) for places in (np.log(self.levels), self.levels))
-        logarithmic, linear = (own.std() / own.mean() for own in steps)
+        logarithmic, linear = (step.std() / step.mean() for step in steps)
         return bool(logarithmic < linear)
 
     def ticks(self) -> list[tuple[float, str]] | None:
@@ -107,7 +107,8 @@ def curve_charts(axis: Axis, view: View, measures: list[Measure]) -> list[Chart]
             charts += _along_terms(axis, view, family, facets, styles, legend)
             continue
         by_term = [
-            _lines(axis, _rows(view, own, facets), facets, styles) for own in family[:MOST_PANELS]
+            _lines(axis, _rows(view, measure, facets), facets, styles)
+            for measure in family[:MOST_PANELS]
         ]
         by_title = {
             joined(title, of_term(measure.term_title)): lines[title]
@@ -155,15 +156,15 @@ def _chart(
     measure, has_terms = family[0], len(family) > 1
     x_label = view.labels.parameter(axis.name).text
     shown = list(by_title.items())[: MOST_PANELS if has_terms else _MAX_PANELS]
-    lines = [line for _, own in shown for line in own]
+    lines = [line for _, of_panel in shown for line in of_panel]
     values = pd.Series([value for line in lines for value in line.y], dtype=float)
     is_wide = measure.best == "low" and 0 < _WIDE_RANGE * values.min() < values.max()
     panels = [
         Panel(
-            title, x_label, measure.heading, own + _aim(axis, measure),
+            title, x_label, measure.heading, of_panel + _aim(axis, measure),
             ticks=axis.ticks(), log_x=axis.is_logarithmic(), log_y=bool(is_wide),
         )
-        for title, own in shown
+        for title, of_panel in shown
     ]  # fmt: skip
     caption = f"{measure.heading} against {x_label}, with 95% Monte Carlo bands."
     for line in _aim(axis, measure):
@@ -192,8 +193,8 @@ def _lines(
         for end in (axis.levels[0], axis.levels[-1]) if x is None else [x]:
             points[key].append(_Point(axis.place(end), row.value, Z * row.mcse, row.is_flagged))
     lines: dict[str, list[Line]] = defaultdict(list)
-    for (title, style), own in points.items():
-        lines[title].append(_line(own, style, (title, style) in level))
+    for (title, style), of_line in points.items():
+        lines[title].append(_line(of_line, style, (title, style) in level))
     return lines
 
 
@@ -222,23 +223,23 @@ def _facets(axis: Axis, study: StudyDescription, labels: Labels) -> dict[int, st
     for number, cell in enumerate(study.cells):
         if axis.source not in _NOT_OF_CELLS and axis.values[number] is None:
             continue
-        own = {name: labels.setting({name: value}) for name, value in cell.setting.items()}
+        title = {name: labels.setting({name: value}) for name, value in cell.setting.items()}
         if law := laws.get(cell.distribution):
-            own["distribution"] = law_labels[cell.distribution].text
+            title["distribution"] = law_labels[cell.distribution].text
             if axis.source == "distribution":
                 others = {k: v for k, v in law.params.items() if k != axis.name}
-                own["distribution"] = ", ".join(
+                title["distribution"] = ", ".join(
                     filter(None, (law.function, labels.setting(others)))
                 )
         sides = ("p", "n") if study.has_sizes else ()
-        parts[number] = own | {side: labels.setting({side: cell.model[side]}) for side in sides}
+        parts[number] = title | {side: labels.setting({side: cell.model[side]}) for side in sides}
     xs = {
         number: repr(axis.values[number]) if axis.source not in _NOT_OF_CELLS else ""
         for number in parts
     }
     names = list(next(iter(parts.values())))
     for name in names[:] if axis.source not in _NOT_OF_CELLS else []:
-        pairs = {(xs[number], own[name]) for number, own in parts.items()}
+        pairs = {(xs[number], title[name]) for number, title in parts.items()}
         if len(pairs) == len({x for x, _ in pairs}) == len({text for _, text in pairs}):
             names.remove(name)
-    return {number: ", ".join(own[name] for name in names) for number, own in parts.items()}
+    return {number: ", ".join(title[name] for name in names) for number, title in parts.items()}

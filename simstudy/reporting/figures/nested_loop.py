@@ -50,9 +50,9 @@ def factors_of(view: View) -> list[Factor]:
 def nested_loop_charts(view: View) -> list[Chart]:
     """A figure for each measure, with a panel for each term."""
     factors = factors_of(view)
-    cells = sorted(view.cells, key=lambda cell: [own.of_cell[cell] for own in factors])
+    cells = sorted(view.cells, key=lambda cell: [factor.of_cell[cell] for factor in factors])
     steps = _factor_panel(factors, cells)
-    longest = max((len(own.text) for own in steps.texts), default=0)
+    longest = max((len(text.text) for text in steps.texts), default=0)
     needed = 0.8 + max(_WIDTH_OF_CELL * len(cells), _CHARACTER_WIDTH * longest)
     charts = []
     for family in by_heading(view.measures):
@@ -97,10 +97,10 @@ def _panel(view: View, measure: Measure, cells: list[int]) -> Panel:
     rows = rows.assign(is_flagged=is_flagged(view, rows) & rows["value"].notna())
     lines = []
     for style, method in enumerate(view.methods):
-        own = rows[rows["method"] == method].set_index("cell").reindex(cells)
-        flagged = np.flatnonzero(own["is_flagged"].eq(True)).tolist()
+        of_method = rows[rows["method"] == method].set_index("cell").reindex(cells)
+        flagged = np.flatnonzero(of_method["is_flagged"].eq(True)).tolist()
         lines.append(
-            Line(_edges(cells), own["value"].tolist(), style, form="steps", flagged=flagged)
+            Line(_edges(cells), of_method["value"].tolist(), style, form="steps", flagged=flagged)
         )
     if not isinstance(measure.best, str):
         lines.append(Line([0, len(cells)], [measure.best] * 2, None))

@@ -80,12 +80,12 @@ def _charts(
         shown = every[: MOST_PANELS if len(family) > 1 else _MAX_PANELS]
         panels = [
             panel_of(
-                joined(cell_title(view, cell), of_term(own.term_title)),
-                own.subject,
+                joined(cell_title(view, cell), of_term(measure.term_title)),
+                measure.subject,
                 kept,
                 is_standard,
             )
-            for cell, own, kept in shown
+            for cell, measure, kept in shown
         ]
         caption = caption_of(first.subject, is_standard)
         caption += about_the_rest(len(shown), len(view.cells) * n_terms_like(view, first), "panels")

@@ -26,9 +26,10 @@ def short_titles(view: View, cells: Iterable[int]) -> tuple[dict[int, str], str]
     """What tells these cells from one another, and a sentence with what they share."""
     parts = {cell: view.parts_of_title(cell) for cell in cells}
     first = next(iter(parts.values()), [])
-    shared = [part for part in first if all(part in own for own in parts.values())]
+    shared = [part for part in first if all(part in title for title in parts.values())]
     titles = {
-        cell: joined(*(part for part in own if part not in shared)) for cell, own in parts.items()
+        cell: joined(*(part for part in title if part not in shared))
+        for cell, title in parts.items()
     }
     return titles, f"Throughout, {joined(*shared)}." if shared else ""
 
@@ -59,8 +60,8 @@ def sampled_families(view: View, series: tuple[str, ...] = (ESTIMATE,)) -> list[
 
     Those are the named `series` of estimates, and then the metrics that are shown.
     """
-    own = [measure for measure in view.summary.series if measure.title in series]
-    return by_heading(sampled_measures(view, own + view.chosen))
+    estimates = [measure for measure in view.summary.series if measure.title in series]
+    return by_heading(sampled_measures(view, estimates + view.chosen))
 
 
 def sampled_measures(view: View, measures: list[Measure]) -> list[Measure]:
@@ -69,7 +70,7 @@ def sampled_measures(view: View, measures: list[Measure]) -> list[Measure]:
         column for _, method, column in view.summary.samples.values if method in view.methods
     }
     by_values: dict[tuple[str, str], Measure] = {}
-    for measure in sorted(measures, key=lambda own: own.relative_to is not None):
+    for measure in sorted(measures, key=lambda measure: measure.relative_to is not None):
         if measure.series and measure.series.name in sampled:
             by_values.setdefault((measure.series.source, measure.term), measure)
     return list(by_values.values())

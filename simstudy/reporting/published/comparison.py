@@ -48,7 +48,7 @@ def compare(summary: Summary, in_percent: Collection[str]) -> pd.DataFrame:
     """A row for each of our values that has a published one. The file may have the measures
     `in_percent` so too, and their values are then brought to ours."""
     theirs, by_line = _published_rows(summary)
-    ours = pd.concat(own[_OURS] for own in summary.tables.values())
+    ours = pd.concat(table[_OURS] for table in summary.tables.values())
     ours = ours.sort_values(["cell", "method"], kind="stable")
     table = ours.merge(theirs)
     is_percent = table["measure"].isin(in_percent) & (_ratio_of_sizes(table) > math.sqrt(_PERCENT))
@@ -224,7 +224,7 @@ def described(study: StudyDescription, labels: Labels, table: pd.DataFrame) -> p
     }
     for side in ("p", "n") if study.has_sizes else ():
         columns[side] = [cell.model[side] for cell in cells]
-    names = {at: own.full_label for at, own in enumerate(study.methods)}
+    names = {at: method.full_label for at, method in enumerate(study.methods)}
     names[THE_MODEL] = "(the model)"
     columns["method"] = [names[number] for number in table["method"]]
     whole = pd.DataFrame(columns, table.index).join(table.drop(columns=["cell", "method"]))

@@ -38,8 +38,8 @@ class _Matcher:
         self._study = study
         self._name = (study.published or {}).get("name")
         self._laws = {law.full_label: law for law in study.distributions}
-        own = {"scenario": study.scenario}
-        self._cells = [own | study.parameters(cell) for cell in study.cells]
+        scenario = {"scenario": study.scenario}
+        self._cells = [scenario | study.parameters(cell) for cell in study.cells]
         self._of_laws = {name for law in study.distributions for name in law.params}
         convention = convention_for(study.specs, study.has_sizes)
         form = convention.form(study.model.built_in is None, study.has_sizes)

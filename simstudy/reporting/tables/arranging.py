@@ -42,7 +42,7 @@ def arranged(
     With `names_one_measure`, the caption stands in for the heading of a single measure.
     """
     tables = []
-    for part in (own for side in _by_terms(entries) for own in _parts(side, dimensions)):
+    for part in (part for side in _by_terms(entries) for part in _parts(side, dimensions)):
         across = part.across
         if names_one_measure and len(across) > 1 and len({p.measure for p in part.entries}) == 1:
             across = [dimension for dimension in across if dimension != METRIC]
@@ -60,12 +60,14 @@ def _by_terms(entries: Mapping[Place, Entry]) -> list[dict[Place, Entry]]:
 def _parts(entries: dict[Place, Entry], dimensions: Dimensions) -> list[TablePart]:
     if not dimensions.split:
         absent = None if next(iter(entries)).term else TERM
-        down = [own for own in dimensions.down if own != absent]
-        across = [own for own in dimensions.across if own != absent] or dimensions.across
+        down = [dimension for dimension in dimensions.down if dimension != absent]
+        across = [
+            dimension for dimension in dimensions.across if dimension != absent
+        ] or dimensions.across
         return [TablePart("", entries, down, across)]
     groups: dict[Labelled, dict[Place, Entry]] = {}
     for place, entry in entries.items():
-        shared = tuple(dimensions.label(own, place, True) for own in dimensions.split)
+        shared = tuple(dimensions.label(dimension, place, True) for dimension in dimensions.split)
         groups.setdefault(shared, {})[place] = entry
     return [_trimmed(shared, group, dimensions) for shared, group in groups.items()]
 
@@ -79,8 +81,10 @@ def _trimmed(shared: Labelled, entries: dict[Place, Entry], dimensions: Dimensio
         labels = {dimensions.label(dimension, place, True) for place in entries}
         if len(labels) == 1 and dimension != METRIC:
             constant[dimension] = labels.pop()
-    down = [own for own in dimensions.down if own not in constant]
-    across = [own for own in dimensions.across if own not in constant] or dimensions.across[-1:]
+    down = [dimension for dimension in dimensions.down if dimension not in constant]
+    across = [
+        dimension for dimension in dimensions.across if dimension not in constant
+    ] or dimensions.across[-1:]
     title = ", ".join(label.text for label in (*shared, *constant.values()) if label.text)
     return TablePart(title, entries, down, across)
 
@@ -106,9 +110,11 @@ def _table(part: TablePart, dimensions: Dimensions, words: Caption) -> Table:
             )
         grid[stub, head[:-1], head[-1:]] = entry
 
-    def ordered(side: int, own: list[Dimension]) -> list[Labelled]:
+    def ordered(side: int, placed: list[Dimension]) -> list[Labelled]:
         def rank(labels: Labelled) -> list[int]:
-            return [ranks[dimension][label] for dimension, label in zip(own, labels, strict=True)]
+            return [
+                ranks[dimension][label] for dimension, label in zip(placed, labels, strict=True)
+            ]
 
         return sorted({key[side] for key in grid}, key=rank)
 

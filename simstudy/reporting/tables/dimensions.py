@@ -48,12 +48,20 @@ def find_dimension(key: str, text: object, known: list[Dimension]) -> Dimension:
     owner = _OTHER_NAMES.get(path[0], path[0]) if path else None
     if owner is None and (whole := Dimension("", _OTHER_NAMES.get(name, name))) in known:
         return whole
-    found = [own for own in dict.fromkeys(known) if own.name == name and owner in (None, own.owner)]
+    found = [
+        dimension
+        for dimension in dict.fromkeys(known)
+        if dimension.name == name and owner in (None, dimension.owner)
+    ]
     if not found:
-        hint = suggestion(name, [own.name for own in known]) if known else "Give it a grid."
+        hint = (
+            suggestion(name, [dimension.name for dimension in known])
+            if known
+            else "Give it a grid."
+        )
         raise InputError(f"{key}={text} takes no two values in this study. {hint}")
     if len(found) > 1:
-        forms = (f"{own.owner.replace('method', 'estimator')}.{name}" for own in found)
+        forms = (f"{dimension.owner.replace('method', 'estimator')}.{name}" for dimension in found)
         raise InputError(f"{key}={text} could be {' or '.join(forms)}. Say which.")
     return found[0]
 
@@ -83,8 +91,8 @@ def parameters_of(owner: str, study: StudyDescription, cell: int, method: int) -
 class Dimensions:
     """Whatever is not placed goes down, with the methods last; the measures go across, last.
 
-    Each value of the dimensions in `split` has a table of its own. A parameter of a method or a
-    distribution is part of that label unless it is placed.
+    Each value of the dimensions in `split` has a table of its dimension. A parameter of a method or
+    a distribution is part of that label unless it is placed.
     """
 
     def __init__(
@@ -101,7 +109,7 @@ class Dimensions:
         def chosen(key: str, names: Any) -> list[Dimension]:
             listed = as_list(key, names, may_be_empty=True)
             found = [named_dimension(key, name, known, study) for name in listed]
-            return [own for own in found if own != TERM or has_terms]
+            return [dimension for dimension in found if dimension != TERM or has_terms]
 
         self.split = chosen("report.split", options.split)
         self.down = chosen("report.down", options.down)
@@ -115,7 +123,7 @@ class Dimensions:
         self._place_the_rest(placed)
 
         def placed_of(owner: str) -> list[str]:
-            return [own.name for own in placed if own.owner == owner]
+            return [dimension.name for dimension in placed if dimension.owner == owner]
 
         self._law_labels = labels.distributions(placed_of("distribution"))
         self._method_labels = labels.methods(placed_of("method"))
@@ -168,7 +176,7 @@ class Dimensions:
             usual.append(TERM)
         if METRIC not in placed:
             self.across.append(METRIC)
-        self.down += [own for own in (*usual, METHOD) if own not in placed]
+        self.down += [dimension for dimension in (*usual, METHOD) if dimension not in placed]
         if not self.across and METRIC in self.down:  # something has to head the columns
             self.down.remove(METRIC)
         self.across = self.across or [METRIC]
@@ -183,7 +191,7 @@ def known_dimensions(study: StudyDescription) -> list[Dimension]:
         DISTRIBUTION: not study.distributions and DISTRIBUTION.name in first.model,
         TERM: TERM.name in first.model,
     }
-    known += [own for own in WHOLE_DIMENSIONS if not is_lacking.get(own)]
+    known += [dimension for dimension in WHOLE_DIMENSIONS if not is_lacking.get(dimension)]
     if study.has_sizes:
         known += _SIDES
     for owner, specs in (("distribution", study.distributions), ("method", study.methods)):

@@ -67,8 +67,10 @@ class Layout:
         def words(part: TablePart) -> Caption:
             rows = table.iloc[[positions[place] for place in part.entries]]
             names = set(rows["measure"].unique())
-            shown = {own.heading: own for own in view.measures if own.name in names}
-            inside = {head: text for head, own in shown.items() if (text := insides[own.name])}
+            shown = {measure.heading: measure for measure in view.measures if measure.name in names}
+            inside = {
+                head: text for head, measure in shown.items() if (text := insides[measure.name])
+            }
             measures = list(shown.values())
             sentences = [
                 notes.about_summaries(view, measures),
@@ -170,7 +172,10 @@ class Layout:
     def _places(self, table: pd.DataFrame) -> list[Place]:
         measures = map(self._measures.__getitem__, table["measure"].tolist())
         rows = zip(table["cell"].tolist(), table["method"].tolist(), measures, strict=True)
-        return [Place(cell, method, own.heading, own.term_title) for cell, method, own in rows]
+        return [
+            Place(cell, method, measure.heading, measure.term_title)
+            for cell, method, measure in rows
+        ]
 
     def _is_best(self, table: pd.DataFrame) -> "pd.Series[bool]":
         def distance(value: float, digits: int, name: str, cell: int) -> float:
@@ -202,7 +207,9 @@ class Layout:
         else:
             title = f"{_sentence(marked(self._options.caption))} {replications}."
         # A single measure may have no heading, and the notes do not name one such as this.
-        named = [own.heading for own in measures if not own.words or own.is_percentage]
+        named = [
+            measure.heading for measure in measures if not measure.words or measure.is_percentage
+        ]
         subject = named[0] if named and len(measures) == 1 and self._options.across else ""
         return " ".join([title, *map(_sentence, filter(None, (part.title, subject)))])
 

@@ -90,9 +90,9 @@ def about_summaries(view: View, measures: list[Measure]) -> str:
     for measure in measures:
         by_subject.setdefault(measure.subject, []).append(measure)
     subjects: dict[str, list[str]] = {}
-    for subject, own in by_subject.items():
-        words = listed([measure.words for measure in own])
-        if (base := own[0].relative_to) is not None:
+    for subject, alike in by_subject.items():
+        words = listed([measure.words for measure in alike])
+        if (base := alike[0].relative_to) is not None:
             words += f" as a ratio to that of {view.labels.methods()[base].text}"
         subjects.setdefault(words, []).append(subject)
     phrases = [f"{listed(names)}, {words}" for words, names in subjects.items()]
@@ -110,7 +110,7 @@ def about_performance(view: View, measures: list[Measure]) -> Iterator[str]:
         elif "se" in keys.roles or "variance" in keys.roles:
             yield f"Intervals are the methods' own, or else {level}."
         else:
-            yield "Intervals are the methods' own."
+            yield "Intervals are the methods' measure."
     null_cell = view.study.performance and view.study.performance.keys.get("null_cell")
     facts = {
         "null_value": f"{keys.null_value:.10g}".replace("-", MINUS),
@@ -127,8 +127,8 @@ def about_inside(insides: dict[str, str]) -> str:
     """`insides` has, by their headings, what the measures hold in parentheses."""
     kinds = list(dict.fromkeys(insides.values()))
     if len(kinds) > 1:
-        return f"In parentheses: {listed([f'{own} {HINTS[own]}' for own in kinds])}, as headed."
-    return "".join(f"In parentheses: {own}." for own in kinds)
+        return f"In parentheses: {listed([f'{kind} {HINTS[kind]}' for kind in kinds])}, as headed."
+    return "".join(f"In parentheses: {kind}." for kind in kinds)
 
 
 def about_bold(bold: bool | str, measures: list[Measure], are_all_eligible: bool) -> str:
@@ -236,7 +236,9 @@ def about_values(view: View) -> Iterator[str]:
     for family in by_heading(view.measures):
         first = family[0]
         name = first.stem if first.term else first.names[0]
-        rows = table[table["measure"].isin([own.name for own in family]) & ~table["is_by_error"]]
+        rows = table[
+            table["measure"].isin([measure.name for measure in family]) & ~table["is_by_error"]
+        ]
         largest = rows["value"].abs().max()
         if len(rows) and 10.0**-MOST_DIGITS < largest < 0.5 * 10.0 ** -rows["digits"].max():
             digits = min(MOST_DIGITS, 1 - math.floor(math.log10(largest)))
@@ -263,8 +265,8 @@ def about_values(view: View) -> Iterator[str]:
 def about_names(summary: Summary, labels: Labels, options: ReportConfig) -> Iterator[str]:
     known = {dimension.name for dimension in WHOLE_DIMENSIONS}
     for measures in (*summary.measures.values(), summary.series):
-        for own in measures:
-            known |= {*own.names, own.summary, own.term, f"term={own.term}"}
+        for measure in measures:
+            known |= {*measure.names, measure.summary, measure.term, f"term={measure.term}"}
     if unknown := labels.unknown(known):
         yield f"{NAMES_KEY} has {some_of(unknown)}, and nothing in this study is called so."
     texts = [options.caption or "", *map(as_typed, labels.display_names())]

@@ -67,11 +67,11 @@ class Numbers:
 
     def scaled(self, table: pd.DataFrame, measures: list[Measure]) -> pd.DataFrame:
         """The rows in their measures' units, with a column `digits`."""
-        scales = table["measure"].map({own.name: self.scale(own) for own in measures}).astype(float)
+        scales = table["measure"].map({m.name: self.scale(m) for m in measures}).astype(float)
         names = ("value", "spread", "mcse", "difference", "difference_mcse")
         table = table.assign(**{name: table[name] * scales for name in names})
-        given = table["measure"].map({own.name: self.digits(own) for own in measures}).astype(float)
-        headings = table["measure"].map({own.name: own.heading for own in measures})
+        given = table["measure"].map({m.name: self.digits(m) for m in measures}).astype(float)
+        headings = table["measure"].map({m.name: m.heading for m in measures})
         supported = supported_digits(table["value"], table["mcse"], headings)
         return table.assign(digits=given.fillna(supported).astype(int), is_by_error=given.isna())
 
@@ -80,12 +80,12 @@ def supported_digits(values: Column, errors: Column, headings: "pd.Series[str]")
     """A value ends at the first digit of its error. It ends as most of its column does, though,
     if its error then has one or two digits. Digits below 0 round to tens, hundreds and so on."""
     errors = errors.where(errors > _ROUNDING_ERROR * values.abs())
-    own = _first_digit(errors)
-    usual = pd.Series(np.ceil(own.groupby(headings).transform("median")))
+    supported = _first_digit(errors)
+    usual = pd.Series(np.ceil(supported.groupby(headings).transform("median")))
     suits_column = (errors * 10.0**usual).round().between(1, 99)
     largest = values.abs().groupby(headings).transform("max")
     without_errors = (_first_digit(largest) + _FIGURES_WITHOUT_ERROR - 1).clip(lower=0)
-    digits: Column = own.mask(suits_column | own.isna(), usual).fillna(without_errors)
+    digits: Column = supported.mask(suits_column | supported.isna(), usual).fillna(without_errors)
     return digits.fillna(_USUAL_DIGITS)
 
 
