@@ -68,7 +68,7 @@ def run(*overrides: str, config_dir: str | Path | None = None, **keys: Any) -> p
     *overrides : str
         Arguments as on the command line, each as "KEY=VALUE".
     config_dir : str or pathlib.Path, optional
-        A folder with YAML files of your job.
+        A folder with YAML files of your own.
     **keys
         Any top-level key, such as `scenario`, `name`, `replications`, `sizes` or `report`. They
         win over the arguments, and `sizes=None` stands for `sizes: null`. `model`, `estimators`,

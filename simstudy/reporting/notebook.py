@@ -67,7 +67,7 @@ class RunReport:
     """What `simstudy report` would write about a stored study.
 
     The keywords of `table` and `figure` are the keys under `report`, and `level`, `null_value`,
-    `reference` and `measures` of those under `performance`. They replace the run's prefix.
+    `reference` and `measures` of those under `performance`. They replace the run's own.
     """
 
     def __init__(self, source: Source) -> None:

@@ -91,7 +91,7 @@ def parameters_of(owner: str, study: StudyDescription, cell: int, method: int) -
 class Dimensions:
     """Whatever is not placed goes down, with the methods last; the measures go across, last.
 
-    Each value of the dimensions in `split` has a table of its dimension. A parameter of a method or
+    Each value of the dimensions in `split` has a table of its own. A parameter of a method or
     a distribution is part of that label unless it is placed.
     """
 

@@ -110,7 +110,7 @@ def about_performance(view: View, measures: list[Measure]) -> Iterator[str]:
         elif "se" in keys.roles or "variance" in keys.roles:
             yield f"Intervals are the methods' own, or else {level}."
         else:
-            yield "Intervals are the methods' measure."
+            yield "Intervals are the methods' own."
     null_cell = view.study.performance and view.study.performance.keys.get("null_cell")
     facts = {
         "null_value": f"{keys.null_value:.10g}".replace("-", MINUS),
