@@ -107,7 +107,7 @@ def _shape(node: object) -> object:
     """A syntax tree as lists. Its empty fields are left out, since each Python adds some."""
     if isinstance(node, list):
         return [_shape(item) for item in node]
-    if isinstance(node, ast.Constant):
+    if isinstance(node, ast.Constant | ast.MatchSingleton):
         return repr(node.value)
     if not isinstance(node, ast.AST):
         return node
