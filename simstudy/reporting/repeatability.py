@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from simstudy.base.text import listed, some_of
 from simstudy.store.description import StudyDescription
 from simstudy.store.manifest import ANY_OUTPUT, Manifest, Unrepeatable
-from simstudy.study.checking.check import is_name_of_a_time
+from simstudy.study.checking.comparing import is_name_of_a_time
 from simstudy.study.replication.diagnostics import PYTHON
 
 # A run may be somebody else's, and pip would obey an option or an address in its place.

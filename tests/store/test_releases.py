@@ -159,7 +159,9 @@ def test_a_run_of_format_4_opens_reports_and_resumes(cli):
     assert (len(estimates), estimates["estimate"].count()) == (20, 18)
     assert "Empirical SE" in cli("report", "format_4").out
     assert "nothing to compute" in resume(cli, "format_4").err
-    assert "18 stored answers to score" in resume(cli, "format_4", "metrics=released.py:covers").err
+    said = resume(cli, "format_4", "metrics=released.py:covers").err
+    assert "18 stored answers to score" in said and "again" not in said
+    assert cli("verify", "format_4").status == 0  # its rows now have both kinds of checksum
 
 
 @pytest.mark.usefixtures("stored_runs")

@@ -2,11 +2,10 @@
 them differ."""
 
 import itertools
-import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,9 +14,15 @@ from simstudy.base.arrays import Flags, Floats, Indices
 from simstudy.plugins.source import pickling
 from simstudy.store.blocks import Block, StoredRun
 from simstudy.store.manifest import ANY_OUTPUT, Unrepeatable
-from simstudy.store.outcome import ResultRow, each_row, metric_of
+from simstudy.store.outcome import IN_THE_MODEL, ResultRow, each_row, metric_of
 from simstudy.store.parts import locate_rows, stored_tables
-from simstudy.study.checking.comparing import Comparer, Difference, ResultId
+from simstudy.study.checking.comparing import (
+    Comparer,
+    Difference,
+    ResultId,
+    is_inconclusive,
+    is_rounded_otherwise,
+)
 from simstudy.study.execution.pool import Pool
 from simstudy.study.execution.worker import Batch, own_versions
 from simstudy.study.isolation.supervisor import run_afresh
@@ -25,8 +30,7 @@ from simstudy.study.replication.diagnostics import MODEL, WorkerDiagnostics
 from simstudy.study.replication.replicator import Task
 from simstudy.study.study_code import StudyCode, TaskNumbers
 
-# Such a call would only end the fresh process too.
-_FATAL = ("Timeout: ", "MemoryError: ", "Crash: ")
+_CRASH = "Crash: the call ended its process"
 _LONGEST_JOB = 256
 
 # Gives a cell's replications in order, from its position in a block and the usable ones.
@@ -39,10 +43,6 @@ _LEAST_SECONDS = 1.0
 _MOST_EXAMPLES = 8
 # A yes or no that comes by chance may be the same many times over.
 _MOST_REPEATS, _REPEATING_SECONDS = 300, 0.3
-# A coarse clock may show the same in two processes, and yet depends on no state of the user's.
-_NAME_OF_A_TIME = re.compile(
-    r"(?i)(^|[._])(time|timing|runtime|seconds?|secs?|elapsed|duration)($|[._])"
-)
 
 
 class CheckJob(NamedTuple):
@@ -57,13 +57,14 @@ class CheckSample:
     """A run's stored results, in the order in which to check them.
 
     The methods of a cell are taken from the quickest on, while one replication of them all takes
-    at most `longest` seconds. The others are `too_slow`. `seconds` is the time of all stored fits.
+    at most `longest` seconds. The others are `too_slow`. `seconds` is the time of all stored fits,
+    and `slowest` that of the slowest one.
     """
 
     def __init__(
         self, study: StudyCode, run: StoredRun, order: ReplicationOrder, longest: float
     ) -> None:
-        self.n_stored, self.seconds = 0, 0.0
+        self.n_stored, self.seconds, self.slowest = 0, 0.0, 0.0
         self.too_slow: set[int] = set()
         self._study, self._longest = study, longest
         self._cells: dict[str, CheckJob] = {}
@@ -93,6 +94,7 @@ class CheckSample:
             is_stored, seconds = block.is_stored[position], block.numbers("seconds")[position]
             self.n_stored += int(is_stored[methods].sum())
             self.seconds += float(np.nansum(seconds[methods]))
+            self.slowest = float(np.nanmax(seconds[methods], initial=self.slowest))
             stored = [task for task in tasks if is_stored[task[0]].any()]
             kept = tuple(
                 self._with_stored_metrics(block, position, task)
@@ -151,7 +153,9 @@ def latest_first(wanted: Mapping[int, Sequence[int]] | None = None) -> Replicati
 
 
 def _is_fatal(block: Block, study: StudyCode) -> Flags:
-    is_fatal = np.array([any(cause in (text or "") for cause in _FATAL) for text in block.texts])
+    """Where a stored failure would only end the fresh process too."""
+    texts = [(text or "").removeprefix(IN_THE_MODEL) for text in block.texts]
+    is_fatal = np.array([is_inconclusive(text) or text.startswith(_CRASH) for text in texts])
     found: Flags = is_fatal[block.failures()]
     for metric in study.metrics if is_fatal.any() else ():
         found |= is_fatal[block.own_failures(metric.spec)]
@@ -166,8 +170,8 @@ class CheckResult:
     ----------
     n_stored, n_compared : int
         The fits that the run holds, and those of them that were compared.
-    cells : set of int
-        The cells of those.
+    n_stopped : int
+        The fits that ran out of time or memory in the fresh process.
     differences : list of Difference
         Those that chance does not explain.
     unrepeatable : list of Unrepeatable
@@ -178,7 +182,7 @@ class CheckResult:
 
     n_stored: int
     n_compared: int = 0
-    cells: set[int] = field(default_factory=set)
+    n_stopped: int = 0
     differences: list[Difference] = field(default_factory=list)
     unrepeatable: list[Unrepeatable] = field(default_factory=list)
     libraries: set[str] = field(default_factory=set)
@@ -222,8 +226,11 @@ class Check:
 
     def _compare_rows(self, fresh: dict[ResultId, ResultRow], found: CheckResult) -> None:
         stored = _stored_rows(self.run, fresh)
+        allows_noise = any(
+            is_rounded_otherwise(row, fresh[result]) for result, row in stored.items()
+        )
         while True:
-            comparer = self._comparer(found)
+            comparer = self._comparer(found, allows_noise)
             differences = [
                 difference
                 for result in fresh
@@ -235,15 +242,14 @@ class Check:
             if not (new := [known for known in explained if known not in found.unrepeatable]):
                 break
             found.unrepeatable += new
-        compared = [result for result in stored if comparer.can_compare(result, fresh[result])]
         found.differences += differences
-        found.n_compared += len(compared)
-        found.cells.update(result.cell for result in compared)
+        found.n_compared += sum(comparer.has_compared(result, fresh[result]) for result in stored)
+        found.n_stopped += sum(is_inconclusive(row.get("error")) for row in fresh.values())
 
-    def _comparer(self, found: CheckResult) -> Comparer:
+    def _comparer(self, found: CheckResult, allows_noise: bool) -> Comparer:
         known = [*self.run.manifest.unrepeatable, *found.unrepeatable]
         passed_over = [found for found in known if found.cause == "chance" or not self.minds_state]
-        return Comparer(self.study, passed_over, self.minds_mended_failures)
+        return Comparer(self.study, passed_over, self.minds_mended_failures, allows_noise)
 
     def _unrepeatable_behind(
         self, differences: list[Difference], fresh: dict[ResultId, ResultRow], comparer: Comparer
@@ -256,18 +262,16 @@ class Check:
             return []
         jobs = self._repeats_of(differences, fresh)
         second, _ = self._made_afresh(jobs)
-        varying = _outputs(comparer, ((result, fresh.get(result), row) for result, row in second))
+        varying = _differences(
+            comparer, ((result, fresh.get(result), row) for result, row in second)
+        )
         if not varying:
             return []
         third, _ = self._made_afresh(jobs)
         pairs = (
             (result, row, other) for (result, row), (_, other) in zip(second, third, strict=True)
         )
-        by_chance = _outputs(comparer, pairs)
-        return [
-            Unrepeatable(key, [name], "chance" if (key, name) in by_chance else cause_by_name(name))
-            for key, name in sorted(varying | by_chance)
-        ]
+        return unrepeatable_outputs(varying, by_chance=_differences(comparer, pairs))
 
     def _repeats_of(
         self, differences: list[Difference], fresh: dict[ResultId, ResultRow]
@@ -311,21 +315,26 @@ class Check:
         return Batch(study.cells[job.cell], tasks, (), versions, self.store_outputs, is_check=True)
 
 
-def is_name_of_a_time(name: str) -> bool:
-    return bool(_NAME_OF_A_TIME.search(name))
+def unrepeatable_outputs(
+    varying: list[Difference], by_chance: Iterable[Difference] = ()
+) -> list[Unrepeatable]:
+    """The outputs that vary under the same code. `by_chance` is how two fresh processes differ.
+
+    A coarse clock may show the same in those two, and yet depends on no state of the user's.
+    """
+    of_chance = {(found.key, found.output) for found in by_chance}
+    of_state = {(found.key, found.output) for found in varying if not found.is_timing} - of_chance
+    return [
+        Unrepeatable(key, [name], "state" if (key, name) in of_state else "chance")
+        for key, name in sorted(of_chance | {(found.key, found.output) for found in varying})
+    ]
 
 
-def cause_by_name(output: str) -> Literal["chance", "state"]:
-    """Why an output differs, where two fresh processes agree in it."""
-    return "chance" if is_name_of_a_time(output) else "state"
-
-
-def _outputs(
+def _differences(
     comparer: Comparer, pairs: Iterable[tuple[ResultId, ResultRow | None, ResultRow]]
-) -> set[tuple[str, str]]:
-    """The plugins' outputs that differ in any of these pairs of rows."""
+) -> list[Difference]:
     found = (comparer.differences(result, one, other) for result, one, other in pairs if one)
-    return {(difference.key, difference.output) for each in found for difference in each}
+    return [difference for each in found for difference in each]
 
 
 def _next_chunk(jobs: Iterator[CheckJob]) -> Iterator[CheckJob]:

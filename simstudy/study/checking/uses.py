@@ -3,18 +3,21 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from simstudy.base.streams import short_digest
 from simstudy.base.text import counted, listed, some_of
+from simstudy.plugins.source import pickling
 from simstudy.plugins.source.statements import digest_without_comments
-from simstudy.store.manifest import Checked, Libraries, Manifest, Observations, Unrepeatable
+from simstudy.store.manifest import Checked, Libraries, Manifest, Observations
 from simstudy.study.checking.check import (
     Check,
     CheckResult,
     CheckSample,
-    cause_by_name,
     extremes_first,
     first_few,
     latest_first,
+    unrepeatable_outputs,
 )
+from simstudy.study.checking.comparing import FAILED
 from simstudy.study.execution.pool import Pool
 from simstudy.study.execution.schedule import MissingPiece
 from simstudy.study.replication.diagnostics import installed_versions
@@ -38,6 +41,7 @@ class Checks:
         self._upgrades = about_other_versions(recorded, self._versions)
         self._code = code_digests(resumption.study)
         self._holds = any(map(self._vouches, resumption.earlier))
+        self._has_compared_nothing = False
 
     def check_stored(self) -> None:
         """Have the results of each function that no longer come out the same computed anew."""
@@ -52,10 +56,12 @@ class Checks:
         if self._upgrades and has_changed:
             self._note(f"{name}: since the results were computed, {listed(self._upgrades)}.")
         seconds = min(_MOST_SECONDS, max(_LEAST_SECONDS, _SHARE_OF_TIME * sample.seconds))
-        # Where nothing has changed, it is for `retry_failures` to mend a failure.
-        check = replace(self._check(), minds_mended_failures=has_changed)
+        # Where nothing has changed, it is for `retry_failures` to mend a failure, and a function
+        # with state would only be computed anew by every command.
+        check = replace(self._check(), minds_mended_failures=has_changed, minds_state=has_changed)
         found = check.compare(sample, seconds if has_changed else _QUICK_SECONDS)
         self._note(self._line(found, sample, "stored"))
+        self._has_compared_nothing = not found.n_compared
         resumption.learn(Observations(unrepeatable=found.unrepeatable))
         if found.differences:
             resumption.renew({difference.key for difference in found.differences}, _STALE)
@@ -66,7 +72,7 @@ class Checks:
 
     def record(self, has_unchecked_results: bool) -> Checked | None:
         """What the manifest may say of the code and libraries with which its results hold."""
-        if has_unchecked_results and not self._holds:
+        if (has_unchecked_results or self._has_compared_nothing) and not self._holds:
             return None
         return Checked(self._code, [f"{n}=={version}" for n, version in self._versions.items()])
 
@@ -80,9 +86,9 @@ class Checks:
         found = self._check().compare(sample, _QUICK_SECONDS)
         self._note(self._line(found, sample, "computed"))
         # The code is the same as a moment ago, so only the calls before can have made a difference.
-        outputs = sorted({(difference.key, difference.output) for difference in found.differences})
-        of_state = [Unrepeatable(key, [name], cause_by_name(name)) for key, name in outputs]
-        return Observations(unrepeatable=[*found.unrepeatable, *of_state])
+        # But a failure that does not recur may have come from outside, and is reported anyway.
+        unexplained = [d for d in found.differences if d.output != FAILED or d.now is not None]
+        return Observations(unrepeatable=found.unrepeatable + unrepeatable_outputs(unexplained))
 
     def _check(self) -> Check:
         study, run = self._resumption.study, self._resumption.stored()
@@ -117,11 +123,14 @@ class Checks:
 
 
 def code_digests(study: StudyCode) -> list[str]:
-    """A digest of each of the user's files without its comments, and of each callable."""
+    """A digest of each of the user's files without its comments, and of each callable.
+
+    A callable's pickle is all that a worker knows of it, so no edit gets past that.
+    """
     files = {file.content for code in study.program.codes for file in code.files}
-    plugins = (part for plugin in study.plugins for part in plugin.with_inputs())
-    callables = {plugin.spec.fingerprint for plugin in plugins if plugin.spec.reference is None}
-    return sorted({*map(digest_without_comments, files), *filter(None, callables)})
+    given = (code.given for code in study.program.codes if code.given)
+    pickles = (pickling.dumps((function, named), modules) for function, named, modules in given)
+    return sorted({*map(digest_without_comments, files), *map(short_digest, pickles)})
 
 
 def about_other_versions(recorded: dict[str, list[str]], present: dict[str, str]) -> list[str]:

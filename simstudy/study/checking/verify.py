@@ -23,6 +23,8 @@ _COLUMNS = ["cell", "replication", "method", "function", "output", "stored", "no
 _MOST_LISTED = 20
 # Whatever a run has stored of an answer is compared, so the fresh process keeps all of it.
 _LONGEST_VECTOR = 100_000
+# A call is stopped once it has outlasted `seconds` by so many times the slowest stored fit.
+_PATIENCE = 5
 
 
 @dataclass(frozen=True)
@@ -74,10 +76,14 @@ def verify(run: StoredRun, functions: Mapping[str, Function], seconds: float) ->
         restorer = Restorer(run, functions, lambda: "load_run(RUN).verify(functions=[...])")
         study = _restored(manifest, restorer)
         sample = CheckSample(study, run, extremes_first, math.inf)
-        found = Check(study, run, Pool(), _LONGEST_VECTOR, minds_state=True).compare(
-            sample, seconds
-        )
+        timeout = None if seconds == math.inf else seconds + _PATIENCE * sample.slowest
+        check = Check(study, run, Pool(), _LONGEST_VECTOR, timeout, minds_state=True)
+        found = check.compare(sample, seconds)
     notes = [*map(damage_note, sorted(run.damaged)), *_about_unrepeatable(manifest, found)]
+    if found.n_stopped:
+        notes.append(
+            f"Not compared, for want of time or memory: {counted(found.n_stopped, 'fit')}."
+        )
     if restorer.changed:
         notes.append(f"The code of {some_of(restorer.changed)} is not as it was in the run.")
     notes += _about_versions(manifest)
@@ -107,7 +113,7 @@ def _restored(manifest: Manifest, restorer: Restorer) -> StudyCode:
 def _listed(manifest: Manifest, found: CheckResult) -> pd.DataFrame:
     labels = {spec.key: spec.full_label for spec in reversed(manifest.specs)}
     rows = []
-    for (cell, method, replication), key, output, stored, now in found.differences:
+    for (cell, method, replication), key, output, stored, now, _ in found.differences:
         setting = manifest.cells[cell].setting
         sizes = {side: manifest.cells[cell].model[side] for side in "pn" if manifest.has_sizes}
         name = with_setting(manifest.cells[cell].distribution, setting | sizes).strip()

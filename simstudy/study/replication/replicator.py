@@ -37,8 +37,9 @@ from simstudy.store.outcome import (
     ResultRow,
 )
 from simstudy.study.cell import SKIPPED, Answer, Cell, Draw
-from simstudy.study.replication.checksums import checksum, draw_checks
+from simstudy.study.replication.checksums import checksum, digest_of, draw_checks
 from simstudy.study.replication.diagnostics import MODEL, WorkerDiagnostics, imported_libraries
+from simstudy.study.replication.earlier_releases import earlier_checksum
 
 # In a `Step`, in place of the number of a task or a metric.
 NONE = -1
@@ -46,6 +47,8 @@ _MAX_MESSAGE = 500
 
 # In the rows of a check, KEY with this ending has the names of the outputs that a metric read.
 NAMES_READ = "~read"
+# They also have each checksum as an earlier release made it, in a column that starts so.
+EARLIER = "earlier:"
 _MOST_OUTPUTS_CHECKED = 20
 
 
@@ -200,6 +203,9 @@ class Replicator:
             shared["error"] = f"{IN_THE_MODEL}{drawn.error}"
         elif self._cell.runs_users_code:
             shared["draw_check"], shared["draw"] = draw_checks(draw.values, draw.digest_source)
+            if self._is_check:
+                shared[f"{EARLIER}draw_check"] = earlier_checksum(draw.values)
+                shared[f"{EARLIER}draw"] = _earlier_digest(draw)
         answers, rows = [], []
         for task in self._tasks:
             row = shared | {"method": task.methods[0].key}
@@ -280,7 +286,9 @@ class Replicator:
             for name in list(names)[: None if self._is_check else _MOST_OUTPUTS_CHECKED]:
                 row[f"{FIT_CHECK}{PART}{name}"] = checksum(outputs.get(name))
         if self._is_check:
-            row[FIT_CHECK] = checksum(answer.essence())
+            row[FIT_CHECK] = earlier_checksum(answer.essence())
+            for name, output in answer.outputs().items():
+                row[f"{EARLIER}{FIT_CHECK}{PART}{name}"] = earlier_checksum(output)
 
     def _note_long_vectors(self, method: Call, answer: Answer, names: Iterable[str]) -> None:
         for name in names:
@@ -298,7 +306,7 @@ class Replicator:
     ) -> bool:
         """Score a stored answer, unless the method has to be called after all."""
         label = task.methods[0].plugin.label
-        if stored.draw is not None and stored.draw != row.get("draw"):
+        if stored.draw not in (None, row.get("draw")) and stored.draw != _earlier_digest(draw):
             reason = "the model does not draw exactly what it answered"
             self._diagnostics.notes.add(f"Calling {label} again: {reason}.")
             return False
@@ -357,3 +365,7 @@ class Replicator:
             return {key: as_number(returned)}
         number = float if metric.traits.keeps_infinity else as_number
         return {f"{key}{PART}{name}": number(value) for name, value in returned.items()}
+
+
+def _earlier_digest(draw: Draw) -> int:
+    return digest_of(earlier_checksum(draw.digest_source))
