@@ -120,6 +120,12 @@ def test_digits_follow_the_monte_carlo_error_unless_they_are_given(report):
     assert first["RMSE"] == report.table().to_frame()["RMSE"].iloc[0]
 
 
+def test_a_percentage_has_its_error_in_percent(report):
+    entry = report.table(digits=1, percent=["coverage"]).to_frame()["Coverage (%)"].iloc[0]
+    error = report.summary.query("metric == 'coverage'")["mcse"].iloc[0]
+    assert float(entry.partition("(")[2].strip(")")) == pytest.approx(100 * error, rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("unit", "bias", "model_se"),
     [

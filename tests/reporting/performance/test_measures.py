@@ -218,3 +218,13 @@ def test_what_cannot_be_summarised_is_refused(keys, phrase):
     }
     with pytest.raises(simstudy.InputError, match=phrase):
         simstudy.performance(pd.DataFrame(columns), **keys)
+
+
+def test_a_runs_null_value_decides_its_power(cli):
+    keys = "scenario=morris", "replications=30", "n_jobs=1", "recheck=false", "report.figures=[]"
+    cli("run", *keys, "performance.null_value=-0.5")
+    power = pd.read_parquet("reports/morris/summary.parquet").query("metric == 'power'")["value"]
+    fits = simstudy.load_run("runs/morris").estimates
+    rejects = (fits["estimate"] + 0.5).abs() > stats.norm.ppf(0.975) * fits["se"]
+    expected = rejects.groupby([fits["gamma"], fits["estimator"]], sort=False).mean()
+    assert list(power) == pytest.approx(list(expected))
