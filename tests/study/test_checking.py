@@ -244,3 +244,20 @@ def test_the_table_is_printed_before_any_figure_is_drawn(run_small, monkeypatch,
     monkeypatch.setattr("simstudy.reporting.writing.draw_charts", draw)
     run_small("report.figures=boxplots")
     assert "MEE-CC" in printed[0]
+
+
+def test_a_check_of_one_method_does_not_vouch_for_another(run, write):
+    run("recheck=false")
+    write("study.py", f"{STUDY}\nUNUSED = 1")
+    assert "compared 200 of 200 stored fits" in run("estimators=study.py:mean").err
+    assert "compared 400 of 400 stored fits" in run().err
+
+
+def test_an_edition_is_not_taken_up_again_if_it_missed_a_later_input(cli, write, monkeypatch):
+    code = "\nimport os\nunseen = lambda x: from_file(x) if 'ON' in dict(os.environ) else 0.0"
+    write("own.py", READS + code)
+    for number in (0, 1, 2):
+        write("k.txt", str(number))
+        cli("run", *READING, "estimators=own.py:unseen", f"recheck={number == 1}")
+        assert simstudy.load_results("runs/s")["value"].tolist() == [number] * 2
+        monkeypatch.setenv("ON", "")

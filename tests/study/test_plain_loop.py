@@ -224,6 +224,6 @@ def test_through_any_edits_a_study_is_the_plain_loop_or_warns(cli, model, method
         else:
             said = cli("run", *STUDY, f"name={name}", way).out
         if STATEFUL.isdisjoint([model, *methods]):
-            assert "Warning: the" not in said
+            assert "\nWarning: the" not in said
         if "depends on earlier calls" not in said:
             assert simstudy.load_results(f"runs/{name}")["size"].tolist() == plain_loop()

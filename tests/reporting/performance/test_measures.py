@@ -1,5 +1,8 @@
 """The measures against rsimsum, their definitions, and the scatter of repeated studies."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -228,3 +231,27 @@ def test_a_runs_null_value_decides_its_power(cli):
     rejects = (fits["estimate"] + 0.5).abs() > stats.norm.ppf(0.975) * fits["se"]
     expected = rejects.groupby([fits["gamma"], fits["estimator"]], sort=False).mean()
     assert list(power) == pytest.approx(list(expected))
+
+
+def test_an_interval_holds_a_true_value_at_its_limit():
+    frame = pd.DataFrame({"b": [0.5, -0.5], "lo": [0.0, -1.0], "hi": [1.0, 0.0]})
+    found = by_metric(frame, estimate="b", interval=["lo", "hi"], truth=0)
+    assert found.loc["coverage", "value"] == 1
+
+
+def test_the_gain_in_precision_leaves_out_the_references_unusable_answers():
+    columns = {"m": [*"aaaabbbb"], "r": [0, 1, 2, 3] * 2, "b": [-2, 0, 2, 50, -1, 0, 1, np.nan]}
+    frame = pd.DataFrame(columns).assign(se=[1, 1, 1, np.nan, 1, 1, 1, 1])
+    found = by_metric(frame, estimate="b", se="se", truth=0, method="m", replication="r")
+    assert found.query("m == 'b'").loc["precision_gain", "value"] == pytest.approx(300)
+
+
+def test_a_paired_difference_in_percent_has_its_error_in_percent(cli):
+    keys = "scenario=morris", "replications=30", "n_jobs=1", "recheck=false", "report.figures=[]"
+    shown = []
+    for percent in ("[]", "[bias]"):
+        cli("run", *keys, "performance.measures=[bias]", f"report.percent={percent}")
+        page = Path("reports/morris/index.html").read_text("utf-8")
+        text = re.sub("<.*?>", "", page.rpartition("Paired differences")[2])
+        shown.append(float(re.search(r"\d\s*\((\d[\d.]*)\)", text)[1]))
+    assert shown[1] == pytest.approx(100 * shown[0])
