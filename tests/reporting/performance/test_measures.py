@@ -255,3 +255,11 @@ def test_a_paired_difference_in_percent_has_its_error_in_percent(cli):
         text = re.sub("<.*?>", "", page.rpartition("Paired differences")[2])
         shown.append(float(re.search(r"\d\s*\((\d[\d.]*)\)", text)[1]))
     assert shown[1] == pytest.approx(100 * shown[0])
+
+
+def test_a_share_of_fractions_has_the_error_of_a_mean():
+    keys = {"model": lambda rng: {"x": rng.random()}, "estimators": [lambda x: x], "n_jobs": 1}
+    metric = {"output": "value", "summary": "share"}
+    found = simstudy.run(name="s", replications=20, metrics=[metric], recheck=False, **keys)
+    values = simstudy.load_results("runs/s")["value"]
+    assert found["mcse"].item() == pytest.approx(values.sem())
