@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from simstudy.base.text import listed, some_of
 from simstudy.store.description import StudyDescription
 from simstudy.store.manifest import ANY_OUTPUT, Manifest, Unrepeatable
-from simstudy.study.checking.check import is_name_of_a_time
+from simstudy.study.checking.comparing import is_name_of_a_time
 from simstudy.study.replication.diagnostics import PYTHON
 
 # A run may be somebody else's, and pip would obey an option or an address in its place.
@@ -53,7 +53,11 @@ def note_on_state(study: StudyDescription, found: Iterable[Unrepeatable]) -> str
 
 
 def about_mixed_versions(manifest: Manifest) -> list[str]:
-    mixed = [f"{name} {listed(own)}" for name, own in manifest.versions().items() if len(own) > 1]
+    mixed = [
+        f"{name} {listed(numbers)}"
+        for name, numbers in manifest.versions().items()
+        if len(numbers) > 1
+    ]
     if not mixed:
         return []
     return [
