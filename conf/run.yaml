@@ -5,7 +5,8 @@ defaults:
   - _self_
   # Where the work is done: local, or dask for a cluster.
   - parallel: local
-  # The study to run: one that `simstudy list` shows, or a YAML file of yours in `--config-dir`.
+  # The study to run: one that `simstudy list` shows, or one in `--config-dir`. A FILE.yaml
+  # stands for both.
   - scenario@_global_: A
 
 # The name of the run's folder; null is the scenario's name.
@@ -39,19 +40,21 @@ reports_dir: reports
 distributions: [gaussian, t3, t2, t1, skew_t3, stable]
 # The panels' sizes, each as [p, n]: series, then rows. A model that takes none has no sizes.
 sizes: [[150, 100], [250, 100], [250, 150], [250, 200]]
-# The methods to compare: names of built-in estimators, or file.py:function.
+# The methods to compare, each as file.py:function or as the name of a built-in estimator.
 estimators: [rts, pca]
 # Rules for the number of factors. They are scored in a table of their own.
 factor_rules: []
 # The most factors that a rule may count. A list is a grid.
 max_factors: 8
-# What is measured in each replication: names, file.py:function, or {output: NAME}.
+# What else is measured in each replication: file.py:function, {output: NAME}, or built-in names.
+# The default metrics are those of a factor study.
 metrics: [cc_error, loading_error, score_error]
 # A CSV file of published values, or null. Cells with the parameters of its rows get a verdict.
 published: he_2022.csv
 
 model:
-  # Your model, as file.py:function. null is the RTS paper's model, whose parameters follow.
+  # Your model, as file.py:function. Set its parameters as in model.n=[20,50], where a list is a
+  # grid. null is the factor model of the RTS paper.
   function: null
   # The number of factors, from 0 to min(p, n − 1).
   n_factors: 3
@@ -139,6 +142,14 @@ report:
   label: null
   # Whether the notes stand under the LaTeX table. Otherwise they go to a file beside it.
   notes: true
+  # Whether errors or spreads follow the values in parentheses. Otherwise the notes give each
+  # column's largest Monte Carlo error.
+  parentheses: true
+  # The manuscript's line, which tables must fit and figures fill, in pt, cm, mm or in, as in 470pt.
+  # null is 345pt for tables, and for each figure the width that it needs.
+  width: null
+  # The aim of the study in a sentence or two, with which design.tex opens.
+  aim: null
   # Display names for parameters, values, methods and metrics, as in report.names.rts=Robust.
   names: {}
   # The answers that leave the summaries: any of non_finite, not_converged and warned.

@@ -1,4 +1,4 @@
-"""Robust factor analysis of heavy-tailed panels, and the simulation study behind it."""
+"""Simulation studies from plain functions, and robust factor analysis of heavy-tailed panels."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -13,6 +13,7 @@ from simstudy.base.files import check_writable_folder, user_path
 from simstudy.base.text import command_line, say
 from simstudy.config.compose import FROM_PYTHON, Job, compose_jobs
 from simstudy.config.folders import ConfigFolders
+from simstudy.config.scenario_file import with_scenario_file
 from simstudy.errors import InputError
 from simstudy.measures.run_source import RunSource
 from simstudy.plugins.source.code import forget_loaded_code
@@ -60,7 +61,7 @@ def run(*overrides: str, config_dir: str | Path | None = None, **keys: Any) -> p
     Parameters
     ----------
     *overrides : str
-        Arguments as on the command line, each as "KEY=VALUE".
+        Arguments as on the command line, each as "KEY=VALUE", or the path of a YAML file.
     config_dir : str or pathlib.Path, optional
         A folder with YAML files of your own.
     **keys
@@ -113,6 +114,7 @@ def plan(
 ) -> list[Planned]:
     """Each study of a sweep, all checked before the first one starts."""
     forget_loaded_code()
+    arguments, config_dir = with_scenario_file(arguments, config_dir)
     folders = ConfigFolders(config_dir)
     from_python = {key: value for key, value in keywords.items() if key in _PLUGIN_KEYS}
     plain = keywords | dict.fromkeys(from_python, FROM_PYTHON)

@@ -11,7 +11,7 @@ from typing import NamedTuple, NoReturn
 
 from simstudy import __version__
 from simstudy.base.text import PLAIN_SPELLING, note
-from simstudy.config.key_help import keys_of
+from simstudy.config.key_help import keys_by_heading
 from simstudy.errors import InputError, RunStoppedError, suggestion
 
 BAD_INPUT = 2
@@ -21,6 +21,7 @@ INTERRUPTED = 130
 _STORED_IS_KEPT = "What is stored is kept; the same command carries on."
 # The commands that read a panel from a file, and store nothing on the way.
 _ANALYSES = ("explore", "fit", "empirical")
+_INDENT = " " * 6
 
 
 class _Command(NamedTuple):
@@ -31,21 +32,28 @@ class _Command(NamedTuple):
 
 
 _COMMANDS = {
+    "new": _Command(
+        "new",
+        "NAME",
+        "write NAME.py and NAME.yaml, a small study that runs as it is",
+        ["my_study"],
+    ),
     "run": _Command(
         "run",
-        "[KEY=VALUE ...]",
+        "[FILE.yaml] [KEY=VALUE ...]",
         "run a study, or compute what a stored one is missing",
         [
-            "scenario=A,B,C",
+            "my_study.yaml",
+            "my_study.yaml replications=5000 model.n=[20,50] report.width=470pt",
+            "scenario=morris",
             "scenario=B replications=200 model.theta=[1,2,4]",
-            "distributions=[t4.5,stable1.5] sizes=[[150,100]] estimators=[rts,my_file.py:my_fit]",
         ],
     ),
     "report": _Command(
         "report",
         "RUN [KEY=VALUE ...]",
         "write tables, figures and the page again, from stored results",
-        ["runs/A report.digits=3 report.bold=true report.standard_errors=true"],
+        ["runs/my_study report.width=16cm report.parentheses=false report.bold=true"],
     ),
     "performance": _Command(
         "performance",
@@ -83,7 +91,7 @@ _COMMANDS = {
     "empirical": _Command(
         "empirical",
         "[FILE] [KEY=VALUE ...]",
-        "the paper's Section 5 on a panel of prices",
+        "compare portfolios from a panel of prices, as He, Kong, Yu and Zhang do",
         ["prices.csv resample=weekly start=2018 end=2019"],
     ),
     "merge": _Command(
@@ -98,6 +106,25 @@ _COMMANDS = {
         "show the scenarios and plugins, or the studies that a run holds",
         ["", "runs/A"],
     ),
+}
+
+# For each kind of user, the commands as the overview shows them: how each is called, and what it
+# then does, if its summary does not say.
+_OVERVIEW = {
+    "For a simulation study of your own": {
+        "new NAME": "",
+        "run NAME.yaml": "",
+        "report RUN": "",
+        "performance FILE": "",
+        "replay RUN": "",
+        "merge RUN...": "",
+    },
+    "To check a published paper": {
+        "list": "",
+        "run scenario=A": "rerun a paper's study, and say which of its values hold",
+        "verify RUN": "",
+    },
+    "To find the factors in your data": {"explore FILE": "", "fit FILE": "", "empirical FILE": ""},
 }
 
 
@@ -119,7 +146,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except RunStoppedError as error:
         return _fail(f"stopped: {error} {_STORED_IS_KEPT}", STOPPED)
     except KeyboardInterrupt:
-        if arguments and arguments[0] in (*_ANALYSES, "performance", "verify"):
+        if arguments and arguments[0] in (*_ANALYSES, "new", "performance", "verify"):
             return _fail("interrupted.", INTERRUPTED)
         return _fail(f"interrupted. {_STORED_IS_KEPT}", INTERRUPTED)
     except BrokenPipeError:  # as under `| head`
@@ -142,7 +169,8 @@ def _dispatch(arguments: list[str]) -> int:
         print(f"simstudy {__version__}" if name == "--version" else _overview())
         return 0
     if name not in _COMMANDS:
-        hint = f"Try: simstudy run {name}" if "=" in name else suggestion(name, _COMMANDS)
+        is_for_run = "=" in name or name.endswith((".yaml", ".yml"))
+        hint = f"Try: simstudy run {name}" if is_for_run else suggestion(name, _COMMANDS)
         raise InputError(f"unknown command '{name}'. {hint}")
     options = _parser(name).parse_intermixed_args(arguments[1:])
     if getattr(options, "cfg", None) not in (None, "job", "all"):  # --cfg took the next word
@@ -153,14 +181,14 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def _overview() -> str:
-    commands = "\n".join(f"  {name:<13}{entry.summary}" for name, entry in _COMMANDS.items())
-    return (
-        "usage: simstudy COMMAND [ARGUMENTS]\n\n"
-        "Robust factor analysis of heavy-tailed panels, and its simulation study.\n\n"
-        f"{commands}\n\n"
-        "Start with 'simstudy run scenario=A', or with 'simstudy explore FILE' for your own data.\n"
-        "'simstudy COMMAND --help' lists its keys, and has examples."
-    )
+    lines = ["usage: simstudy COMMAND [ARGUMENTS]", ""]
+    lines.append("Simulation studies, from plain Python functions to a paper's tables and figures.")
+    for heading, calls in _OVERVIEW.items():
+        lines += ["", f"{heading}:"]
+        for call, summary in calls.items():
+            lines.append(f"  {call:<18}{summary or _COMMANDS[call.split()[0]].summary}")
+    lines += ["", "Start with 'simstudy new my_study'."]
+    return "\n".join([*lines, "'simstudy COMMAND --help' lists its keys, and has examples."])
 
 
 def _parser(name: str) -> argparse.ArgumentParser:
@@ -173,7 +201,7 @@ def _parser(name: str) -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("arguments", nargs="*", help=argparse.SUPPRESS)
-    if name not in ("report", "performance", "replay", "merge", "verify"):
+    if name not in ("new", "report", "performance", "replay", "merge", "verify"):
         parser.add_argument(
             "--config-dir", "-cd", metavar="DIR", help="a folder of your YAML files"
         )
@@ -191,11 +219,13 @@ def _parser(name: str) -> argparse.ArgumentParser:
 
 def _epilog(name: str, examples: list[str]) -> str:
     lines = ["examples:", *(f"  simstudy {name} {example}" for example in examples)]
-    if keys := keys_of(name):
-        lines += ["", "keys, with their defaults:"]
-    for key in keys:
-        lines.append(f"  {key.name}={key.default.replace(', ', ',')}")
-        lines += textwrap.wrap(key.meaning, 80, initial_indent=" " * 6, subsequent_indent=" " * 6)
+    for heading, keys in keys_by_heading(name).items():
+        lines += ["", f"{heading}:"] if keys else []
+        for key in keys:
+            lines.append(f"  {key.name}={key.default.replace(', ', ',')}")
+            lines += textwrap.wrap(
+                key.meaning, 80, initial_indent=_INDENT, subsequent_indent=_INDENT
+            )
     return "\n".join(lines)
 
 

@@ -24,6 +24,7 @@ from omegaconf.errors import OmegaConfBaseException
 from simstudy.base.files import OWN_FOLDER
 from simstudy.config.folders import ConfigFolders, escaped, holds_prose, package_defaults
 from simstudy.config.overrides import KeySetting, check_ranges, parse_setting, plain_value, quoted
+from simstudy.config.scenario_file import refuse_name_of_file
 from simstudy.config.schema import MAPPING_KEYS, OpenKeys, RunConfig, key_types, unknown_key
 from simstudy.errors import InputError, check_choice
 
@@ -100,6 +101,8 @@ def _compose_job(values: dict[str, str], keywords: dict[str, Any], folders: Conf
     for key, value in values.items():
         if key in _RUN_GROUPS:
             name = str(plain_value(value))
+            if key == "scenario" and name.removesuffix(".yaml") not in folders.names(key):
+                refuse_name_of_file(f"scenario={name}", name)
             name = name if name in folders.names(key) else name.removesuffix(".yaml")
             choice = check_choice(key, name, folders.names(key))
             scenario = choice if key == "scenario" else scenario

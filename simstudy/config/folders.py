@@ -19,11 +19,12 @@ from simstudy.base.files import OWN_FOLDER, PAPERS_FOLDER, decode, user_path, vi
 from simstudy.errors import InputError
 
 _GROUPS = ("scenario", "distribution", "estimator", "factor_rule", "metric", "model", "parallel")
+YAML_SUFFIXES = ".yaml", ".yml"
 
 # It takes these for text.
 _NUMBER_WITHOUT_ZERO = re.compile(r"([-+]?)(\.\d+(?:[eE][-+]?\d+)?)")
 # The values of these keys are shown to a reader, and may hold LaTeX such as ${\beta}_1$.
-_PROSE = ("caption", "names", "label", "title")
+_PROSE = ("caption", "names", "label", "title", "aim")
 _PROSE_IN_BRACKETS = re.compile(rf"\b({'|'.join(_PROSE)})\s*:")
 _OPENING = re.compile(r"(\\*)\$\{(?=(\.+\w+|oc\.\w+:|now:|\w+(?=[.\[}])|))")
 
@@ -42,7 +43,8 @@ class ConfigFolders:
         if not self.user_folder.is_dir():
             raise InputError(
                 f"--config-dir {self.user_folder} is not a folder. Give the folder that holds "
-                "your YAML files, and the file's name as scenario=NAME."
+                "your YAML files, and the file's name as scenario=NAME; or give the file alone, "
+                "as in: simstudy run study.yaml"
             )
         for group in _GROUPS:
             self._files[group] |= _yaml_files(self.user_folder / group)
@@ -116,7 +118,7 @@ def _parsed(text: str) -> object:
 
 def _yaml_files(folder: Path) -> dict[str, Path]:
     files = visible_files(folder, "*")
-    return {path.stem: path for path in files if path.suffix.lower() in (".yaml", ".yml")}
+    return {path.stem: path for path in files if path.suffix.lower() in YAML_SUFFIXES}
 
 
 @lru_cache(maxsize=256)

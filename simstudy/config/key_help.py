@@ -17,6 +17,16 @@ _SHARED_WITH_RUN = {
     "report": ("report.", *(f"performance.{name}" for name in _REPORTED)),
     "performance": ("report.",),
 }
+# `run --help` opens with these, in this order.
+_OF_A_FIRST_STUDY = (
+    "model.function", "estimators", "replications", "seed", "performance.estimate",
+    "performance.se", "performance.truth", "performance.measures", "metrics", "report.x",
+    "report.names", "report.width",
+)  # fmt: skip
+# With the parameters of the built-in model, it closes with these.
+_OF_FACTOR_STUDIES = (
+    "distributions", "sizes", "factor_rules", "max_factors", "distribution", "factor_rule",
+)  # fmt: skip
 
 
 class Key(NamedTuple):
@@ -37,6 +47,23 @@ def keys_of(command: str) -> list[Key]:
     for key in keys:
         first.setdefault(key.name, key)
     return list(first.values())
+
+
+def keys_by_heading(command: str) -> dict[str, list[Key]]:
+    """As the command's help arranges them. A heading may have none."""
+    keys = {key.name: key for key in keys_of(command)}
+    if command != "run":
+        return {"keys, with their defaults": [*keys.values()]}
+    first = [keys.pop(name) for name in _OF_A_FIRST_STUDY]
+    of_model = [name for name in keys if name.startswith("model.")]
+    of_factors = [keys.pop(name) for name in (*_OF_FACTOR_STUDIES, *of_model)]
+    of_report = [keys.pop(name) for name in [*keys] if name.startswith("report.")]
+    return {
+        "the keys of a first study, with their defaults": first,
+        "further keys of a study": [*keys.values()],
+        "further keys of tables and figures": of_report,
+        "the keys of factor studies": of_factors,
+    }
 
 
 def _keys_in(text: str) -> Iterator[Key]:

@@ -40,6 +40,9 @@ class ReportConfig:
     caption: str | None
     label: str | None
     notes: bool
+    parentheses: bool
+    width: str | None
+    aim: str | None
     names: OneOrMany
     exclude: OneOrMany
     common: bool

@@ -152,7 +152,7 @@ SUMMARIES = {
         "the root mean square", "rms", _VALUES,
         lambda d: root_mean_square(d, d["values"]), "low", _SD, is_scale=True,
     ),
-    "share": Definition("the share", "share", _VALUES, _share_of_values, "none", _SD),
+    "share": Definition("the observed rate", "share", _VALUES, _share_of_values, "none", _SD),
     "sd": Definition(
         "the standard deviation", "sd", _VALUES,
         lambda d: standard_deviation(d, d["values"]), "low", _SD, is_scale=True,

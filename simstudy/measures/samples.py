@@ -160,10 +160,14 @@ def _evenly(length: int, most: int) -> Indices:
 
 
 def _distances(answers: Answers) -> Floats:
-    """From the truth, in standard errors; without any, in lengths of the interval's nearer arm."""
+    """From the truth, in standard errors; without any, in lengths of the interval's nearer arm.
+
+    So too for one-sided intervals, which never miss on their open side.
+    """
     errors = answers.estimate - answers.truth
     unit = np.where(errors > 0, answers.estimate - answers.lower, answers.upper - answers.estimate)
-    if not np.isnan(answers.se).all():
+    is_one_sided = np.isinf(answers.lower).any() or np.isinf(answers.upper).any()
+    if not (is_one_sided or np.isnan(answers.se).all()):
         unit = answers.se
     return np.where(errors == 0, 0, np.abs(errors) / np.maximum(unit, 0))
 

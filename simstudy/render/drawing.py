@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from simstudy.render.charts import WIDTH, Box, Chart, Intervals, Line, Panel
+from simstudy.render.charts import WIDTH, Box, Chart, Intervals, Line, Panel, stubs_width
 from simstudy.render.house_style import (
     add_legend,
     house_style,
@@ -32,6 +32,9 @@ _SMALL_TYPE = 7.5
 # In inches: what the labels on the left take, and a line of a title.
 _MARGIN = 0.5
 _LINE_HEIGHT = 0.14
+_POINTS_PER_INCH = 72
+# In points.
+_STUB_GAP = 6
 # A comma that is inside neither parentheses nor a formula.
 _BETWEEN_PARTS = re.compile(", (?![^(]*[)])(?![^\ue000]*\ue001)")
 _FORMS: dict[str, dict[str, Any]] = {
@@ -40,11 +43,14 @@ _FORMS: dict[str, dict[str, Any]] = {
     "points": {"linestyle": "none", "alpha": 0.8},
     "dots": {"linestyle": "none", "markersize": 2, "markeredgewidth": 0},
 }
+# Between the rows of a panel with stubs, and between their groups.
+_RULES = "#E4E4E4", "#999999"
 _TONES = {"pale": "#A9C7DE", "dark": "#8A2B00"}
 # The share of a panel's height that is kept free for the flags above its boxes.
 _ROOM_FOR_FLAGS = 0.24
 # A panel narrower than this, in inches, gets fewer ticks.
 _NARROW_PANEL = 1.5
+_ROUND_STEPS = [1, 2, 2.5, 5, 10]
 
 
 def draw(chart: Chart, folder: Path) -> None:
@@ -61,14 +67,12 @@ def figure_of(chart: Chart) -> Figure:
             len(chart.panels), columns, chart.height, chart.shares_y, chart.shares_x,
             chart.width, chart.heights,
         )  # fmt: skip
+        margin = max(_MARGIN, stubs_width(chart.panels[0].stubs))
         for ax, panel in zip(axes, chart.panels, strict=True):
-            _draw_panel(ax, panel, (chart.width - _MARGIN) / columns)
-            if panel.row_title:
-                text = _wrapped(panel.row_title, chart.width - 2 * _MARGIN)
-                room = "\n" * (1 + ax.get_title().count("\n"))
-                ax.set_title(
-                    for_matplotlib(text) + room, loc="left", y=1, fontsize="medium", linespacing=1.4
-                )
+            _draw_panel(ax, panel, (chart.width - margin) / columns)
+        for start in range(0, len(axes), columns):
+            _draw_row_title(axes[start : start + columns], chart.panels[start], chart.width)
+            _draw_stubs(axes[start], chart.panels[start].stubs)
         _make_room_for_titles(figure, axes, columns)
         flagged = [ax for ax in axes if ax.texts and chart.panels[0].boxes]
         for ax in flagged[:1] if chart.shares_y else flagged:
@@ -83,6 +87,38 @@ def figure_of(chart: Chart) -> Figure:
         _draw_surroundings(figure, chart)
         lay_out_without_overlaps(figure)
         return figure
+
+
+def _draw_row_title(row: list[Axes], first: Panel, inches: float) -> None:
+    if first.row_title:
+        text = for_matplotlib(_wrapped(first.row_title, inches - 2 * _MARGIN))
+        room = "\n" * max(len(ax.get_title().splitlines()) for ax in row)
+        row[0].set_title(text + room, loc="left", y=1, fontsize="medium", linespacing=1.4)
+
+
+def _draw_stubs(ax: Axes, stubs: list[list[str]]) -> None:
+    """Left of the panel, each as wide as its longest text."""
+    offset = 0.0
+    for heading, *names in reversed(stubs):
+        style: dict[str, Any] = {"xytext": (0, 0), "textcoords": "offset points"}
+        style |= {"fontsize": _SMALL_TYPE, "annotation_clip": False}
+        texts = [
+            ax.annotate(
+                for_matplotlib(name), (0, at), xycoords=ax.get_yaxis_transform(), va="center",
+                **style,
+            )
+            for at, name in enumerate(names)
+        ]  # fmt: skip
+        texts.append(
+            ax.annotate(
+                for_matplotlib(heading), (0, 1), xycoords="axes fraction", va="bottom",
+                fontstyle="italic", **style,
+            )
+        )  # fmt: skip
+        pixels = max(text.get_window_extent().width for text in texts)
+        offset += _STUB_GAP + pixels * _POINTS_PER_INCH / ax.figure.dpi
+        for text in texts:
+            text.set_x(-offset)
 
 
 def _make_room_for_titles(figure: Figure, axes: list[Axes], columns: int) -> None:
@@ -106,12 +142,14 @@ def _draw_surroundings(figure: Figure, chart: Chart) -> None:
 
 
 def _draw_panel(ax: Axes, panel: Panel, inches: float) -> None:
+    if panel == Panel():
+        ax.set_axis_off()
     ax.set(xlabel=for_matplotlib(panel.x_label), ylabel=for_matplotlib(panel.y_label))
     # A given height spares matplotlib the search for one.
     ax.set_title(for_matplotlib(_wrapped(panel.title, inches)), y=1)
-    if inches < _NARROW_PANEL or panel.y_ticks:
+    if inches < _NARROW_PANEL or panel.stubs:
         ax.title.set_fontsize(8)
-        ax.xaxis.set_major_locator(MaxNLocator(3))
+        ax.xaxis.set_major_locator(MaxNLocator(3, steps=_ROUND_STEPS))
         ax.tick_params(labelsize=_SMALL_TYPE)
     if panel.log_x:
         ax.set_xscale("log")
@@ -147,7 +185,11 @@ def _draw_ticks(ax: Axes, panel: Panel) -> None:
         plain_log_ticks(ax.xaxis)
     if panel.y_ticks is not None:
         ax.grid(visible=False)
-        ax.spines[["left", "bottom"]].set_visible(bool(panel.y_ticks))
+        ax.spines["left"].set_visible(False)
+        ax.spines["bottom"].set_visible(panel.ticks != [])
+    for place in range(1, len(panel.stubs[0]) - 1) if panel.stubs else ():
+        starts_group = len(panel.stubs) > 1 and panel.stubs[0][place + 1]
+        ax.axhline(place - 0.5, color=_RULES[bool(starts_group)], linewidth=0.6, zorder=0)
 
 
 def _wrapped(title: str, inches: float, at_commas: bool = True) -> str:

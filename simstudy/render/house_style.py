@@ -25,6 +25,8 @@ _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#
 _MARKERS = "os^DvPX*"
 _DASHES = ("-", "--", "-.", ":")
 _NOTEBOOK_DPI = 140
+# A narrow figure gets more dots to the inch, as the page enlarges it.
+_LEAST_DPI, _LEAST_PIXELS = 200, 1100
 _LEGEND_CHARACTERS_PER_INCH = 100 / WIDTH
 _STYLE = {
     "text.parse_math": False,  # a $ in a user's label is a $
@@ -43,7 +45,6 @@ _STYLE = {
     "lines.markersize": 4,
     "date.converter": "concise",
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "savefig.dpi": 200,
 }
 
 
@@ -127,7 +128,8 @@ def save(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
         layout.execute(figure)
     figure.set_layout_engine(None)
     with replacing(folder / f"{name}.png") as stream:
-        figure.savefig(stream, format="png", pil_kwargs={"compress_level": 3})
+        dpi = max(_LEAST_DPI, round(_LEAST_PIXELS / figure.get_figwidth()))
+        figure.savefig(stream, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
     with replacing(folder / f"{name}.pdf") as stream:
         figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
     return Picture(folder / f"{name}.png", caption)

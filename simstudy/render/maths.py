@@ -18,6 +18,7 @@ _BETWEEN_DOLLARS = re.compile(r"(?<!\\)\$(?!\s)([^$\n]+)(?<![\s\\])\$(?!\d)")
 # Mathtext accepts these, but LaTeX would obey them, or not know them.
 _UNSAFE = re.compile(
     r"(?<!\\)[%#&]|\^\^|\\\\|\\text\s*\{[^}]*[\\^_{]|\\(mathdefault|mathregular|mathbfit|hspace)"
+    r"|\\(t|k|DH|dh|guil[a-z]+|textascii[a-z]+)(?![A-Za-z])"
 )
 _LONGEST = 300
 
@@ -38,6 +39,11 @@ def unparsed(text: str) -> list[str]:
 
 def has_formula(text: str) -> bool:
     return _START in text
+
+
+def formulas_in(text: str) -> list[str]:
+    """The source of each formula that is set as one."""
+    return list(filter(_is_formula, _MARKED.findall(text)))
 
 
 def pieces_of(text: str) -> list[str]:

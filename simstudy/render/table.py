@@ -89,13 +89,17 @@ class Table:
     def has_spans(self) -> bool:
         return any(span.text for span in self.spans)
 
-    def panels(self, fits: Callable[[int, range], bool] = lambda *_: True) -> list["Table"]:
+    def panels(
+        self, fits: Callable[[int, range], bool] = lambda *_: True, fills_line: bool = False
+    ) -> list["Table"]:
         """The table cut into parts, to be stacked, each with all the stubs and its own headings.
 
-        `fits` says whether there is room for so many spans of these columns.
+        `fits` says whether there is room for so many spans of these columns. Unless it
+        `fills_line`, a part has no more spans than are easy to read.
         """
         every, n_spans = range(len(self.columns)), len(self.spans)
-        most = next((n for n in range(self._most_spans(), 0, -1) if fits(n, every)), 0)
+        limit = n_spans if fills_line else self._most_spans()
+        most = next((n for n in range(limit, 0, -1) if fits(n, every)), 0)
         if most:
             return [
                 self._part(spans, every)

@@ -11,6 +11,7 @@ from simstudy.plugins.spec import METHOD_KINDS
 from simstudy.reporting.figures.catalogue import FIGURES, FITTING, FigureKind
 from simstudy.reporting.figures.curves import chosen_axes
 from simstudy.reporting.labels import Labels, is_one_line
+from simstudy.reporting.line import line_width
 from simstudy.reporting.tables.dimensions import Dimensions
 from simstudy.reporting.tables.notes import exclusions
 from simstudy.reporting.tables.numbers import Numbers
@@ -23,6 +24,7 @@ _LATEX_LABEL = re.compile(r"[A-Za-z0-9:._/+-]+")
 
 def check_report_options(options: ReportConfig, study: StudyDescription) -> None:
     _check_texts(options)
+    line_width(options)
     labels = Labels(study, options.names)
     exclusions(options)
     baseline_of(options, study)
@@ -60,11 +62,12 @@ def _foreseen(
 
 
 def _check_texts(options: ReportConfig) -> None:
-    if options.caption is not None and not is_one_line("".join(options.caption.split())):
-        raise InputError(
-            f"report.caption={options.caption!r} holds a control code. In YAML, put text with a "
-            "backslash in single quotes."
-        )
+    for key, text in (("report.caption", options.caption), ("report.aim", options.aim)):
+        if text is not None and not is_one_line("".join(text.split())):
+            raise InputError(
+                f"{key}={text!r} holds a control code. In YAML, put text with a backslash in "
+                "single quotes."
+            )
     if options.label is not None and not _LATEX_LABEL.fullmatch(options.label):
         raise InputError(
             f"report.label={options.label!r} is not allowed: give plain letters, digits and any "

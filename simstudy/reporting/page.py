@@ -8,10 +8,11 @@ import pandas as pd
 from simstudy.base.text import counted, listed, some_of
 from simstudy.measures.measure import summaries_of
 from simstudy.measures.summary import RunFacts
-from simstudy.plugins.spec import Kind, Spec
+from simstudy.plugins.spec import Kind
 from simstudy.render.charts import Picture
 from simstudy.render.page import Caution, Code, Folded, Lead, Listing, Part, write_page
 from simstudy.render.table import Table
+from simstudy.reporting.design import about_method
 from simstudy.reporting.labels import Labels
 from simstudy.reporting.published.comparison import RULE, compared_values, described
 from simstudy.reporting.report import Report
@@ -98,7 +99,7 @@ def _simulated(study: StudyDescription, labels: Labels) -> list[Part]:
     if laws := labels.distributions():
         rows.append(("distributions", some_of((label.text for label in laws.values()), 40)))
     for method in {(own.kind, own.label): own for own in study.methods}.values():
-        rows.append((method.label, _about_method(method, study, labels)))
+        rows.append((method.label, about_method(method, study, labels)))
     metrics = study.metrics_of("estimator") if "estimator" in study.kinds else []
     for metric in {own.label: own for own in metrics}.values():
         words = listed([summary.heading for summary in summaries_of(metric)])
@@ -114,7 +115,9 @@ def _simulated(study: StudyDescription, labels: Labels) -> list[Part]:
         given = (f"{name} = {value}" for name, value in named.items() if value is not None)
         rows.append(("performance", ", ".join(given)))
     model = study.model
-    lead = model.description if model.built_in else f"The model {model.label}. {model.description}"
+    lead = model.description
+    if not model.built_in:
+        lead = f"The data are drawn by the function {model.function}. {lead}"
     return [lead, Listing(pd.DataFrame(rows, columns=["", " "]), has_header=False)]
 
 
@@ -140,20 +143,6 @@ def _about_cells(study: StudyDescription, labels: Labels) -> Iterator[tuple[str,
             yield labels.parameter(name).text, values(name, cells)
     for design, group in by_design.items() if own else ():
         yield design, "; ".join(f"{labels.parameter(n).text} = {values(n, group)}" for n in own)
-
-
-def _about_method(method: Spec, study: StudyDescription, labels: Labels) -> str:
-    family = [m for m in study.methods if (m.kind, m.label) == (method.kind, method.label)]
-    grid = {
-        name: some_of(dict.fromkeys(labels.value(name, own.setting[name]) for own in family), 12)
-        for name in method.setting
-    }
-    text = f"The {method.kind} {method.function}"
-    if values := labels.setting(method.values() | grid):
-        text += f" with {values}"
-    # All the built-in rules are one function, whose description says nothing of each.
-    description = "" if method.built_in == "select_n_factors" else method.description
-    return f"{text}. {description}"
 
 
 def _command(run: RunFacts) -> list[Part]:

@@ -23,6 +23,7 @@ from simstudy.reporting.figures.catalogue import FigureTable
 from simstudy.reporting.figures.curves import chosen_axes, curve_charts
 from simstudy.reporting.figures.panels import THE_REST
 from simstudy.reporting.labels import Labels
+from simstudy.reporting.line import figure_width
 from simstudy.reporting.options import baseline_of, check_report_options, chosen_figures
 from simstudy.reporting.published.comparison import compare, study_verdict
 from simstudy.reporting.repeatability import about_mixed_versions, about_unrepeatable
@@ -97,7 +98,7 @@ class Report:
         if "estimator" in self.views:
             kinds += [figure.charts(self.views["estimator"]) for figure in self.figures.values()]
         charts = [
-            chart
+            chart.at_width(figure_width(self.options))
             for kind in kinds
             for chart in kind[: None if self.options.columns else _MOST_FIGURES]
         ]

@@ -7,6 +7,7 @@ from simstudy.measures.summary import RunFacts
 from simstudy.render.maths import as_typed
 from simstudy.render.table import MINUS
 from simstudy.render.terminal import frame_text, print_files, table_text
+from simstudy.reporting.line import about_cut
 from simstudy.reporting.published.comparison import compared_values
 from simstudy.reporting.report import Report
 
@@ -27,7 +28,9 @@ def print_tables(report: Report) -> None:
 
 def print_remarks(report: Report, report_folder: Path) -> None:
     verdict = [*report.verdict, *_differing(report)]
-    for lines in (report.about_figures, verdict, report.remarks()):
+    tables = [table for of_kind in report.tables.values() for table in of_kind]
+    about_files = [*about_cut(tables, report.options), *report.about_figures]
+    for lines in (about_files, verdict, report.remarks()):
         if lines:
             say("", *lines)
     if replay := report.summary.incidents.replay:

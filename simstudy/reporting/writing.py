@@ -10,8 +10,10 @@ from simstudy.plugins.spec import Kind
 from simstudy.render.chart_files import RunEach, draw_charts, one_by_one
 from simstudy.render.charts import Picture
 from simstudy.render.latex.floats import notes_to_latex, tables_to_latex, usual_label
+from simstudy.reporting.design import design_latex
 from simstudy.reporting.figures.catalogue import FIGURES
 from simstudy.reporting.frames import comparison_frame, counts_frame, differences_frame, fits_frame
+from simstudy.reporting.line import line_width
 from simstudy.reporting.page import write_study_page
 from simstudy.reporting.repeatability import requirements
 from simstudy.reporting.report import Report
@@ -61,7 +63,7 @@ def latex_of(report: Report, kind: Kind) -> str:
     label = options.label or usual_label(report.study.name)
     if kind == "rule" and (options.label is None or "estimator" in report.tables):
         label += "-counts"
-    return tables_to_latex(report.tables[kind], label, options.notes)
+    return tables_to_latex(report.tables[kind], label, options.notes, line_width(options))
 
 
 def _files(report: Report) -> Files:
@@ -78,6 +80,7 @@ def _files_of_run(report: Report) -> Files:
         return {}
     has_rules = "rule" in report.study.kinds
     files = _latex_files(report, "rule", "factor_counts")
+    files["design.tex"] = design_latex(report)
     files["requirements.txt"] = requirements(report.run.manifest)
     files["factor_counts.parquet"] = counts_frame(report) if has_rules else None
     frames = {numbers.about.file: numbers.frame for numbers in report.figure_numbers}

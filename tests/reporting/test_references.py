@@ -54,6 +54,7 @@ def written(name):
         keys += ["replications=4", "n_jobs=1", "recheck=false", *STUDIES[name]]
     assert main([*keys, "report.figures=[]", "report.x=[]"]) == 0
     files = {path.name: path.read_text("utf-8") for path in Path("reports/s").glob("*.tex")}
+    files.pop("design.tex", None)  # it names the versions of Python and the libraries
     for path in Path("reports/s").glob("*.parquet"):
         table = pd.read_parquet(path).drop(columns="seconds", errors="ignore")
         files[path.name] = table.to_csv(index=False, float_format="%.10g")

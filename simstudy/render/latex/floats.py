@@ -1,39 +1,57 @@
-"""Tables as LaTeX floats, in type of \\small or \\footnotesize."""
+"""Tables as LaTeX floats, in small type that is never shrunk."""
 
 import itertools
 import re
 from dataclasses import replace
 
-from simstudy.render.latex.fitting import COLUMN_WIDTH, LINE_WIDTH, Fitted
-from simstudy.render.latex.text import escape
-from simstudy.render.maths import has_formula
+from simstudy.render.latex.fitting import COLUMN_WIDTH, Fitted, TypeSize
+from simstudy.render.latex.text import escape, opening_lines
 from simstudy.render.table import DASH, MINUS, Alignment, Entry, Label, Row, Table
 
 # LaTeX gives up when too many floats are waiting.
 _FLOATS_PER_CLEARPAGE = 10
-# \small is 9 pt, or 10 pt in a class of 11 pt, and the widths are those at 8 pt.
-_SMALL_SCALE = 1.18
-_FOOTNOTE_SCALE = 1.09
+# In points. A given line up to this width is a column, and its floats do not span the page.
+_WIDEST_COLUMN = 260
 _GAP = 8
 # The usual bold is wider than the roman, which would push decimals out of line.
 _NARROW_BOLD = r"\renewcommand{\textbf}[1]{{\fontseries{b}\selectfont#1}}"
 # In points, at 8 pt.
 _EM = 8.5
+# A submission's double spacing would push the last rows off the page.
+_SINGLE_SPACING = r"\linespread{1}\selectfont"
+# For beamer, which has no starred floats.
+_PROVIDE_STARRED = (
+    r"\ifcsname table*\endcsname\else\newenvironment{table*}{\begin{table}}{\end{table}}\fi"
+)
 
 
 def usual_label(name: str) -> str:
     return f"tab:{re.sub(r'[^A-Za-z0-9-]+', '-', name)}"
 
 
-def tables_to_latex(tables: list[Table], label: str, has_notes: bool = True) -> str:
-    """One file for all the tables. Where there are several, their labels are numbered."""
+def tables_to_latex(
+    tables: list[Table], label: str, has_notes: bool = True, width: float | None = None
+) -> str:
+    """One file for all the tables. Where there are several, their labels are numbered.
+
+    `width` is the manuscript's line in points, if that is known.
+    """
     floats = []
     for number, table in enumerate(tables, start=1):
         table_label = f"{label}-{number}" if len(tables) > 1 else label
-        floats += _floats(table, table_label, table.notes if has_notes else "")
+        floats += _floats(table, table_label, table.notes if has_notes else "", width)
     for at in range(_FLOATS_PER_CLEARPAGE - 1, len(floats) - 1, _FLOATS_PER_CLEARPAGE):
         floats[at] += "\n\\clearpage"
-    return _needs(tables) + "\n\n".join(floats) + "\n"
+    opening = opening_lines(_texts(tables), "booktabs")
+    if any(text.startswith(r"\begin{table*}") for text in floats):
+        opening += f"{_PROVIDE_STARRED}\n"
+    return opening + "\n\n".join(floats) + "\n"
+
+
+def width_to_hold(tables: list[Table], width: float | None) -> int | None:
+    """If a line of `width` points cuts any of the tables, a width that would cut none."""
+    fitted = [_fitted(table, "", width) for table in tables]
+    return max((table.whole_width for table in fitted if len(table.panels) > 1), default=None)
 
 
 def notes_to_latex(tables: list[Table]) -> str:
@@ -43,38 +61,46 @@ def notes_to_latex(tables: list[Table]) -> str:
     )
 
 
-def _needs(tables: list[Table]) -> str:
+def _texts(tables: list[Table]) -> set[str]:
     texts = set()
     for table in tables:
         labels = [*table.stub_headings, *table.spans, *table.columns]
         labels += [label for row in table.rows for label in row.stub]
         texts |= {table.caption, table.notes, *(label.text for label in labels)}
-    packages = "booktabs" + (",amsmath,amssymb" if any(map(has_formula, texts)) else "")
-    return f"% Needs \\usepackage{{{packages}}}.\n"
+    return texts
 
 
-def _floats(table: Table, label: str, notes: str) -> list[str]:
-    fitted = Fitted(replace(table, rows=[*map(_with_marks_in_stub, table.rows)]), notes)
+def _fitted(table: Table, notes: str, width: float | None) -> Fitted:
+    return Fitted(replace(table, rows=[*map(_with_marks_in_stub, table.rows)]), notes, width)
+
+
+def _floats(table: Table, label: str, notes: str, width: float | None) -> list[str]:
+    fitted = _fitted(table, notes, width)
     # Among two columns a starred float spans both. On a page of one, the star does nothing.
-    is_narrow = _has_room(fitted, _FOOTNOTE_SCALE, COLUMN_WIDTH)
-    environment, room = ("table", COLUMN_WIDTH) if is_narrow else ("table*", LINE_WIDTH)
-    is_small_enough = _has_room(fitted, _SMALL_SCALE, room) and not fitted.is_tall
-    size = r"\small" if is_small_enough else r"\footnotesize"
-    is_tight = not _has_room(fitted, _FOOTNOTE_SCALE, room)
-    setup = [rf"\medskip{size}\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}"]
+    environment, room = "table*", fitted.line_width
+    if room <= _WIDEST_COLUMN:
+        environment = "table"
+    elif _has_room(fitted, fitted.smaller, COLUMN_WIDTH):
+        environment, room = "table", COLUMN_WIDTH
+    takes_larger = _has_room(fitted, fitted.larger, room) and not fitted.is_tall
+    size = fitted.larger if takes_larger else fitted.smaller
+    is_tight = not _has_room(fitted, fitted.smaller, room)
+    setup = [rf"\medskip{size.command}\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}"]
     if any(entry.is_best for row in table.rows for entry in row.flat()):
         setup.append(_NARROW_BOLD)
     floats = []
     for number, panels in enumerate(fitted.floats):
         caption = [rf"\caption{{{escape(table.caption)}}}", rf"\label{{{label}}}"]
         if number:
-            caption = [r"\addtocounter{table}{-1}\caption[]{Continued.}"]
-        lines = [rf"\begin{{{environment}}}[htbp]", r"\centering", *caption, *setup]
+            anchor = rf"\def\theHtable{{{label}.{number}}}"  # hyperref's must not repeat
+            caption = [rf"\addtocounter{{table}}{{-1}}{anchor}\caption[]{{Continued.}}"]
+        lines = [rf"\begin{{{environment}}}[htbp]", rf"{_SINGLE_SPACING}\centering"]
+        lines += [*caption, *setup]
         for at, (_, alike) in enumerate(itertools.groupby(panels, lambda panel: panel.columns)):
             lines += [r"\par\medskip"] if at else []
             lines += _tabular(list(alike), fitted, is_tight)
         if notes:
-            lines.append(_notes(notes, None if is_narrow or is_tight else fitted))
+            lines.append(_notes(notes, fitted, fills_line=environment == "table" or is_tight))
         floats.append("\n".join([*lines, rf"\end{{{environment}}}"]))
     return floats
 
@@ -92,16 +118,16 @@ def _with_marks_in_stub(row: Row) -> Row:
     )
 
 
-def _notes(notes: str, fitted: Fitted | None) -> str:
-    """As wide as that table, or else as the line."""
-    width = r"\linewidth"
-    if fitted:
-        width = f"{max(COLUMN_WIDTH, fitted.text_width + _GAP * fitted.n_gaps) / _EM:.0f}em"
-    return rf"\par\smallskip{{\footnotesize\parbox{{{width}}}{{\raggedright {escape(notes)}}}}}"
+def _notes(notes: str, fitted: Fitted, fills_line: bool) -> str:
+    """As wide as the line, or else as the table."""
+    ems = max(COLUMN_WIDTH, fitted.text_width + _GAP * fitted.n_gaps) / _EM
+    width = r"\linewidth" if fills_line else f"{int(ems)}em"
+    box = rf"\parbox{{{width}}}{{\raggedright {escape(notes)}}}"
+    return rf"\par\smallskip{{{fitted.smaller.command}{box}}}"
 
 
-def _has_room(fitted: Fitted, scale: float, room: float) -> bool:
-    return scale * fitted.text_width + _GAP * fitted.n_gaps <= room
+def _has_room(fitted: Fitted, size: TypeSize, room: float) -> bool:
+    return size.scale * fitted.text_width + _GAP * fitted.n_gaps <= room
 
 
 def _tabular(panels: list[Table], fitted: Fitted, is_tight: bool) -> list[str]:

@@ -2,9 +2,15 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
+from pathlib import Path
 
-from simstudy.render.maths import typeset
+from simstudy.render.maths import formulas_in, typeset
+
+# Those of mathtext's commands that LaTeX knows with amsmath and amssymb.
+_KNOWN_COMMANDS = Path(__file__).with_name("known_commands.txt")
+_PACKAGE_OF_COMMAND = {"mathscr": "mathrsfs"}
 
 _SPECIAL = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -47,6 +53,22 @@ _ACCENTS = dict(
 def escape(text: str) -> str:
     """LaTeX that prints the text as typed. What pdflatex cannot set prints as its code point."""
     return typeset(text, _plain, _formula)
+
+
+def opening_lines(texts: Iterable[str], *packages: str) -> str:
+    """A comment with the packages that a file of these texts needs, if any.
+
+    A symbol that none of them has is printed by its name, unless the manuscript defines it.
+    """
+    formulas = " ".join(formula for text in texts for formula in formulas_in(text))
+    commands = set(re.findall(r"\\([A-Za-z]+)", formulas))
+    needed = [*packages, *(("amsmath", "amssymb") if formulas else ())]
+    needed += [package for name, package in _PACKAGE_OF_COMMAND.items() if name in commands]
+    lines = [rf"% Needs \usepackage{{{','.join(needed)}}}."] if needed else []
+    unknown = commands - {*_KNOWN_COMMANDS.read_text("ascii").split(), *_PACKAGE_OF_COMMAND}
+    for name in sorted(unknown):
+        lines.append(rf"\providecommand{{\{name}}}{{\mbox{{\textbackslash {name}}}}}")
+    return "".join(f"{line}\n" for line in lines)
 
 
 def _plain(text: str) -> str:

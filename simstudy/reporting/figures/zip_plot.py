@@ -10,15 +10,15 @@ from simstudy.measures.measure import with_term
 from simstudy.measures.samples import MOST_INTERVALS, Answers
 from simstudy.render.charts import Chart, Intervals, Line, Panel
 from simstudy.reporting.figures.settings import (
+    Limits,
     Setting,
     first_settings,
-    panel_title,
-    small_multiples,
+    grid_chart,
+    shared_limits,
 )
 from simstudy.reporting.view import View
 
 _PERCENT = 100
-_PANEL_HEIGHT = 1.5
 _POINTS_OF_HEIGHT = 85
 # The axis holds all but this share of the intervals, so that a wild one does not squash the rest.
 _BEYOND_AXIS = 0.005
@@ -27,7 +27,7 @@ _BEYOND_AXIS = 0.005
 def zip_charts(view: View) -> list[Chart]:
     settings = first_settings(view, len(view.methods))
     rows = [_panels(view, setting) for setting in settings.shown]
-    if not any(panel.intervals for row in rows for panel in row):
+    if not any(panel.intervals for row in rows for panel in row.values()):
         return []
     caption = (
         "Each method's intervals, less the true value, ranked by |estimate − truth| over the "
@@ -36,40 +36,42 @@ def zip_charts(view: View) -> list[Chart]:
     )
     if view.study.replications > MOST_INTERVALS:
         caption += f" Each panel has {MOST_INTERVALS} intervals, of evenly spaced ranks."
-    chart = small_multiples("zip", caption, settings, rows, _PANEL_HEIGHT)
-    return [
-        replace(chart, shares_y=True, x_label="Interval − true value", y_label="Centile of |z|")
-    ]
+    chart = grid_chart(view, "zip", caption, settings, rows)
+    return [replace(chart, x_label="Interval − true value", y_label="Centile of |z|")]
 
 
-def _panels(view: View, setting: Setting) -> list[Panel]:
+def _panels(view: View, setting: Setting) -> dict[int, Panel]:
     limits = {method: _limits(setting.drawn[method].ranked) for method in view.methods}
-    ends = np.abs(np.concatenate([end for pair in limits.values() for end in pair]))
-    reach = 1.1 * float(np.quantile(ends, 1 - _BEYOND_AXIS)) if ends.any() else 1.0
+    axes = shared_limits([_needed_axis(*pair) for pair in limits.values()])
     table = view.summary.tables["estimator"]
-    is_own = (table["measure"] == with_term("coverage", setting.term)) & (
+    is_coverage = (table["measure"] == with_term("coverage", setting.term)) & (
         table["cell"] == setting.cell
     )
-    rows = table[is_own]
+    rows = table[is_coverage]
     bounds = {
         method: _PERCENT * np.clip([value - Z * mcse, value + Z * mcse], 0, 1)
         for method, value, mcse in zip(rows["method"], rows["value"], rows["mcse"], strict=True)
     }
-    panels = []
-    for method, (lower, upper) in limits.items():
-        guides = [
-            Line([-reach, reach], [at, at], None, form="line") for at in bounds.get(method, [])
-        ]
-        panels.append(
-            Panel(
-                panel_title(view, method, setting),
-                lines=[Line([0, 0], [0, _PERCENT], None), *guides],
-                intervals=_strokes(lower, upper),
-                x_limits=(-reach, reach),
-                y_limits=(0, _PERCENT + 1),
-            )
+    panels = {}
+    for (method, (lower, upper)), axis in zip(limits.items(), axes, strict=True):
+        guides = [Line([*axis], [at, at], None, form="line") for at in bounds.get(method, [])]
+        panels[method] = Panel(
+            lines=[Line([0, 0], [0, _PERCENT], None), *guides],
+            intervals=_strokes(lower.clip(*axis), upper.clip(*axis)),
+            x_limits=axis,
+            y_limits=(0, _PERCENT + 1),
         )
     return panels
+
+
+def _needed_axis(lower: Floats, upper: Floats) -> Limits | None:
+    """A one-sided interval has an infinite limit, and runs to the end of the axis."""
+    ends = np.abs(np.concatenate([lower, upper]))
+    ends = ends[np.isfinite(ends) & (ends > 0)]
+    if not len(ends):
+        return None
+    reach = 1.1 * float(np.quantile(ends, 1 - _BEYOND_AXIS))
+    return -reach, reach
 
 
 def _limits(answers: Answers) -> tuple[Floats, Floats]:
@@ -85,7 +87,7 @@ def _strokes(lower: Floats, upper: Floats) -> list[Intervals]:
     misses = (lower > 0) | (upper < 0)
     thickness = min(1.5, max(0.4, _POINTS_OF_HEIGHT / len(lower)))
     pale, dark = (
-        (lower[own].tolist(), upper[own].tolist(), centiles[own].tolist())
-        for own in (~misses, misses)
+        (lower[chosen].tolist(), upper[chosen].tolist(), centiles[chosen].tolist())
+        for chosen in (~misses, misses)
     )
     return [Intervals(*pale, "pale", thickness), Intervals(*dark, "dark", thickness)]

@@ -66,6 +66,7 @@ class Layout:
                 notes.about_summaries(view, measures),
                 *notes.about_performance(view, measures),
                 notes.about_inside(inside),
+                "" if self._options.parentheses else notes.about_largest_errors(view, rows),
                 notes.about_bold(measures, bool(is_eligible(rows).all())) if is_bold else "",
                 notes.about_dagger(view, rows),
                 *notes.about_faults(view, rows),
@@ -162,6 +163,8 @@ class Layout:
 
     def _inside(self, measure: Measure) -> str | None:
         """What stands in parentheses after a value."""
+        if not self._options.parentheses:
+            return None
         if self._view.numbers.shows_error(measure):
             return ERRORS
         spread = measure.definition.spread

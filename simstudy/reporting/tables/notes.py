@@ -12,7 +12,7 @@ from simstudy.measures.counting import EXCLUSIONS, NON_FINITE, NOT_CONVERGED, WA
 from simstudy.measures.measure import Measure, by_heading
 from simstudy.measures.summary import Summary
 from simstudy.render.maths import as_typed, unparsed
-from simstudy.render.table import MINUS
+from simstudy.render.table import MINUS, two_digits
 from simstudy.reporting.labels import Labels
 from simstudy.reporting.tables.dimensions import WHOLE_DIMENSIONS
 from simstudy.reporting.tables.numbers import MOST_DIGITS
@@ -43,25 +43,37 @@ def is_short(table: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def about_summaries(view: View, measures: list[Measure]) -> str:
-    """As "For bias, the mean; for error and loss, the median." A rule's measures have words of
-    their own."""
-    measures = [measure for measure in measures if measure.words]
-    if not measures:
+    """A sentence that says how the metrics are summarised. A rule's measures have words of their
+    own."""
+    summarised = [measure for measure in measures if measure.words]
+    if not summarised:
         return ""
-    if all("caption" in measure.options for measure in measures):
-        text = listed([str(measure.options["caption"]) for measure in measures])
-        return f"{text[0].upper()}{text[1:]}."
+    if all("caption" in measure.options for measure in summarised):
+        return f"The table gives {listed([str(m.options['caption']) for m in summarised])}."
     by_subject: dict[str, list[Measure]] = {}
-    for measure in measures:
+    for measure in summarised:
         by_subject.setdefault(measure.subject, []).append(measure)
-    subjects: dict[str, list[str]] = {}
-    for subject, own in by_subject.items():
-        words = listed([measure.words for measure in own])
-        if (base := own[0].relative_to) is not None:
-            words += f" as a ratio to that of {view.labels.methods()[base].text}"
-        subjects.setdefault(words, []).append(subject)
-    phrases = [f"{listed(names)}, {words}" for words, names in subjects.items()]
-    return f"For {'; for '.join(phrases)}."
+    subjects: dict[tuple[str, str], list[str]] = {}
+    for subject, family in by_subject.items():
+        words, base = listed([measure.words for measure in family]), family[0].relative_to
+        ratio = "" if base is None else f", relative to that of {view.labels.methods()[base].text}"
+        subjects.setdefault((words, ratio), []).append(subject)
+    if len(subjects) == 1 and len(by_subject) == len(measures):
+        ((words, ratio),) = subjects
+        return f"Each entry is {words} over the replications{ratio}."
+    *first, last = (
+        f"by {words} for {listed(names)}{ratio}" for (words, ratio), names in subjects.items()
+    )
+    ways = f"{'; '.join(first)}; and {last}" if first else last
+    return f"The replications are summarised {ways}."
+
+
+def about_largest_errors(view: View, rows: pd.DataFrame) -> str:
+    """A sentence with each measure's largest Monte Carlo error in these rows, or nothing."""
+    headings = rows["measure"].map({measure.name: measure.heading for measure in view.measures})
+    largest = rows["mcse"].groupby(headings, sort=False).max().dropna()
+    errors = [f"{two_digits(error)} for {heading}" for heading, error in largest.items()]
+    return f"The largest Monte Carlo standard error is {listed(errors)}." if errors else ""
 
 
 def about_performance(view: View, measures: list[Measure]) -> Iterator[str]:
