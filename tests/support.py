@@ -38,9 +38,11 @@ def needs_program(name, *probe):
     )
 
 
-def needs_latex(*packages):
+def needs_latex(*packages, document_class="article"):
     preamble = "".join(rf"\usepackage{{{name}}}" for name in ("booktabs", "graphicx", *packages))
-    document = rf"\documentclass{{article}}{preamble}\begin{{document}}\textless\textasciigrave"
+    document = (
+        rf"\documentclass{{{document_class}}}{preamble}\begin{{document}}\textless\textasciigrave"
+    )
     document += r"\dag$t_1$\end{document}"
     return needs_program("pdflatex", "-interaction=nonstopmode", document)
 

@@ -92,8 +92,11 @@ def figure_of(chart: Chart) -> Figure:
 def _draw_row_title(row: list[Axes], first: Panel, inches: float) -> None:
     if first.row_title:
         text = for_matplotlib(_wrapped(first.row_title, inches - 2 * _MARGIN))
-        room = "\n" * max(len(ax.get_title().splitlines()) for ax in row)
-        row[0].set_title(text + room, loc="left", y=1, fontsize="medium", linespacing=1.4)
+        n_below = max(len(ax.get_title().splitlines()) for ax in row)
+        # A blank title keeps the height free. The text itself would push the next panel aside.
+        blank = "\n".join(" " * (len(text.splitlines()) + n_below))
+        room = row[0].set_title(blank, loc="left", y=1, fontsize="medium", linespacing=1.5)
+        row[0].annotate(text, (0, 1), xycoords=room, va="top", in_layout=False)
 
 
 def _draw_stubs(ax: Axes, stubs: list[list[str]]) -> None:

@@ -84,7 +84,9 @@ def design_latex(report: Report) -> str:
         for heading, parts in paragraphs.items()
     ]
     comment = "% A draft, which every report writes anew. Edit a copy, and look for 'To add'.\n"
-    return opening_lines(texts) + comment + "\n\n".join(body) + "\n"
+    # Names of functions cannot be hyphenated, and would stick out of the line.
+    prose = "\n".join([r"\begin{sloppypar}", "\n\n".join(body), r"\end{sloppypar}"])
+    return f"{opening_lines(texts)}{comment}{prose}\n"
 
 
 def about_method(method: Spec, study: StudyDescription, labels: Labels) -> str:
@@ -101,7 +103,9 @@ def about_method(method: Spec, study: StudyDescription, labels: Labels) -> str:
 
 def _description(spec: Spec) -> str:
     # All the built-in rules are one function, whose description says nothing of each.
-    return "" if spec.built_in == "select_n_factors" else _sentence(spec.description)
+    return (
+        "" if spec.built_in == "select_n_factors" else _sentence(spec.description.replace("`", ""))
+    )
 
 
 def _data(report: Report) -> Iterator[_Part]:
@@ -135,14 +139,14 @@ def _about_cells(subject: str, cells: list[dict[str, str]]) -> Iterator[str]:
     names = dict.fromkeys(name for cell in cells for name in cell)
     levels = {name: [*dict.fromkeys(c[name] for c in cells if name in c)] for name in names}
     varied = {name: values for name, values in levels.items() if len(values) > 1}
-    factors = listed([f"{name} ({_some(values)})" for name, values in varied.items()])
+    factors = listed([f"{n} ∈ {{{some_of(values, _MOST_LISTED)}}}" for n, values in varied.items()])
     extent = f"{subject} has {counted(len(cells), 'setting')}"
     if len(varied) > 1 and math.prod(map(len, varied.values())) == len(cells):
         yield f"{extent}, which are all the combinations of {factors}."
     elif len(varied) > 1:
         yield f"{extent}, which are some of the combinations of {factors}."
     else:
-        yield f"{extent}, one for each value of {factors}." if varied else f"{extent}."
+        yield f"{extent}, with {factors}." if varied else f"{extent}."
     if fixed := [f"{name} is {levels[name][0]}" for name in names if name not in varied]:
         yield f"In {'all of them' if len(cells) > 1 else 'it'}, {listed(fixed)}."
 
@@ -236,12 +240,14 @@ def _failures(report: Report) -> Iterator[str]:
         by_cell = table.groupby(["method", "cell"])[[*_LOSSES, "expected", "doubtful"]]
         most, least = (counts.groupby("method").sum() for counts in (by_cell.max(), by_cell.min()))
         for method, row in zip(most.index.tolist(), most.to_dict("records"), strict=True):
+            counts = {name: {int(least[name][method]), row[name]} for name in _LOSSES if row[name]}
             losses = [
-                f"{words} in {'up to ' * int(least[name][method] < row[name])}{row[name]:,}"
-                for name, words in _LOSSES.items()
-                if row[name]
+                f"{_LOSSES[name]} in {' to '.join(f'{count:,}' for count in sorted(ends))}"
+                for name, ends in counts.items()
             ]
             name, total = titles[method].text, counted(row["expected"], "replication")
+            if any(len(ends) > 1 for ends in counts.values()):
+                total += ", depending on the measure"
             if losses:
                 sentences.append(f"The method {name} {listed(losses)} of its {total}.")
             if row["doubtful"]:

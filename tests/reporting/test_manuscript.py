@@ -218,7 +218,7 @@ def test_many_terms_make_few_figures_that_say_how_to_get_the_rest():
     frame = estimates(terms=[f"x{at}" for at in range(60)], rhos=[0], count=4)
     found = charts(frame)
     assert list(found) == ["lollipop", "zip", "scatter"]
-    assert all(len(own.panels) <= 12 and "report.where" in own.caption for own in found.values())
+    assert all(len(own.panels) <= 16 and "report.where" in own.caption for own in found.values())
     assert "x59" in charts(frame, figures=["zip"], where={"term": "x59"})["zip"].panels[0].row_title
 
 

@@ -129,8 +129,8 @@ def test_the_report_names_what_it_shows(slopes):
     text = html.unescape(re.sub(r'<img class="formula"[^>]*alt="([^"]*)"[^>]*>', r"[\1]", page))
     for phrase in (
         r"Slopes [\hat\beta] cost $5 and $6, 100% <b> $\input{x}$.",
-        "For error, the mean, the standard deviation and the 90% quantile; for relative, the root",
-        r"mean square as a ratio to that of [\hat\beta_{\mathrm{OLS}}]; for se, the mean.",
+        "by the mean, the standard deviation and the 90% quantile for error; by the root mean",
+        r"for relative, relative to that of [\hat\beta_{\mathrm{OLS}}]; and by the mean for se.",
         "small & few",
         "report.names has typo",
         r"$\input{x}$ is printed as text",

@@ -34,6 +34,13 @@ _SPECIAL = {
     "−": "$-$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
+    "≠": r"$\ne$",
+    "≈": r"$\approx$",
+    "∈": r"$\in$",
+    "∞": r"$\infty$",
+    "→": r"$\to$",
+    "√": r"$\surd$",
+    "ᵀ": r"$^\top$",
     **{character: character for character in "€£¥ßæÆøØłŁœŒ°±×·µ²³’‘“”"},
 }
 _DAGGER_AND_COUNT = re.compile(r"\$(\\d?dagger)\$(\d+)")

@@ -20,7 +20,7 @@ _BY_WIDTH = {
     5.8: "BEFLPZ",
     6.65: "wACDGHKNOQRTUVXY=+−<>×±&≤≥",
     7.1: "m%#",
-    8.8: "MW—",
+    8.8: "MW—∞→√",
 }
 _WIDTHS = {character: width for width, characters in _BY_WIDTH.items() for character in characters}
 _OTHER = 7.0

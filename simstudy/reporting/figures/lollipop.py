@@ -26,6 +26,7 @@ _TALLEST = 8.7
 _MOST_POINTS = 48
 _POINT_HEIGHT = 0.08
 _AROUND_PANEL = 0.55
+_LEAST_HEIGHT = 1.2
 _PANEL_WIDTH = 1.25
 _LEAST_PANEL_WIDTH = 0.9
 # In characters. A longer label is broken into lines.
@@ -91,6 +92,7 @@ def _broken(text: str) -> str:
 def _chart(view: View, caption: str, panels: list[Panel], n_rows: int, shared: str) -> Chart:
     """With as many panels side by side as the width holds, or as a page's height demands."""
     height = _AROUND_PANEL + _POINT_HEIGHT * n_rows * max(3.6, len(view.methods) + 0.5)
+    height = max(_LEAST_HEIGHT, height)
     margin = stubs_width(panels[0].stubs)
     most_columns = max(1, ((figure_width(view.options) or WIDTH) - margin) // _LEAST_PANEL_WIDTH)
     n_lines = min(math.ceil(len(panels) / most_columns), max(1, _TALLEST // height))

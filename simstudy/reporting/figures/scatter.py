@@ -42,9 +42,11 @@ def _against_reference(view: View) -> list[Chart]:
     assert view.summary.performance is not None
     reference = view.summary.performance.reference
     others = [method for method in view.methods if method != reference]
+    if not (others and view.summary.is_paired):
+        return []
     settings = first_settings(view, len(others))
     rows = [_pair_panels(view, setting, others, reference) for setting in settings.shown]
-    if not (view.summary.is_paired and _has_points(rows)):
+    if not _has_points(rows):
         return []
     name = view.labels.methods()[reference].text
     caption = (

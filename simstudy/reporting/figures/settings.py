@@ -19,10 +19,10 @@ _MOST_STRETCH = 4
 # In inches.
 _MARGIN = 0.5
 _PANEL_WIDTH = 1.3
-_LEAST_PANEL_WIDTH = 0.55
+_LEAST_PANEL_WIDTH = 0.8
 _PANEL_HEIGHT = 1.45
-_LEAST_PANEL_HEIGHT = 1.0
-_TALLEST = 7.2
+_LEAST_PANEL_HEIGHT = 0.95
+_TALLEST = 6.2
 
 
 class Setting(NamedTuple):
@@ -47,7 +47,7 @@ def first_settings(view: View, panels_each: int) -> Settings:
     answers, selection = view.summary.samples.answers, view.where
     terms = list(filter(selection.has_term, view.summary.terms))
     sampled = {(cell, term) for (cell, term, _), drawn in answers.items() if drawn.size}
-    most = min(MAX_DRAWN_SETTINGS, _MOST_PANELS // max(1, panels_each)) or 1
+    most = min(MAX_DRAWN_SETTINGS // _n_lines(view, panels_each), _MOST_PANELS // panels_each) or 1
     places = sorted(sampled, key=lambda place: (place[0], terms.index(place[1])))[:most]
     titles, shared = short_titles(view, (cell for cell, _ in places))
     shown = [
@@ -89,9 +89,8 @@ def grid_chart(
 
     Methods that one row cannot hold go on in the next. A single method's settings share rows.
     """
-    n_methods, given = len(rows[0]), figure_width(view.options)
-    most_columns = max(1, int(((given or WIDTH) - _MARGIN) / _LEAST_PANEL_WIDTH))
-    n_lines = math.ceil(n_methods / most_columns)
+    n_methods = len(rows[0])
+    n_lines = _n_lines(view, n_methods)
     columns = math.ceil(n_methods / n_lines)
     panels: list[Panel] = []
     for setting, row in zip(settings.shown, rows, strict=True):
@@ -117,6 +116,12 @@ def grid_chart(
         footnote=footnote, width=min(WIDTH, max(COLUMN_WIDTH, _MARGIN + _PANEL_WIDTH * columns)),
         is_grid=n_methods > 1,
     )  # fmt: skip
+
+
+def _n_lines(view: View, n_methods: int) -> int:
+    """The rows of the figure that one setting takes."""
+    most_columns = ((figure_width(view.options) or WIDTH) - _MARGIN) // _LEAST_PANEL_WIDTH
+    return math.ceil(n_methods / max(1, most_columns))
 
 
 def _title(view: View, method: int, setting: Setting, names_method: bool) -> str:

@@ -64,7 +64,8 @@ def about_summaries(view: View, measures: list[Measure]) -> str:
     *first, last = (
         f"by {words} for {listed(names)}{ratio}" for (words, ratio), names in subjects.items()
     )
-    ways = f"{'; '.join(first)}; and {last}" if first else last
+    comma = "; " if any("," in phrase for phrase in first) else ", "
+    ways = comma.join([*first, f"and {last}"]) if first else last
     return f"The replications are summarised {ways}."
 
 
