@@ -36,6 +36,10 @@ _MEANINGS = {
     "power": "the proportion of intervals that exclude the null value",
     "precision_gain": "the percentage by which the inverse variance exceeds the reference's",
     "interval_width": "the mean width of the intervals",
+    "median_bias": "the median of the estimate less the true value",
+    "median_abs_error": "the median distance between the estimate and the true value",
+    "rejection": "the proportion of replications in which the test rejects",
+    "adjusted_power": "the rate of rejection at a critical value that is simulated under the null",
     "failed": "the proportion of replications in which the method failed",
 }
 # The tallies of the replications that do not count, and what became of those.
@@ -163,6 +167,8 @@ def _estimands(report: Report) -> Iterator[_Part]:
         yield f"The true value of the estimand is {truth:.10g}.".replace("-", MINUS)
     if terms := [labels.term(term) for term in report.summary.terms if term]:
         yield f"The estimates have {counted(len(terms), 'term')}: {_some(terms)}."
+    if study.performance and (null := study.performance.keys.get("null_cell")):
+        yield f"The null hypothesis holds where {labels.setting(null)}."
     if truth is None:
         yield _ToAdd("what the methods estimate, test or select")
     else:
@@ -215,11 +221,10 @@ def _about_measure(report: Report, measure: Measure) -> _Item:
 
 
 def _computation(report: Report, manifest: Manifest) -> Iterator[_Part]:
-    tables = report.summary.tables.values()
-    counts = sorted({int(count) for table in tables for count in table["expected"].unique()})
-    counts = counts or [manifest.replications]
-    extent = f"from {counts[0]:,} to " * (len(counts) > 1) + counted(counts[-1], "replication")
+    extent = notes.range_of_replications(manifest, range(len(manifest.cells)))
     yield f"Each setting had {extent}, and the random numbers came from the seed {manifest.seed}."
+    if estimators := report.views.get("estimator"):
+        yield from notes.about_precision(estimators)
     for view in () if report.options.where else report.views.values():
         yield notes.about_largest_errors(view, view.table)
     yield _ToAdd("why this many replications are enough")

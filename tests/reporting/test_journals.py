@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import simstudy
 from simstudy.errors import InputError
 from simstudy.render.drawing import figure_of
 from simstudy.render.latex.text import escape, opening_lines
@@ -157,3 +158,14 @@ def test_the_lollipops_labels_are_nested_and_leave_room(frame):
     boxes = [text.get_window_extent() for text in first.texts if text.get_text()]
     assert all(box.x0 >= 0 and box.count_overlaps(boxes) == 1 for box in boxes)
     assert first.get_position().x0 < 0.25
+
+
+def test_a_one_sided_interval_runs_to_the_edge_of_the_zip():
+    frame = estimates(["a"], ["ols"], [20], [0]).assign(se=0.2, upper=np.inf)
+    frame["lower"] = frame["estimate"] - 0.1
+    keys = {"estimate": "estimate", "se": "se", "truth": 1, "interval": ["lower", "upper"]}
+    (ax,) = simstudy.performance(frame, **keys).figure("zip").axes
+    pale, dark = (np.array(strokes.get_segments()) for strokes in ax.collections)
+    assert len(dark) == (frame["lower"] > 1).sum() > 0
+    assert {*pale[:, 1, 0], *dark[:, 1, 0]} == {ax.get_xlim()[1]}
+    assert pale[:, 0, 1].max() < dark[:, 0, 1].min()
