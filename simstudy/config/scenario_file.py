@@ -7,7 +7,7 @@ from pathlib import Path
 from simstudy.base.files import OWN_FOLDER, user_path
 from simstudy.base.text import command_line
 from simstudy.config.folders import YAML_SUFFIXES
-from simstudy.config.overrides import quoted
+from simstudy.config.overrides import plain_value, quoted
 from simstudy.errors import InputError
 
 _SETTING = re.compile(r"\s*\+*[A-Za-z_][\w.]*\s*=")
@@ -41,7 +41,8 @@ def with_scenario_file(
             f"{path} cannot be a scenario, as a file of that name is hidden or replaces a "
             "command's defaults. Give it another name."
         )
-    name = path.stem if re.fullmatch(r"[^\W\d][\w-]*", path.stem) else quoted(path.stem)
+    is_plain = re.fullmatch(r"\w+", path.stem) and plain_value(path.stem) == path.stem
+    name = path.stem if is_plain else quoted(path.stem)
     return [f"scenario={name}", *others], folder
 
 

@@ -18,7 +18,7 @@ _BETWEEN_DOLLARS = re.compile(r"(?<!\\)\$(?!\s)([^$\n]+)(?<![\s\\])\$(?!\d)")
 # Mathtext accepts these, but LaTeX would obey them, or not know them.
 _UNSAFE = re.compile(
     r"(?<!\\)[%#&]|\^\^|\\\\|\\text\s*\{[^}]*[\\^_{]|\\(mathdefault|mathregular|mathbfit|hspace)"
-    r"|\\(t|k|DH|dh|guil[a-z]+|textascii[a-z]+)(?![A-Za-z])"
+    r"|\\([cdktH]|DH|dh|guil[a-z]+|textascii[a-z]+)(?![A-Za-z])"
 )
 _LONGEST = 300
 

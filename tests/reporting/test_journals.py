@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import simstudy
 from simstudy.errors import InputError
+from simstudy.measures.columns import named_columns
+from simstudy.measures.table_source import table_source
 from simstudy.render.drawing import figure_of
 from simstudy.render.latex.text import escape, opening_lines
 from simstudy.render.maths import marked
@@ -163,8 +164,8 @@ def test_the_lollipops_labels_are_nested_and_leave_room(frame):
 def test_a_one_sided_interval_runs_to_the_edge_of_the_zip():
     frame = estimates(["a"], ["ols"], [20], [0]).assign(se=0.2, upper=np.inf)
     frame["lower"] = frame["estimate"] - 0.1
-    keys = {"estimate": "estimate", "se": "se", "truth": 1, "interval": ["lower", "upper"]}
-    (ax,) = simstudy.performance(frame, **keys).figure("zip").axes
+    columns = named_columns("estimate", "se", 1, None, ["lower", "upper"], "m", [], None, "r")
+    (ax,) = RunReport(table_source(frame, columns, {}, "made.csv")).figure("zip").axes
     pale, dark = (np.array(strokes.get_segments()) for strokes in ax.collections)
     assert len(dark) == (frame["lower"] > 1).sum() > 0
     assert {*pale[:, 1, 0], *dark[:, 1, 0]} == {ax.get_xlim()[1]}

@@ -57,7 +57,9 @@ def _panels(view: View, setting: Setting) -> dict[int, Panel]:
         guides = [Line([*axis], [at, at], None, form="line") for at in bounds.get(method, [])]
         panels[method] = Panel(
             lines=[Line([0, 0], [0, _PERCENT], None), *guides],
-            intervals=_strokes(lower.clip(*axis), upper.clip(*axis)),
+            intervals=_strokes(
+                np.nan_to_num(lower, neginf=axis[0]), np.nan_to_num(upper, posinf=axis[1])
+            ),
             x_limits=axis,
             y_limits=(0, _PERCENT + 1),
         )
