@@ -205,7 +205,7 @@ def _wrapped(title: str, inches: float, at_commas: bool = True) -> str:
         for part in others:
             fits = len(lines[-1]) + len(", ") + len(part) <= room
             lines[-1:] = [f"{lines[-1]}, {part}"] if fits else [f"{lines[-1]},", part]
-    return "\n".join(line if has_formula(line) else textwrap.fill(line, room + 2) for line in lines)
+    return "\n".join(line if has_formula(line) else textwrap.fill(line, room + 1) for line in lines)
 
 
 def _draw_intervals(ax: Axes, intervals: Intervals) -> None:

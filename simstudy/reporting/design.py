@@ -121,7 +121,7 @@ def _data(report: Report) -> Iterator[_Part]:
     for cell in study.cells:
         designs.setdefault(cell.setting.get(DESIGN), []).append(cell)
     for design, cells in designs.items():
-        subject = "The study" if len(designs) == 1 else f"The design {labels.value(DESIGN, design)}"
+        subject = "the study" if len(designs) == 1 else f"the design {labels.value(DESIGN, design)}"
         yield from _about_cells(subject, [_levels(study, labels, cell) for cell in cells])
 
 
@@ -144,15 +144,18 @@ def _about_cells(subject: str, cells: list[dict[str, str]]) -> Iterator[str]:
     levels = {name: [*dict.fromkeys(c[name] for c in cells if name in c)] for name in names}
     varied = {name: values for name, values in levels.items() if len(values) > 1}
     factors = listed([f"{n} ∈ {{{some_of(values, _MOST_LISTED)}}}" for n, values in varied.items()])
-    extent = f"{subject} has {counted(len(cells), 'setting')}"
-    if len(varied) > 1 and math.prod(map(len, varied.values())) == len(cells):
-        yield f"{extent}, which are all the combinations of {factors}."
-    elif len(varied) > 1:
-        yield f"{extent}, which are some of the combinations of {factors}."
+    fixed = listed([f"{name} is {levels[name][0]}" for name in names if name not in varied])
+    extent = f"{_capitalised(subject)} has {counted(len(cells), 'setting')}"
+    if not varied:
+        yield f"In {subject}, {fixed}." if fixed else f"{extent}."
+        return
+    if len(varied) == 1:
+        yield f"{extent}, with {factors}."
     else:
-        yield f"{extent}, with {factors}." if varied else f"{extent}."
-    if fixed := [f"{name} is {levels[name][0]}" for name in names if name not in varied]:
-        yield f"In {'all of them' if len(cells) > 1 else 'it'}, {listed(fixed)}."
+        is_crossed = math.prod(map(len, varied.values())) == len(cells)
+        yield f"{extent}, which are {'all' if is_crossed else 'some of'} the combinations of {factors}."
+    if fixed:
+        yield f"In all of them, {fixed}."
 
 
 def _estimands(report: Report) -> Iterator[_Part]:

@@ -109,7 +109,8 @@ def about_largest_errors(view: View, rows: pd.DataFrame) -> str:
     headings = rows["measure"].map({measure.name: measure.heading for measure in view.measures})
     largest = rows["mcse"].groupby(headings, sort=False).max().dropna()
     errors = [f"{two_digits(error)} for {heading}" for heading, error in largest.items()]
-    return f"The largest Monte Carlo standard error is {listed(errors)}." if errors else ""
+    text = "; ".join(errors) if any("," in error for error in errors) else listed(errors)
+    return f"The largest Monte Carlo standard error is {text}." if errors else ""
 
 
 def about_performance(view: View, measures: list[Measure]) -> Iterator[str]:
