@@ -152,8 +152,8 @@ def _about_cells(subject: str, cells: list[dict[str, str]]) -> Iterator[str]:
     if len(varied) == 1:
         yield f"{extent}, with {factors}."
     else:
-        is_crossed = math.prod(map(len, varied.values())) == len(cells)
-        yield f"{extent}, which are {'all' if is_crossed else 'some of'} the combinations of {factors}."
+        which = "all" if math.prod(map(len, varied.values())) == len(cells) else "some of"
+        yield f"{extent}, which are {which} the combinations of {factors}."
     if fixed:
         yield f"In all of them, {fixed}."
 
