@@ -13,7 +13,7 @@ HEAD = """# Keys
 """
 ALSO_OF_REPORT = (
     "It also takes every `report.*` key of `run`, and `performance.level`, `.null_value`, "
-    "`.reference` and `.measures`."
+    "`.alpha`, `.null_cell`, `.reference` and `.measures`."
 )
 # Each heading, with the command or file whose keys it lists, and the one whose keys it shares.
 SECTIONS = [
@@ -21,6 +21,7 @@ SECTIONS = [
     ("`simstudy report`", "report", "run", ALSO_OF_REPORT),
     ("`simstudy performance`", "performance", "run", "It also takes every `report.*` key."),
     ("`simstudy replay`", "replay", None, "It also takes the parameters that pick a cell."),
+    ("`simstudy verify`", "verify", None, ""),
     ("`simstudy merge`", "merge", None, ""),
     ("Reading a file", "reading", None, "`explore`, `fit` and `empirical` all take these keys."),
     ("`simstudy explore`", "explore", "reading", ""),

@@ -186,9 +186,8 @@ def _run_and_report(study: Study, origin: Origin, pool: Pool) -> Report:
         with ProgressReporter(study.name) as progress:
             runner = Runner(study, origin, pool, progress)
             user_values = UserValues(study.measures.functions, study.folder)
-            stored = runner.run(
-                lock, _judge(study, user_values) if study.config.precision else None
-            )
+            judge = _judge(study, user_values) if study.config.precision else None
+            stored = runner.run(lock, judge)
             report = report_on(RunSource(stored), study.config.report, user_values)
             user_values.save()
         folder, draw = _report_folder(study), pool.run_each if pool.is_local else one_by_one

@@ -80,7 +80,7 @@ class Run:
         ----------
         **keys
             Any of the keys under `report`, such as `digits` or `where`, and `level`, `null_value`,
-            `reference` and `measures` of those under `performance`.
+            `alpha`, `null_cell`, `reference` and `measures` of those under `performance`.
 
         Returns
         -------
@@ -166,7 +166,7 @@ class Run:
         methods = some_of(dict.fromkeys(method.label for method in manifest.methods))
         return (
             f"<Run {manifest.name}: {counted(len(manifest.cells), 'cell')} × "
-            f"{counted(manifest.replications, 'replication')} of {methods}>"
+            f"{manifest.replications_in_words()} of {methods}>"
         )
 
 

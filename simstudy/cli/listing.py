@@ -47,7 +47,7 @@ def _list_studies(folder: Path) -> None:
         say(
             f"study={number}  {n_stored:,} of {run.n_expected():,} results: "
             f"{counted(len(manifest.cells), 'cell')} × "
-            f"{counted(manifest.replications, 'replication')}, "
+            f"{manifest.replications_in_words()}, "
             f"seed {manifest.seed}; {methods}",
             f"  recorded as: {checked_command(manifest.command) or '(no plain command)'}",
         )

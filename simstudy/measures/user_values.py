@@ -63,8 +63,8 @@ class UserValues:
                 f"This command runs that code: {command}" if command else "Run the study again."
             )
             yield (
-                f"Warning: {some_of(self._unknown)} is not stored for these replications, and a "
-                f"report runs no code that a run names. {way_out}"
+                f"Warning: no values of {some_of(self._unknown)} are stored for these "
+                f"replications, and a report runs no code that a run names. {way_out}"
             )
 
     def save(self) -> None:

@@ -16,7 +16,6 @@ from simstudy.reporting.labels import Labels
 from simstudy.reporting.published.comparison import RULE, compared_values, described
 from simstudy.reporting.report import Report
 from simstudy.reporting.tables.layout import Layout
-from simstudy.reporting.tables.notes import range_of_replications
 from simstudy.store.description import DESIGN, StoredCell, StudyDescription
 from simstudy.store.manifest import Manifest, checked_command
 
@@ -72,7 +71,7 @@ def _lead(report: Report) -> list[Part]:
     study, incidents = report.study, report.remarks()
     cautions = [Caution(line) for line in incidents if line.startswith("Warning")]
     extent = f"{counted(len(study.cells), 'cell')} of "
-    replications = range_of_replications(study, range(len(study.cells)))
+    replications = study.replications_in_words()
     if report.run:
         extent += f"{replications} each, with seed {report.run.manifest.seed}."
     else:

@@ -14,7 +14,7 @@ from simstudy.measures.summary import Summary, in_order
 from simstudy.plugins.spec import Kind
 from simstudy.render.maths import as_typed
 from simstudy.reporting.labels import Labels
-from simstudy.reporting.published.reading import is_written_as
+from simstudy.reporting.published.reading import as_number, is_written_as
 from simstudy.reporting.tables.dimensions import (
     DISTRIBUTION,
     METHOD,
@@ -43,12 +43,17 @@ class Where(NamedTuple):
 
     def has_term(self, term: str) -> bool:
         """What has no term is always shown."""
-        return not term or self.terms is None or term in self.terms
+        return not term or self.terms is None or any(_is_term(term, text) for text in self.terms)
 
     def check_terms(self, known: Collection[str]) -> None:
         for term in self.terms or []:
-            if term not in known:
+            if not any(_is_term(name, term) for name in known):
                 raise _no_such("term", term, list(filter(None, known)))
+
+
+def _is_term(term: str, text: str) -> bool:
+    """YAML and the command line read 0.50 as a number, whose spelling is then lost."""
+    return term == text or (as_number(text) is not None and as_number(term) == as_number(text))
 
 
 class View:

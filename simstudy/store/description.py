@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.base.arrays import Flags
+from simstudy.base.text import counted
 from simstudy.plugins.spec import METHOD_KINDS, Kind, Spec
 from simstudy.plugins.user_measures import UserMeasure
 
@@ -78,6 +79,12 @@ class StudyDescription:
     @cached_property
     def most_replications(self) -> int:
         return max(map(self.replications_of, range(len(self.cells))))
+
+    def replications_in_words(self, cells: Iterable[int] | None = None) -> str:
+        """As "1,000 replications", or "200 to 800 replications", in these cells or in all."""
+        counts = list(map(self.replications_of, range(len(self.cells)) if cells is None else cells))
+        most = counted(max(counts), "replication")
+        return most if min(counts) == max(counts) else f"{min(counts):,} to {most}"
 
     def is_within(self, cells: Iterable[int]) -> Flags:
         """Cells × 1 × replications: whether a replication is part of the study."""

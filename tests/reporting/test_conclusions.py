@@ -114,7 +114,7 @@ def test_a_users_measure_refits_nothing_and_a_report_runs_none_of_it(run, cli, w
     assert last.loc["near", "value"] == (abs(fits["b"] - 1) < 0.25).mean()
     assert last.loc["p", ["summary", "value"]].tolist() == ["width", np.ptp(fits["p"])]
     write("s.py", "raise SystemExit('imported')")
-    assert "is not stored" not in cli("report", "runs/s").out
+    assert "no values of" not in cli("report", "runs/s").out
     pd.testing.assert_frame_equal(summary(), found)
     assert "largest" in repr(
         stored.table(measures=[{"function": lambda se: se[0], "label": "largest"}])

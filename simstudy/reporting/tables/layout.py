@@ -201,7 +201,7 @@ class Layout:
         return spread.words if spread and measure.kind != "rule" else None
 
     def _title(self, part: TablePart, measures: list[Measure]) -> str:
-        replications = notes.range_of_replications(self._study, self._view.cells)
+        replications = self._study.replications_in_words(self._view.cells)
         if self._options.caption is None:
             title = f"Study {self._study.name}, {replications}."
         else:

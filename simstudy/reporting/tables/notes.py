@@ -1,7 +1,7 @@
 """The notes under a table of results, and advice where it may not show what its reader expects."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -18,7 +18,6 @@ from simstudy.reporting.labels import Labels
 from simstudy.reporting.tables.dimensions import WHOLE_DIMENSIONS
 from simstudy.reporting.tables.numbers import MOST_DIGITS
 from simstudy.reporting.view import View
-from simstudy.store.description import StudyDescription
 
 ERRORS = "Monte Carlo standard errors"
 HINTS = {ERRORS: "(MCSE)", "standard deviations": "(SD)", "interquartile ranges": "(IQR)"}
@@ -61,13 +60,6 @@ def is_off_level(view: View) -> "pd.Series[bool]":
             distance = (rows["value"] / view.numbers.scale(measure) - alpha).abs()
             is_off[rows.index] = distance > _ERRORS_OF_CHANCE * error
     return is_off
-
-
-def range_of_replications(study: StudyDescription, cells: Iterable[int]) -> str:
-    """As "1,000 replications", or "200 to 800 replications"."""
-    counts = [study.replications_of(cell) for cell in cells]
-    most = counted(max(counts), "replication")
-    return most if min(counts) == max(counts) else f"{min(counts):,} to {most}"
 
 
 def is_short(table: pd.DataFrame) -> "pd.Series[bool]":

@@ -79,7 +79,7 @@ class Runner:
             plan, editions = self.plan(), dict(self._resumption.editions.current)
             if self._config.recheck and plan.before is not None:
                 known = self._resumption.manifest.unrepeatable
-                self._checks.check_stored()
+                self._check_stored(plan.before)
                 has_news = known != self._resumption.manifest.unrepeatable
                 if has_news or editions != self._resumption.editions.current:
                     plan = self.plan()
@@ -93,6 +93,15 @@ class Runner:
             if imprecise:
                 self._run_to_precision(imprecise, lock)
         return self._resumption.stored()
+
+    def _check_stored(self, before: Manifest) -> None:
+        """Under `precision`, that includes what is stored beyond the first look."""
+        every = set(range(len(self._resumption.manifest.cells)))
+        first_look = self._resumption.manifest.cells[0].replications
+        n_stored = min(self._config.replications, before.most_replications)
+        self._change_cells(every, replications=first_look and max(first_look, n_stored))
+        self._checks.check_stored()
+        self._change_cells(every, replications=first_look)
 
     def _run_to_precision(self, imprecise: Callable[[StoredRun], set[int]], lock: Lock) -> None:
         """Every command looks at the same numbers of replications in turn, whatever is stored, so
