@@ -224,7 +224,7 @@ def _about_measure(report: Report, measure: Measure) -> _Item:
 
 
 def _computation(report: Report, manifest: Manifest) -> Iterator[_Part]:
-    extent = notes.range_of_replications(manifest, range(len(manifest.cells)))
+    extent = manifest.replications_in_words()
     yield f"Each setting had {extent}, and the random numbers came from the seed {manifest.seed}."
     if estimators := report.views.get("estimator"):
         yield from notes.about_precision(estimators)
