@@ -181,6 +181,7 @@ def users_definition(measure: UserMeasure) -> Definition:
         compute,
         measure.options.get("best", "low" if is_summary else "none"),
         _SD if is_summary else None,
+        is_optional=True,
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from simstudy.base.text import short_number, with_setting
 from simstudy.config.schema import as_list
@@ -91,6 +91,14 @@ class PerformanceKeys:
             raise _impossible(key, name, PERFORMANCE[name])
 
 
+class _Tests(NamedTuple):
+    """The keys `alpha`, which `is_grid` if it is a list, and `null_cell`."""
+
+    alphas: list[float]
+    is_grid: bool
+    null_cells: dict[int, int]
+
+
 def performance_keys(
     study: StudyDescription, display_name: DisplayName = no_display_name
 ) -> PerformanceKeys | None:
@@ -109,23 +117,12 @@ def performance_keys(
     definitions = _definitions(study)
     available = _available(performance.roles, len(estimators), null_cells)
     shown = _shown(keys.get("measures") or [], definitions, available)
-    users = {user.label: user for user in study.user_measures}
+    tests = _Tests(alphas, isinstance(keys.get("alpha"), list | tuple), null_cells)
     measures = []
     for name, definition in definitions.items():
-        is_wanted = name in shown or not (definition.is_optional or name not in PERFORMANCE)
-        if is_wanted and available.issuperset(definition.reads):
+        if available.issuperset(definition.reads) and (name in shown or not definition.is_optional):
             measure = _measure(name, definition, display_name, level, name in shown)
-            if name not in PERFORMANCE:
-                measures.append(
-                    replace(measure, names=(name, users[name].stem), setting=users[name].setting)
-                )
-            elif "p_value" in definition.reads:
-                is_grid = isinstance(keys.get("alpha"), list | tuple)
-                measures += [
-                    _at_level(measure, a, is_grid, null_cells, display_name) for a in alphas
-                ]
-            else:
-                measures.append(measure)
+            measures += _variants(measure, study, tests, display_name)
     series = [_series(name, display_name(name) or heading) for name, heading in _SERIES.items()]
     return PerformanceKeys(
         performance.roles, level, null_value, reference, measures, shown, series, alphas, null_cells
@@ -210,24 +207,36 @@ def _measure(
     )  # fmt: skip
 
 
-def _at_level(
-    measure: Measure,
-    alpha: float,
-    is_grid: bool,
-    null_cells: dict[int, int],
-    display_name: DisplayName,
-) -> Measure:
-    """A measure of tests at one level."""
+def _variants(
+    measure: Measure, study: StudyDescription, tests: _Tests, display_name: DisplayName
+) -> list[Measure]:
+    """A measure of tests has one for each level. A user's is a point of its own grid."""
+    for user in study.user_measures:
+        if user.label == measure.name and VALUES not in user.reads:
+            return [replace(measure, names=(user.label, user.stem), setting=user.setting)]
+    if "p_value" not in measure.definition.reads:
+        return [measure]
+    return [_at_level(measure, alpha, tests, display_name) for alpha in tests.alphas]
+
+
+def _at_level(measure: Measure, alpha: float, tests: _Tests, display_name: DisplayName) -> Measure:
     measure = replace(measure, setting={"alpha": alpha})
     if measure.best == ALPHA:
-        nulls = frozenset(null_cells[cell] for cell in null_cells if null_cells[cell] == cell)
+        nulls = frozenset(cell for cell, null in tests.null_cells.items() if cell == null)
         measure = replace(measure, best=alpha if nulls else "none", judged_cells=nulls)
-    if not is_grid:
+    if not tests.is_grid:
         return measure
     name = with_setting(measure.name, measure.setting)
     heading = display_name(name) or f"{measure.heading}, α = {short_number(alpha)}"
-    names = {"title": name, "name": name, "stem": name, "subject": heading, "heading": heading}
-    return replace(measure, names=(name, measure.name), **names)  # type: ignore[arg-type]
+    return replace(
+        measure,
+        title=name,
+        name=name,
+        names=(name, measure.name),
+        stem=name,
+        subject=heading,
+        heading=heading,
+    )
 
 
 def _series(name: str, heading: str) -> Measure:

@@ -1,5 +1,6 @@
 """A study's report as data, for the files, the page and the terminal to show."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -63,14 +64,8 @@ class Report:
         self.summary, self.options, self.study = summary, options, summary.study
         self.run, self.labels = summary.run, Labels(summary.study, options.names)
         self.figures = chosen_figures(options, self.study)
-        terms = (measure.term for measures in summary.measures.values() for measure in measures)
-        where_of(self.study, options).check_terms(known_terms := dict.fromkeys(terms))
-        axes = chosen_axes(options, self.study, self.labels)
-        if any(axis.source == TERM.name for axis in axes) and not any(known_terms):
-            raise InputError(
-                "report.x=term needs estimates or metrics that are vectors, and this study has "
-                "none. Name a parameter."
-            )
+        measures = [measure for of_kind in summary.measures.values() for measure in of_kind]
+        self._check_terms(dict.fromkeys(measure.term for measure in measures))
         views = (View(summary, options, kind) for kind in self.study.kinds)
         self.views = {view.kind: view for view in views if view.methods}
         self.advice = list(about_names(summary, self.labels, options))
@@ -81,8 +76,7 @@ class Report:
             tables = (figure.table for figure in self.figures.values() if figure.table)
             self.figure_numbers = [FigureNumbers(table, table.compute(view)) for table in tables]
         numbers = Numbers(options)
-        every = (measure for measures in summary.measures.values() for measure in measures)
-        self.comparison = compare(summary, [m.name for m in every if numbers.scale(m) > 1])
+        self.comparison = compare(summary, [m.name for m in measures if numbers.scale(m) > 1])
         self.verdict = study_verdict(self.study, self.comparison)
         self._unrepeatable = self.run.manifest.unrepeatable if self.run else []
 
@@ -141,6 +135,16 @@ class Report:
                 "report.where."
             )
         return charts
+
+    def _check_terms(self, terms: Collection[str]) -> None:
+        """What the keys say of terms can be checked only once the results are known."""
+        where_of(self.study, self.options).check_terms(terms)
+        axes = chosen_axes(self.options, self.study, self.labels)
+        if any(axis.source == TERM.name for axis in axes) and not any(terms):
+            raise InputError(
+                "report.x=term needs estimates or metrics that are vectors, and this study has "
+                "none. Name a parameter."
+            )
 
 
 def report_on(source: Source, options: ReportConfig, user_values: UserValues) -> Report:
