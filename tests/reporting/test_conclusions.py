@@ -91,7 +91,7 @@ def test_sizes_are_marked_and_power_is_adjusted(run):
     overview = Path("reports/s/overview.tex").read_text("utf-8")
     assert "4 of 4" in overview and "0 of 4" in overview
     # A share near a half needs 0.25 / 0.005² replications, and none needs more.
-    advice = Path("reports/s/index.html").read_text("utf-8").partition('id="precision"')[2]
+    advice = Path("reports/s/index.html").read_text("utf-8").partition("Precision</h2>")[2]
     needed = re.findall(r"([\d,]+) \(0\.005\)", advice)
     assert 9000 < max(int(count.replace(",", "")) for count in needed) <= 10_000
     assert "Each estimator minus z" in Path("reports/s/differences.tex").read_text("utf-8")
