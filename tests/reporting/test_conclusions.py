@@ -90,13 +90,12 @@ def test_sizes_are_marked_and_power_is_adjusted(run):
     assert "The dotted line is the level, 5." in curve.get_label()
     overview = Path("reports/s/overview.tex").read_text("utf-8")
     assert "4 of 4" in overview and "0 of 4" in overview
+    assert "Each estimator minus z" in Path("reports/s/differences.tex").read_text("utf-8")
+    run("report.columns=[rejection]")
     # A share near a half needs 0.25 / 0.005² replications, and none needs more.
     advice = Path("reports/s/index.html").read_text("utf-8").partition("Precision</h2>")[2]
     needed = re.findall(r"([\d,]+) \(0\.005\)", advice)
     assert 9000 < max(int(count.replace(",", "")) for count in needed) <= 10_000
-    assert "Each estimator minus z" in Path("reports/s/differences.tex").read_text("utf-8")
-
-
 def test_ties_in_bold_are_among_the_methods_that_are_shown(run):
     run("estimators=[s.py:z_test,s.py:first,{function:s.py:first,label:again}]")
     table = simstudy.load_run("runs/s").table
