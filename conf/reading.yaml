@@ -12,7 +12,7 @@ end: null
 resample: null
 # The sheet of a workbook to read, by its name or by its number from 1.
 sheet: null
-# Which of several tables in the file to read, counted from 1.
+# Which of several tables in the file to read, counted from 1. In an R file, its name will do.
 table: null
 # The price field or long table's column that holds the values, or all for a wide table's fields.
 field: null

@@ -161,7 +161,7 @@ class ReadingConfig:
     end: str | None
     resample: str | None
     sheet: str | None
-    table: int | None
+    table: OneOrMany
     field: str | None
     header: OneOrMany
     transpose: bool | None

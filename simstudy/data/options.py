@@ -16,7 +16,7 @@ class Options:
     """The keys of `read_panel` that apply while parsing. None leaves the matter to the file."""
 
     sheet: str | int | None
-    table: int | None
+    table: int | str | None
     field: str | None
     header: bool | int | None
     transpose: bool | None
@@ -33,7 +33,7 @@ class Options:
     duplicates: str
 
     def __post_init__(self) -> None:
-        if self.table is not None:
+        if not isinstance(self.table, str | None):
             check_integer("table", self.table, 1)
         if self.date_order is not None:
             check_choice("date_order", self.date_order, ("dmy", "mdy", "ymd"))

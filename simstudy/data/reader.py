@@ -119,7 +119,7 @@ def read_panel(
     end: object = None,
     resample: str | None = None,
     sheet: str | int | None = None,
-    table: int | None = None,
+    table: int | str | None = None,
     field: str | None = None,
     header: bool | int | None = None,
     transpose: bool | None = None,
@@ -137,7 +137,7 @@ def read_panel(
 ) -> pd.DataFrame:
     """Read a file as a panel, with a row for each date and a column for each series.
 
-    The file may be text, a workbook, parquet, Stata, SAS or SPSS, and its table may be wide or
+    The file may be text, a workbook, parquet, R, Stata, SAS or SPSS, and its table may be wide or
     long. The keywords are the reading keys of `simstudy fit`. Those left at None are settled from
     the file itself.
 
@@ -157,8 +157,8 @@ def read_panel(
         Keep each series' last value in each period, before the transform.
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1.
-    table : int, optional
-        Which of several tables in the file to read, counted from 1.
+    table : int or str, optional
+        Which of several tables in the file to read, counted from 1. In an R file, its name will do.
     field : str, optional
         The price field, or the column of a long table, that holds the values. "all" keeps every
         field of a wide table.

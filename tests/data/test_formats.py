@@ -47,12 +47,6 @@ def test_spss_names_the_package_that_it_needs(monkeypatch):
         read_panel(CASES / "prices.sav")
 
 
-@pytest.mark.parametrize("name", ["table.rds", "table.rda"])
-def test_r_files_are_named(name):
-    with pytest.raises(ValueError, match=r"an R data file.*write\.csv"):
-        read_panel(CASES / name)
-
-
 @pytest.mark.parametrize("version", ["4", "5"])
 def test_matlab_files_are_named(version):
     scipy.io.savemat("f.mat", {"x": np.eye(3)}, format=version)

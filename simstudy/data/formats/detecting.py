@@ -18,7 +18,8 @@ import pandas as pd
 from simstudy.base.text import some_of
 from simstudy.data.cells.grid import Grid
 from simstudy.data.formats.delimited import check_text_size, read_delimited, read_in_bulk
-from simstudy.data.formats.stored_frames import FRAME_FORMATS, read_stored_frame, stored_frame
+from simstudy.data.formats.r_files import R_MARKS, read_r_table
+from simstudy.data.formats.stored_frames import FRAME_FORMATS, as_grid, read_stored_frame, stored_frame
 from simstudy.data.formats.workbooks import read_workbook
 from simstudy.data.gaps import about_gap_codes
 from simstudy.data.limits import WAY_OUT, check_bytes
@@ -28,7 +29,7 @@ from simstudy.data.remarks import Remarks
 from simstudy.data.rows import refuse_correlations, total_rows, with_whole_numbers
 from simstudy.data.tables.columns import without_clocks
 from simstudy.data.tables.layout import read_table
-from simstudy.errors import InputError, suggestion
+from simstudy.errors import InputError, check_integer, suggestion
 
 # The bytes that a file of each format starts with.
 _MARKS = {
@@ -39,17 +40,14 @@ _MARKS = {
     "SAS transport": (b"HEADER RECORD*******LIBRARY",),
     "SAS transport 8": (b"HEADER RECORD*******LIBV8",),
     "SPSS": (b"$FL2", b"$FL3"),
-    "R": (b"X\n\0\0\0", b"B\n\x02\0", b"B\n\x03\0", b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"),
+    "R": R_MARKS,
     "MATLAB": (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"),
 }
 _MARK_BYTES = 32
 # Older or textual forms of these formats have no mark of their own.
-_SUFFIXES = {".dta": "Stata", ".rds": "R", ".por": "SPSS portable"}
+_SUFFIXES = {".dta": "Stata", ".por": "SPSS portable"}
+_SUFFIXES |= dict.fromkeys((".rds", ".rda", ".rdata"), "R")
 _NOT_READ = {
-    "R": (
-        "it is an R data file, which only R reads. There, load it with readRDS() or load(), and "
-        'save the table with write.csv(x, "panel.csv").'
-    ),
     "MATLAB": (
         "it is a MATLAB file, which holds variables and not one table. In MATLAB, save the panel "
         "with writetable(x, 'panel.csv') or writematrix(x, 'panel.csv')."
@@ -88,6 +86,10 @@ def read_cells(file: Path, options: Options, notes: list[str]) -> Grid | pd.Data
         format_name = _format_of(inner)
         if format_name in _NOT_READ:
             raise InputError(_NOT_READ[format_name])
+        if format_name == "R":
+            return read_r_table(inner, options.table, notes)
+        if options.table is not None:
+            raise InputError(f"table={options.table} is set, but this is no R file. Leave it out.")
         if format_name == "workbook":
             return read_workbook(inner, options.sheet, notes)
         if format_name in FRAME_FORMATS:
@@ -139,10 +141,15 @@ def _read_unpacked(file: Path, was_packed: bool, options: Options, remarks: Rema
     format_name = _format_of(file)
     if format_name in _NOT_READ:
         raise InputError(_NOT_READ[format_name])
+    if format_name != "R" and options.table is not None:
+        check_integer("table", options.table, 1)
     if format_name == "workbook":
         return read_table(read_workbook(file, options.sheet, remarks.notes), options, remarks)
     if options.sheet is not None:
         raise InputError(f"sheet={options.sheet} is set, but this is no workbook. Leave it out.")
+    if format_name == "R":
+        grid = as_grid(read_r_table(file, options.table, remarks.notes))
+        return read_table(grid, replace(options, table=None), remarks)
     if format_name in FRAME_FORMATS:
         return read_table(read_stored_frame(file, format_name), options, remarks)
     check_text_size(file, options, was_packed)

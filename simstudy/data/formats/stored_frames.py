@@ -36,7 +36,7 @@ def read_stored_frame(path: Path, format_name: str) -> Grid:
     if format_name == "Stata" and not (labelled := frame.select_dtypes("category")).empty:
         numbers = _stata(path, with_labels=False)
         frame = numbers.assign(**_labels_that_name(labelled, numbers))
-    return _as_grid(frame)
+    return as_grid(frame)
 
 
 def stored_frame(path: Path, format_name: str) -> pd.DataFrame:
@@ -143,7 +143,7 @@ FRAME_FORMATS: dict[str, Callable[[Path], pd.DataFrame]] = {
 }
 
 
-def _as_grid(frame: pd.DataFrame) -> Grid:
+def as_grid(frame: pd.DataFrame) -> Grid:
     """The frame's cells under its column names, with its index as the first columns."""
     n_levels = frame.columns.nlevels
     headers: list[Any] = [name if n_levels > 1 else (name,) for name in frame.columns]

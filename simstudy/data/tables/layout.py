@@ -60,6 +60,7 @@ def read_table(grid: Grid, options: Options, remarks: Remarks) -> RawPanel:
     surveyed, options, unread = _with_time_down(surveyed, options, remarks.notes)
     grid = surveyed.grid
     blocks = find_blocks(surveyed)
+    assert not isinstance(options.table, str)  # only the tables of an R file have names
     block = _choose_block(grid, blocks, options.table, remarks.notes)
     table = with_short_names(cut_table(surveyed, block, options))
     header = read_names(table, grid.is_transposed)
