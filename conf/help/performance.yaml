@@ -1,6 +1,7 @@
 # The keys that `simstudy performance` takes besides those under `report` in run.yaml.
 
-# The column of estimates.
+# The column of estimates. In wide form a star stands for the method and a second one for the term,
+# as in b_*, or a list has a column for each method. The other keys of numbers take these too.
 estimate: estimate
 # The column of their standard errors.
 se: null
@@ -8,11 +9,13 @@ se: null
 variance: null
 # The column of p-values. It needs no estimate.
 p_value: null
-# The true value: a number, or a column.
+# The true value: a number, a column, or a number for each term, as in {trt: -0.5, fv: 0.75}.
 truth: null
-# The column that names the method.
+# The column that says whether each fit converged.
+converged: null
+# The column that names the method, or several that do so together.
 method: null
-# The columns that tell the cells of the design apart.
+# The columns that tell the cells of the design apart. The column file has each file's stem.
 by: []
 # The column that names the coefficient, where each fit has several.
 term: null
@@ -40,6 +43,8 @@ published: null
 out: null
 # A workbook's sheet, by name or by number from 1; null is the first with a table.
 sheet: null
+# The object of an R file, by name or by number from 1, where it has several tables.
+table: null
 # The delimiter: one character, or tab, semicolon, pipe, comma or space; null finds it.
 delimiter: null
 # The decimal mark: point or comma; null finds it.

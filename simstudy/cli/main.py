@@ -49,9 +49,12 @@ _COMMANDS = {
     ),
     "performance": _Command(
         "performance",
-        "FILE [KEY=VALUE ...]",
+        "FILE... [KEY=VALUE ...]",
         "give bias, coverage and the other measures of estimates made anywhere",
-        ["estimates.csv estimate=b se=se truth=0.5 method=method by=[n] replication=dataset"],
+        [
+            "estimates.csv estimate=b se=se truth=0.5 method=method by=[n] replication=dataset",
+            "wide.rds 'estimate=b_*' 'se=se_*' truth=0.5",
+        ],
     ),
     "verify": _Command(
         "verify",

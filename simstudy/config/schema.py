@@ -92,8 +92,10 @@ class PerformanceCommandConfig(PerformanceConfig):
     by: OneOrMany
     term: str | None
     replication: str | None
+    converged: str | None
     out: str | None
     sheet: str | None
+    table: OneOrMany
     delimiter: str | None
     decimal: str | None
     encoding: str | None

@@ -9,23 +9,32 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.errors import InputError
-from simstudy.measures.columns import RESULT_COLUMNS, named_columns, with_index_as_columns
+from simstudy.config.schema import as_list
+from simstudy.errors import InputError, check_choice
+from simstudy.measures.advice import fitting_keys
+from simstudy.measures.columns import (
+    COLUMN_KEYS,
+    RESULT_COLUMNS,
+    ColumnError,
+    named_columns,
+    with_index_as_columns,
+)
+from simstudy.measures.counting import NOT_CONVERGED, Counting
 from simstudy.measures.measure import method_number
 from simstudy.measures.summariser import Request, summarise
 from simstudy.measures.summary import Summary
-from simstudy.measures.table_source import table_source
+from simstudy.measures.table_source import TableSource, table_source
 from simstudy.measures.user_values import UserValues
 from simstudy.plugins.user_measures import UserMeasures
 
 
 def performance(
     frame: Any,
-    estimate: str | None = "estimate",
-    se: str | None = None,
-    truth: str | float | None = None,
+    estimate: str | Sequence[str] | None = "estimate",
+    se: str | Sequence[str] | None = None,
+    truth: str | float | Mapping[str, float] | None = None,
     *,
-    method: str | None = None,
+    method: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
     term: str | None = None,
     replication: str | None = None,
@@ -34,12 +43,14 @@ def performance(
     level: float = 0.95,
     null_value: float = 0.0,
     reference: object = None,
-    variance: str | None = None,
-    p_value: str | None = None,
+    variance: str | Sequence[str] | None = None,
+    p_value: str | Sequence[str] | None = None,
     alpha: float | Sequence[float] = 0.05,
     null_cell: Mapping[str, Any] | None = None,
     measures: Any = (),
     baseline: object = None,
+    converged: str | Sequence[str] | None = None,
+    exclude: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Give the performance measures of a simulation's estimates, with their Monte Carlo errors.
 
@@ -53,13 +64,15 @@ def performance(
     frame : pandas.DataFrame
         A row for each replication, method and term. A polars or Arrow table will do too.
     estimate : str, default "estimate"
-        The column of estimates.
+        The column of estimates. In wide form a star stands for the method and a second one for
+        the term, as in "b_*", or a list has a column for each method. The other columns of
+        numbers may be named so too.
     se : str, optional
         The column of their standard errors.
-    truth : str or float, optional
-        The true value, or its column.
-    method : str, optional
-        The column that names the method.
+    truth : str or float or dict, optional
+        The true value, its column, or a value for each term.
+    method : str or list of str, optional
+        The column that names the method, or several that do so together.
     by : str or list of str, optional
         The columns that tell the cells of the design apart.
     term : str, optional
@@ -92,6 +105,11 @@ def performance(
         in `by`.
     baseline : optional
         A method. Each one's paired `difference` from it is added, with its `difference_mcse`.
+    converged : str, optional
+        The column that says whether each fit converged.
+    exclude : list of str, optional
+        With "not_converged", the fits that did not converge are left out.
+
     Returns
     -------
     pandas.DataFrame
@@ -108,6 +126,8 @@ def performance(
     -----
     UserWarning
         If a column that looks like a factor of the design is not named, or a measure fails.
+        Also for fits that did not converge, and for standard errors that look wrong.
+
     References
     ----------
     Morris, White and Crowther (2019), "Using simulation studies to evaluate statistical methods",
@@ -125,17 +145,25 @@ def performance(
     coverage   0.75  0.22
     """
     frame = _as_pandas(frame)
-    if p_value is not None and estimate == "estimate" and estimate not in frame:
+    needs_none = p_value is not None or (interval is not None and se is None and variance is None)
+    if needs_none and estimate == "estimate" and estimate not in frame:
         estimate = None
-    columns = named_columns(
-        estimate, se, truth, df, interval, method, by, term, replication, p_value, variance
-    )
+    named = estimate, se, variance, df, interval, p_value, converged, truth
+    given = dict(zip(COLUMN_KEYS, (*named, method, term, by, replication), strict=True))
     users = UserMeasures([Path()])
     keys = {"level": level, "null_value": null_value, "reference": reference, "alpha": alpha}
     keys |= {"null_cell": dict(null_cell or {}), "measures": users.labels("measures", measures)}
-    source = table_source(frame, columns, keys).with_study(user_measures=list(users.found.values()))
+    source = _source(frame, given, keys).with_study(user_measures=list(users.found.values()))
+    left_out = as_list("exclude", exclude, may_be_empty=True)
+    for name in left_out:
+        check_choice("exclude", name, [NOT_CONVERGED])
+        if converged is None:
+            raise InputError(f"exclude={name} needs converged. Name the column that says so.")
     names: Sequence[str]
-    names, request = RESULT_COLUMNS[1:], Request(user_values=UserValues(users.functions))
+    names, request = (
+        RESULT_COLUMNS[1:],
+        Request(Counting(left_out), user_values=UserValues(users.functions)),
+    )
     if baseline is not None:
         number = method_number("baseline", baseline, source.study, "estimator")
         names, request = (
@@ -147,7 +175,20 @@ def performance(
     for line in summary.incidents.lines:
         if (text := line.removeprefix("Warning: ")) != line:
             warnings.warn(text[0].upper() + text[1:], stacklevel=2)
+    if not left_out and summary.tables["estimator"]["not_converged"].any():
+        text = 'Fits that did not converge still count. exclude=["not_converged"] leaves them out.'
+        warnings.warn(text, stacklevel=2)
     return in_own_columns(summary, names)
+
+
+def _source(frame: pd.DataFrame, given: dict[str, Any], keys: dict[str, Any]) -> TableSource:
+    try:
+        return table_source(frame, named_columns(**given), keys)
+    except ColumnError as error:
+        fitting = fitting_keys(frame, given) or {}
+        call = ", ".join(f"{key}={value!r}" for key, value in fitting.items())
+        advice = f"\nThis call fits the columns: simstudy.performance(frame, {call})"
+        raise InputError(f"{error}{advice if fitting else ''}") from None
 
 
 @contextmanager

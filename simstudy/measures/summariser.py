@@ -18,6 +18,7 @@ from simstudy.measures.measure import DisplayName, Measure, no_display_name, wit
 from simstudy.measures.null_cells import CriticalValues
 from simstudy.measures.performance_keys import PerformanceKeys, performance_keys
 from simstudy.measures.samples import Samples, Sampling
+from simstudy.measures.standard_errors import StandardErrorCheck
 from simstudy.measures.summary import TALLIES, Incidents, Source, Summary, in_order
 from simstudy.measures.user_values import UserValues
 from simstudy.plugins.spec import METHOD_KINDS, Kind
@@ -81,7 +82,8 @@ def summarise(source: Source, request: Request) -> Summary:
     samples = Samples(request.sampling)
     measurer = _Measurer(source, request, keys, reading.is_paired)
     rows: dict[Kind, list[Columns]] = {kind: [] for kind in METHOD_KINDS}
-    for batch in reading.batches():
+    standard_errors = StandardErrorCheck(study)
+    for batch in map(standard_errors.marked, reading.batches()):
         samples.add(batch, keys)
         # An empty group divides by zero, and a wild estimate may overflow.
         with np.errstate(all="ignore"):
@@ -104,6 +106,7 @@ def summarise(source: Source, request: Request) -> Summary:
     measures = {kind: [m for m in every if m.kind == kind] for kind in METHOD_KINDS}
     tables = {kind: _table(rows.pop(kind), measures[kind]) for kind in METHOD_KINDS}
     incidents = reading.incidents()
+    incidents.lines += standard_errors.warnings()
     _add_incidents(incidents, study, tables, of_terms)
     incidents.lines += request.user_values.remarks(checked_command(study.command))
     incidents.lines += _about_null_cells(study, keys)

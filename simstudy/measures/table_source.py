@@ -1,7 +1,6 @@
 """A user's table of estimates, from a file or a frame, as a source of replications."""
 
-import unicodedata
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,23 +8,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.base.arrays import Flags, Floats, Indices
-from simstudy.base.text import counted, listed, short_number, some_of, without_controls
-from simstudy.errors import InputError
-from simstudy.measures.columns import Columns, as_numbers
-from simstudy.measures.counting import Batch, Counting, Fits, Places, batch_of_estimates, tally
+from simstudy.base.arrays import Floats, Indices
+from simstudy.base.text import counted, short_number, without_controls
+from simstudy.errors import InputError, suggestion
+from simstudy.measures.columns import ColumnError, Columns
+from simstudy.measures.counting import (
+    NOT_CONVERGED,
+    Batch,
+    Counting,
+    Fits,
+    Places,
+    batch_of_estimates,
+    tally,
+)
+from simstudy.measures.design_checks import (
+    about_columns,
+    about_spelling,
+    check_distinct,
+    codes_of,
+    row_text,
+)
+from simstudy.measures.long_form import LongForm, long_form
 from simstudy.measures.measure import DisplayName, Measure
 from simstudy.measures.performance_keys import PerformanceKeys
 from simstudy.measures.summary import Incidents, OwnColumns
 from simstudy.plugins.spec import Kind, Spec
 from simstudy.store.answers import NO_TERM
 from simstudy.store.description import Performance, StoredCell, StudyDescription
-
-# A column with more values than this is taken for data, and not for a factor of the design.
-_MOST_LEVELS = 30
-_ROWS_LOOKED_AT_FIRST = 1000
-_ROUND = 10
-
 
 _ENTRIES_PER_BATCH = 2 * 10**6
 
@@ -132,15 +141,21 @@ class _TableReading:
 
         given = {role: spread_out(values[rows], np.nan) for role, values in table.values.items()}
         is_there, never = spread_out(True, False), np.broadcast_to(False, shape)
+        is_unconverged = given.pop("converged") == 0 if "converged" in given else never
+        is_excluded = is_unconverged & (NOT_CONVERGED in self._counting.exclude)
         terms = [self._terms[term] for term in table.term_of_setting[settings]]
         n_expected = self._study.replications
         return batch_of_estimates(
             Places(table.cell_of_setting[settings], terms, list(range(shape[1]))),
             given,
-            Fits(is_there, never, never, never),
+            Fits(is_there, never, is_unconverged, is_excluded),
             self._keys,
             self._counting.is_common,
-            tallies={"expected": n_expected, "missing": n_expected - tally(is_there)},
+            tallies={
+                "expected": n_expected,
+                "missing": n_expected - tally(is_there),
+                "not_converged": tally(is_unconverged),
+            },
             is_listed=is_there.any(axis=2),
         )
 
@@ -155,8 +170,12 @@ def table_source(
     frame: pd.DataFrame, columns: Columns, keys: dict[str, Any], name: str = "frame"
 ) -> TableSource:
     """`keys` are those under `performance` that act when reporting."""
-    table = _sorted_table(frame, columns)
-    if keys.get("reference") is not None and columns.method is None:
+    return source_of(long_form(frame, columns), keys, name)
+
+
+def source_of(rows: LongForm, keys: dict[str, Any], name: str) -> TableSource:
+    table, columns = _sorted_table(rows), rows.columns
+    if keys.get("reference") is not None and not columns.methods:
         raise InputError(f"reference={keys['reference']} names a method. Give the key method too.")
     settings = [_setting(row) for row in table.cells.to_dict("records")] or [{}]
     name = without_controls(name)
@@ -173,8 +192,9 @@ def table_source(
         cells=[StoredCell(str(at), "", setting, setting) for at, setting in enumerate(settings)],
         has_sizes=False,
         cautions=table.cautions,
-        performance=Performance("", list(table.values), keys),
-        column_names={str(columns.method): "estimator", str(columns.term): "term"},
+        performance=Performance("", [role for role in table.values if role != "converged"], keys),
+        column_names={str(column): "estimator" for column in columns.methods}
+        | {str(columns.term): "term"},
     )
     return TableSource(table, study)
 
@@ -185,9 +205,13 @@ def _named(kind: Kind, label: str) -> Spec:
 
 
 def _names(labels: pd.DataFrame, without_column: str) -> list[str]:
-    if labels.shape[1] == 0:
-        return [without_column]
-    return [without_controls(short_number(label)) for label in labels.iloc[:, 0].tolist()]
+    """Several columns make one name, and an empty cell adds nothing to it."""
+    rows = labels.astype(object).to_numpy().tolist()
+    texts = [" ".join(short_number(x) for x in row if not pd.isna(x)).strip() for row in rows]
+    names = [without_controls(text) or without_column for text in texts]
+    if len(set(names)) < len(names):  # as when two labels differ only by a space at the end
+        names = [without_controls(", ".join(map(repr, row))) for row in rows]
+    return names
 
 
 def _setting(row: dict[Hashable, Any]) -> dict[str, Any]:
@@ -199,25 +223,23 @@ def _setting(row: dict[Hashable, Any]) -> dict[str, Any]:
     return {without_controls(str(name)): plain_value(value) for name, value in row.items()}
 
 
-def _sorted_table(frame: pd.DataFrame, columns: Columns) -> EstimatesTable:
-    columns.check_among(list(frame.columns))
-    if frame.empty:
-        raise InputError("there are no rows of estimates.")
+def _sorted_table(rows: LongForm) -> EstimatesTable:
+    frame, columns = rows.labels, rows.columns
     _check_labelled(frame, columns)
     cell, cells = _numbered(frame, columns.by)
-    method, methods = _numbered(frame, [] if columns.method is None else [columns.method])
+    method, methods = _numbered(frame, columns.methods)
     term, terms = _numbered(frame, [] if columns.term is None else [columns.term])
     setting, settings = pd.factorize(cell * len(terms) + term, sort=True)
     group = setting * len(methods) + method
     replication = _replications(frame, columns, setting, group)
-    _check_distinct(frame, columns, group * (replication.max() + 1) + replication)
-    values = {role: as_numbers(frame[name]) for role, name in columns.numbers.items()}
-    values |= {
-        role: np.broadcast_to(number, len(frame)) for role, number in columns.constants.items()
-    }
+    check_distinct(frame, columns, group * (replication.max() + 1) + replication)
+    values = dict(rows.values)
+    for role, constant in columns.constants.items():
+        number = _truth_of_terms(constant, terms)[term] if isinstance(constant, dict) else constant
+        values[role] = np.broadcast_to(number, len(frame))
     sizes = np.bincount(group, minlength=len(settings) * len(methods)).reshape(len(settings), -1)
     have_equal_sizes = ((sizes == 0) | (sizes == sizes.max(axis=1, keepdims=True))).all()
-    cautions = [*_about_pooling(frame, columns, group), *_about_spelling([cells, methods, terms])]
+    cautions = [*about_columns(frame, columns), *about_spelling([cells, methods, terms])]
     cell_of_setting, term_of_setting = np.divmod(settings, len(terms))
     return EstimatesTable(
         cells, methods, terms, cell_of_setting, term_of_setting, setting, method, replication,
@@ -225,24 +247,18 @@ def _sorted_table(frame: pd.DataFrame, columns: Columns) -> EstimatesTable:
     )  # fmt: skip
 
 
-def _codes(frame: pd.DataFrame, names: Sequence[Hashable]) -> Indices:
-    """Numbers from 0 for the combinations of these columns, nested, with each column's values in
-    the order of their first rows."""
-    codes = np.zeros(len(frame), np.intp)
-    for name in names:
-        try:
-            own, levels = pd.factorize(frame[name], use_na_sentinel=False)
-        except TypeError:
-            raise InputError(
-                f"the column '{name}' holds lists or the like. Turn them into text."
-            ) from None
-        codes = pd.factorize(codes * len(levels) + own, sort=True)[0]
-    return codes
+def _truth_of_terms(truth: dict[str, float], terms: pd.DataFrame) -> Floats:
+    if terms.shape[1] == 0:
+        raise ColumnError("truth has a value for each term. Name their column in the key term.")
+    names = _names(terms, NO_TERM)
+    for name in (name for name in truth if name not in names):
+        raise InputError(f"truth has '{name}', which is no term. {suggestion(name, names)}")
+    return np.array([truth.get(name, np.nan) for name in names])
 
 
 def _numbered(frame: pd.DataFrame, names: list[Hashable]) -> tuple[Indices, pd.DataFrame]:
     """Each row's number, and a row for each number."""
-    codes = _codes(frame, names)
+    codes = codes_of(frame, names)
     first_rows = pd.Series(codes).drop_duplicates().sort_values().index
     return codes, frame.iloc[first_rows][names].reset_index(drop=True)
 
@@ -256,7 +272,7 @@ def _replications(
     labels = frame[columns.replication]
     is_ordered = labels.dtype.kind in "iuf"
     codes = (
-        pd.factorize(labels, sort=True)[0] if is_ordered else _codes(frame, [columns.replication])
+        pd.factorize(labels, sort=True)[0] if is_ordered else codes_of(frame, [columns.replication])
     )
     n_codes = codes.max() + 1
     draws, distinct = pd.factorize(setting * n_codes + codes, sort=True)
@@ -266,69 +282,11 @@ def _replications(
 
 
 def _check_labelled(frame: pd.DataFrame, columns: Columns) -> None:
-    """A parameter may be null in some cells, but every row has a method and a replication."""
-    for key, name in columns.by_key():
-        if key in ("method", "term", "replication") and (is_blank := frame[name].isna()).any():
+    """A parameter or a term may be empty, but every row has a method and a replication."""
+    replication = [] if columns.replication is None else [columns.replication]
+    for key, names in (("method", columns.methods), ("replication", replication)):
+        if names and (is_blank := frame[names].isna().all(axis=1)).any():
             raise InputError(
-                f"{key}={name}: the column is empty in {counted(int(is_blank.sum()), 'row')}, "
-                f"first in row {is_blank.idxmax()}. Fill it in, or remove those rows."
+                f"{key}={names[0]}: the column is empty in {counted(int(is_blank.sum()), 'row')}, "
+                f"first in row {row_text(is_blank.idxmax())}. Fill it in, or remove those rows."
             )
-
-
-def _check_distinct(frame: pd.DataFrame, columns: Columns, keys: Indices) -> None:
-    is_repeat: Flags = pd.Series(keys).duplicated().to_numpy()
-    if not is_repeat.any():
-        return
-    twins = frame.iloc[np.flatnonzero(keys == keys[is_repeat.argmax()])]
-    shared = ", ".join(f"{name}={short_number(_first(twins[name]))}" for name in columns.labelling)
-    telling = [f"'{name}'" for name in _other_factors(frame, columns) if len(set(twins[name])) > 1]
-    way_out = "Remove the copies, or name the columns that tell the rows apart"
-    if telling:
-        way_out = f"The rows differ in {listed(telling)}: name that"
-    raise InputError(
-        f"there are duplicate replications: rows {some_of(twins.index, 3)} have the same {shared}, "
-        f"and {is_repeat.sum():,} of the rows repeat an earlier one so. {way_out} in by, method "
-        "or term."
-    )
-
-
-def _first(column: "pd.Series[Any]") -> object:
-    return column.iloc[:1].tolist()[0]
-
-
-def _other_factors(frame: pd.DataFrame, columns: Columns) -> Iterator[Hashable]:
-    """The columns that no key names, and that have few values."""
-    named = {name for _, name in columns.by_key()}
-    for name in frame.columns[~frame.columns.duplicated(keep=False)]:
-        try:
-            parts = frame[name].iloc[:_ROWS_LOOKED_AT_FIRST], frame[name]
-            if name not in named and all(part.nunique() <= _MOST_LEVELS for part in parts):
-                yield name
-        except TypeError:  # it holds lists
-            continue
-
-
-def _about_pooling(frame: pd.DataFrame, columns: Columns, group: Indices) -> Iterator[str]:
-    """A forgotten factor shows itself by values with equal or round numbers of replications."""
-    for name in _other_factors(frame, columns):
-        level = _codes(frame, [name])
-        sizes = pd.Series(group * (level.max() + 1) + level).value_counts()
-        is_planned = sizes.iloc[0] == sizes.iloc[-1] > 1 or (sizes % _ROUND == 0).all()
-        if is_planned and len(sizes) > np.count_nonzero(np.bincount(group)):
-            yield (
-                f"rows with different values of '{name}' are summarised together. If it is a "
-                "factor of the design, name it in by, method or term."
-            )
-
-
-def _about_spelling(labels: list[pd.DataFrame]) -> Iterator[str]:
-    """A label that is typed in two ways would split its rows between two groups."""
-    for name, column in (item for own in labels for item in own.items()):
-        first: dict[str, str] = {}
-        for text in (own for own in column.unique() if isinstance(own, str)):
-            bare = unicodedata.normalize("NFKC", text).casefold().strip(" .")
-            if (other := first.setdefault(bare, text)) != text:
-                yield (
-                    f"the column '{name}' has both {other!r} and {text!r}, which are kept apart. "
-                    "If they are one, spell them alike."
-                )

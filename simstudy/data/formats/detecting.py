@@ -19,7 +19,12 @@ from simstudy.base.text import some_of
 from simstudy.data.cells.grid import Grid
 from simstudy.data.formats.delimited import check_text_size, read_delimited, read_in_bulk
 from simstudy.data.formats.r_files import R_MARKS, read_r_table
-from simstudy.data.formats.stored_frames import FRAME_FORMATS, as_grid, read_stored_frame, stored_frame
+from simstudy.data.formats.stored_frames import (
+    FRAME_FORMATS,
+    as_grid,
+    read_stored_frame,
+    stored_frame,
+)
 from simstudy.data.formats.workbooks import read_workbook
 from simstudy.data.gaps import about_gap_codes
 from simstudy.data.limits import WAY_OUT, check_bytes

@@ -225,6 +225,9 @@ def about_faults(view: View, rows: pd.DataFrame) -> Iterator[str]:
             "After ‡ stands the number of fits behind a value that did not converge, or in which "
             "its metric read NaN or infinity."
         )
+        keys = view.summary.performance
+        if keys and {"se", "variance"}.intersection(keys.roles):
+            yield "It also counts the standard errors that are 0, or far above their median."
     if left_out := [text for name, text in phrases.items() if name in exclude]:
         yield f"Left out: {listed(left_out)}."
     if view.options.common:
@@ -249,7 +252,7 @@ def about_values(view: View) -> Iterator[str]:
             )
     if table["is_unpaired"].any():
         yield "To take ratios and the values beside them on the same draws, set report.common=true."
-    if table["doubtful"].any():
+    if table["doubtful"].any() and table[["not_converged", "non_finite_fits"]].any(axis=None):
         yield "To leave out the fits that ‡ counts, set report.exclude=[not_converged,non_finite]."
     n_unexamined = table.drop_duplicates(["cell", "method"])["unexamined"].sum()
     if n_unexamined and NON_FINITE in exclusions(options):
