@@ -134,7 +134,9 @@ def _is_planned(level: Indices, group: Indices, column: "pd.Series[Any]") -> boo
 
 
 def about_columns(labels: pd.DataFrame, columns: Columns) -> Iterator[str]:
-    """Warnings about the columns that no key names."""
+    """Warnings about the columns that no key names, or that tell nothing apart."""
+    for name in (name for name in columns.by if labels[name].isna().all()):
+        yield f"the column '{name}' is empty, so it tells no cells apart. Fill it in."
     for name in pooled(labels, columns):
         yield (
             f"rows with different values of '{name}' are summarised together. If it is a "

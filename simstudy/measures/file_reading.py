@@ -42,7 +42,11 @@ class EstimateFiles:
         self._files = files
         self._gaps = [str(gap) for gap in as_list("na_values", na_values, may_be_empty=True)]
         unset: dict[str, Any] = {field.name: None for field in fields(Options)}
-        usual = {"drop": (), "duplicates": "error", "na_values": (*self._gaps, *_LETTERED_GAPS)}
+        usual: dict[str, Any] = {
+            "drop": (),
+            "duplicates": "error",
+            "na_values": (*self._gaps, *_LETTERED_GAPS),
+        }
         self._options = Options(**unset | usual | keys)
         self._decimal = self._options.decimal_mark or "."
         self._text_columns: set[Hashable] = set()
@@ -133,9 +137,8 @@ class EstimateFiles:
 
 def _number_columns(columns: Columns, header: list[Any]) -> list[Hashable]:
     present = [name for name in header if name != ""]
-    roles = places_of_columns(
-        columns, present if FILE_COLUMN in present else [*present, FILE_COLUMN]
-    )
+    is_added = FILE_COLUMN in columns.labelling and FILE_COLUMN not in present
+    roles = places_of_columns(columns, [*present, FILE_COLUMN] if is_added else present)
     names = (name for role in roles if role != "converged" for name in roles[role].values())
     return [name for name in dict.fromkeys(names) if name in present]
 
@@ -172,7 +175,7 @@ def _parts(
         if number and sum(_folded(x) in words for x in grid.row(below[0])) >= min(2, len(words)):
             at, below = below[0], below[1:]
             header = _aligned(grid, _as_wanted(grid.row(at), wanted), at, below)
-        if len(below) > 1 and _is_of_units(grid, below, options):
+        if len(below) > 1 and _is_of_units(grid, below, places, options):
             notes.append(f"{grid.place(below[0])} has no numbers, and is taken for units.")
             below = below[1:]
         if len(below):
@@ -209,13 +212,22 @@ def _aligned(grid: Grid, names: list[str], top: int, rows: Indices) -> list[str]
     return ["", *names[:length]] if has_row_names else names[:length]
 
 
-def _is_of_units(grid: Grid, rows: Indices, options: Options) -> bool:
-    """Whether the first row has words, no number, and no label that a later row has too."""
+def _is_of_units(grid: Grid, rows: Indices, with_numbers: list[int], options: Options) -> bool:
+    """Whether the first row has no number, and something that no later row has in its column.
+
+    The row of a failed fit has only gaps for its numbers, and labels that recur.
+    """
     texts = grid.row(rows[0])
-    words = {at: text for at, text in enumerate(texts) if text not in (*GAPS, *options.na_values)}
-    if not words or matches(pa.array(texts), f"{NUMBER}|{_INFINITE}").any():
+    if matches(pa.array(texts), f"{NUMBER}|{_INFINITE}").any():
         return False
-    return not any(text in grid.column(rows[1:], at) for at, text in words.items())
+    gaps = {*GAPS, *options.na_values}
+    recurs = {
+        at: text in grid.column(rows[1:], at)
+        for at, text in enumerate(texts)
+        if at not in with_numbers or text not in gaps
+    }
+    has_label = any(recurs[at] for at in recurs if texts[at] not in gaps)
+    return not has_label and not all(recurs.values())
 
 
 def _as_wanted(names: list[Any], wanted: list[str]) -> list[Any]:

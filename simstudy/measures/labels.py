@@ -12,7 +12,8 @@ from simstudy.base.text import short_number
 from simstudy.data.cells.numbers import GAPS
 
 _PLAIN_NUMBER = re.compile(r"[+-]?(?=\.?\d)(0|[1-9]\d{0,14})?(\.\d+)?([eE][+-]?\d{1,2})?")
-_IN_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_GROUP_MARK = r"[,\s'’]"
+_IN_THOUSANDS = re.compile(rf"[+-]?[1-9]\d{{0,2}}({_GROUP_MARK}\d{{3}})+(\.\d+)?")
 _OTHER_MARKS = str.maketrans(".,", ",.")
 
 
@@ -48,6 +49,6 @@ def _number(text: str, decimal: str) -> Decimal | None:
     text = text.replace("−", "-")
     plain = text.translate(_OTHER_MARKS) if decimal == "," else text
     if _IN_THOUSANDS.fullmatch(plain):
-        return Decimal(plain.replace(",", ""))
+        return Decimal(re.sub(_GROUP_MARK, "", plain))
     plain = plain.replace(",", ".")
     return Decimal(plain) if _PLAIN_NUMBER.fullmatch(plain) else None

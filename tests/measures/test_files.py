@@ -104,3 +104,18 @@ def test_real_r_files(cli):
     frame = pytest.importorskip("rdata").read_rds(REAL_FILES / "morris_estimates.rds")
     means = frame.groupby("dgmgamma")[["theta_1", "theta_2", "theta_3"]].mean()
     np.testing.assert_allclose(values("bias"), means.to_numpy().ravel() + 0.5)
+
+
+@pytest.mark.parametrize(("first", "failed"), [("-,-,", 0), ("mg,mg,", 0), ("NA,NA,null", 1 / 3)])
+def test_a_row_of_units_is_told_from_a_failed_fit(cli, write, first, failed):
+    file = write("e.csv", f"b,se,m\n{first}\n1,1,null\n2,1,null\n")
+    cli("performance", file, *USUAL.split(), "method=m", *QUICK)
+    assert values("failed") == pytest.approx([failed])
+
+
+def test_one_huge_standard_error_and_one_fit_that_did_not_converge():
+    frame = pd.DataFrame({"b": [1, 2, 3, 90], "se": [1, 1, 1, 5000], "ok": [1, 1, 1, 0]})
+    with pytest.warns(UserWarning, match="1 standard error of over 1,000 times"):
+        simstudy.performance(frame, "b", "se", 0)
+    found = simstudy.performance(frame, "b", "se", 0, converged="ok", exclude=["not_converged"])
+    assert found.set_index("metric").loc["bias", "value"] == 2
