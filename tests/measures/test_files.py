@@ -7,11 +7,18 @@ import pandas as pd
 import pytest
 
 import simstudy
+from simstudy.reporting import writing
 from tests.support import DATA, REAL_FILES, needs_real_files
 
 FILES = DATA / "estimates" / "files"
 USUAL = "estimate=b se=se truth=0.5"
+LIMITS = "interval=[lower,upper]"
 QUICK = "out=out", "report.figures=[]"
+
+
+@pytest.fixture(autouse=True)
+def without_the_page(monkeypatch):
+    monkeypatch.setattr(writing, "write_study_page", lambda *_: None)
 
 
 def values(metric):
@@ -36,7 +43,7 @@ def values(metric):
         ),
         ("omitted_zero", USUAL, "coverage", [0.83], "23 standard errors of 0"),
         ("one_sided_intervals", f"{USUAL} interval=[lower,upper]", "coverage", [0.965], ""),
-        ("unbounded_intervals", "estimate=b truth=0 interval=[lower,upper]", "coverage", [0.973], ""),
+        ("unbounded_intervals", f"estimate=b truth=0 {LIMITS}", "coverage", [0.973], ""),
         ("limits_only", "truth=0.5 interval=[lower,upper]", "coverage", [0.95], ""),
         ("p_values_only", "method=test p_value=p", "rejection", [0.35, 0.35], ""),
         ("wide", "estimate=b_* se=se_* truth=0.5", "bias", [-0.007, 0.204], "iv"),
