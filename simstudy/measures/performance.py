@@ -154,16 +154,9 @@ def performance(
     keys = {"level": level, "null_value": null_value, "reference": reference, "alpha": alpha}
     keys |= {"null_cell": dict(null_cell or {}), "measures": users.labels("measures", measures)}
     source = _source(frame, given, keys).with_study(user_measures=list(users.found.values()))
-    left_out = as_list("exclude", exclude, may_be_empty=True)
-    for name in left_out:
-        check_choice("exclude", name, [NOT_CONVERGED])
-        if converged is None:
-            raise InputError(f"exclude={name} needs converged. Name the column that says so.")
-    names: Sequence[str]
-    names, request = (
-        RESULT_COLUMNS[1:],
-        Request(Counting(left_out), user_values=UserValues(users.functions)),
-    )
+    left_out = _exclusions(exclude, converged)
+    names: Sequence[str] = RESULT_COLUMNS[1:]
+    request = Request(Counting(left_out), user_values=UserValues(users.functions))
     if baseline is not None:
         number = method_number("baseline", baseline, source.study, "estimator")
         names, request = (
@@ -179,6 +172,15 @@ def performance(
         text = 'Fits that did not converge still count. exclude=["not_converged"] leaves them out.'
         warnings.warn(text, stacklevel=2)
     return in_own_columns(summary, names)
+
+
+def _exclusions(exclude: Sequence[str], converged: object) -> list[str]:
+    left_out = as_list("exclude", exclude, may_be_empty=True)
+    for name in left_out:
+        check_choice("exclude", name, [NOT_CONVERGED])
+        if converged is None:
+            raise InputError(f"exclude={name} needs converged. Name the column that says so.")
+    return left_out
 
 
 def _source(frame: pd.DataFrame, given: dict[str, Any], keys: dict[str, Any]) -> TableSource:
