@@ -95,8 +95,10 @@ class PerformanceCommandConfig(PerformanceConfig):
     by: OneOrMany
     term: str | None
     replication: str | None
+    converged: str | None
     out: str | None
     sheet: str | None
+    table: OneOrMany
     delimiter: str | None
     decimal: str | None
     encoding: str | None
@@ -180,7 +182,7 @@ class ReadingConfig:
     end: str | None
     resample: str | None
     sheet: str | None
-    table: int | None
+    table: OneOrMany
     field: str | None
     header: OneOrMany
     transpose: bool | None
