@@ -13,6 +13,7 @@ from simstudy.base.files import check_writable_folder, user_path
 from simstudy.base.text import command_line, say
 from simstudy.config.compose import FROM_PYTHON, Job, compose_jobs
 from simstudy.config.folders import ConfigFolders
+from simstudy.config.scenario_file import with_scenario_file
 from simstudy.errors import InputError
 from simstudy.measures.counting import Counting
 from simstudy.measures.precision import imprecise_cells
@@ -66,7 +67,7 @@ def run(*overrides: str, config_dir: str | Path | None = None, **keys: Any) -> p
     Parameters
     ----------
     *overrides : str
-        Arguments as on the command line, each as "KEY=VALUE".
+        Arguments as on the command line, each as "KEY=VALUE", or the path of a YAML file.
     config_dir : str or pathlib.Path, optional
         A folder with YAML files of your own.
     **keys
@@ -119,6 +120,7 @@ def plan(
 ) -> list[Planned]:
     """Each study of a sweep, all checked before the first one starts."""
     forget_loaded_code()
+    arguments, config_dir = with_scenario_file(arguments, config_dir)
     folders = ConfigFolders(config_dir)
     from_python = {key: value for key, value in keywords.items() if key in _PLUGIN_KEYS}
     plain = keywords | dict.fromkeys(from_python, FROM_PYTHON)
@@ -186,9 +188,8 @@ def _run_and_report(study: Study, origin: Origin, pool: Pool) -> Report:
         with ProgressReporter(study.name) as progress:
             runner = Runner(study, origin, pool, progress)
             user_values = UserValues(study.measures.functions, study.folder)
-            stored = runner.run(
-                lock, _judge(study, user_values) if study.config.precision else None
-            )
+            judge = _judge(study, user_values) if study.config.precision else None
+            stored = runner.run(lock, judge)
             report = report_on(RunSource(stored), study.config.report, user_values)
             user_values.save()
         folder, draw = _report_folder(study), pool.run_each if pool.is_local else one_by_one

@@ -47,6 +47,9 @@ class ReportConfig:
     caption: str | None
     label: str | None
     notes: bool
+    parentheses: bool
+    width: str | None
+    aim: str | None
     names: OneOrMany
     exclude: OneOrMany
     common: bool
@@ -92,8 +95,10 @@ class PerformanceCommandConfig(PerformanceConfig):
     by: OneOrMany
     term: str | None
     replication: str | None
+    converged: str | None
     out: str | None
     sheet: str | None
+    table: OneOrMany
     delimiter: str | None
     decimal: str | None
     encoding: str | None
@@ -177,7 +182,7 @@ class ReadingConfig:
     end: str | None
     resample: str | None
     sheet: str | None
-    table: int | None
+    table: OneOrMany
     field: str | None
     header: OneOrMany
     transpose: bool | None

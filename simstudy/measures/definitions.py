@@ -160,7 +160,7 @@ SUMMARIES = {
         "the root mean square", "rms", _VALUES,
         lambda d: root_mean_square(d, d["values"]), "low", _SD, is_scale=True,
     ),
-    "share": Definition("the share", "share", _VALUES, _share_of_values, "none", _SD),
+    "share": Definition("the observed rate", "share", _VALUES, _share_of_values, "none", _SD),
     "sd": Definition(
         "the standard deviation", "sd", _VALUES,
         lambda d: standard_deviation(d, d["values"]), "low", _SD, is_scale=True,
@@ -181,6 +181,7 @@ def users_definition(measure: UserMeasure) -> Definition:
         compute,
         measure.options.get("best", "low" if is_summary else "none"),
         _SD if is_summary else None,
+        is_optional=True,
     )
 
 

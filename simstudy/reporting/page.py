@@ -8,15 +8,15 @@ import pandas as pd
 from simstudy.base.text import counted, listed, some_of
 from simstudy.measures.measure import summaries_of
 from simstudy.measures.summary import RunFacts
-from simstudy.plugins.spec import Kind, Spec
+from simstudy.plugins.spec import Kind
 from simstudy.render.charts import Picture
 from simstudy.render.page import Caution, Code, Folded, Lead, Listing, Part, write_page
 from simstudy.render.table import Table
+from simstudy.reporting.design import about_method
 from simstudy.reporting.labels import Labels
 from simstudy.reporting.published.comparison import RULE, compared_values, described
 from simstudy.reporting.report import Report
 from simstudy.reporting.tables.layout import Layout
-from simstudy.reporting.tables.notes import range_of_replications
 from simstudy.store.description import DESIGN, StoredCell, StudyDescription
 from simstudy.store.manifest import Manifest, checked_command
 
@@ -72,7 +72,7 @@ def _lead(report: Report) -> list[Part]:
     study, incidents = report.study, report.remarks()
     cautions = [Caution(line) for line in incidents if line.startswith("Warning")]
     extent = f"{counted(len(study.cells), 'cell')} of "
-    replications = range_of_replications(study, range(len(study.cells)))
+    replications = study.replications_in_words()
     if report.run:
         extent += f"{replications} each, with seed {report.run.manifest.seed}."
     else:
@@ -100,7 +100,7 @@ def _simulated(study: StudyDescription, labels: Labels) -> list[Part]:
     if laws := labels.distributions():
         rows.append(("distributions", some_of((label.text for label in laws.values()), 40)))
     for method in {(method.kind, method.label): method for method in study.methods}.values():
-        rows.append((method.label, _about_method(method, study, labels)))
+        rows.append((method.label, about_method(method, study, labels)))
     metrics = study.metrics_of("estimator") if "estimator" in study.kinds else []
     for metric in {metric.label: metric for metric in metrics}.values():
         words = listed([summary.heading for summary in summaries_of(metric, study)])
@@ -117,7 +117,9 @@ def _simulated(study: StudyDescription, labels: Labels) -> list[Part]:
         given = (f"{name} = {value}" for name, value in named.items() if value is not None)
         rows.append(("performance", ", ".join(given)))
     model = study.model
-    lead = model.description if model.built_in else f"The model {model.label}. {model.description}"
+    lead = model.description
+    if not model.built_in:
+        lead = f"The data are drawn by the function {model.function}. {lead}"
     return [lead, Listing(pd.DataFrame(rows, columns=["", " "]), has_header=False)]
 
 
@@ -148,22 +150,6 @@ def _about_cells(study: StudyDescription, labels: Labels) -> Iterator[tuple[str,
             design,
             "; ".join(f"{labels.parameter(n).text} = {values(n, group)}" for n in differing),
         )
-
-
-def _about_method(method: Spec, study: StudyDescription, labels: Labels) -> str:
-    family = [m for m in study.methods if (m.kind, m.label) == (method.kind, method.label)]
-    grid = {
-        name: some_of(
-            dict.fromkeys(labels.value(name, point.setting[name]) for point in family), 12
-        )
-        for name in method.setting
-    }
-    text = f"The {method.kind} {method.function}"
-    if values := labels.setting(method.values() | grid):
-        text += f" with {values}"
-    # All the built-in rules are one function, whose description says nothing of each.
-    description = "" if method.built_in == "select_n_factors" else method.description
-    return f"{text}. {description}"
 
 
 def _command(run: RunFacts) -> list[Part]:

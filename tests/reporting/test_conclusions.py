@@ -1,5 +1,6 @@
 """Runs with tests, users' measures, vectors and `precision`, from the command to the report."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -90,8 +91,11 @@ def test_sizes_are_marked_and_power_is_adjusted(run):
     overview = Path("reports/s/overview.tex").read_text("utf-8")
     assert "4 of 4" in overview and "0 of 4" in overview
     assert "Each estimator minus z" in Path("reports/s/differences.tex").read_text("utf-8")
-
-
+    run("report.columns=[rejection]")
+    # A share near a half needs 0.25 / 0.005² replications, and none needs more.
+    advice = Path("reports/s/index.html").read_text("utf-8").partition("Precision</h2>")[2]
+    needed = re.findall(r"([\d,]+) \(0\.005\)", advice)
+    assert 9000 < max(int(count.replace(",", "")) for count in needed) <= 10_000
 def test_ties_in_bold_are_among_the_methods_that_are_shown(run):
     run("estimators=[s.py:z_test,s.py:first,{function:s.py:first,label:again}]")
     table = simstudy.load_run("runs/s").table
@@ -114,7 +118,7 @@ def test_a_users_measure_refits_nothing_and_a_report_runs_none_of_it(run, cli, w
     assert last.loc["near", "value"] == (abs(fits["b"] - 1) < 0.25).mean()
     assert last.loc["p", ["summary", "value"]].tolist() == ["width", np.ptp(fits["p"])]
     write("s.py", "raise SystemExit('imported')")
-    assert "is not stored" not in cli("report", "runs/s").out
+    assert "no values of" not in cli("report", "runs/s").out
     pd.testing.assert_frame_equal(summary(), found)
     assert "largest" in repr(
         stored.table(measures=[{"function": lambda se: se[0], "label": "largest"}])

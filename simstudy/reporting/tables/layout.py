@@ -76,6 +76,7 @@ class Layout:
                 notes.about_summaries(view, measures),
                 *notes.about_performance(view, measures),
                 notes.about_inside(inside),
+                "" if self._options.parentheses else notes.about_largest_errors(view, rows),
                 notes.about_bold(bold, measures, bool(rows["is_eligible"].all())),
                 *notes.about_levels_and_limits(view, measures, rows),
                 *notes.about_precision(view),
@@ -195,13 +196,15 @@ class Layout:
 
     def _inside(self, measure: Measure) -> str | None:
         """What stands in parentheses after a value."""
+        if not self._options.parentheses:
+            return None
         if self._view.numbers.shows_error(measure):
             return ERRORS
         spread = measure.definition.spread
         return spread.words if spread and measure.kind != "rule" else None
 
     def _title(self, part: TablePart, measures: list[Measure]) -> str:
-        replications = notes.range_of_replications(self._study, self._view.cells)
+        replications = self._study.replications_in_words(self._view.cells)
         if self._options.caption is None:
             title = f"Study {self._study.name}, {replications}."
         else:

@@ -1,7 +1,7 @@
 """The notes under a table of results, and advice where it may not show what its reader expects."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -13,12 +13,11 @@ from simstudy.measures.measure import Measure, by_heading
 from simstudy.measures.summariser import MOST_FAILURES
 from simstudy.measures.summary import Summary
 from simstudy.render.maths import as_typed, unparsed
-from simstudy.render.table import MINUS
+from simstudy.render.table import MINUS, two_digits
 from simstudy.reporting.labels import Labels
 from simstudy.reporting.tables.dimensions import WHOLE_DIMENSIONS
 from simstudy.reporting.tables.numbers import MOST_DIGITS
 from simstudy.reporting.view import View
-from simstudy.store.description import StudyDescription
 
 ERRORS = "Monte Carlo standard errors"
 HINTS = {ERRORS: "(MCSE)", "standard deviations": "(SD)", "interquartile ranges": "(IQR)"}
@@ -63,13 +62,6 @@ def is_off_level(view: View) -> "pd.Series[bool]":
     return is_off
 
 
-def range_of_replications(study: StudyDescription, cells: Iterable[int]) -> str:
-    """As "1,000 replications", or "200 to 800 replications"."""
-    counts = [study.replications_of(cell) for cell in cells]
-    most = counted(max(counts), "replication")
-    return most if min(counts) == max(counts) else f"{min(counts):,} to {most}"
-
-
 def is_short(table: pd.DataFrame) -> "pd.Series[bool]":
     """Whether a value rests on fewer replications than its cell is to have, and so gets a †."""
     n_void = table["inapplicable"] + table["skipped"]
@@ -78,25 +70,39 @@ def is_short(table: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def about_summaries(view: View, measures: list[Measure]) -> str:
-    """As "For bias, the mean; for error and loss, the median." A rule's measures have words of
-    their own."""
-    measures = [measure for measure in measures if measure.words]
-    if not measures:
+    """A sentence that says how the metrics are summarised. A rule's measures have words of their
+    own."""
+    summarised = [measure for measure in measures if measure.words]
+    if not summarised:
         return ""
-    if all("caption" in measure.options for measure in measures):
-        text = listed([str(measure.options["caption"]) for measure in measures])
-        return f"{text[0].upper()}{text[1:]}."
+    if all("caption" in measure.options for measure in summarised):
+        return f"The table gives {listed([str(m.options['caption']) for m in summarised])}."
     by_subject: dict[str, list[Measure]] = {}
-    for measure in measures:
+    for measure in summarised:
         by_subject.setdefault(measure.subject, []).append(measure)
-    subjects: dict[str, list[str]] = {}
-    for subject, alike in by_subject.items():
-        words = listed([measure.words for measure in alike])
-        if (base := alike[0].relative_to) is not None:
-            words += f" as a ratio to that of {view.labels.methods()[base].text}"
-        subjects.setdefault(words, []).append(subject)
-    phrases = [f"{listed(names)}, {words}" for words, names in subjects.items()]
-    return f"For {'; for '.join(phrases)}."
+    subjects: dict[tuple[str, str], list[str]] = {}
+    for subject, family in by_subject.items():
+        words, base = listed([measure.words for measure in family]), family[0].relative_to
+        ratio = "" if base is None else f", relative to that of {view.labels.methods()[base].text}"
+        subjects.setdefault((words, ratio), []).append(subject)
+    if len(subjects) == 1 and len(by_subject) == len(measures):
+        ((words, ratio),) = subjects
+        return f"Each entry is {words} over the replications{ratio}."
+    *first, last = (
+        f"by {words} for {listed(names)}{ratio}" for (words, ratio), names in subjects.items()
+    )
+    comma = "; " if any("," in phrase for phrase in first) else ", "
+    ways = comma.join([*first, f"and {last}"]) if first else last
+    return f"The replications are summarised {ways}."
+
+
+def about_largest_errors(view: View, rows: pd.DataFrame) -> str:
+    """A sentence with each measure's largest Monte Carlo error in these rows, or nothing."""
+    headings = rows["measure"].map({measure.name: measure.heading for measure in view.measures})
+    largest = rows["mcse"].groupby(headings, sort=False).max().dropna()
+    errors = [f"{two_digits(error)} for {heading}" for heading, error in largest.items()]
+    text = "; ".join(errors) if any("," in error for error in errors) else listed(errors)
+    return f"The largest Monte Carlo standard error is {text}." if errors else ""
 
 
 def about_performance(view: View, measures: list[Measure]) -> Iterator[str]:
@@ -225,6 +231,9 @@ def about_faults(view: View, rows: pd.DataFrame) -> Iterator[str]:
             "After ‡ stands the number of fits behind a value that did not converge, or in which "
             "its metric read NaN or infinity."
         )
+        keys = view.summary.performance
+        if keys and {"se", "variance"}.intersection(keys.roles):
+            yield "It also counts the standard errors that are 0, or far above their median."
     if left_out := [text for name, text in phrases.items() if name in exclude]:
         yield f"Left out: {listed(left_out)}."
     if view.options.common:
@@ -251,7 +260,7 @@ def about_values(view: View) -> Iterator[str]:
             )
     if table["is_unpaired"].any():
         yield "To take ratios and the values beside them on the same draws, set report.common=true."
-    if table["doubtful"].any():
+    if table["doubtful"].any() and table[["not_converged", "non_finite_fits"]].any(axis=None):
         yield "To leave out the fits that ‡ counts, set report.exclude=[not_converged,non_finite]."
     n_unexamined = table.drop_duplicates(["cell", "method"])["unexamined"].sum()
     if n_unexamined and NON_FINITE in exclusions(options):
