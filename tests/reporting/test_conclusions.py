@@ -96,6 +96,8 @@ def test_sizes_are_marked_and_power_is_adjusted(run):
     advice = Path("reports/s/index.html").read_text("utf-8").partition("Precision</h2>")[2]
     needed = re.findall(r"([\d,]+) \(0\.005\)", advice)
     assert 9000 < max(int(count.replace(",", "")) for count in needed) <= 10_000
+
+
 def test_ties_in_bold_are_among_the_methods_that_are_shown(run):
     run("estimators=[s.py:z_test,s.py:first,{function:s.py:first,label:again}]")
     table = simstudy.load_run("runs/s").table

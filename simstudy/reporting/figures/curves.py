@@ -1,6 +1,7 @@
 """Curves of each measure against a parameter or a size, with Monte Carlo bands."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
@@ -44,7 +45,9 @@ class Axis:
     """A parameter's value for each cell, or else for each method or term; None where it has
     none."""
 
-    def __init__(self, key: str, study: StudyDescription, labels: Labels, terms: list[str]) -> None:
+    def __init__(
+        self, key: str, study: StudyDescription, labels: Labels, terms: Sequence[str] = ()
+    ) -> None:
         self._labels = labels
         laws = {law.full_label: law.params for law in study.distributions}
         sources = {
@@ -92,7 +95,7 @@ class Axis:
 
 def chosen_axes(options: ReportConfig, study: StudyDescription, labels: Labels) -> list[Axis]:
     keys = [] if options.x is None else as_list("report.x", options.x, may_be_empty=True)
-    return [Axis(key, study, labels, []) for key in dict.fromkeys(map(str, keys))]
+    return [Axis(key, study, labels) for key in dict.fromkeys(map(str, keys))]
 
 
 def curve_charts(axis: Axis, view: View, measures: list[Measure]) -> list[Chart]:
