@@ -2,15 +2,15 @@
 
 import itertools
 import shlex
+import sys
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from simstudy.base.files import check_writable_folder, user_path
-from simstudy.base.text import command_line, say
+from simstudy.base.text import command_line, say, unless_closed
 from simstudy.config.compose import FROM_PYTHON, Job, compose_jobs
 from simstudy.config.folders import ConfigFolders
 from simstudy.config.scenario_file import with_scenario_file
@@ -194,7 +194,7 @@ def _run_and_report(study: Study, origin: Origin, pool: Pool) -> Report:
             user_values.save()
         folder, draw = _report_folder(study), pool.run_each if pool.is_local else one_by_one
         if not study.shard:
-            with suppress(BrokenPipeError):  # under `| head`, the report is written all the same
+            with unless_closed(sys.stdout):  # under `| head`, the report is written all the same
                 print_tables(report)
         checked = runner.start_checking_new_results(lock)
         pictures = [] if study.shard else write_figures(report, folder, draw)

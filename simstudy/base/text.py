@@ -1,11 +1,13 @@
 """Wording shared by messages and reports, and text that is safe to show in a terminal."""
 
 import codecs
+import os
 import re
 import shlex
 import sys
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TextIO
 
 PLAIN_SPELLING = "simstudy-plain"
@@ -96,7 +98,17 @@ def say(*lines: str) -> None:
 
 
 def note(*lines: str) -> None:
-    print(printable("\n".join(lines), sys.stderr), file=sys.stderr, flush=True)
+    with unless_closed(sys.stderr):
+        print(printable("\n".join(lines), sys.stderr), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def unless_closed(stream: TextIO) -> Iterator[None]:
+    """Go on in silence once nobody reads the stream, as under `| head`."""
+    try:
+        yield
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _is_control(sign: str) -> bool:

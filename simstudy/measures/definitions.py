@@ -61,6 +61,8 @@ class Definition:
         Whether its values are in per cent.
     is_optional : bool
         Whether it is computed only if `performance.measures` names it.
+    meaning : str
+        What a paper's description of the study says that it is.
     note : str
         A sentence for the notes of a table, in which keys of `performance` stand in braces.
     """
@@ -75,6 +77,7 @@ class Definition:
     is_scale: bool = False
     is_percentage: bool = False
     is_optional: bool = False
+    meaning: str = ""
     note: str = ""
 
 
@@ -272,54 +275,85 @@ _SIDES: tuple[Literal["left"], Literal["right"]] = ("left", "right")
 _ERRORS, _LIMITS = ("estimate", "truth"), ("lower", "upper")
 
 PERFORMANCE = {
-    "bias": Definition("Bias", "mean", _ERRORS, lambda d: mean(d, _errors(d)), 0.0),
-    "relative_bias": Definition("Relative bias", "mean", _ERRORS, _relative_bias, 0.0),
+    "bias": Definition(
+        "Bias", "mean", _ERRORS, lambda d: mean(d, _errors(d)), 0.0,
+        meaning="the mean of the estimate less the true value",
+    ),
+    "relative_bias": Definition(
+        "Relative bias", "mean", _ERRORS, _relative_bias, 0.0,
+        meaning="the mean of the estimate's error divided by the true value",
+    ),
     "empirical_se": Definition(
-        "Empirical SE", "sd", ("scatter",), lambda d: standard_deviation(d, d["scatter"]), "low"
+        "Empirical SE", "sd", ("scatter",), lambda d: standard_deviation(d, d["scatter"]), "low",
+        meaning="the standard deviation of the estimates",
     ),
-    "model_se": Definition("Model SE", "rms", ("se",), lambda d: root_mean_square(d, d["se"])),
+    "model_se": Definition(
+        "Model SE", "rms", ("se",), lambda d: root_mean_square(d, d["se"]),
+        meaning="the root mean square of the estimated standard errors",
+    ),
     "se_error": Definition(
-        "Error of model SE", "ratio", ("scatter", "se"), _se_error, 0.0, is_percentage=True
+        "Error of model SE", "ratio", ("scatter", "se"), _se_error, 0.0,
+        meaning="the percentage by which the model SE exceeds the empirical SE",
+        is_percentage=True,
     ),
-    "mse": Definition("MSE", "mean", _ERRORS, lambda d: mean(d, _errors(d) ** 2), "low"),
-    "rmse": Definition("RMSE", "rms", _ERRORS, lambda d: root_mean_square(d, _errors(d)), "low"),
+    "mse": Definition(
+        "MSE", "mean", _ERRORS, lambda d: mean(d, _errors(d) ** 2), "low",
+        meaning="the mean squared error of the estimates",
+    ),
+    "rmse": Definition(
+        "RMSE", "rms", _ERRORS, lambda d: root_mean_square(d, _errors(d)), "low",
+        meaning="the root mean squared error of the estimates",
+    ),
     "coverage": Definition(
-        "Coverage", "share", ("truth", *_LIMITS), lambda d: share(d, _holds(d, d["truth"])), LEVEL
+        "Coverage", "share", ("truth", *_LIMITS), lambda d: share(d, _holds(d, d["truth"])), LEVEL,
+        meaning="the proportion of intervals that contain the true value",
     ),
     "bias_eliminated_coverage": Definition(
-        "Bias-eliminated coverage", "share", ("scatter", *_LIMITS), _bias_eliminated_coverage, LEVEL
+        "Bias-eliminated coverage", "share", ("scatter", *_LIMITS), _bias_eliminated_coverage,
+        LEVEL,
+        meaning="the proportion of intervals that contain the mean estimate",
     ),
     # High power is a virtue only where the null value is false and the test keeps its level.
     "power": Definition(
         "Power", "share", _LIMITS, lambda d: share(d, ~_holds(d, d.null_value)),
+        meaning="the proportion of intervals that exclude the null value",
         note="Power is the share of them that leave out {null_value}.",
     ),
     "precision_gain": Definition(
         "Precision gain", "ratio", ("scatter", "reference_scatter"), _precision_gain, "high",
-        is_percentage=True, note="The gain in precision is over {reference}.",
+        meaning="the percentage by which the inverse variance exceeds the reference's",
+        is_percentage=True,
+        note="The gain in precision is over {reference}.",
     ),
     "interval_width": Definition(
-        "Interval width", "mean", _LIMITS, lambda d: mean(d, d["upper"] - d["lower"]), "low"
+        "Interval width", "mean", _LIMITS, lambda d: mean(d, d["upper"] - d["lower"]), "low",
+        meaning="the mean width of the intervals",
     ),
     "median_bias": Definition(
         "Median bias", "median", _ERRORS, lambda d: quantile(d, _errors(d), 0.5), 0.0,
+        meaning="the median of the estimate less the true value",
         is_optional=True,
     ),
     "median_abs_error": Definition(
         "Median absolute error", "median", _ERRORS, lambda d: quantile(d, abs(_errors(d)), 0.5),
-        "low", is_optional=True,
+        "low",
+        meaning="the median distance between the estimate and the true value",
+        is_optional=True,
     ),
     "rejection": Definition(
         "Rejection rate", "share", ("p_value",), lambda d: share(d, d["p_value"] <= d.alpha), ALPHA,
+        meaning="the proportion of replications in which the test rejects",
         note="A test rejects if its p-value is at most {alpha}.",
     ),
     "adjusted_power": Definition(
         "Adjusted power", "share", ("p_value", "critical", "chance"), _adjusted_power, "high",
+        meaning="the rate of rejection at a critical value that is simulated under the null",
         note="For the adjusted power, each test has the critical value that gives it a size of "
         "exactly {alpha} where {null_cell}.",
     ),
     "failed": Definition(
-        "Failed", "share", ("has_failed",), lambda d: share(d, d["has_failed"] == 1), "low"
+        "Failed", "share", ("has_failed",), lambda d: share(d, d["has_failed"] == 1), "low",
+        meaning="the proportion of replications in which the method failed",
     ),
 }  # fmt: skip
 USUAL_MEASURES = (

@@ -22,26 +22,6 @@ from simstudy.store.description import DESIGN, StoredCell, StudyDescription
 from simstudy.store.manifest import Manifest
 
 _MOST_LISTED = 12
-# What the performance measures are, where their headings do not tell a reader.
-_MEANINGS = {
-    "bias": "the mean of the estimate less the true value",
-    "relative_bias": "the mean of the estimate's error divided by the true value",
-    "empirical_se": "the standard deviation of the estimates",
-    "model_se": "the root mean square of the estimated standard errors",
-    "se_error": "the percentage by which the model SE exceeds the empirical SE",
-    "mse": "the mean squared error of the estimates",
-    "rmse": "the root mean squared error of the estimates",
-    "coverage": "the proportion of intervals that contain the true value",
-    "bias_eliminated_coverage": "the proportion of intervals that contain the mean estimate",
-    "power": "the proportion of intervals that exclude the null value",
-    "precision_gain": "the percentage by which the inverse variance exceeds the reference's",
-    "interval_width": "the mean width of the intervals",
-    "median_bias": "the median of the estimate less the true value",
-    "median_abs_error": "the median distance between the estimate and the true value",
-    "rejection": "the proportion of replications in which the test rejects",
-    "adjusted_power": "the rate of rejection at a critical value that is simulated under the null",
-    "failed": "the proportion of replications in which the method failed",
-}
 # The tallies of the replications that do not count, and what became of those.
 _LOSSES = {
     "model_failures": "had no data, because the model failed,",
@@ -145,7 +125,7 @@ def _about_cells(subject: str, cells: list[dict[str, str]]) -> Iterator[str]:
     varied = {name: values for name, values in levels.items() if len(values) > 1}
     factors = listed([f"{n} ∈ {{{some_of(values, _MOST_LISTED)}}}" for n, values in varied.items()])
     fixed = listed([f"{name} is {levels[name][0]}" for name in names if name not in varied])
-    extent = f"{_capitalised(subject)} has {counted(len(cells), 'setting')}"
+    extent = f"{_capitalised(subject)} has {counted(len(cells), 'cell')}"
     if not varied:
         yield f"In {subject}, {fixed}." if fixed else f"{extent}."
         return
@@ -198,7 +178,7 @@ def _measures(report: Report) -> Iterator[_Part]:
     for view in report.views.values():
         measures = [family[0] for family in by_heading(view.measures)]
         items += [_about_measure(report, measure) for measure in measures]
-    yield "For each setting and method, we report the following." if items else ""
+    yield "For each cell and method, we report the following." if items else ""
     yield items
     if estimators := report.views.get("estimator"):
         yield from notes.about_performance(estimators, estimators.measures)
@@ -208,7 +188,7 @@ def _about_measure(report: Report, measure: Measure) -> _Item:
     meaning = measure.options.get("caption", "")
     metrics = (m for m in report.study.metrics_of(measure.kind) if m.label in measure.names)
     if measure.series is None:
-        meaning = _MEANINGS.get(measure.names[-1], "")
+        meaning = measure.definition.meaning
     elif not meaning and (metric := next(metrics, None)):
         # The built-in metric that passes an output on says nothing of that output.
         is_output = metric.built_in == "output"
@@ -225,7 +205,7 @@ def _about_measure(report: Report, measure: Measure) -> _Item:
 
 def _computation(report: Report, manifest: Manifest) -> Iterator[_Part]:
     extent = manifest.replications_in_words()
-    yield f"Each setting had {extent}, and the random numbers came from the seed {manifest.seed}."
+    yield f"Each cell had {extent}, and the random numbers came from the seed {manifest.seed}."
     if estimators := report.views.get("estimator"):
         yield from notes.about_precision(estimators)
     for view in () if report.options.where else report.views.values():

@@ -1,11 +1,12 @@
 """Everything that is written about a study, from its stored results alone."""
 
-from contextlib import suppress
+import sys
 from pathlib import Path
 
 import pandas as pd
 
 from simstudy.base.files import replacing, write_text
+from simstudy.base.text import unless_closed
 from simstudy.plugins.spec import Kind
 from simstudy.render.chart_files import RunEach, draw_charts, one_by_one
 from simstudy.render.charts import Picture
@@ -28,7 +29,7 @@ _UNLISTED_FIGURES = ("rates", "cost", "figure1", "boxplot_*_error", "boxplot_*_e
 
 def publish(report: Report, folder: Path) -> None:
     """Print the tables, write the whole report, and print what else there is to say."""
-    with suppress(BrokenPipeError):  # under `| head`, the report is written all the same
+    with unless_closed(sys.stdout):  # under `| head`, the report is written all the same
         print_tables(report)
     write_files(report, folder, write_figures(report, folder))
     print_remarks(report, folder)
