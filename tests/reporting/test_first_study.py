@@ -109,7 +109,7 @@ def test_the_description_states_what_the_run_knows(design, cli):
     text = design.read_text("utf-8")
     for phrase in (
         r"Draws with 100\% of \textbackslash{}input\{x\} \& more.",
-        r"3 settings, which are some of the combinations of n $\in$ \{5, 9\} and skew",
+        r"3 cells, which are some of the combinations of n $\in$ \{5, 9\} and skew",
         "The estimand is effect.\nIts true value is 2.",
         r"the function fragile, with least = 3. \textbf{[To add: what this method does.]}",
         "\\emph{Sample median.} The middle value. It is computed by the function median.\n",
