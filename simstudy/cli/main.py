@@ -1,7 +1,6 @@
 """`simstudy`: the subcommands, and the exit status of each kind of ending."""
 
 import argparse
-import os
 import signal
 import sys
 import textwrap
@@ -10,7 +9,7 @@ from importlib import import_module
 from typing import NamedTuple, NoReturn
 
 from simstudy import __version__
-from simstudy.base.text import PLAIN_SPELLING, note
+from simstudy.base.text import PLAIN_SPELLING, note, silence
 from simstudy.config.key_help import keys_by_heading
 from simstudy.errors import InputError, RunStoppedError, suggestion
 
@@ -153,7 +152,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _fail("interrupted.", INTERRUPTED)
         return _fail(f"interrupted. {_STORED_IS_KEPT}", INTERRUPTED)
     except BrokenPipeError:  # as under `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        silence(sys.stdout)
         return STOPPED
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

@@ -90,7 +90,7 @@ class View:
 
     def cell_title(self, number: int) -> str:
         """What tells a cell from the others."""
-        return ", ".join(self.parts_of_title(number))
+        return ", ".join(filter(None, self.parts_of_title(number)))
 
     def parts_of_title(self, number: int) -> list[str]:
         labels, cell = self.labels, self.study.cells[number]

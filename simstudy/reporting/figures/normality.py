@@ -15,7 +15,6 @@ from simstudy.render.charts import Chart, Line, Panel
 from simstudy.reporting.figures.panels import (
     MOST_PANELS,
     about_the_rest,
-    cell_title,
     is_share_of_ones,
     joined,
     n_terms_like,
@@ -80,7 +79,7 @@ def _charts(
         shown = every[: MOST_PANELS if len(family) > 1 else _MAX_PANELS]
         panels = [
             panel_of(
-                joined(cell_title(view, cell), of_term(measure.term_title)),
+                joined(view.cell_title(cell), of_term(measure.term_title)),
                 measure.subject,
                 kept,
                 is_standard,

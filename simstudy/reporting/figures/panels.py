@@ -17,11 +17,6 @@ THE_REST = "report.where picks others."
 RINGS = "A ring marks a value that rests on fewer replications, or on doubtful fits."
 
 
-def cell_title(view: View, number: int) -> str:
-    """What tells a cell from the others."""
-    return joined(*view.parts_of_title(number))
-
-
 def short_titles(view: View, cells: Iterable[int]) -> tuple[dict[int, str], str]:
     """What tells these cells from one another, and a sentence with what they share."""
     parts = {cell: view.parts_of_title(cell) for cell in cells}
